@@ -33,9 +33,7 @@ def record(
 
     `speed` is a multiple of real time for a simulated rig; `math.inf` does not wait at all.
     """
-    rig = rig if isinstance(rig, Rig) else load_rig(rig)
-    for key, value in (subject or {}).items():
-        rig = rig.edited(["subject", key], value)
+    rig = (rig if isinstance(rig, Rig) else load_rig(rig)).with_subject(subject)
     clock = clock_for(rig, speed)
     check_destination(Path(out), force=force)
     with (

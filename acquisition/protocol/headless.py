@@ -17,7 +17,6 @@ from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.acquisition.storage.sealing import Sealed
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Event
-from hemobench.core.weight import refuse_misnamed_weight
 from hemobench.instruments.pump import Pump
 from hemobench.instruments.rig import Rig, load_rig, open_bench
 
@@ -28,11 +27,7 @@ def rig_for(
     """The rig that was given, or else the protocol's own, with the subject's details."""
     if (chosen := rig or protocol.rig) is None:
         raise InputError(f"The protocol {protocol.name} names no rig. Give --rig.")
-    refuse_misnamed_weight(subject or {})
-    loaded = chosen if isinstance(chosen, Rig) else load_rig(chosen)
-    for key, value in (subject or {}).items():
-        loaded = loaded.edited(["subject", key], value)
-    return loaded
+    return (chosen if isinstance(chosen, Rig) else load_rig(chosen)).with_subject(subject)
 
 
 def run_protocol(

@@ -12,6 +12,7 @@ from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.settings import check, locate, read_toml, shipped
 from hemobench.core.species import Species, load_species
+from hemobench.core.weight import refuse_misnamed_weight
 from hemobench.instruments.bench import ChannelSpec, ProbeSpec
 from hemobench.instruments.driver import DeviceKind, DeviceSettings, Fault
 from hemobench.instruments.frontends.frontend import FrontEnd
@@ -98,6 +99,14 @@ class Rig:
     def _is_twin(self) -> dict[str, bool]:
         pump = {PUMP: self.tables.pump.simulated} if self.tables.pump else {}
         return {device.name: device.settings.simulated for device in self.devices} | pump
+
+    def with_subject(self, details: Mapping[str, Any] | None) -> "Rig":
+        """This rig with these details added to its `[subject]`. A value of None removes one."""
+        refuse_misnamed_weight(details or {})
+        rig = self
+        for key, value in (details or {}).items():
+            rig = rig.edited(["subject", key], value)
+        return rig
 
     def edited(self, keys: Sequence[str], value: Any) -> "Rig":
         """This rig with one value set, or removed by None, and checked again. Writes no file.

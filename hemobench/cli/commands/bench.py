@@ -42,9 +42,7 @@ def command(
     script = None if protocol is None else load_protocol(protocol)
 
     def run(name: str) -> None:
-        loaded = load_rig(name)
-        for key, value in details.items():
-            loaded = loaded.edited(["subject", key], value)
+        loaded = load_rig(name).with_subject(details)
         if script:
             plan_protocol(script, loaded)
         require_terminal("`hemobench record` records without one.")

@@ -1,27 +1,27 @@
 """What a protocol in Python is written with, and what running one gives."""
 
-from hemobench.acquisition.protocol import (
-    Ask,
+from hemobench.acquisition.protocol.definition import Drug, Guard, Protocol
+from hemobench.acquisition.protocol.operator import (
     Controls,
-    Drug,
-    Guard,
-    Infuse,
     InfusionStatus,
+    Operator,
+    Prompt,
+    Status,
+    Unattended,
+)
+from hemobench.acquisition.protocol.plan import Plan
+from hemobench.acquisition.protocol.runner import Outcome
+from hemobench.acquisition.protocol.steps import (
+    Ask,
+    Infuse,
     Ladder,
     Measure,
     MoveProbe,
     Note,
-    Operator,
-    Outcome,
-    Plan,
-    Prompt,
-    Protocol,
     Repeat,
     Stage,
-    Status,
     StopInfusion,
     Titrate,
-    Unattended,
     Until,
     Wait,
 )

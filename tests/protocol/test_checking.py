@@ -6,12 +6,13 @@ from pathlib import Path
 import pytest
 import serial
 
-from hemobench.acquisition.protocol import Drug, Guard, Infuse, load_protocol, plan_protocol, steps
+from hemobench.acquisition.protocol import load_protocol, plan_protocol, steps
 from hemobench.acquisition.protocol.headless import rig_for
 from hemobench.acquisition.protocol.prescribing import Prescriber
 from hemobench.core.errors import InputError
 from hemobench.core.settings import shipped
 from hemobench.instruments.rig import load_rig
+from hemobench.protocols import Drug, Guard, Infuse
 from support.protocols import DRUG, protocol_of, small_rig
 
 HEAD = """
@@ -187,7 +188,7 @@ def test_a_protocol_saved_on_windows_is_the_same(tmp_path, encoding):
         ("x = 1", "must set `protocol"),
         ("def (", "SyntaxError"),
         ("import sys\nsys.exit(3)", "line 2: SystemExit"),
-        ("from hemobench.acquisition.protocol import *\nWait('3')", "line 2: Wait: in 'wait'"),
+        ("from hemobench.protocols import *\nWait('3')", "line 2: Wait: in 'wait'"),
     ],
 )
 def test_mistakes_in_python_get_a_message(tmp_path, text, words):

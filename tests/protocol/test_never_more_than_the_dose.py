@@ -8,10 +8,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from hemobench.acquisition.protocol import Guard, Infuse, Ladder
 from hemobench.acquisition.protocol.dosing import Doser
 from hemobench.acquisition.protocol.prescribing import Prescriber
 from hemobench.core.errors import InputError
+from hemobench.protocols import Guard, Infuse, Ladder
 from support.protocols import DRUG, protocol_of, session, small_rig
 from support.pump import joined
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol import Ask, Controls, Prompt, Status
 from hemobench.cli.operator import ConsoleOperator
+from hemobench.protocols import Ask, Controls, Prompt, Status
 from support.protocols import small_rig
 from support.recordings import sealing_in_process
 

@@ -5,11 +5,11 @@ import threading
 import pytest
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol import Ask, Guard, Infuse, Ladder, Measure, Note, Wait
 from hemobench.acquisition.storage.journal import JournalWriter
 from hemobench.acquisition.storage.names import journal_of
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import HemobenchError
+from hemobench.protocols import Ask, Guard, Infuse, Ladder, Measure, Note, Wait
 from support.protocols import DRUG, protocol_of, run, session
 
 # 0.4 ml, at 0.02 ml a second.

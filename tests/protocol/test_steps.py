@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol import (
+from hemobench.core.errors import InputError
+from hemobench.instruments.rig import load_rig
+from hemobench.protocols import (
     Ask,
     Drug,
     Infuse,
@@ -19,8 +21,6 @@ from hemobench.acquisition.protocol import (
     Until,
     Wait,
 )
-from hemobench.core.errors import InputError
-from hemobench.instruments.rig import load_rig
 from support.protocols import DRUG, protocol_of, run, session
 
 MEAN = "abp.mean_mmhg"

@@ -6,9 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hemobench.acquisition.engine import Engine
-from hemobench.acquisition.protocol import Drug, Protocol, Runner
+from hemobench.acquisition.protocol import Runner
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig, open_bench
+from hemobench.protocols import Drug, Protocol
 from support.pump import Line
 from support.recordings import sealing_in_process
 

@@ -9,6 +9,7 @@ from hemobench.instruments.driver import (
     Fault,
     InputInfo,
     StreamInfo,
+    TwinSettings,
     TwinWorld,
 )
 from hemobench.instruments.transport.device import ByteDevice
@@ -28,6 +29,7 @@ __all__ = [
     "FaultSchedule",
     "InputInfo",
     "StreamInfo",
+    "TwinSettings",
     "TwinWorld",
     "serve_serial",
     "serve_tcp",

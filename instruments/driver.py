@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, Protocol, Self, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from hemobench.core.arrays import Floats
 from hemobench.core.clock import Clock
@@ -80,6 +80,13 @@ class Driver(Protocol):
         """Stop and release the device. Safe in any state, and never raises."""
 
 
+class TwinSettings(Settings):
+    """The `twin.KEY` keys that every device has. A driver never reads them."""
+
+    clock_error_ppm: float = Field(0.0, gt=-1e6, lt=1e6)
+    """How fast the twin's clock runs."""
+
+
 class DeviceSettings(Settings):
     """The keys that every `[devices.NAME]` table of a rig has."""
 
@@ -88,8 +95,7 @@ class DeviceSettings(Settings):
     delay_s: float | None = None
     """The link's constant delay, if it has been measured."""
     delay_from_twin: bool = False
-    clock_error_ppm: float = 0.0
-    """For a twin: how fast its clock runs. A driver never reads this."""
+    twin: TwinSettings = TwinSettings()
 
     @model_validator(mode="after")
     def _a_twins_delay_stays_with_the_twin(self) -> Self:

@@ -103,9 +103,8 @@ def run_loopback(plan: Loopback) -> list[Finding]:
     clock = VirtualClock() if settings.simulated else SystemClock()
     with ExitStack() as twin:
         if settings.simulated:
-            wired = settings.model_copy(
-                update={"twin_loopback": settings.twin_loopback or plan.wires}
-            )
+            wires = {"loopback": settings.twin.loopback or plan.wires}
+            wired = settings.model_copy(update={"twin": settings.twin.model_copy(update=wires)})
             faults = [fault for fault in plan.rig.tables.faults if fault.device == plan.device.name]
             world = TwinWorld(clock, dict.fromkeys(plan.device.inputs, np.zeros_like), faults)
             settings = twin.enter_context(KIND.serve_twin(wired, world))

@@ -5,11 +5,17 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hemobench.core.errors import InputError, suggest
-from hemobench.instruments.driver import DeviceSettings
+from hemobench.instruments.driver import DeviceSettings, TwinSettings
 
 ANALOGUE = ("A1", "A2", "A3", "A4", "A5", "A6")
 DIGITAL = ("I1", "I2")
 SUPPLY_V = 3.3
+
+
+class BitalinoTwinSettings(TwinSettings):
+    link_delay_s: float = Field(0.02, ge=0, le=1)
+    burst_s: float = Field(0.03, ge=0.001, le=1)
+    """The mean time from one burst of frames to the next."""
 
 
 class BitalinoSettings(DeviceSettings):
@@ -18,9 +24,7 @@ class BitalinoSettings(DeviceSettings):
     port: str = ""
     """The serial port, such as "COM5" or "/dev/rfcomm0", or a pyserial URL."""
     rate_hz: Literal[100, 1000] = 1000
-    twin_link_delay_s: float = Field(0.02, ge=0, le=1)
-    twin_burst_s: float = Field(0.03, ge=0.001, le=1)
-    """For a twin: the mean time from one burst of frames to the next."""
+    twin: BitalinoTwinSettings = BitalinoTwinSettings()
 
     @model_validator(mode="after")
     def _needs_port(self) -> Self:

@@ -95,13 +95,13 @@ class BitalinoTwin:
                 self._arrived += b"" if stalled else waiting
                 self._send_buffer = waiting if stalled else b""
             self._was_stalled, self._burst_s = stalled, self._next_burst_s
-            self._next_burst_s += self._settings.twin_burst_s * (0.5 + self._bursts.random())
+            self._next_burst_s += self._settings.twin.burst_s * (0.5 + self._bursts.random())
         if self._enabled:
             self._arrived += self._frames_until(self._burst_s)
 
     def _frames_until(self, burst_s: float) -> bytes:
-        tick_hz = self._rate_hz * (1 + self._settings.clock_error_ppm * 1e-6)
-        taken_s = burst_s - self._settings.twin_link_delay_s - self._started_s
+        tick_hz = self._rate_hz * (1 + self._settings.twin.clock_error_ppm * 1e-6)
+        taken_s = burst_s - self._settings.twin.link_delay_s - self._started_s
         due = math.floor(taken_s * tick_hz) + 1
         if due <= self._taken:
             return b""

@@ -36,7 +36,7 @@ class KeysightTwin:
         self._source = next(iter(world.sources.values()), np.zeros_like)
         self._faults = FaultSchedule(world.faults)
         self._noise = np.random.default_rng(world.seed)
-        self._clock_error = settings.clock_error_ppm * 1e-6
+        self._clock_error = settings.twin.clock_error_ppm * 1e-6
         self._errors: deque[str] = deque(maxlen=20)
         self._heard = self._replies = b""
         self.status = 0

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from hemobench.core.errors import InputError
 from hemobench.core.settings import Settings
-from hemobench.instruments.driver import DeviceSettings
+from hemobench.instruments.driver import DeviceSettings, TwinSettings
 
 Terminal: TypeAlias = Literal["default", "differential", "rse", "nrse", "pseudo-differential"]
 TwinModel: TypeAlias = Literal[
@@ -29,6 +29,14 @@ class InputSettings(Settings):
     range_mv_per_v: PositiveFloat = 25.0
 
 
+class NiTwinSettings(TwinSettings):
+    model: TwinModel = "USB-6363"
+    cards: dict[str, TwinModel] = Field(default_factory=dict)
+    """The models of simulated cards other than `device`, by name."""
+    loopback: dict[str, str] = Field(default_factory=dict)
+    """The output that each of these inputs is wired to."""
+
+
 class NiSettings(DeviceSettings):
     device: str = Field("Dev1", pattern=f"^{_CARD}$")
     """The card's name in NI MAX. Inputs on other cards carry their own, as in "Dev2/ai0"."""
@@ -45,16 +53,12 @@ class NiSettings(DeviceSettings):
     """Likewise for the start trigger."""
     server: str | None = None
     """`host:port` of an NI gRPC Device Server, if the cards are not on this computer."""
-    twin_model: TwinModel = "USB-6363"
-    twin_cards: dict[str, TwinModel] = Field(default_factory=dict)
-    """The models of simulated cards other than `device`, by name."""
-    twin_loopback: dict[str, str] = Field(default_factory=dict)
-    """For a twin: the output that each of these inputs is wired to."""
+    twin: NiTwinSettings = NiTwinSettings()
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         try:
-            for name, output in self.twin_loopback.items():
+            for name, output in self.twin.loopback.items():
                 self.physical(name)
                 self.physical(output, "ao")
             for name in self.inputs:

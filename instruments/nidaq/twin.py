@@ -83,13 +83,13 @@ class NiTwin:
     def __init__(self, settings: NiSettings, world: TwinWorld) -> None:
         self._clock = world.clock
         self._faults = FaultSchedule(world.faults)
-        self._clock_error = settings.clock_error_ppm * 1e-6
+        self._clock_error = settings.twin.clock_error_ppm * 1e-6
         self._sources = {settings.physical(n).casefold(): s for n, s in world.sources.items()}
         self._loopback = {
             settings.physical(name).casefold(): settings.physical(output, "ao").casefold()
-            for name, output in settings.twin_loopback.items()
+            for name, output in settings.twin.loopback.items()
         }
-        self.models = _models_for(settings, [*world.sources, *settings.twin_loopback])
+        self.models = _models_for(settings, [*world.sources, *settings.twin.loopback])
         self._noise = {
             card: np.random.default_rng([world.seed, n]) for n, card in enumerate(self.models)
         }
@@ -248,11 +248,11 @@ class NiTwin:
 
 def _models_for(settings: NiSettings, wired: list[str]) -> dict[str, str]:
     """Every card that the rig names. One with a bridge on it is a bridge module."""
-    models: dict[str, str] = {settings.device: settings.twin_model}
+    models: dict[str, str] = {settings.device: settings.twin.model}
     for name in (*wired, *settings.inputs):
         card = settings.physical(name).split("/")[0]
         if settings.of_input(name).bridge:
             models[card] = "NI 9237"
         else:
-            models.setdefault(card, settings.twin_model)
-    return models | settings.twin_cards
+            models.setdefault(card, settings.twin.model)
+    return models | settings.twin.cards

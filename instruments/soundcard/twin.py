@@ -43,7 +43,7 @@ class _Stream:
         self.samplerate, self.latency = samplerate, 4 * _PERIOD_SAMPLES / samplerate
         self._clock = world.clock
         self._sources = {settings.column(name): source for name, source in world.sources.items()}
-        self._tick_hz = samplerate * (1 + settings.clock_error_ppm * 1e-6)
+        self._tick_hz = samplerate * (1 + settings.twin.clock_error_ppm * 1e-6)
         self._channels, self._dtype, self._bits = channels, dtype, settings.bits
         self._callback = callback
         self._started_s: float | None = None

@@ -159,7 +159,7 @@ def test_a_flat_signal_never_locks_onto_the_wrong_byte():
 
 
 def test_frames_arrive_in_bursts_after_a_constant_delay():
-    with twinned("bitalino", {"A2": steps}, twin_link_delay_s=0.04) as (driver, clock):
+    with twinned("bitalino", {"A2": steps}, twin={"link_delay_s": 0.04}) as (driver, clock):
         info = driver.open()
         driver.start()
         started_s = clock.now_s()

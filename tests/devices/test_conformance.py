@@ -24,7 +24,7 @@ TWINS = {
         "nidaq",
         ["ai0", "Dev2/ai0", "ai1"],
         1.0,
-        {"rate_hz": 3000, "range_v": 2, "twin_model": "PCIe-6363"},
+        {"rate_hz": 3000, "range_v": 2, "twin": {"model": "PCIe-6363"}},
     ),
     "bitalino": ("bitalino", ["A3", "A2"], 1.0, {}),
     "keysight": ("keysight-34465a", ["dcv"], 0.05, {"timeout_s": 0.5}),
@@ -41,7 +41,7 @@ def sources_for(case):
 
 def make(case, **more):
     name, _, _, keys = TWINS[case]
-    return twinned(name, sources_for(case), **keys, **more)
+    return twinned(name, sources_for(case), **keys | more)
 
 
 @pytest.fixture(autouse=True)
@@ -133,7 +133,10 @@ def worst_error(case, blocks, info, started_s, ppm=0):
 
 @pytest.mark.parametrize("case", TWINS)
 def test_samples_equal_the_input_at_the_ticks_of_a_fast_clock(case):
-    with make(case, clock_error_ppm=200) as (driver, clock):
+    with make(case, twin=TWINS[case][3].get("twin", {}) | {"clock_error_ppm": 200}) as (
+        driver,
+        clock,
+    ):
         info = driver.open()
         driver.start()
         started_s = clock.now_s()

@@ -83,7 +83,7 @@ def test_a_read_does_not_restart_a_stopped_task():
 
 def test_skew_is_reported_so_that_reverse_flow_can_be_removed():
     sources = {"ai0": tone(5000, phase=np.pi / 2), "ai1": tone(5000)}
-    info, (i, q) = record(sources, 1, twin_model="USB-6211")
+    info, (i, q) = record(sources, 1, twin={"model": "USB-6211"})
     assert [each.delay_s for each in info.inputs] == pytest.approx([0, -14e-6])
 
     def reverse_db(delay_s):
@@ -96,7 +96,7 @@ def test_skew_is_reported_so_that_reverse_flow_can_be_removed():
 
 
 def test_a_card_that_hides_its_skew_says_so_until_the_rig_gives_it():
-    sources, keys = {"ai0": QUIET, "ai1": QUIET}, {"twin_model": "USB-6001", "rate_hz": 5000}
+    sources, keys = {"ai0": QUIET, "ai1": QUIET}, {"twin": {"model": "USB-6001"}, "rate_hz": 5000}
     assert "set skew_s" in record(sources, 0.1, **keys)[0].identity["caution"]
     info, _ = record(sources, 0.1, skew_s=6e-5, **keys)
     assert "caution" not in info.identity
@@ -105,7 +105,11 @@ def test_a_card_that_hides_its_skew_says_so_until_the_rig_gives_it():
 
 def test_a_bridge_module_sets_the_rate_and_lags_its_neighbour():
     sources = {"Mod1/ai0": tone(3), "Mod2/ai0": tone(3, 5e-4)}
-    keys = {"device": "Mod1", "twin_model": "NI 9215", "inputs": {"Mod2/ai0": {"bridge": True}}}
+    keys = {
+        "device": "Mod1",
+        "twin": {"model": "NI 9215"},
+        "inputs": {"Mod2/ai0": {"bridge": True}},
+    }
     assert record(sources, 0.1, rate_hz=100, **keys)[0].rate_hz == pytest.approx(1612.9, abs=0.1)
     info, (volts, ratio) = record(sources, 1, rate_hz=2000, **keys)
     assert (info.dtype, [each.unit for each in info.inputs]) == ("int32", ["V", "V/V"])
@@ -117,11 +121,11 @@ def test_a_bridge_module_sets_the_rate_and_lags_its_neighbour():
 @pytest.mark.parametrize(
     "keys",
     [
-        {"twin_model": "PCIe-6363"},
+        {"twin": {"model": "PCIe-6363"}},
         {"clock_terminal": "PFI0"},
         {"clock_terminal": "PFI0", "trigger_terminal": "PFI1"},
         # Alone, this card could not make the first one's rate.
-        {"clock_terminal": "PFI0", "twin_cards": {"Dev2": "USB-6211"}},
+        {"clock_terminal": "PFI0", "twin": {"cards": {"Dev2": "USB-6211"}}},
     ],
 )
 def test_cards_on_one_clock_stay_in_step(keys):
@@ -136,11 +140,11 @@ def test_cards_on_one_clock_stay_in_step(keys):
         (["ai0", "Dev2/ai0"], {}, "RTSI cable"),
         (["ai99"], {}, "no such input"),
         (["ai0"], {"range_v": 50}, "refuses a value"),
-        (["ai0", "ai1"], {"twin_model": "USB-6001"}, "rate is too high"),
-        (["ai0", "ai1"], {"twin_model": "USB-6001", "rate_hz": 100, "skew_s": 1}, "too long"),
+        (["ai0", "ai1"], {"twin": {"model": "USB-6001"}}, "rate is too high"),
+        (["ai0", "ai1"], {"twin": {"model": "USB-6001"}, "rate_hz": 100, "skew_s": 1}, "too long"),
         (
             ["ai0"],
-            {"inputs": {"ai0": {"bridge": True}}, "twin_cards": {"Dev1": "USB-6211"}},
+            {"inputs": {"ai0": {"bridge": True}}, "twin": {"cards": {"Dev1": "USB-6211"}}},
             "bridge module",
         ),
     ],
@@ -264,7 +268,7 @@ def test_without_the_ni_driver_it_says_what_to_install(monkeypatch, error, advic
 
 
 def test_an_output_starts_with_the_inputs_and_ends_at_zero():
-    with card(["ai0"], rate_hz=1000, twin_loopback={"ai0": "ao1"}) as (driver, clock, model):
+    with card(["ai0"], rate_hz=1000, twin={"loopback": {"ai0": "ao1"}}) as (driver, clock, model):
         info = driver.open()
         driver.play(["ao1"], lambda times_s: np.array([1 + 5 * times_s]), 1, 1000)
         clock.sleep(0.3)

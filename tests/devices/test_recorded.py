@@ -35,7 +35,7 @@ def record(cli, tmp_path, monkeypatch):
 
 def test_with_14_microseconds_of_skew_false_reverse_flow_is_below_40_db(record):
     with record(
-        'driver = "nidaq", twin_model = "USB-6211"',
+        'driver = "nidaq", twin.model = "USB-6211"',
         'doppler.p = { device = "d", format = "iq", inputs = ["ai0", "ai1"], carrier_hz = 8e6 }',
         {"ai0": tone(5000, phase=np.pi / 2), "ai1": tone(5000)},
         1,

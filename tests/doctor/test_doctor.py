@@ -135,7 +135,7 @@ def test_one_output_on_both_inputs_a_closed_stopcock_and_a_saturated_amplifier(r
 
 
 def test_a_wrong_rate(rig):
-    found = check(rig.edited(["devices", "daq", "clock_error_ppm"], 1e5))["daq", "rate"]
+    found = check(rig.edited(["devices", "daq", "twin", "clock_error_ppm"], 1e5))["daq", "rate"]
     assert float(re.search(r"delivers (\d+)", found.detail)[1]) == pytest.approx(17600, abs=10)
 
 
@@ -228,7 +228,7 @@ def test_the_loopback_measures_gain_and_delay_and_finds_a_loose_wire(rig, monkey
 
 def test_the_loopback_finds_the_skew_of_a_card_that_hides_it(rig):
     keys = ["devices", "daq"]
-    slow = rig.edited([*keys, "rate_hz"], 4000).edited([*keys, "twin_model"], "USB-6001")
+    slow = rig.edited([*keys, "rate_hz"], 4000).edited([*keys, "twin", "model"], "USB-6001")
     skew_s = problems(run_loopback(plan_loopback(slow)))["ai2 and ai3", "skew"].figures["skew_s"]
     assert skew_s == pytest.approx(60e-6, abs=1e-6)
     mended = problems(run_loopback(plan_loopback(slow.edited([*keys, "skew_s"], skew_s))))

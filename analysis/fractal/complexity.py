@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hemobench.analysis.fractal.dimensions import normalised
-from hemobench.core.arrays import Floats, Integers
+from hemobench.core.arrays import Booleans, Floats, Integers
 from hemobench.core.errors import InputError
 
-# Up to this length, comparing all pairs is quicker than building sets of bits.
-_ALL_PAIRS_SAMPLES = 512
-_PLACES_AT_ONCE = 2048
+# Many short curves are quickest together, by comparing all pairs of samples.
+_MANY_CURVES, _SHORT_SAMPLES = 16, 512
+# A batch of such curves fits the processor's cache.
+_BATCH_SAMPLES = 1 << 15
+_WORD_BITS = 64
+_PLACES_AT_ONCE = 1024
 
 
 def lempel_ziv(curves: ArrayLike) -> Floats:
@@ -24,7 +27,10 @@ def lempel_ziv(curves: ArrayLike) -> Floats:
     median = np.median(rows, axis=1, keepdims=True)
     # Where half the samples or more tie at the top, nothing is above the median.
     bits = np.where(median == rows.max(axis=1, keepdims=True), rows >= median, rows > median)
-    phrases = np.array([_count_phrases(row.tobytes()) for row in bits], float)
+    if _are_many_and_short(rows):
+        phrases = _phrases_together(bits).astype(float)
+    else:
+        phrases = np.array([_phrases_alone(row) for row in bits], float)
     phrases[np.isnan(median[:, 0])] = np.nan
     return np.reshape(phrases * math.log2(x.shape[-1]) / x.shape[-1], x.shape[:-1])
 
@@ -40,46 +46,79 @@ def approximate_entropy(
     if order < 1 or not 0 < tolerance_sd < math.inf:
         raise InputError("Approximate entropy needs an order of 1 or more and a tolerance above 0.")
     x = normalised(curves, fewest=order + 2)
-    entropies = [
-        np.nan if np.isnan(row[0]) else _entropy(row, order, tolerance_sd, templates)
-        for row in x.reshape(-1, x.shape[-1])
-    ]
-    return np.reshape(entropies, x.shape[:-1])
+    rows = x.reshape(-1, x.shape[-1])
+    entropies, known = np.full(len(rows), np.nan), np.flatnonzero(np.isfinite(rows[:, 0]))
+    if _are_many_and_short(rows) and (templates is None or templates >= x.shape[-1]):
+        size = _BATCH_SAMPLES // x.shape[-1]
+        for batch in np.split(known, range(size, len(known), size)):
+            entropies[batch] = _entropies_together(rows[batch], order, tolerance_sd)
+    else:
+        entropies[known] = [_entropy_alone(rows[k], order, tolerance_sd, templates) for k in known]
+    return entropies.reshape(x.shape[:-1])
 
 
-def _count_phrases(symbols: bytes) -> int:
+def _are_many_and_short(rows: Floats) -> bool:
+    return len(rows) >= _MANY_CURVES and rows.shape[1] <= _SHORT_SAMPLES
+
+
+def _phrases_together(bits: Booleans) -> Integers:
     """A phrase ends at the first symbol that makes it differ from all that began earlier."""
-    count = start = 0
-    while start < len(symbols):
-        stop, found = start + 1, 0
-        while stop < len(symbols):
-            # An earlier copy of the longer phrase cannot begin before that of the shorter one.
-            found = symbols.find(symbols[start:stop], found, stop - 1)
-            if found < 0:
-                break
-            stop += 1
-            while stop < len(symbols) and symbols[found + stop - 1 - start] == symbols[stop - 1]:
-                stop += 1
-        count, start = count + 1, stop
+    symbols, (count, length) = np.ascontiguousarray(bits.T), bits.shape
+    # For each place, from the last: how far it repeats what lies each distance before it.
+    repeats = np.zeros((length, count), np.int16)
+    phrases = np.zeros((length + 2, count), np.int16)
+    each = np.arange(count)
+    for place in reversed(range(length)):
+        runs = repeats[length - place :]
+        runs += 1
+        runs *= symbols[:place] == symbols[place]
+        phrases[place] = 1 + phrases[place + 1 + runs.max(axis=0, initial=0), each]
+    return np.asarray(phrases[0])
+
+
+def _phrases_alone(bits: Booleans) -> int:
+    """The same count. The word of bits at each place is compared with all earlier ones at once."""
+    words, width = np.append(bits, np.zeros(_WORD_BITS, bool)).astype(np.uint64), 1
+    while width < _WORD_BITS:
+        words = words[:-width] << np.uint64(width) | words[width:]
+        width *= 2
+    count = start = 1
+    while start < len(bits):
+        differences, copied = words[:start] ^ words[start], 0
+        least = differences.item(differences.argmin())
+        copies = np.arange(0 if least else start)
+        while not least and start + (copied := copied + _WORD_BITS) < len(bits):
+            copies = copies[differences == 0]
+            differences = words[copies + copied] ^ words[start + copied]
+            least = differences.item(differences.argmin())
+        count, start = count + 1, start + copied + _WORD_BITS - least.bit_length() + 1
     return count
 
 
-def _entropy(x: Floats, order: int, tolerance: float, templates: int | None) -> float:
-    if len(x) <= _ALL_PAIRS_SAMPLES:
-        close = (x[:, None] <= x + tolerance) & (x[:, None] >= x - tolerance)
-        matches = close
+def _entropies_together(rows: Floats, order: int, tolerance: float) -> Floats:
+    x, length = np.ascontiguousarray(rows.T), rows.shape[1]
+    lowest, highest = x - tolerance, x + tolerance
+    # Every template matches itself. Each other pair is compared once, and counts for both.
+    counts = [np.ones((length - span + 1, len(rows)), np.uint16) for span in (order, order + 1)]
+    for lag in range(1, length - order + 1):
+        matches = close = (x[lag:] <= highest[:-lag]) & (x[lag:] >= lowest[:-lag])
         for shift in range(1, order):
-            matches = matches[:-1, :-1] & close[shift:, shift:]
-        longer = matches[:-1, :-1] & close[order:, order:]
-        shares = [m.view(np.uint8).sum(axis=1, dtype=np.uint16) / len(m) for m in (matches, longer)]
-    else:
-        firsts = np.arange(len(x) - order + 1)
-        if templates is not None and templates < len(x) - order:
-            firsts = np.random.default_rng(0).choice(len(x) - order, templates, replace=False)
-        counts, longer_counts = _count_matches(x, firsts, order, tolerance)
-        has_longer = firsts < len(x) - order
-        shares = [counts / (len(x) - order + 1), longer_counts[has_longer] / (len(x) - order)]
-    return float(np.log(shares[0]).mean() - np.log(shares[1]).mean())
+            matches = matches[:-1] & close[shift:]
+        for total, found in zip(counts, (matches, matches[:-1] & close[order:]), strict=True):
+            ones = found.astype(np.uint16)
+            total[:-lag] += ones
+            total[lag:] += ones
+    shorter, longer = (np.log(total / len(total)).mean(axis=0) for total in counts)
+    return np.asarray(shorter - longer)
+
+
+def _entropy_alone(x: Floats, order: int, tolerance: float, templates: int | None) -> float:
+    firsts = np.arange(len(x) - order + 1)
+    if templates is not None and templates < len(x) - order:
+        firsts = np.random.default_rng(0).choice(len(x) - order, templates, replace=False)
+    counts, longer_counts = _count_matches(x, firsts, order, tolerance)
+    longer_shares = longer_counts[firsts < len(x) - order] / (len(x) - order)
+    return float(np.log(counts / (len(x) - order + 1)).mean() - np.log(longer_shares).mean())
 
 
 def _count_matches(x: Floats, firsts: Integers, order: int, tolerance: float) -> Integers:
@@ -104,7 +143,10 @@ def _count_matches(x: Floats, firsts: Integers, order: int, tolerance: float) ->
             unions = np.zeros((size + 1, matches.shape[1]), np.uint64)
             unions[np.arange(size) + 1, place // 64] = np.uint64(1) << (place % 64).astype("u8")
             np.bitwise_or.accumulate(unions, out=unions)
-            matches &= unions[rows[highs[firsts + shift]]] ^ unions[rows[lows[firsts + shift]]]
+            near = unions.take(rows[highs[firsts + shift]], axis=0)
+            near ^= unions.take(rows[lows[firsts + shift]], axis=0)
+            matches &= near
             if shift >= order - 1:
-                counts[shift - order + 1] += np.bitwise_count(matches).sum(axis=1, dtype=np.intp)
+                ones = np.bitwise_count(matches).astype(np.uint16)
+                counts[shift - order + 1] += np.einsum("ij->i", ones)
     return counts

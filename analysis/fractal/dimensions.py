@@ -38,7 +38,7 @@ def divider_dimension(curves: ArrayLike) -> Floats:
     count = x.shape[-1]
     steps = [step for step in _DIVIDER_STEPS if step <= count / 8]
     lengths = [
-        np.hypot(x[..., step:] - x[..., :-step], step / count).mean(axis=-1) * count / step
+        np.sqrt((x[..., step:] - x[..., :-step]) ** 2 * (count / step) ** 2 + 1).mean(axis=-1)
         for step in steps
     ]
     return 1 - _log_slope(steps, lengths)

@@ -69,6 +69,17 @@ def test_complexity_and_entropy_agree_with_antropy(samples, monkeypatch):
             assert approximate_entropy(x, order) == pytest.approx(antropy.app_entropy(x, order))
 
 
+@pytest.mark.parametrize("measure", [lempel_ziv, approximate_entropy])
+@pytest.mark.parametrize("samples", [5, 80, 400])
+def test_many_curves_at_once_give_what_each_gives_alone(measure, samples):
+    rows = np.random.default_rng(0).standard_normal((20, samples))
+    rows[:8] = rows[:8].cumsum(axis=1)
+    # Repeats that are longer than a word of bits, to the end and short of it.
+    rows[8], rows[9], rows[10] = np.arange(samples) % 7, np.arange(samples), 1
+    rows[11] = np.where(np.arange(samples) < 0.7 * samples, rows[8], rows[11])
+    assert measure(rows) == pytest.approx([float(measure(row)) for row in rows], nan_ok=True)
+
+
 def test_a_sample_of_templates_is_close_to_all_of_them():
     x = lfilter([1], [1, -1.6, 0.9], noise(12_000))
     assert approximate_entropy(x, templates=4096) == pytest.approx(approximate_entropy(x), abs=0.02)

@@ -1,7 +1,6 @@
 """The dog experiment on twins, shortened: recorded, measured from its file, and reported."""
 
 import math
-import tomllib
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -15,7 +14,7 @@ from hemobench.analysis.report import Stage, measure_stages, write_report
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.output import check_writable
 from hemobench.core.progress import report
-from hemobench.core.settings import locate, read_toml
+from hemobench.core.settings import locate, parse_toml, read_toml
 from hemobench.instruments.rig import load_rig
 
 _FOLDER = "hemobench-demo"
@@ -75,4 +74,4 @@ def _shortened() -> Protocol:
     for step in document.get("steps", []):
         step.update({key: time for key, time in _SHORT_TIMES.items() if key in step})
     text = f"# Shortened for the demo.\n{tomlkit.dumps(document)}"
-    return from_toml(path, text, tomllib.loads(text))
+    return from_toml(path, text, parse_toml(text, path))

@@ -1,8 +1,6 @@
 """The file beside a recording that holds rejected beats, moved landmarks and later notes."""
 
 import copy
-import json
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,15 +10,15 @@ from pydantic import Field, model_validator
 
 from hemobench.core.edits import BeatEdit, Move, Rejection
 from hemobench.core.errors import InputError
-from hemobench.core.output import new_file
 from hemobench.core.recording import Event, Recording
 from hemobench.core.settings import Settings, check
 from hemobench.core.signal import Signal
-from hemobench.core.text import detect_encoding
+from hemobench.core.stored import JsonFormat
 
-__all__ = ["Edit", "EditFile", "Move", "Note", "Rejection", "with_saved_edits"]
+__all__ = ["EDITS_SUFFIX", "Edit", "EditFile", "Move", "Note", "Rejection", "with_saved_edits"]
 
-_HEADER = {"format": "hemobench-edits", "format_version": 1}
+EDITS_SUFFIX = ".edits.json"
+_FORMAT = JsonFormat("hemobench-edits", 1, "Mend it, or move it away to work without the edits.")
 _DURATION_TOLERANCE_S = 0.01
 
 
@@ -59,28 +57,16 @@ class EditFile:
     def __init__(self, recording: Recording) -> None:
         if recording.path is None:
             raise InputError("Only a recording that was read from a file can be edited.")
-        self.path = recording.path.with_name(f"{recording.path.name}.edits.json")
+        self.path = recording.path.with_name(recording.path.name + EDITS_SUFFIX)
         self._recording = recording
         self._run_id = str(recording.metadata.get("run_id", ""))
         self._done: list[tuple[tuple[Edit, ...], tuple[Edit, ...]]] = []
         self._undone: list[tuple[tuple[Edit, ...], tuple[Edit, ...]]] = []
 
     def read(self) -> tuple[Edit, ...]:
-        remedy = "Mend it, or move it away to work without the edits."
-        try:
-            content = self.path.read_bytes()
-            table = json.loads(content.decode(detect_encoding(content)))
-        except FileNotFoundError:
+        if not self.path.exists():
             return ()
-        except OSError as error:
-            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{self.path} is not valid JSON. {remedy}") from error
-        if not isinstance(table, dict) or table.pop("format", None) != _HEADER["format"]:
-            raise InputError(f"{self.path} is not a file of edits. {remedy}")
-        if (version := table.pop("format_version", None)) != _HEADER["format_version"]:
-            raise InputError(f"{self.path} has format version {version}. Upgrade hemobench.")
-        contents = check(_Contents, table, self.path)
+        contents = check(_Contents, _FORMAT.read(self.path), self.path)
         mismatch_s = abs(contents.duration_s - self._recording.duration_s)
         if contents.run_id != self._run_id or mismatch_s > _DURATION_TOLERANCE_S:
             raise OtherRecordingError(
@@ -138,15 +124,7 @@ class EditFile:
     def _write(self, edits: tuple[Edit, ...]) -> None:
         table = {"duration_s": self._recording.duration_s, "run_id": self._run_id}
         table["edits"] = [{"kind": edit.kind} | vars(edit) for edit in edits]
-        checked = check(_Contents, table, "The edit").model_dump()
-        with (
-            new_file(self.path, force=True) as partial,
-            partial.open("w", encoding="utf-8") as file,
-        ):
-            json.dump(_HEADER | checked, file, indent=2, ensure_ascii=False)
-            file.write("\n")
-            file.flush()
-            os.fsync(file.fileno())
+        _FORMAT.write(self.path, check(_Contents, table, "The edit").model_dump(), force=True)
 
 
 def with_saved_edits(recording: Recording) -> Recording:

@@ -1,8 +1,8 @@
 """Checking, calibrating and opening a rig, and simulating a subject."""
 
 from hemobench.acquisition.doctor import Finding, check_rig
+from hemobench.acquisition.doctor.delay import DelayCalibration, calibrate_delay
 from hemobench.acquisition.doctor.transducer import TransducerCalibration, calibrate_transducer
-from hemobench.acquisition.sync.link_delay import LinkDelay, measure_link_delay
 from hemobench.core.clock import SystemClock, VirtualClock
 from hemobench.instruments.frontends.sound_file import SimulatedSound, simulate_doppler
 from hemobench.instruments.rig import OpenBench, Rig, open_bench
@@ -10,8 +10,8 @@ from hemobench.instruments.rig.saving import save_rig
 from hemobench.instruments.subject import Subject, load_physiology
 
 __all__ = [
+    "DelayCalibration",
     "Finding",
-    "LinkDelay",
     "OpenBench",
     "Rig",
     "SimulatedSound",
@@ -19,10 +19,10 @@ __all__ = [
     "SystemClock",
     "TransducerCalibration",
     "VirtualClock",
+    "calibrate_delay",
     "calibrate_transducer",
     "check_rig",
     "load_physiology",
-    "measure_link_delay",
     "open_bench",
     "save_rig",
     "simulate_doppler",

@@ -7,6 +7,7 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from hemobench.acquisition.edits import EDITS_SUFFIX
 from hemobench.acquisition.storage.names import journal_of, recording_of
 from hemobench.core.errors import InputError
 
@@ -59,7 +60,7 @@ def main_file(path: Path) -> Path:
 def belonging_to(path: Path) -> list[Path]:
     """Every file whose content or absence can change what is read from this one."""
     path = main_file(path)
-    return [path, Path(f"{path}.edits.json"), journal_of(path), *_parts(path)]
+    return [path, Path(f"{path}{EDITS_SUFFIX}"), journal_of(path), *_parts(path)]
 
 
 def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator[Path]:
@@ -80,7 +81,7 @@ def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator
                 wanted = any(_matches(path.relative_to(top), pattern) for pattern in match)
             else:
                 wanted = bool(_SUFFIXES.fullmatch(path.suffix)) or path.name != file
-            if wanted and not file.endswith(".edits.json") and not _is_our_table(path):
+            if wanted and not file.endswith(EDITS_SUFFIX) and not _is_our_table(path):
                 yield main_file(path)
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from hemobench.cli.copies import minding_copies
 from hemobench.core.version import VERSION
 
 # Each `--help` lists its commands in the order of use. One that is not named here comes last.
@@ -50,7 +51,7 @@ def _gather(package: str, group: typer.Typer) -> typer.Typer:
             if isinstance(command, typer.Typer):
                 group.add_typer(command, name=name)
             else:
-                group.command(name)(command)
+                group.command(name)(minding_copies(command))
     return group
 
 

@@ -1,6 +1,7 @@
 """Writing files without overwriting unasked or leaving half of one behind."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,11 +28,24 @@ def new_file(path: Path, *, force: bool) -> Iterator[Path]:
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
+        # The work may have been long enough for another program to take the name.
+        check_writable(path, force=force)
         partial.replace(path)
     except OSError as error:
         raise HemobenchError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, *, force: bool, newline: str = "\n") -> None:
+    """For a file that cannot be made again: a power cut leaves the old one or the new one."""
+    with new_file(path, force=force) as partial:
+        with partial.open("w", encoding="utf-8", errors="replace", newline=newline) as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, partial)
 
 
 def spreadsheet_text(text: str) -> str:

@@ -11,12 +11,14 @@ from pydantic_core import ErrorDetails
 
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.text import detect_encoding
+from hemobench.core.version import check_format_version
 
 _TOML_HINT = (
     'Text, and a number with its unit, go in quotes, as in "20 s". Decimals take a point. '
     "A Windows path goes in single quotes."
 )
 MAX_TOML_BYTES = 1 << 20
+_TOML_FORMAT_VERSION = 1
 
 
 class Settings(BaseModel):
@@ -29,9 +31,10 @@ class Settings(BaseModel):
     def _name_unknown_keys(cls, table: Any) -> Any:
         if isinstance(table, Mapping) and cls.model_config.get("extra") == "forbid":
             valid = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in table:
-                if key not in valid:
-                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), valid)}")
+            if unknown := [str(key) for key in table if key not in valid]:
+                raise ValueError(
+                    "\n".join(f"unknown key '{key}'. {suggest(key, valid)}" for key in unknown)
+                )
         return table
 
 
@@ -39,7 +42,7 @@ SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
 def shipped(folder: str) -> dict[str, Path]:
-    """The shipped files in "rigs", "species" or "protocols", by name."""
+    """The shipped files in "rigs", "protocols", "species" or "physiology", by name."""
     root = Path(str(files("hemobench.configs"))) / folder
     return {path.stem: path for path in sorted(root.glob("*.toml"))}
 
@@ -68,14 +71,22 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path} is over 1 MB, too large for a file of settings.")
     try:
         text = content.decode(detect_encoding(content))
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-        return text, tomllib.loads(text)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not readable as text. Save it as UTF-8.") from error
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text, parse_toml(text, path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """The tables without `format_version`. A file that gives none is version 1, for good."""
+    try:
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from error
     except RecursionError as error:
         raise InputError(f"{path} nests its tables or lists too deeply.") from error
+    check_format_version(path, tables.pop("format_version", 1), _TOML_FORMAT_VERSION)
+    return tables
 
 
 def check(model: type[SettingsT], table: Any, source: object, *parent_keys: str) -> SettingsT:
@@ -88,7 +99,8 @@ def check(model: type[SettingsT], table: Any, source: object, *parent_keys: str)
 
 
 def describe_problems(error: ValidationError, *parent_keys: str) -> list[str]:
-    return [_describe(problem, parent_keys) for problem in error.errors()]
+    problems = (_describe(problem, parent_keys) for problem in error.errors())
+    return [line for problem in problems for line in problem.split("\n")]
 
 
 def _describe(problem: ErrorDetails, parent_keys: tuple[str, ...]) -> str:
@@ -97,8 +109,8 @@ def _describe(problem: ErrorDetails, parent_keys: tuple[str, ...]) -> str:
     if problem["type"] == "missing":
         return f"'{key}' is missing."
     if problem["type"] == "value_error":
-        message = problem["msg"].removeprefix("Value error, ")
-        return f"in '{key}', {message}" if key else message
+        lines = problem["msg"].removeprefix("Value error, ").split("\n")
+        return "\n".join(f"in '{key}', {line}" if key else line for line in lines)
     if problem["type"] == "literal_error":
         expected = str(problem["ctx"]["expected"]).replace(" or ", ", ")
         hint = suggest(str(problem["input"]), (name.strip("'") for name in expected.split(", ")))

@@ -208,4 +208,6 @@ def _in_memory(samples: ArrayLike) -> LazySamples:
         raise InputError(
             f"A signal is one row of real numbers, not {array.dtype} of shape {array.shape}."
         )
+    if isinstance(samples, np.ma.MaskedArray):
+        array = np.where(samples.mask, np.nan, array)
     return LazySamples(len(array), lambda first, stop: array[first:stop])

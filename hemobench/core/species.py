@@ -27,6 +27,20 @@ class Species(Settings):
             raise ValueError("the heart rates must rise from min to typical to max.")
         return self
 
+    @model_validator(mode="after")
+    def _times_fit_in_a_beat(self) -> Self:
+        """A time that was left from another species, or typed in ms, would lose beats unseen."""
+        limits_s = {
+            "refractory_s": (self.shortest_cycle_s, "the cycle at max_heart_rate_bpm"),
+            "qrs_duration_s": (self.refractory_s, "refractory_s"),
+            "ejection_time_s": (self.typical_cycle_s, "the cycle at typical_heart_rate_bpm"),
+            "spectrogram_frame_s": (self.ejection_time_s, "ejection_time_s"),
+        }
+        for key, (limit_s, what) in limits_s.items():
+            if getattr(self, key) >= limit_s:
+                raise ValueError(f"{key} must be under {limit_s:.3g} s, which is {what}.")
+        return self
+
     @property
     def shortest_cycle_s(self) -> float:
         return 60 / self.max_heart_rate_bpm

@@ -1,16 +1,15 @@
 """Reading a rig and checking all of it, without touching a device."""
 
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import InputError, suggest
-from hemobench.core.settings import check, locate, read_toml, shipped
+from hemobench.core.settings import check, locate, parse_toml, read_toml, shipped
 from hemobench.core.species import Species, load_species
 from hemobench.core.weight import refuse_misnamed_weight
 from hemobench.instruments.bench import ChannelSpec, ProbeSpec
@@ -55,7 +54,11 @@ class RigDevice:
 
 @dataclass(frozen=True)
 class Rig:
-    """A checked rig. `physiology` is None when no signal is simulated."""
+    """A checked rig, from `load_rig`.
+
+    `tables`, `devices`, `physiology`, `channels`, `probes` and `has_real_device` are internal.
+    `physiology` is None when no signal is simulated.
+    """
 
     path: Path
     text: str
@@ -113,22 +116,28 @@ class Rig:
 
         The new text keeps the comments: `rig.edited(["simulation", "response_speed"], 50)`.
         """
-        import tomlkit
+        from hemobench.core.toml_editing import with_value
 
-        document = tomlkit.parse(self.text)
-        table: Any = document
-        for key in keys[:-1]:
-            table = table.setdefault(key, {})
-        if value is None:
-            table.pop(keys[-1], None)
-        else:
-            if isinstance(value, Mapping):
-                # Inline, so that it stays among the keys of the table that it belongs to.
-                value, entries = tomlkit.inline_table(), value
-                value.update(entries)
-            table[keys[-1]] = value
-        text = tomlkit.dumps(document)
-        return _checked(self.path, text, tomllib.loads(text))
+        text = with_value(self.text, keys, value)
+        return _checked(self.path, text, parse_toml(text, self.path))
+
+
+@dataclass
+class _Mistakes:
+    path: Path
+    lines: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noted(self, key: str = "") -> Iterator[None]:
+        """Notes an `InputError` and goes on. Without `key`, the error says where it lies."""
+        try:
+            yield
+        except InputError as error:
+            self.lines.append(f"{self.path}: in '{key}': {error}" if key else str(error))
+
+    def refuse(self) -> None:
+        if self.lines:
+            raise InputError("\n".join(self.lines))
 
 
 def load_rig(name_or_path: str | Path) -> Rig:
@@ -138,45 +147,73 @@ def load_rig(name_or_path: str | Path) -> Rig:
 
 
 def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
-    tables = check(RigTables, content, path)
-    with _at(path, "species"):
-        species = load_species(_beside(path, "species", tables.species))
+    """First each table alone, then how they fit together. Each round lists all its mistakes."""
+    mistakes = _Mistakes(path)
+    with mistakes.noted():
+        tables = check(RigTables, content, path)
+    if isinstance(chosen := content.get("species"), str):
+        with mistakes.noted("species"):
+            species = load_species(profile_beside(path, "species", chosen))
+    drivers = _drivers(content.get("devices"), mistakes)
+    mistakes.refuse()
+
     if not tables.devices:
         raise InputError(f"{path} has no device. Add a [devices.NAME] table.")
     for kind, name, front_end in _front_ends(tables):
-        with _at(path, f"{kind}.{name}"):
+        with mistakes.noted(f"{kind}.{name}"):
             _check_name(name)
             _check_device(front_end.device, tables)
-    devices = tuple(_device(path, name, tables) for name in tables.devices)
-    _check_unique(path, [*tables.devices, *([PUMP] if tables.pump else [])], "devices")
-    _check_unique(path, [name for _, name, _ in _front_ends(tables)], "instruments")
-    _check_unique(path, [c.name for device in devices for c in device.channels], "channels")
+    devices = tuple(_device(name, *driver, tables, mistakes) for name, driver in drivers.items())
+    with mistakes.noted():
+        _check_unique(path, [*tables.devices, *([PUMP] if tables.pump else [])], "devices")
+        _check_unique(path, [name for _, name, _ in _front_ends(tables)], "instruments")
+        _check_unique(path, [c.name for device in devices for c in device.channels], "channels")
     twins = [device.name for device in devices if device.settings.simulated]
     for number, fault in enumerate(tables.faults, 1):
-        with _at(path, f"faults.{number}"):
+        with mistakes.noted(f"faults.{number}"):
             _check_fault(fault, tables, twins)
     physiology = None
     if twins:
-        with _at(path, "simulation.physiology"):
+        with mistakes.noted("simulation.physiology"):
             chosen = tables.simulation.physiology or species.name
-            physiology = load_physiology(_beside(path, "physiology", chosen))
+            physiology = load_physiology(profile_beside(path, "physiology", chosen))
+    mistakes.refuse()
     return Rig(path, text, tables, species, devices, physiology)
 
 
-def _device(path: Path, name: str, tables: RigTables) -> RigDevice:
-    table = tables.devices[name]
-    with _at(path, f"devices.{name}"):
-        _check_name(name)
-        if "driver" not in table:
-            raise InputError("The key 'driver' is missing. It names the kind of device.")
-        kind = find_driver(str(table["driver"]))
-    settings = check(kind.settings, table, path, "devices", name)
+def _drivers(
+    devices: object, mistakes: _Mistakes
+) -> dict[str, tuple[DeviceKind[Any], DeviceSettings]]:
+    """What is no table is left to `RigTables` to refuse."""
+    found = {}
+    for name, table in devices.items() if isinstance(devices, dict) else ():
+        if not isinstance(table, dict):
+            continue
+        kind = None
+        with mistakes.noted(f"devices.{name}"):
+            _check_name(name)
+            if "driver" not in table:
+                raise InputError("The key 'driver' is missing. It names the kind of device.")
+            kind = find_driver(str(table["driver"]))
+        if kind:
+            with mistakes.noted():
+                found[name] = kind, check(kind.settings, table, mistakes.path, "devices", name)
+    return found
+
+
+def _device(
+    name: str,
+    kind: DeviceKind[Any],
+    settings: DeviceSettings,
+    tables: RigTables,
+    mistakes: _Mistakes,
+) -> RigDevice:
     instruments: list[Instrument] = []
     users: dict[str, str] = {}
     for table_name, own_name, front_end in _front_ends(tables):
         if front_end.device != name:
             continue
-        with _at(path, f"{table_name}.{own_name}"):
+        with mistakes.noted(f"{table_name}.{own_name}"):
             for wired in front_end.wired_inputs:
                 if wired.casefold() in users:
                     raise InputError(f"Input '{wired}' is taken by '{users[wired.casefold()]}'.")
@@ -189,13 +226,15 @@ def _device(path: Path, name: str, tables: RigTables) -> RigDevice:
             else:
                 front_end.check_real()
             channels = tuple(front_end.channels(own_name, unit))
-        instruments.append(Instrument(table_name, own_name, front_end, unit, channels))
+            instruments.append(Instrument(table_name, own_name, front_end, unit, channels))
     device = RigDevice(name, kind, settings, tuple(instruments))
-    with _at(path, f"devices.{name}"):
-        if not instruments:
-            raise InputError("Nothing is wired to this device. Wire an instrument, or remove it.")
-        # A driver refuses a set of inputs that its device cannot read together.
-        kind.make_driver(settings, device.inputs, VirtualClock())
+    # After another mistake, the inputs that are left say nothing.
+    if not mistakes.lines:
+        with mistakes.noted(f"devices.{name}"):
+            if not instruments:
+                raise InputError("Nothing is wired to it. Wire an instrument, or remove it.")
+            # A driver refuses a set of inputs that its device cannot read together.
+            kind.make_driver(settings, device.inputs, VirtualClock())
     return device
 
 
@@ -205,7 +244,7 @@ def _front_ends(tables: RigTables) -> Iterator[tuple[str, str, FrontEnd]]:
             yield kind, name, front_end
 
 
-def _beside(rig_path: Path, folder: str, name: str) -> str | Path:
+def profile_beside(rig_path: Path, folder: str, name: str) -> str | Path:
     """A shipped name, or else a path that counts from the rig's own folder."""
     own = rig_path.parent / name
     return own if name.casefold() not in shipped(folder) and own.is_file() else name
@@ -244,11 +283,3 @@ def _check_unique(path: Path, names: Sequence[str], what: str) -> None:
         if name.casefold() in seen:
             raise InputError(f"{path}: two {what} are named '{name}'. Rename one.")
         seen.add(name.casefold())
-
-
-@contextmanager
-def _at(path: Path, key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: in '{key}': {error}") from error

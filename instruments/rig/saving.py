@@ -1,29 +1,39 @@
 """Writing a rig back to a file, after a calibration."""
 
-import shutil
 from pathlib import Path
 
 from hemobench.core.errors import InputError
-from hemobench.core.output import check_writable, new_file
+from hemobench.core.output import check_writable, write_text
 from hemobench.core.settings import shipped
-from hemobench.instruments.rig.loading import Rig
+from hemobench.instruments.rig.loading import Rig, profile_beside
 
 
-def check_saving(rig: Rig, out: Path | None, *, force: bool) -> None:
+def check_saving(rig: Rig, path: Path, *, force: bool) -> None:
     """Refuse before the measuring is done, not after."""
-    if out is not None:
-        check_writable(out, force=force)
-    elif rig.path.resolve() in [path.resolve() for path in shipped("rigs").values()]:
+    if path.resolve() in [each.resolve() for each in shipped("rigs").values()]:
         raise InputError(
-            f"'{rig.name}' is a shipped rig. Give --out, or copy it with `hemobench init`."
+            f"'{path.stem}' is a shipped rig. Give --out, or copy it with `hemobench init`."
         )
+    check_writable(path, force=force or path.resolve() == rig.path.resolve())
 
 
-def save_rig(rig: Rig, path: str | Path) -> None:
-    """Replaces the file in one step, with the line endings that the rig's own file has."""
-    path = Path(path)
-    newline = "\r\n" if b"\r" in rig.path.read_bytes() else "\n"
-    with new_file(path.resolve(), force=True) as partial:
-        partial.write_text(rig.text, encoding="utf-8", newline=newline)
-        if path.exists():
-            shutil.copymode(path, partial)
+def save_rig(rig: Rig, path: str | Path, *, force: bool = False) -> None:
+    """Replaces the rig's own file, and another only with `force`. Its line endings are kept."""
+    check_saving(rig, Path(path), force=force)
+    path = Path(path).resolve()
+    is_from_windows = rig.path.is_file() and b"\r" in rig.path.read_bytes()
+    if path != rig.path.resolve() and path.parent != rig.path.parent.resolve():
+        rig = _with_absolute_profiles(rig)
+    write_text(path, rig.text, force=True, newline="\r\n" if is_from_windows else "\n")
+
+
+def _with_absolute_profiles(rig: Rig) -> Rig:
+    """Their paths count from the rig's folder, so a copy elsewhere would lose them."""
+    named = {
+        ("species",): rig.tables.species,
+        ("simulation", "physiology"): rig.tables.simulation.physiology,
+    }
+    for keys, name in named.items():
+        if name and isinstance(found := profile_beside(rig.path, keys[-1], name), Path):
+            rig = rig.edited(keys, str(found.absolute()))
+    return rig

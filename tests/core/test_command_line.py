@@ -42,3 +42,20 @@ def test_only_long_work_shows_progress(monkeypatch, capsys, waited_s, shown):
         monkeypatch.setattr(progress.time, "monotonic", lambda: waited_s)
         report("Reading", 0.5)
     assert capsys.readouterr() == ("", shown)
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("dog-pulmonary", "run dog-pulmonary --dry-run"),
+        ("sim-dog", "run dog-pulmonary --rig sim-dog --dry-run"),
+        ("ni-bench", "twins NI-bench"),
+    ],
+)
+def test_an_edited_copy_is_not_passed_over_in_silence(cli, tmp_path, monkeypatch, name, command):
+    monkeypatch.chdir(tmp_path)
+    cli("init", name)
+    assert f"not your {name}.toml" not in cli(*command.split()).err
+    with (tmp_path / f"{name}.toml").open("a", encoding="utf-8") as file:
+        file.write("# Edited\n")
+    assert f"not your {name}.toml" in cli(*command.split()).err

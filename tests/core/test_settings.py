@@ -9,9 +9,8 @@ DOG = "# Caniche à poil ras\n" + shipped("species")["dog"].read_text(encoding="
 
 
 @pytest.mark.parametrize("name", shipped("species"))
-def test_a_shipped_species_lets_its_fastest_rate_through(name):
-    species = load_species(name.upper())
-    assert species.qrs_duration_s < species.refractory_s < species.shortest_cycle_s
+def test_a_shipped_species_is_found_in_any_letter_case(name):
+    assert load_species(name.upper()).name == name
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -26,6 +25,10 @@ def test_a_profile_saved_on_windows_is_the_same(tmp_path, encoding):
         (DOG.replace("refractory_s", "refactory_s"), "Did you mean 'refractory_s'"),
         (DOG.replace("= 35", "= 350"), "must rise"),
         (DOG.replace("= 35", "= nan"), "min_heart_rate_bpm"),
+        (DOG.replace("= 280", "= 600"), "refractory_s must be under 0.1 s"),
+        (DOG.replace("= 0.055", "= 55"), "qrs_duration_s must be under"),
+        (DOG.replace("= 0.19", "= 190"), "ejection_time_s must be under"),
+        (DOG.replace("= 0.008", "= 8"), "spectrogram_frame_s must be under"),
         ("", "is missing"),
         ("a = ", "not valid TOML"),
         ("wait = 20 s", "line 1.*go in quotes"),
@@ -52,6 +55,19 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_half()
     assert [(file, file.read_bytes()) for file in tmp_path.iterdir()] == [(path, b"old")]
+
+
+def test_a_file_that_appears_during_the_work_is_not_overwritten(tmp_path):
+    path = tmp_path / "result.csv"
+
+    def write_beside_another_program():
+        with new_file(path, force=False) as partial:
+            partial.write_bytes(b"ours")
+            path.write_bytes(b"theirs")
+
+    with pytest.raises(InputError, match="already exists"):
+        write_beside_another_program()
+    assert path.read_bytes() == b"theirs"
 
 
 def test_only_text_that_a_spreadsheet_would_run_is_marked():

@@ -87,3 +87,8 @@ def test_a_moved_probe_is_cut_to_each_site():
     assert recording.between(5).probe().site == "aortic"
     with pytest.raises(InputError, match="Choose one with --site"):
         recording.probe()
+
+
+def test_masked_samples_read_as_missing():
+    signal = Signal(np.ma.masked_equal([1, -999, 3], -999), 1)
+    np.testing.assert_array_equal(signal.samples, [1, np.nan, 3])

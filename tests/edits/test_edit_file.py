@@ -143,7 +143,7 @@ def test_edits_of_another_recording_are_neither_applied_nor_lost(cli, dog):
     ("change", "message"),
     [
         (lambda text: text[:-20], "not valid JSON"),
-        (lambda text: "[]", "not a file of edits"),
+        (lambda text: "[]", "not of the format 'hemobench-edits'"),
         (lambda text: json.dumps(json.loads(text) | {"format_version": 2}), "Upgrade"),
         (lambda text: text.replace(": 5.0", ": NaN"), "finite"),
         (lambda text: text.replace(": 5.0", ": 1.0"), "end after"),

@@ -151,6 +151,26 @@ def test_a_mistake_is_named(load, old, new, message):
         load(DOG.replace(old, new, 1))
 
 
+@pytest.mark.parametrize(
+    "slips",
+    [
+        {"gain =": "gian =", "rate_hz": "rate", '"dog"': '"dogs"'},
+        {"carrier_hz": "carier_hz", "angle_deg": "angel_deg"},
+        {'"ai1"': '"ao1"', 'site = "aortic"': 'site = "aorta"', "[ecg.ecg]": "[ecg.2]"},
+        {'device = "daq"': 'device = "dag"', 'site = "aortic"': 'site = "aorta"'},
+    ],
+)
+def test_mistakes_are_listed_together_and_once_each(load, slips):
+    text = DOG
+    for old, new in slips.items():
+        text = text.replace(old, new, 1)
+    with pytest.raises(InputError) as caught:
+        load(text)
+    lines = str(caught.value).splitlines()
+    assert len(lines) == len(slips)
+    assert all("rig.toml" in line for line in lines)
+
+
 def test_a_sound_card_cannot_carry_a_pressure(load):
     text = load_rig("handheld-doppler").text
     with pytest.raises(InputError, match="passes no steady level"):

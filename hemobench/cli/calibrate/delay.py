@@ -9,7 +9,6 @@ import typer
 from hemobench.cli.options import Force, Json, RigName
 from hemobench.cli.printing import print_json, print_line
 from hemobench.cli.progress import progress_line
-from hemobench.core.errors import InputError
 
 
 def command(
@@ -19,7 +18,7 @@ def command(
         typer.Option(metavar="A,B", help="One signal on two devices. Default: the sync pulse."),
     ] = None,
     duration: Annotated[
-        float, typer.Option(metavar="SECONDS", min=10, max=600, help="Seconds to listen for.")
+        float, typer.Option(metavar="SECONDS", help="How long to listen: 10 to 600.")
     ] = 60,
     out: Annotated[
         Path | None, typer.Option(help="Save a copy of the rig, and leave the rig as it is.")
@@ -28,25 +27,17 @@ def command(
     json: Json = False,
 ) -> None:
     """Measure a device's constant link delay against the fastest device, and save it in the rig."""
-    from hemobench.acquisition.engine.pace import quickest_clock
-    from hemobench.acquisition.sync.link_delay import measure_link_delay
-    from hemobench.instruments.rig import load_rig, open_bench
+    from hemobench.acquisition.doctor.delay import calibrate_delay
+    from hemobench.instruments.rig import load_rig
     from hemobench.instruments.rig.saving import check_saving, save_rig
 
     loaded = load_rig(rig)
-    check_saving(loaded, out, force=force)
-    names = (
-        channels.split(",") if channels else [c.name for c in loaded.channels if c.role == "sync"]
-    )
-    if len(names) != 2:
-        raise InputError("Name two channels that carry one signal, as in --channels ecg_daq,ecg.")
-    with open_bench(loaded, quickest_clock(loaded)) as opened, progress_line():
-        found = measure_link_delay(opened.bench, (names[0], names[1]), duration)
     path = out or loaded.path
-    edited = load_rig(rig).edited(["devices", found.device, "delay_s"], round(found.delay_s, 5))
-    if found.device not in edited.real_devices:
-        edited = edited.edited(["devices", found.device, "delay_from_twin"], True)
-    save_rig(edited, path)
+    check_saving(loaded, path, force=force)
+    with progress_line():
+        found = calibrate_delay(loaded, channels.split(",") if channels else None, duration)
+    # Read again, so that an edit made meanwhile is kept.
+    save_rig(found.applied_to(load_rig(rig)), path, force=force)
     if json:
         print_json({"rig": str(path), **asdict(found)})
     else:

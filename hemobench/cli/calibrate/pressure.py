@@ -1,3 +1,5 @@
+"""`hemobench calibrate pressure`."""
+
 import math
 import sys
 from dataclasses import asdict
@@ -36,7 +38,8 @@ def command(
 
     loaded = load_rig(rig)
     name, points_mmhg = transducer.choose_transducer(loaded, channel), _parse(points)
-    check_saving(loaded, out, force=force)
+    path = out or loaded.path
+    check_saving(loaded, path, force=force)
 
     def wait_for(mmhg: float) -> None:
         if not (yes and mmhg == points_mmhg[0]):
@@ -48,8 +51,8 @@ def command(
 
     result = transducer.calibrate_transducer(loaded, name, points_mmhg, wait_for)
     # Read again, so that an edit made meanwhile is kept.
-    calibrated, path = result.applied_to(load_rig(rig)), out or loaded.path
-    save_rig(calibrated, path)
+    calibrated = result.applied_to(load_rig(rig))
+    save_rig(calibrated, path, force=force)
     if as_json:
         scale = transducer.scale_of(calibrated, name)
         figures = {"mmhg_per_unit": scale.gain, "offset_mmhg": scale.offset}

@@ -1,3 +1,5 @@
+"""`hemobench doctor`."""
+
 import sys
 from dataclasses import asdict
 from pathlib import Path

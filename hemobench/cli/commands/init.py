@@ -1,3 +1,5 @@
+"""`hemobench init`."""
+
 from pathlib import Path
 from typing import Annotated
 

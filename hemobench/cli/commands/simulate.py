@@ -1,3 +1,5 @@
+"""`hemobench simulate`."""
+
 import json
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""`hemobench twins`."""
+
 import math
 import signal
 from contextlib import suppress

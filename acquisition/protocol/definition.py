@@ -25,7 +25,7 @@ Logic: TypeAlias = Callable[[], Generator[Step, Any, object]]
 
 
 class Drug(Settings):
-    """What a syringe holds, and the most that one run of the protocol may give of it."""
+    """What a syringe holds, and the most that a run may give of it, with the runs it follows."""
 
     concentration: Concentration | None = None
     max_rate: Rate

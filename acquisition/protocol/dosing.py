@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hemobench.acquisition.protocol.operator import InfusionStatus
-from hemobench.acquisition.protocol.prescribing import Order
+from hemobench.acquisition.protocol.prescribing import Order, Solution
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, HemobenchError, InputError
 from hemobench.instruments.pump import Program, Pump, PumpReading, make_program
@@ -62,6 +62,8 @@ class Doser:
         self.infusion: Infusion | None = None
         self.counted_ml: defaultdict[str, float] = defaultdict(float)
         """For each drug, the most that may have been given."""
+        self.loaded: Solution | None = None
+        """What the syringe holds, as far as is known."""
         self.may_be_moving = False
         """True from a start until the pump itself has said that it has stopped."""
         # Leaves out what the pump gave beyond its orders, which `_target_ml` takes off the last.
@@ -74,7 +76,6 @@ class Doser:
         self._stopping = False
         self._next_poll_s = 0.0
         self._answering = True
-        self._last_drug = ""
         self._resting_total_ml = 0.0
 
     @property
@@ -165,7 +166,7 @@ class Doser:
         self._close(outcome)
 
     def _start(self, infusion: Infusion, allowed: Callable[[], bool]) -> None:
-        order, drug = infusion.order, infusion.order.solution.name
+        order = infusion.order
         if not (target_ml := self._target_ml(infusion)):
             self._close(_ending(infusion))
             return
@@ -185,7 +186,7 @@ class Doser:
             "pump",
             durable=True,
             action="start",
-            drug=drug,
+            **_named(order.solution),
             target_ml=program.volume_ml,
             rate_ml_min=program.rate_ml_min,
         )
@@ -203,7 +204,7 @@ class Doser:
 
     def _target_ml(self, infusion: Infusion) -> float:
         order = infusion.order
-        left_in_all_ml = order.solution.limit_ml - self.counted_ml[order.solution.name]
+        left_in_all_ml = order.solution.allowed_ml - self.counted_ml[order.solution.name]
         left_ml = min(order.volume_ml - infusion.counted_ml, left_in_all_ml)
         is_remainder = left_ml < order.volume_ml * _TARGET_REACHED
         smallest_ml = max(order.volume_ml * _SMALLEST_REMAINDER, _SMALLEST_TARGET_ML)
@@ -252,11 +253,12 @@ class Doser:
 
     def _count_stray_run(self, reading: PumpReading) -> None:
         """Adds nothing after a run that was given up on, which is counted in full already."""
-        stray_ml, drug = max(reading.infused_ml - self._resting_total_ml, 0.0), self._last_drug
+        stray_ml = max(reading.infused_ml - self._resting_total_ml, 0.0)
         self._resting_total_ml = reading.infused_ml
-        self.counted_ml[drug] += stray_ml
+        if self.loaded:
+            self.counted_ml[self.loaded.name] += stray_ml
         text = "Pump stopped" + f" after {stray_ml:.4g} ml that were not ordered" * (stray_ml > 0)
-        self._log(text, "pump", action="stop", drug=drug, reported_ml=stray_ml, counted_ml=stray_ml)
+        self._log_stop(text, self.loaded, stray_ml, stray_ml)
 
     def _fail(self, cause: str) -> None:
         self._stopping = True
@@ -267,7 +269,6 @@ class Doser:
 
     def _settle(self, run: _Run, reading: PumpReading | None) -> None:
         infusion, target_ml = run.infusion, run.program.volume_ml
-        drug = self._last_drug = infusion.order.solution.name
         self._run, self._resting_total_ml = None, reading.infused_ml if reading else math.inf
         reported_ml = max(run.reported_ml, reading.infused_ml if reading else 0.0)
         infusion.reported_ml += reported_ml
@@ -278,9 +279,13 @@ class Doser:
             counted_ml, infusion.certain = max(reported_ml, target_ml), False
             text = f"The pump's count is lost, so all {target_ml:.4g} ml count as given"
         self._count(infusion, counted_ml - target_ml)
-        self._log(
-            text, "pump", action="stop", drug=drug, reported_ml=reported_ml, counted_ml=counted_ml
-        )
+        self._log_stop(text, infusion.order.solution, reported_ml, counted_ml)
+
+    def _log_stop(
+        self, text: str, solution: Solution | None, reported_ml: float, counted_ml: float
+    ) -> None:
+        volumes: dict[str, Any] = {"reported_ml": reported_ml, "counted_ml": counted_ml}
+        self._log(text, "pump", action="stop", **_named(solution), **volumes)
 
     def _count(self, infusion: Infusion, volume_ml: float) -> None:
         infusion.counted_ml += volume_ml
@@ -306,7 +311,7 @@ class Doser:
             reported_ml=infusion.reported_ml,
             certain=infusion.certain,
             dose=solution.dose(delivered_ml),
-            total_dose=solution.dose(self.counted_ml[solution.name]),
+            total_dose=solution.dose(solution.earlier_ml + self.counted_ml[solution.name]),
         )
 
 
@@ -318,11 +323,16 @@ def _ending(infusion: Infusion) -> str:
     return "complete" if is_whole else "stopped at max_total"
 
 
+def _named(solution: Solution | None) -> dict[str, Any]:
+    if solution is None:
+        return {"drug": "", "concentration": None}
+    return {"drug": solution.name, "concentration": solution.concentration_text}
+
+
 def _described(order: Order, rate_ml_min: float) -> dict[str, Any]:
     solution = order.solution
     return {
-        "drug": solution.name,
-        "concentration": str(solution.concentration) if solution.concentration else None,
+        **_named(solution),
         "rate": solution.rate_text(rate_ml_min),
         "rate_ml_min": rate_ml_min,
         "commanded_ml": order.volume_ml,

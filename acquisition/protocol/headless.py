@@ -9,11 +9,14 @@ from hemobench.acquisition.engine import Engine, Recorder, clock_for, stop_signa
 from hemobench.acquisition.engine.interrupts import StopRequest
 from hemobench.acquisition.engine.recorder import check_destination
 from hemobench.acquisition.protocol.definition import Protocol
+from hemobench.acquisition.protocol.earlier import EarlierRun, each_once, left_unfinished
+from hemobench.acquisition.protocol.earlier_files import Paths, as_paths, read_earlier, recent_runs
 from hemobench.acquisition.protocol.loading import load_protocol
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
-from hemobench.acquisition.protocol.plan import plan_protocol
+from hemobench.acquisition.protocol.plan import lay_out
 from hemobench.acquisition.protocol.runner import Outcome, Runner, check_operator
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
+from hemobench.acquisition.storage.names import quoted
 from hemobench.acquisition.storage.sealing import Sealed
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Event
@@ -30,6 +33,26 @@ def rig_for(
     return (chosen if isinstance(chosen, Rig) else load_rig(chosen)).with_subject(subject)
 
 
+def runs_to_count(protocol: Protocol, rig: Rig, after: Paths, out: Path | None) -> list[EarlierRun]:
+    """Those in `after`. Refuses to pass over one that ended early, and lies beside `out`."""
+    earlier = each_once(read_earlier(after, rig))
+    if out is None:
+        return earlier
+    if out.exists() and any(path.exists() and out.samefile(path) for path in as_paths(after)):
+        raise InputError(f"{out} is the record of the earlier doses. Give another name with --out.")
+    nearby = recent_runs(out.parent, rig) if protocol.drugs else []
+    counted = {run.id for run in earlier}
+    if missed := [run for run in left_unfinished(nearby, protocol, rig) if run.id not in counted]:
+        files = dict.fromkeys(f"--after {quoted(Path(run.recording))}" for run in missed)
+        runs = " ".join(map(str, each_once(missed)))
+        who = f"'{missed[0].subject_id}'" if missed[0].subject_id else "a subject of this weight"
+        raise InputError(
+            f"A run on {who} ended early. {runs} To count that against the limits, give "
+            f"{' '.join(files)}. If this is another subject, give it its own --subject id=NAME."
+        )
+    return earlier
+
+
 def run_protocol(
     protocol: str | Path | Protocol,
     out: str | Path,
@@ -37,6 +60,7 @@ def run_protocol(
     *,
     operator: Operator | None = None,
     subject: Mapping[str, Any] | None = None,
+    after: Paths = (),
     seed: int = 0,
     speed: float | None = None,
     force: bool = False,
@@ -46,12 +70,14 @@ def run_protocol(
     """However the protocol ends, the pump is stopped and the file is sealed.
 
     Without an `operator`, prompts are answered automatically, which only a simulated rig allows.
+    `after` names earlier recordings of the subject, whose doses count against the limits.
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig, operator = rig_for(protocol, rig, subject), operator or Unattended()
     check_operator(operator, rig)
     clock = clock_for(rig, speed)
-    plan_protocol(protocol, rig)
+    earlier = runs_to_count(protocol, rig, after, Path(out))
+    lay_out(protocol, rig, earlier)
     check_destination(Path(out), force=force)
     with stop_signals() as stop, open_bench(rig, clock, seed=seed) as opened:
         if opened.line and protocol.drugs:
@@ -64,7 +90,7 @@ def run_protocol(
         with Engine(opened.bench) as engine:
             if stop:
                 raise HemobenchError(f"Stopped by {stop.cause} before recording began.")
-            runner = Runner(protocol, opened, engine, _Interruptible(operator, stop))
+            runner = Runner(protocol, opened, engine, _Interruptible(operator, stop), earlier)
             on_start(runner.start_recording(out, force=force, floor_bytes=round(min_free_mb * 1e6)))
             outcome = runner.run()
             return outcome, engine.stop_recording(str(outcome))

@@ -56,15 +56,17 @@ class Performer:
         ):
             return
         pump, self._loaded = line.settings, ""
-        needed_ml = min(pump.syringe_ml, solution.limit_ml - given_ml)
+        needed_ml = min(pump.syringe_ml, solution.allowed_ml - given_ml)
         weight = f" Doses are for {solution.weight_kg:g} kg." if solution.weight_kg else ""
+        earlier = f" Given earlier, at most: {solution.dose_text(solution.earlier_ml)}."
         self._question(
             f"Load the {pump.syringe_ml:g} ml syringe (bore {pump.syringe_diameter_mm:g} mm) with "
             f"at least {needed_ml:.4g} ml of {solution.name}"
             f"{f' at {solution.concentration}' if solution.concentration else ''}, "
-            f"and fill the line.{weight}"
+            f"and fill the line.{weight}{earlier if solution.earlier_ml else ''}"
         )
         line.load(solution.name, solution.ug_kg_per_ml)
+        self._doser.loaded = solution
         self._loaded, self._empty_at_ml = solution.name, given_ml + needed_ml
 
     def await_pump(self) -> None:

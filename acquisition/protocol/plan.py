@@ -1,11 +1,14 @@
 """Checking a protocol against a rig, and laying out its times and doses, without any device."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.definition import Protocol
+from hemobench.acquisition.protocol.earlier import EarlierRun, each_once
+from hemobench.acquisition.protocol.earlier_files import Paths, read_earlier
 from hemobench.acquisition.protocol.loading import explain
 from hemobench.acquisition.protocol.measurements import HEART_RATE, Measurements
 from hemobench.acquisition.protocol.prescribing import Order, Prescriber
@@ -37,6 +40,8 @@ class PlannedDose:
     dose: float
     max_total: float
     dose_unit: str
+    earlier_dose: float
+    """The most that earlier runs gave. With `dose`, it counts against `max_total`."""
 
 
 @dataclass
@@ -50,13 +55,15 @@ class Plan:
     shortest_s: float = 0.0
     longest_s: float = 0.0
     warnings: list[str] = field(default_factory=list)
+    after: list[str] = field(default_factory=list)
+    """What each earlier run gave, in words."""
 
 
 class StepChecker:
     """Refuses a step that this rig cannot carry out, both in advance and as it is run."""
 
-    def __init__(self, protocol: Protocol, rig: Rig) -> None:
-        self.prescriber = Prescriber(protocol, rig)
+    def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> None:
+        self.prescriber = Prescriber(protocol, rig, earlier)
         self.measurements = Measurements(rig)
         self._rig = rig
         self._has_baseline = False
@@ -106,11 +113,19 @@ class StepChecker:
             raise InputError(f"'every' must be at least the {window_s:.2g} s of a live value.")
 
 
-def plan_protocol(protocol: Protocol, rig: Rig) -> Plan:
-    """Raises `InputError` for whatever is unsafe or impossible. Touches no device and no file."""
-    checker = StepChecker(protocol, rig)
+def plan_protocol(protocol: Protocol, rig: Rig, *, after: Paths = ()) -> Plan:
+    """Raises `InputError` for whatever is unsafe or impossible. Touches no device.
+
+    The doses in the recordings that `after` names count against the protocol's limits.
+    """
+    return lay_out(protocol, rig, each_once(read_earlier(after, rig)))
+
+
+def lay_out(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> Plan:
+    checker = StepChecker(protocol, rig, earlier)
     guards = [guard.describe() for guard in protocol.guards]
     plan = Plan(protocol.name, rig.name, rig.tables.subject.weight_kg, guards)
+    plan.after = [str(run) for run in earlier]
     timeline = _Timeline(plan, checker, rig)
     walk, result, guessed = protocol.walk(), None, False
     while True:
@@ -135,7 +150,7 @@ def plan_protocol(protocol: Protocol, rig: Rig) -> Plan:
             "This is one path through the protocol's logic, with every measurement unknown. "
             "Each step is checked again when it is run."
         )
-    plan.warnings += _cautions(protocol, rig, checker)
+    plan.warnings += _cautions(protocol, rig, checker) + _doubts(protocol, earlier)
     return plan
 
 
@@ -171,10 +186,10 @@ class _Timeline:
         self._await_pump()
         for name, solution in self._checker.prescriber.solutions.items():
             volume_ml, limit = self._totals_ml[name], solution.max_total
-            held = str(solution.concentration) if solution.concentration else None
-            dose = solution.dose(volume_ml)
+            held = solution.concentration_text
+            dose, earlier = solution.dose(volume_ml), solution.dose(solution.earlier_ml)
             self._plan.doses.append(
-                PlannedDose(name, held, volume_ml, dose, limit.value, limit.unit)
+                PlannedDose(name, held, volume_ml, dose, limit.value, limit.unit, earlier)
             )
 
     def _infuse(self, number: str, step: steps.Step, order: Order) -> None:
@@ -245,6 +260,20 @@ def _forbidden_target(number: str, step: steps.Titrate, protocol: Protocol) -> l
             (guard.min is not None and step.target < guard.min)
             or (guard.max is not None and step.target > guard.max)
         )
+    ]
+
+
+def _doubts(protocol: Protocol, earlier: Sequence[EarlierRun]) -> list[str]:
+    drugs = {name.casefold() for name in protocol.drugs}
+    return [
+        f"The {dose} in {run.recording} count against no limit: this protocol has no such drug."
+        for run in earlier
+        for dose in run.doses
+        if dose.drug.casefold() not in drugs
+    ] + [
+        f"The journal of {run.recording} was damaged, so a dose may be missing from its count."
+        for run in earlier
+        if run.damaged
     ]
 
 

@@ -1,10 +1,12 @@
 """From doses to the pump's rates and volumes, refusing whatever passes a limit."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.quantities import Quantity, time_text
+from hemobench.acquisition.protocol.earlier import EarlierRun, Given
+from hemobench.acquisition.protocol.quantities import Quantity, parse_concentration, time_text
 from hemobench.acquisition.protocol.steps import Infuse, Titrate
 from hemobench.core.errors import InputError, suggest
 from hemobench.instruments.pump import make_program
@@ -23,6 +25,12 @@ class Solution:
     max_rate: Quantity
     max_total: Quantity
     weight_kg: float | None
+    earlier_ml: float = 0.0
+    """What earlier runs gave of the drug, as a volume of this solution."""
+
+    @property
+    def concentration_text(self) -> str | None:
+        return str(self.concentration) if self.concentration else None
 
     def to_ml(self, quantity: Quantity) -> float:
         """A dose in millilitres, or a rate in millilitres a minute."""
@@ -55,9 +63,24 @@ class Solution:
     def rate_text(self, rate_ml_min: float) -> str:
         return f"{rate_ml_min / self.ml_per_unit(self.max_rate):.4g} {self.max_rate.unit}"
 
+    def equivalent_ml(self, given: Given) -> float:
+        """A limit on volume holds for the fluid, and for the drug that is in it."""
+        then = parse_concentration(given.concentration) if given.concentration else None
+        now, is_by_volume = self.concentration, self.max_total.base == "ml"
+        if then and now and then.base == now.base:
+            ratio = then.value * then.size / (now.value * now.size)
+            return given.volume_ml * (max(ratio, 1) if is_by_volume else ratio)
+        if not is_by_volume:
+            raise InputError(
+                f"The earlier {given} cannot be counted in {self.max_total.unit}. "
+                "Give the drug's concentration and limits in the units of that run."
+            )
+        return given.volume_ml
+
     @property
-    def limit_ml(self) -> float:
-        return self.to_ml(self.max_total)
+    def allowed_ml(self) -> float:
+        """What `max_total` leaves for this run."""
+        return max(self.to_ml(self.max_total) - self.earlier_ml, 0.0)
 
     @property
     def ug_kg_per_ml(self) -> float:
@@ -75,10 +98,18 @@ class Solution:
             )
 
     def check_total(self, volume_ml: float) -> None:
-        if not volume_ml <= self.limit_ml * ROUNDING:
+        """`volume_ml` is this run's."""
+        total_ml = self.earlier_ml + volume_ml
+        if not total_ml <= self.to_ml(self.max_total) * ROUNDING:
+            remedy = "Give less."
+            if self.earlier_ml:
+                remedy = (
+                    f"Of that, {self.dose_text(self.earlier_ml)} were given earlier. "
+                    "Take out the steps that were done, or give less."
+                )
             raise InputError(
-                f"This takes {self.name} to {self.dose_text(volume_ml)} in all, above its "
-                f"max_total of {self.max_total}. Give less."
+                f"This takes {self.name} to {self.dose_text(total_ml)} in all, above its "
+                f"max_total of {self.max_total}. {remedy}"
             )
 
 
@@ -97,7 +128,7 @@ class Order:
 
 
 class Prescriber:
-    def __init__(self, protocol: Protocol, rig: Rig) -> None:
+    def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun] = ()) -> None:
         self._rig = rig
         weight_kg = rig.tables.subject.weight_kg
         lightest, heaviest = protocol.weight_range_kg or (0, math.inf)
@@ -106,13 +137,16 @@ class Prescriber:
                 f"{protocol.name} is for subjects of {lightest:g} to {heaviest:g} kg, "
                 f"and weight_kg is {weight_kg:g}. Check the weight and the rig."
             )
-        self.solutions = {
-            name: Solution(name, drug.concentration, drug.max_rate, drug.max_total, weight_kg)
-            for name, drug in protocol.drugs.items()
-        }
-        for solution in self.solutions.values():
+        self.solutions: dict[str, Solution] = {}
+        for name, drug in protocol.drugs.items():
+            solution = Solution(name, drug.concentration, drug.max_rate, drug.max_total, weight_kg)
             solution.to_ml(solution.max_rate)
             solution.to_ml(solution.max_total)
+            doses = [
+                d for run in earlier for d in run.doses if d.drug.casefold() == name.casefold()
+            ]
+            earlier_ml = math.fsum(map(solution.equivalent_ml, doses))
+            self.solutions[name] = replace(solution, earlier_ml=earlier_ml)
 
     def order(self, step: Infuse | Titrate) -> Order:
         order = self._infusion(step) if isinstance(step, Infuse) else self._titration(step)

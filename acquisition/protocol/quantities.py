@@ -6,6 +6,7 @@ megalitre, and gives "ug/kg" no dimension. This one knows a few forms and refuse
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
@@ -49,7 +50,8 @@ class Quantity:
     per_kg: bool = False
 
     def __str__(self) -> str:
-        return f"{self.value:g} {self.unit}"
+        """With every digit and no exponent, so that it can be read back."""
+        return f"{Decimal(repr(self.value)).normalize():f} {self.unit}"
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ def _dose(typed: Any) -> Quantity:
     return _quantity(typed, "50 ug/kg", {})
 
 
-def _concentration(typed: Any) -> Quantity:
+def parse_concentration(typed: Any) -> Quantity:
     concentration = _quantity(typed, "1 mg/ml", {"ul": 1e-3, "ml": 1, "l": 1e3})
     if concentration.base == "ml":
         raise ValueError("a fluid that is dosed by volume needs no concentration.")
@@ -153,5 +155,5 @@ Seconds = Annotated[float, PlainValidator(_seconds)]
 Span = Annotated[float | Beats, PlainValidator(_span)]
 Rate = Annotated[Quantity, PlainValidator(_rate)]
 Dose = Annotated[Quantity, PlainValidator(_dose)]
-Concentration = Annotated[Quantity, PlainValidator(_concentration)]
+Concentration = Annotated[Quantity, PlainValidator(parse_concentration)]
 Within = Annotated[Tolerance, PlainValidator(_tolerance)]

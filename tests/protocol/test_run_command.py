@@ -133,7 +133,7 @@ if sys.platform != "win32":
             os.close(far)
             try:
                 screen = b""
-                for awaited, typed in [*dialogue, (b"counts from 0", b"")]:
+                for awaited, typed in [*dialogue, (b"--after", b"")]:
                     while awaited not in screen:
                         screen += more_from(near, screen)
                     os.write(near, typed)

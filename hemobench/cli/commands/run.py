@@ -33,6 +33,13 @@ def command(
     yes: Annotated[
         bool, typer.Option("--yes", help="Answer every prompt. For simulated rigs only.")
     ] = False,
+    after: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A run on this subject whose doses count against the limits. Repeatable.",
+        ),
+    ] = None,
     subject: SubjectDetails = None,
     seed: Seed = 0,
     speed: Speed = None,
@@ -42,14 +49,11 @@ def command(
 ) -> None:
     """Run a protocol and record it. While it runs, Esc stops all infusion."""
     from hemobench.acquisition.engine import clock_for, parse_speed
-    from hemobench.acquisition.protocol import (
-        Unattended,
-        load_protocol,
-        plan_protocol,
-        run_protocol,
-    )
-    from hemobench.acquisition.protocol.headless import rig_for
+    from hemobench.acquisition.protocol import Unattended, load_protocol, run_protocol
+    from hemobench.acquisition.protocol.headless import rig_for, runs_to_count
+    from hemobench.acquisition.protocol.plan import lay_out
     from hemobench.acquisition.protocol.runner import check_operator
+    from hemobench.acquisition.storage.names import quoted
     from hemobench.cli.operator import console_operator
 
     loaded = load_protocol(protocol)
@@ -58,7 +62,7 @@ def command(
     clock_for(bench, pace)
     if yes:
         check_operator(Unattended(), bench)
-    plan = plan_protocol(loaded, bench)
+    plan = lay_out(loaded, bench, runs_to_count(loaded, bench, after or (), out))
     if dry_run:
         print_json(asdict(plan)) if json else _print_plan(plan)
         return
@@ -74,6 +78,7 @@ def command(
             out,
             bench,
             operator=operator,
+            after=after or (),
             seed=seed,
             speed=pace,
             force=force,
@@ -83,12 +88,15 @@ def command(
     announce_sealed(sealed, json=json, protocol=loaded.name, given=dict(outcome.given))
     given = ", ".join(f"{dose} of {drug}" for drug, dose in outcome.given.items())
     if outcome.state != "complete":
-        note = f" Given so far, at most: {given}. A new run counts from 0." if given else ""
+        note = bool(given) * (
+            f" Given so far, at most: {given}. To go on with this subject, take out the steps "
+            f"that were done, and run with --after {quoted(sealed.path)}."
+        )
         raise HemobenchError(
             f"The protocol {'was ' * (outcome.state == 'aborted')}{outcome}.{note}"
         )
     if given and not json:
-        print_line(f"Given: {given}.")
+        print_line(f"Given{', with the earlier runs' if after else ''}: {given}.")
 
 
 def _print_plan(plan: "Plan") -> None:
@@ -108,25 +116,32 @@ def _print_plan(plan: "Plan") -> None:
     title = f"{plan.protocol} on {plan.rig}{weight}"
     print_table(headings, [row[:columns] for row in rows], title)
     if plan.doses:
-        print_table(
-            ("Drug", "Solution", "Volume (ml)", "Total dose", "Limit"),
-            [
-                (
-                    dose.drug,
-                    dose.concentration or "",
-                    dose.volume_ml,
-                    f"{dose.dose:.4g} {dose.dose_unit}",
-                    f"{dose.max_total:g} {dose.dose_unit}",
-                )
-                for dose in plan.doses
-            ],
-        )
+        _print_doses(plan)
+    for run in plan.after:
+        print_line(f"After: {run}")
     for guard in plan.guards:
         print_line(f"Guard: {guard}")
     length = _times(plan.shortest_s, plan.longest_s)
     print_line(f"It takes {length} (min:s), besides the operator's time. Nothing was run.")
     for warning in plan.warnings:
         print_warning(warning)
+
+
+def _print_doses(plan: "Plan") -> None:
+    headings = ("Drug", "Solution", "Volume (ml)", "Total dose", "Limit", "Given earlier")
+    rows = [
+        (
+            dose.drug,
+            dose.concentration or "",
+            dose.volume_ml,
+            f"{dose.dose:.4g} {dose.dose_unit}",
+            f"{dose.max_total:g} {dose.dose_unit}",
+            f"{dose.earlier_dose:.4g} {dose.dose_unit}",
+        )
+        for dose in plan.doses
+    ]
+    columns = 6 if plan.after else 5
+    print_table(headings[:columns], [row[:columns] for row in rows])
 
 
 def _times(earliest_s: float, latest_s: float) -> str:

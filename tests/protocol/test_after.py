@@ -1,0 +1,197 @@
+"""What one run gave counts against the limits of the run that follows it."""
+
+import math
+import os
+import shutil
+
+import pytest
+
+from hemobench import plan_protocol, run_protocol
+from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.protocol import Runner
+from hemobench.acquisition.protocol.earlier_files import read_earlier
+from hemobench.acquisition.storage.names import journal_of
+from hemobench.core.errors import InputError
+from hemobench.protocols import Drug, Infuse, Protocol, Unattended, Wait
+from support.protocols import DRUG, RIG, protocol_of, session, small_rig
+from support.recordings import sealing_in_process
+
+# 4 ug/kg, which is 0.4 ml.
+DOSE = Infuse(DRUG, rate="12 ug/kg/min", duration="20 s")
+SMALL = Infuse(DRUG, dose="0.5 ug/kg", duration="3 s")
+NAMED = 'subject.id = "D7"'
+
+
+def limited(*steps):
+    return protocol_of(list(steps), max_total="4 ug/kg")
+
+
+def follow(protocol, out, rig, **keys):
+    with sealing_in_process():
+        return run_protocol(protocol, out, rig, speed=math.inf, **keys)[0]
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    """One run, paused at 3 s and aborted at 8 s, as a sealed file and as if it had been killed."""
+    folder = tmp_path_factory.mktemp("first")
+
+    def kill(running):
+        running.engine.add_event("flush", durable=True)
+        shutil.copy(journal_of(running.path), folder / "killed.h5.journal")
+
+    script = [(3, "pause"), (4, "resume"), (7, kill), (8, "abort")]
+    with session(limited(DOSE), script, more=NAMED) as running:
+        running.runner.run()
+        shutil.copy(running.engine.stop_recording().path, folder / "aborted.h5")
+    running.folder, running.dose = folder, 10 * running.twin.delivered_ml
+    return running
+
+
+@pytest.fixture
+def rig(tmp_path):
+    return small_rig(tmp_path, NAMED)
+
+
+def earlier_dose(protocol, rig, after):
+    return plan_protocol(protocol, rig, after=after).doses[0].earlier_dose
+
+
+def test_the_same_protocol_is_refused_and_the_rest_is_not(first, rig):
+    aborted = first.folder / "aborted.h5"
+    with pytest.raises(InputError, match=r"above its max_total.*given earlier"):
+        plan_protocol(limited(DOSE), rig, after=aborted)
+    plan = plan_protocol(limited(SMALL), rig, after=str(aborted))
+    assert first.dose <= plan.doses[0].earlier_dose < first.dose + 0.01
+    assert "aborted at step 1 (Infuse phenylephrine" in plan.after[0]
+
+
+@pytest.mark.parametrize("name", ["killed.h5", "killed.h5.journal"])
+def test_a_dose_that_was_begun_and_not_confirmed_counts_in_full(first, rig, name):
+    before = (first.folder / "killed.h5.journal").read_bytes()
+    assert earlier_dose(limited(Wait("1 s")), rig, first.folder / name) == pytest.approx(4, 1e-3)
+    assert (first.folder / "killed.h5.journal").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("concentration", "max_total", "weight_kg", "factor"),
+    [
+        ("400 ug/ml", "400 ug", 10, 10),
+        ("0.1 mg/ml", "40 ug/kg", 5, 2),
+        ("0.05 mg/ml", "9 ml", 10, 0.2),
+        ("0.2 mg/ml", "9 ml", 10, 0.1),
+        (None, "9 ml", 10, 0.1),
+    ],
+)
+def test_the_amount_counts_whatever_the_solution(
+    first, rig, concentration, max_total, weight_kg, factor
+):
+    drug = Drug(concentration=concentration or "1 U/ml", max_rate="1 ml/min", max_total=max_total)
+    protocol = Protocol(drugs={DRUG.upper(): drug}, steps=[Wait("1 s")])
+    rig = rig.with_subject({"weight_kg": weight_kg})
+    counted = earlier_dose(protocol, rig, first.folder / "aborted.h5")
+    assert counted == pytest.approx(factor * first.dose, 0.01)
+
+
+@pytest.mark.parametrize("typed", ["0.00001 g/ml", "1000000 U/ml", "0.12345678 mg/ml"])
+def test_a_concentration_is_recorded_with_all_its_digits(typed):
+    drug = Drug(concentration=typed, max_rate="1 ml/min", max_total="1 ml")
+    assert str(drug.concentration) == typed
+
+
+def test_a_series_counts_each_run_once_and_needs_only_its_last_file(first, rig, tmp_path):
+    aborted, second = first.folder / "aborted.h5", tmp_path / "second.h5"
+    outcome = follow(limited(SMALL), second, rig, after=aborted)
+    assert float(outcome.given[DRUG].split()[0]) == pytest.approx(first.dose + 0.5, abs=0.01)
+    for after in ([second], [aborted, second, second]):
+        assert earlier_dose(limited(SMALL), rig, after) == pytest.approx(first.dose + 0.5, abs=0.01)
+    with open_recording(second) as recording:
+        texts = [event.text for event in recording.events]
+    told = [n for n, text in enumerate(texts) if "aborted.h5" in text or "Given earlier" in text]
+    assert len(told) == 2
+    assert told[-1] < next(n for n, text in enumerate(texts) if text.startswith("Pump starts"))
+
+
+def test_logic_cannot_pass_what_is_left(first, rig, tmp_path):
+    def logic():
+        while (yield SMALL.model_copy(update={"measure": 3.0}))["abp.mean_mmhg"] < 500:
+            pass
+
+    protocol = protocol_of(logic, max_total="3 ug/kg")
+    outcome = follow(protocol, tmp_path / "b.h5", rig, after=first.folder / "aborted.h5")
+    assert "given earlier" in outcome.cause
+    assert 2.5 < float(outcome.given[DRUG].split()[0]) <= 3
+
+
+def test_a_runner_accounts_for_itself_as_its_file_does(first, rig):
+    (read,) = read_earlier(first.folder / "aborted.h5", rig)
+    own = first.runner.account
+    assert (own.id, own.state, own.last_step) == (read.id, read.state, read.last_step)
+    assert own.doses[0].volume_ml == pytest.approx(read.doses[0].volume_ml)
+    with pytest.raises(InputError, match="given earlier"):
+        Runner(limited(DOSE), first.opened, first.engine, Unattended(), [own])
+
+
+def test_a_file_that_is_not_this_subjects_record_is_refused(first, rig, tmp_path):
+    aborted, text = first.folder / "aborted.h5", tmp_path / "small.toml"
+    real = rig.edited(["pump", "port"], "COM9").edited(["pump", "simulated"], False)
+    (tmp_path / "cut.h5").write_bytes(aborted.read_bytes()[:3000])
+    for after, on, message in [
+        (aborted, rig.with_subject({"id": "D8"}), "is 'D7', not 'D8'"),
+        (aborted, real, "was simulated, and this rig's is real"),
+        (tmp_path / "none.h5", rig, "There is no recording"),
+        (tmp_path, rig, "There is no recording"),
+        (text, rig, "not a hemobench recording"),
+        (tmp_path / "cut.h5", rig, "truncated"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            plan_protocol(limited(SMALL), on, after=after)
+    with session(limited(SMALL)) as running, pytest.raises(InputError, match="still being rec"):
+        plan_protocol(limited(SMALL), rig, after=running.path)
+
+
+def test_a_drug_under_another_name_is_not_passed_over_in_silence(first, rig):
+    drug = Drug(concentration="0.1 mg/ml", max_rate="1 ml/min", max_total="1 mg")
+    protocol = Protocol(drugs={"PE": drug}, steps=[Wait("1 s")])
+    warnings = plan_protocol(protocol, rig, after=first.folder / "aborted.h5").warnings
+    assert "count against no limit" in warnings[-1]
+
+
+@pytest.mark.parametrize("name", ["aborted.h5", "killed.h5.journal"])
+def test_a_run_that_ended_early_is_noticed_beside_the_new_file(first, rig, tmp_path, name):
+    shutil.copy(first.folder / name, tmp_path)
+    (tmp_path / "broken.h5").write_bytes(b"not a recording")
+    (tmp_path / "empty.h5.journal").touch()
+    with pytest.raises(InputError, match=f"'D7' ended early.*--after .*{name.split('.')[0]}.h5"):
+        follow(limited(DOSE), tmp_path / "again.h5", rig.with_subject({"id": "d7"}))
+    assert not list(tmp_path.glob("again*"))
+
+
+def test_there_is_no_false_alarm(first, rig, tmp_path):
+    aborted = shutil.copy(first.folder / "aborted.h5", tmp_path)
+    follow(limited(SMALL), tmp_path / "other subject.h5", rig, subject={"id": "D8"})
+    follow(Protocol(steps=[Wait("1 s")]), tmp_path / "no drug.h5", rig)
+    os.utime(aborted, (0, 0))
+    follow(limited(SMALL), tmp_path / "another day.h5", rig)
+    os.utime(aborted)
+    follow(limited(SMALL), tmp_path / "sequel.h5", rig, after=aborted)
+    assert follow(limited(SMALL), tmp_path / "later.h5", rig).state == "complete"
+
+
+def test_on_the_command_line(cli, first, tmp_path):
+    (tmp_path / "rig.toml").write_text(RIG + NAMED, encoding="utf-8")
+    (tmp_path / "rest.toml").write_text(
+        'rig = "rig.toml"\n'
+        f'drugs.{DRUG} = {{ concentration = "0.1 mg/ml", max_rate = "1 ml/min", '
+        'max_total = "4 ug/kg" }\n'
+        f'steps = [{{ infuse = "{DRUG}", dose = "0.5 ug/kg", duration = "3 s" }}]',
+        encoding="utf-8",
+    )
+    aborted = shutil.copy(first.folder / "aborted.h5", tmp_path)
+    flags = ("run", tmp_path / "rest.toml", "--after", aborted, "--yes", "--speed", "max")
+    assert "Given earlier" in cli(*flags, "--dry-run").out
+    assert "record of the earlier doses" in cli(*flags, "--out", aborted, "--force").err
+    with sealing_in_process():
+        done = cli(*flags, "--out", tmp_path / "b.h5")
+    assert "Counted against the limits" in done.err
+    assert f"Given, with the earlier runs: {first.dose + 0.5:.2f}"[:-1] in done.out

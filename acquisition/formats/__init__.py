@@ -14,16 +14,8 @@ from hemobench.core.recording import Recording
 
 __all__ = ["open_recording"]
 
-_SOUND_SIGNATURES = (
-    b"RIFF",
-    b"RIFX",
-    b"RF64",
-    b"riff",
-    b"fLaC",
-    b"OggS",
-    b"FORM",
-    b"ID3\3",
-    b"ID3\4",
+_SOUND_START = re.compile(
+    rb"(?s)(RIFF|RIFX|RF64)....WAVE|riff\.\x91|FORM....AIF|fLaC|OggS|ID3[\3\4]"
 )
 _SOUND_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
 _READABLE = (
@@ -92,7 +84,7 @@ def _read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file:
         start = file.read(256)
     suffix = path.suffix.lower()
-    if start.startswith(_SOUND_SIGNATURES) or suffix in _SOUND_SUFFIXES:
+    if _SOUND_START.match(start) or suffix in _SOUND_SUFFIXES:
         from hemobench.acquisition.formats import audio
 
         return audio.read(path)

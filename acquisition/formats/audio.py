@@ -1,6 +1,7 @@
 """WAV, FLAC and the other sound files that libsndfile reads. Full scale is 1."""
 
 import json
+import re
 import struct
 import threading
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 import soundfile
 
 from hemobench.acquisition.formats.faults import cut_short, reading
+from hemobench.acquisition.formats.marks import SIMULATED
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
@@ -27,6 +29,8 @@ _WHOLE_NUMBERS: dict[str, tuple[Literal["int16", "int32", "float64"], float]] = 
 # What a recorder that streams writes in place of a length that it does not know yet.
 _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 _MAX_CHUNKS_BEFORE_DATA = 100
+_NEXT_CHUNK = re.compile(rb"\0?([\w ]{4}|ID3|TAG)")
+_LEAST_UNREAD_S = 0.1
 
 
 def read(path: Path) -> Recording:
@@ -63,10 +67,13 @@ def read(path: Path) -> Recording:
         )
         for k, (name, unit) in enumerate(_names_and_units(file.comment, file.channels))
     )
-    found_s = file.frames / file.samplerate
-    claimed_s = _claimed_duration_s(path)
-    warnings = [cut_short(found_s, claimed_s)] if claimed_s > found_s else []
-    return Recording(channels, format=file.format, warnings=warnings, close=file.close)
+    return Recording(
+        channels,
+        simulated=file.title == SIMULATED,
+        format=file.format,
+        warnings=_length_warnings(path, file.frames / file.samplerate),
+        close=file.close,
+    )
 
 
 def _names_and_units(comment: str, count: int) -> list[tuple[str, str]]:
@@ -78,8 +85,8 @@ def _names_and_units(comment: str, count: int) -> list[tuple[str, str]]:
     return [(str(k + 1), "") for k in range(count)]
 
 
-def _claimed_duration_s(path: Path) -> float:
-    """The length in a WAV header, if the file is shorter: libsndfile passes over that."""
+def _length_warnings(path: Path, found_s: float) -> list[str]:
+    """libsndfile passes over a WAV header whose length does not fit the file."""
     with path.open("rb") as file:
         order = {b"RIFF": "<", b"RF64": "<", b"RIFX": ">"}.get(file.read(12)[:4])
         bytes_per_s = long_size = 0
@@ -92,9 +99,18 @@ def _claimed_duration_s(path: Path) -> float:
                 bytes_per_s = struct.unpack_from(f"{order}I", head, 16)[0]
             elif name == b"ds64":
                 long_size = struct.unpack_from("<Q", head, 16)[0]
-            elif name == b"data":
+            elif name == b"data" and bytes_per_s:
                 size = long_size if size in _UNKNOWN_SIZES else size
-                is_short = bytes_per_s and body + size > path.stat().st_size
-                return float(size / bytes_per_s) if is_short else 0.0
+                beyond = path.stat().st_size - body - size
+                if beyond < 0:
+                    return [cut_short(found_s, size / bytes_per_s)] * (size / bytes_per_s > found_s)
+                file.seek(body + size)
+                unread_s = (size + beyond) / bytes_per_s - found_s
+                if unread_s > _LEAST_UNREAD_S and not _NEXT_CHUNK.match(file.read(5)):
+                    return [
+                        f"It seems to hold {unread_s:.3g} s more than its header states, and that "
+                        "was not read. If the recorder crashed, mend the file in a sound editor."
+                    ]
+                break
             file.seek(body + size + size % 2)
-    return 0.0
+    return []

@@ -13,7 +13,14 @@ from bioread.reader import Reader
 from numpy.typing import NDArray
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.blocks import BlockClock, Piece, concatenated, cut, join_blocks
+from hemobench.acquisition.formats.blocks import (
+    BlockClock,
+    Piece,
+    concatenated,
+    cut,
+    join_blocks,
+    scaled,
+)
 from hemobench.acquisition.formats.faults import BoundedFile, cut_short, reading, silenced
 from hemobench.acquisition.formats.records import Records, file_bytes, inflated, typed
 from hemobench.acquisition.formats.spool import Spool
@@ -115,15 +122,9 @@ def _piece(
     divider, rate_hz = channel.frequency_divider, channel.samples_per_second
     first, stop = (min(-(-tick // divider), raw.count) for tick in (first_tick, stop_tick))
 
-    def read_samples(a: int, b: int) -> NDArray[Any]:
-        with np.errstate(all="ignore"):
-            values = raw.read(a, b).astype(float)
-            if channel.dtype.kind != "f":
-                values = values * channel.raw_scale_factor + channel.raw_offset
-        return np.where(np.isinf(values), np.nan, values)
-
     start_s += (first - first_tick / divider) / rate_hz
-    samples = cut(LazySamples(raw.count, read_samples), first, stop)
+    scaling = () if channel.dtype.kind == "f" else (channel.raw_scale_factor, channel.raw_offset)
+    samples = cut(scaled(raw, *scaling), first, stop)
     return Piece(channel.name, channel.units, rate_hz, start_s, samples, cause)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hemobench.core.arrays import Floats
 from hemobench.core.signal import Gap, LazySamples, Signal
 from hemobench.core.timebase import Timebase
 
@@ -73,6 +74,18 @@ def held(values: NDArray[Any]) -> LazySamples:
 
 def cut(samples: LazySamples, first: int, stop: int) -> LazySamples:
     return LazySamples(stop - first, lambda a, b: samples.read(first + a, first + b))
+
+
+def scaled(raw: LazySamples, factor: float = 1.0, offset: float = 0.0) -> LazySamples:
+    """`raw * factor + offset`, with NaN for what is infinite."""
+
+    def read(first: int, stop: int) -> Floats:
+        with np.errstate(all="ignore"):
+            values: Floats = raw.read(first, stop).astype(float) * factor + offset
+        values[np.isinf(values)] = np.nan
+        return values
+
+    return LazySamples(raw.count, read)
 
 
 def join_blocks(blocks: Iterable[Sequence[Piece]]) -> tuple[tuple[Signal, ...], tuple[Gap, ...]]:

@@ -15,6 +15,7 @@ import numpy as np
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import Piece, join_blocks
 from hemobench.acquisition.formats.faults import cut_short
+from hemobench.acquisition.formats.marks import LOWEST_IS_MISSING, PADDING, SIMULATED
 from hemobench.acquisition.formats.records import Records
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
@@ -34,9 +35,6 @@ SIGNAL_FIELDS = {
     "samples per record": 8,
     "reserved": 32,
 }
-# EDF has no mark for a missing sample. Our exports say with this text that the lowest value is.
-LOWEST_IS_MISSING = "Digital minimum marks a missing sample"
-PADDING = "BAD padding after the end"
 _ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
 
@@ -65,7 +63,9 @@ def read(path: Path) -> Recording:
     note_spans = [span for span, notes in zip(spans, is_notes, strict=True) if notes]
     onsets_s, events = _annotations(records, note_spans)
     origin_s = onsets_s[0] if onsets_s else 0.0
-    is_interrupted = head[192:197] in (b"EDF+D", b"BDF+D")
+    # Some recorders call a file continuous although they paused it.
+    has_jumps = len(onsets_s) == found and (np.diff(onsets_s) > 1.5 * record_s).any()
+    is_interrupted = head[192:197] in (b"EDF+D", b"BDF+D") or has_jumps
     runs = _runs(onsets_s, found, record_s) if is_interrupted else [(0, found, 0.0)]
     ordinary = [
         (signal, span, _scale(signal, warnings))
@@ -84,6 +84,7 @@ def read(path: Path) -> Recording:
         ),
         gaps,
         started_at=_started_at(head, origin_s),
+        simulated=SIMULATED in _text(head[88:168]).split(),
         format=("BDF" if sample_bytes == 3 else "EDF") + "+" * bool(note_spans),
         metadata={"patient": _text(head[8:88]), "recording": _text(head[88:168])},
         warnings=warnings,

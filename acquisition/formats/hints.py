@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from hemobench.core.errors import InputError, suggest
 
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-DECIMAL_MARKS = {"point": ".", "comma": ","}
+SECONDS_PER_DAY = 86_400
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Hints:
             raise InputError(f"--rate-hz must be above 0, not {self.rate_hz:g}.")
         for flag, value, choices in (
             ("--time-unit", self.time_unit, SECONDS_PER_UNIT),
-            ("--decimal", self.decimal, DECIMAL_MARKS),
+            ("--decimal", self.decimal, _DECIMAL_MARKS),
         ):
             if value is not None and value not in choices:
                 raise InputError(f"{flag} cannot be '{value}'. {suggest(value, choices)}")
@@ -37,4 +38,4 @@ class Hints:
 
     @property
     def decimal_mark(self) -> str | None:
-        return DECIMAL_MARKS.get(self.decimal or "")
+        return _DECIMAL_MARKS.get(self.decimal or "")

@@ -8,16 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.blocks import BlockClock, Piece, cut, join_blocks, unique_names
+from hemobench.acquisition.formats.blocks import (
+    BlockClock,
+    Piece,
+    cut,
+    join_blocks,
+    scaled,
+    unique_names,
+)
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
 from hemobench.acquisition.formats.matlab import Matrix, read_matrices
 from hemobench.acquisition.formats.spool import Spool
 from hemobench.acquisition.formats.text.times import find_timing
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
-from hemobench.core.signal import LazySamples
 
-_SECONDS_PER_DAY = 86_400
 _SERIAL_DAY_OF_1970 = 719_529
 _LOWEST_RATE_HZ = 1e-9
 _LARGEST_ENTRY = 1e15
@@ -95,15 +101,15 @@ def _standard(matrices: dict[str, Matrix]) -> Recording:
         counts = ends[channels, block] - starts[channels, block] + 1
         is_dated = block < len(days) and _SERIAL_DAY_OF_1970 < days[block] < 1e6
         start_s, cause = clock.place(
-            float(days[block] - _SERIAL_DAY_OF_1970) * _SECONDS_PER_DAY if is_dated else None,
+            float(days[block] - _SERIAL_DAY_OF_1970) * SECONDS_PER_DAY if is_dated else None,
             float((counts / rates_hz[channels, block]).max()),
             float(rates_hz[channels, block].max()),
         )
         block_starts_s[int(block)] = start_s
         for at in ((k, block) for k in channels):
-            samples = _scaled(
-                cut(data, int(starts[at]) - 1, int(ends[at])), offsets[at], scales[at]
-            )
+            # An export in 16 bits comes with an offset to add and then a scale to multiply by.
+            raw = cut(data, int(starts[at]) - 1, int(ends[at]))
+            samples = scaled(raw, scales[at], offsets[at] * scales[at])
             unit = units.get(int(unit_numbers[at]), "")
             pieces.append([Piece(names[at[0]], unit, float(rates_hz[at]), start_s, samples, cause)])
     signals, gaps = join_blocks(sorted(pieces, key=lambda piece: names.index(piece[0].name)))
@@ -142,7 +148,7 @@ def _simple(matrices: dict[str, Matrix]) -> Recording:
         limits.check_limit(data.rows, limits.MAX_CHANNELS, "channels")
         if ticks is None or ticks.values.count * data.rows != data.values.count:
             raise InputError(_DAMAGED)
-        timing = find_timing(_scaled(ticks.values, 0.0, 1.0), lambda row: row + 1)
+        timing = find_timing(scaled(ticks.values))
         start_s, cause = clock.place(timing.start_s, timing.end_s - timing.start_s, timing.rate_hz)
         timing = timing.starting_at(start_s)
         titles, units = (
@@ -150,10 +156,8 @@ def _simple(matrices: dict[str, Matrix]) -> Recording:
             for name in ("titles", "units")
         )
         for k, name in enumerate(unique_names(titles)):
-            for run in timing.runs:
-                samples = _scaled(cut(data.row(k), run.first, run.stop), 0.0, 1.0)
-                piece = Piece(name, units[k], timing.rate_hz, run.start_s, samples, cause)
-                pieces.append([replace(piece, follows=run.follows)])
+            found = timing.pieces(scaled(data.row(k)), name, units[k], cause)
+            pieces += [[piece] for piece in found]
         if comment_ticks := matrices.get(f"comtick{suffix}"):
             texts = _texts(matrices, f"comtext{suffix}")
             for tick, text in zip(comment_ticks.whole().ravel(), texts, strict=False):
@@ -164,14 +168,3 @@ def _simple(matrices: dict[str, Matrix]) -> Recording:
 
 def _texts(matrices: dict[str, Matrix], name: str) -> list[str]:
     return matrices[name].texts() if name in matrices else []
-
-
-def _scaled(raw: LazySamples, offset: float, scale: float) -> LazySamples:
-    """An export in 16 bits comes with an offset to add and then a scale to multiply by."""
-
-    def read_samples(first: int, stop: int) -> Floats:
-        with np.errstate(all="ignore"):
-            values = (raw.read(first, stop).astype(float) + offset) * scale
-        return np.where(np.isinf(values), np.nan, values)
-
-    return LazySamples(raw.count, read_samples)

@@ -11,6 +11,7 @@ import wfdb
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import Piece, held, join_blocks
 from hemobench.acquisition.formats.faults import cut_short, reading
+from hemobench.acquisition.formats.marks import SIMULATED
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
@@ -40,6 +41,7 @@ def read(path: Path) -> Recording:
         tuple(_events(header.comments)),
         gaps,
         started_at=header.base_datetime,
+        simulated=SIMULATED in header.comments,
         format="WFDB",
         metadata={"comments": header.comments} if header.comments else {},
         warnings=warnings,

@@ -4,7 +4,6 @@ import json
 from datetime import datetime
 
 import edfio
-import nptdms
 import numpy as np
 import pytest
 import scipy.io
@@ -24,6 +23,7 @@ from support.files import (
     notes,
     opensignals_text,
     spans,
+    write_tdms,
 )
 
 RAMP = np.arange(100)
@@ -187,12 +187,6 @@ def test_edf_with_pauses_between_records(tmp_path):
     recording = load(tmp_path / "a.edf")
     assert spans(recording) == [(2, 7)]
     np.testing.assert_allclose(recording.channels[0].between(7, 7.2).samples, [20, 21], atol=1e-3)
-
-
-def write_tdms(path, *channels):
-    with nptdms.TdmsWriter(path) as writer:
-        writer.write_segment([nptdms.ChannelObject(*channel) for channel in channels])
-    return path
 
 
 def test_tdms_groups_that_follow_each_other_are_blocks(tmp_path):

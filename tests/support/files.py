@@ -2,6 +2,7 @@
 
 import json
 
+import nptdms
 import numpy as np
 
 from hemobench.acquisition.formats import open_recording
@@ -113,3 +114,9 @@ def labchart_matrices():
         "com": np.array([[-1.0, 2, 25, 1, 1]]),
         "comtext": np.array(["dose"]),
     }
+
+
+def write_tdms(path, *channels):
+    with nptdms.TdmsWriter(path) as writer:
+        writer.write_segment([nptdms.ChannelObject(*channel) for channel in channels])
+    return path

@@ -64,6 +64,8 @@ def export_recording(
     warnings = [f"Left out '{name}', which has no samples in this span." for name in empty]
     if empty:
         chosen = _with_channels(chosen, [k + 1 for k, c in enumerate(chosen.channels) if len(c)])
+    if any(channel.edits for channel in chosen.channels):
+        warnings.append("Rejected beats and moved landmarks stay with the old file only.")
     if path.suffix.lower() in _OURS:
         storage.write_recording(chosen, path, force=force)
         return warnings

@@ -8,6 +8,7 @@ import numpy as np
 
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.levels import Levels, survey
+from hemobench.acquisition.formats.marks import SIMULATED
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.output import new_file
 from hemobench.core.recording import Recording
@@ -58,6 +59,8 @@ def write_wav(recording: Recording, path: Path, force: bool) -> list[str]:
         ):
             if len(comment) < _MAX_COMMENT_BYTES:
                 file.comment = comment
+            if recording.simulated:
+                file.title = SIMULATED
             for _, batch in grid.frame_batches(tracks, ones):
                 frames = np.hstack(batch)
                 file.write((frames * _PCM_SCALE).astype("i2") if subtype == "PCM_16" else frames)

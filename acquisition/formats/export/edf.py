@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hemobench.acquisition.formats.edf import LOWEST_IS_MISSING, PADDING, SIGNAL_FIELDS
+from hemobench.acquisition.formats.edf import SIGNAL_FIELDS
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.levels import ON_LEVEL, Levels, Quantiser, survey
+from hemobench.acquisition.formats.marks import LOWEST_IS_MISSING, PADDING, SIMULATED
 from hemobench.core.errors import InputError
 from hemobench.core.output import new_file
 from hemobench.core.recording import Recording
@@ -244,7 +245,7 @@ def _header(
     fields = [
         ("\xffBIOSEMI" if kind == "BDF" else "0", 8),
         ("X X X X", 80),
-        (f"Startdate {date} X X hemobench" + " SIMULATED" * simulated, 80),
+        (f"Startdate {date} X X hemobench" + f" {SIMULATED}" * simulated, 80),
         (f"{start or datetime(1985, 1, 1):%d.%m.%y%H.%M.%S}", 16),
         (str(256 * (len(signals) + 1)), 8),
         (f"{kind}+C", 44),

@@ -11,6 +11,7 @@ import numpy as np
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.edf import plain_ascii
 from hemobench.acquisition.formats.export.levels import ON_LEVEL, Levels, Quantiser, survey
+from hemobench.acquisition.formats.marks import SIMULATED
 from hemobench.core.errors import InputError
 from hemobench.core.output import new_file
 from hemobench.core.recording import Recording
@@ -113,7 +114,7 @@ def _start(recording: Recording, origin_s: float) -> str:
 
 
 def _comments(recording: Recording, origin_s: float) -> list[str]:
-    lines = ["SIMULATED"] * recording.simulated
+    lines = [SIMULATED] * recording.simulated
     lines += [f"Event at {e.time_s - origin_s:.6f} s: {e.text}" for e in recording.events]
     lines += [
         f"Gap from {gap.start_s - origin_s:.6f} to {gap.end_s - origin_s:.6f} s: {gap.cause}"

@@ -53,6 +53,8 @@ def write_table(recording: Recording, path: Path, force: bool) -> list[str]:
             "The channels were not all sampled together, so there are several time columns. "
             "Each holds for the columns to its right."
         )
+    if recording.simulated:
+        warnings.append("The signals are simulated, and a table has no place to say so.")
     if recording.gaps:
         warnings.append("Each gap shows as a jump in the time column.")
     if len(longest) >= _SPREADSHEET_ROWS:

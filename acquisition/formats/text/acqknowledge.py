@@ -7,6 +7,7 @@ from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.text import table
 from hemobench.acquisition.formats.text.layout import find_layout, split_line
 from hemobench.acquisition.formats.text.lines import TextFile
+from hemobench.acquisition.formats.text.times import chosen_rate_hz
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
@@ -37,7 +38,8 @@ def read(file: TextFile, hints: Hints, header: re.Match[str]) -> Recording:
         + [unit.strip() for unit in described[1::2]],
         sample=(layout.sample + [()] * count)[: has_time + count],
     )
-    rate_hz = hints.rate_hz or float(f"{1000 / float(header[1].replace(',', '.')):.12g}")
+    stated_hz = float(f"{1000 / float(header[1].replace(',', '.')):.12g}")
+    rate_hz = chosen_rate_hz(stated_hz, hints.rate_hz, file.warnings)
     recording = table.read_rows(file, layout, [0] * has_time, replace(hints, rate_hz=rate_hz))
     return replace(recording, format="AcqKnowledge text")
 

@@ -24,8 +24,9 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
 _CLOCK = re.compile(
-    r"(?i)\[?(?:\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]+)?"
+    rf"(?i)\[?({DATE.pattern}[ T]+)?"
     r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?) ?([ap]m)?\]?"
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
@@ -61,10 +62,19 @@ def parse_clock_s(cell: str) -> float | None:
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if not (match := _CLOCK.fullmatch(cell)):
         return None
-    hours = int(match[1] or 0)
-    if match[4]:
-        hours = hours % 12 + 12 * (match[4].lower() == "pm")
-    return 3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
+    date, *fields, half_day = match.groups()
+    if fields[0] is None and (date or half_day) and fields[2].isdecimal():
+        fields = [*fields[1:], None]  # A time of day leaves out its seconds, never its hours.
+    hours, minutes, seconds = (float((field or "0").replace(",", ".")) for field in fields)
+    if half_day:
+        hours = hours % 12 + 12 * (half_day.lower() == "pm")
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def unread_date(cell: str) -> str | None:
+    """The date in a cell, if `parse_clock_s` passes over it. 01/03 may be in January or March."""
+    cell = cell.strip(" '[")
+    return None if _ISO_DATE.match(cell) or not (match := DATE.match(cell)) else match[0]
 
 
 def parse_column(cells: Sequence[str], decimal: str) -> tuple[Floats, list[int]]:

@@ -1,5 +1,7 @@
 """Columns of numbers placed on the timeline as channels."""
 
+from collections.abc import Iterable
+
 from hemobench.acquisition.formats.blocks import Piece
 from hemobench.acquisition.formats.text.rows import RowColumn, Rows
 from hemobench.acquisition.formats.text.times import Timing
@@ -48,16 +50,18 @@ def column_pieces(
     return pieces
 
 
-def timing_warnings(rows: Rows, index: int, timing: Timing) -> list[str]:
-    """What to say about the time column at `index`."""
+def timing_warnings(rows: Rows, columns: Iterable[int], timing: Timing) -> list[str]:
+    """What to say about the times of these columns."""
     warnings = []
     if timing.stray_s > _STRAY_SHARE / timing.rate_hz:
         warnings.append(
             f"Its time steps are uneven by up to {timing.stray_s:.3g} s. The rows were taken as "
             f"evenly spaced, at {timing.rate_hz:.7g} Hz. If that is wrong, give --rate-hz."
         )
-    if untimed := rows.count - rows.columns[index].number_count:
-        starts = (run.stop for run in timing.runs if run.stop < rows.count)
+    # Where each group of columns has its own times, a short group ends in empty rows.
+    stop = max([timing.runs[-1].stop, *(rows.columns[k].last_number + 1 for k in columns)])
+    if untimed := stop - timing.row_count:
+        starts = (run.stop for run in timing.runs if run.stop < stop)
         followed = {run.first for run in timing.runs}
         row = 0 if timing.runs[0].first else next((r for r in starts if r not in followed), 0)
         warnings.append(

@@ -10,22 +10,20 @@ import numpy as np
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import BlockClock, Piece, join_blocks, unique_names
-from hemobench.acquisition.formats.hints import SECONDS_PER_UNIT, Hints
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, SECONDS_PER_UNIT, Hints
 from hemobench.acquisition.formats.text import headings
-from hemobench.acquisition.formats.text.cells import parse_clock_s, parse_number
+from hemobench.acquisition.formats.text.cells import DATE, parse_clock_s, parse_number
 from hemobench.acquisition.formats.text.channels import column_pieces, timing_warnings
 from hemobench.acquisition.formats.text.layout import split_line
 from hemobench.acquisition.formats.text.lines import Lines, TextFile
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
-from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing
+from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 
 _HEADER = re.compile(r'\s*"?([A-Za-z]+)="?([\t,; ]?)(.*)')
-_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
 _COMMENT = re.compile(r"(?:^|\s)#(\*|\d+)(?:\s+|$)")
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
-_SECONDS_PER_DAY = 86_400
 _ROWS_TO_FIND_COLUMNS = 50
 
 Header = dict[str, list[str]]
@@ -34,9 +32,8 @@ Header = dict[str, list[str]]
 class _Block:
     """Whether it has columns of times and of dates is up to whoever exported it."""
 
-    def __init__(self, header: Header, lines: Lines, row_format: RowFormat, hints: Hints) -> None:
+    def __init__(self, header: Header, lines: Lines, row_format: RowFormat) -> None:
         self.header = header
-        self.rate_hz = hints.rate_hz or _rate_hz(header)
         self.titles = header.get("ChannelTitle", [])
         self._format = row_format
         rows = [
@@ -45,7 +42,7 @@ class _Block:
             )
             for text in lines.texts[:_ROWS_TO_FIND_COLUMNS]
         ]
-        dates = [k for k, cell in enumerate(rows[0][:2]) if _DATE.fullmatch(cell.strip())]
+        dates = [k for k, cell in enumerate(rows[0][:2]) if DATE.fullmatch(cell.strip())]
         width = max(map(len, rows)) - len(dates)
         time = 1 if dates == [0] else 0
         has_time = 0 < len(self.titles) < width or _steps_by(rows, time, header)
@@ -66,17 +63,28 @@ class _Block:
                 self.comments.append((self.rows.count + at, comment))
                 texts[at] = texts[at][: match.start()].rstrip(f' "{self._format.separator}') or "*"
         if self._dates:
-            texts = [_DATE.sub("0", text, count=1) for text in texts]
+            texts = [DATE.sub("0", text, count=1) for text in texts]
         self.rows.add(Lines(texts, lines.numbers))
 
     def timing(self, hints: Hints) -> Timing:
-        if self.time is None or hints.rate_hz:
-            return even_timing(self.rate_hz, self.rows.count)
-        timing = find_timing(self.rows.columns[self.time].samples, self.rows.line_of, self.rate_hz)
-        self._format.warnings += timing_warnings(self.rows, self.time, timing)
-        if not math.isclose(timing.rate_hz, self.rate_hz, rel_tol=1e-3):
+        warnings = self._format.warnings
+        timing = own_or_given(self._own_timing, hints.rate_hz, self.rows.count, warnings)
+        warnings += timing_warnings(self.rows, range(len(self.rows.columns)), timing)
+        if self.time is not None and not timing.runs[0].first:
+            # The first time still places the block when the rest are set aside.
+            first_s = float(self.rows.columns[self.time].samples.read(0, 1)[0])
+            return timing if math.isnan(first_s) else timing.starting_at(first_s)
+        return timing
+
+    def _own_timing(self) -> Timing:
+        if (rate_hz := _rate_hz(self.header)) is None:
+            raise InputError("A block's header has no readable Interval. Give --rate-hz.")
+        if self.time is None:
+            return even_timing(rate_hz, self.rows.count)
+        timing = find_timing(self.rows.columns[self.time].samples, self.rows.line_of, rate_hz)
+        if not math.isclose(timing.rate_hz, rate_hz, rel_tol=1e-3):
             self._format.warnings.append(
-                f"The header gives {self.rate_hz:.7g} Hz, but the time column gives "
+                f"The header gives {rate_hz:.7g} Hz, but the time column gives "
                 f"{timing.rate_hz:.7g} Hz, which was used."
             )
         return timing
@@ -102,7 +110,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
     events: list[Event] = []
     zeros_s: dict[float | None, float] = {}
     metadata: dict[str, float] = {}
-    for block in _blocks(file, separator, row_format, hints):
+    for block in _blocks(file, separator, row_format):
         timing = block.timing(hints)
         metadata.setdefault("first_time_s", timing.start_s)
         start_s, cause = clock.place(
@@ -118,7 +126,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
         for row, text in block.comments + block.rows.remarks:
             events += _events(timing.time_of(row), text)
     channels, gaps = join_blocks(pieces)
-    is_dated = clock.origin_s is not None and _SECONDS_PER_DAY * 365 < clock.origin_s < 1e10
+    is_dated = clock.origin_s is not None and SECONDS_PER_DAY * 365 < clock.origin_s < 1e10
     return Recording(
         channels,
         tuple(events),
@@ -131,9 +139,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
     )
 
 
-def _blocks(
-    file: TextFile, separator: str, row_format: RowFormat, hints: Hints
-) -> Iterator[_Block]:
+def _blocks(file: TextFile, separator: str, row_format: RowFormat) -> Iterator[_Block]:
     header: Header = {}
     block, count = None, 0
     for lines in file.batches():
@@ -142,7 +148,7 @@ def _blocks(
             if data := lines[before + 1 : at]:
                 if block is None:
                     limits.check_limit(count := count + 1, limits.MAX_BLOCKS, "blocks or more")
-                    block = _Block(header, data, row_format, hints)
+                    block = _Block(header, data, row_format)
                 block.add(data)
             if at < len(lines) and (match := _HEADER.match(lines.texts[at])):
                 if block is not None:
@@ -162,33 +168,31 @@ def _number(cell: str) -> float:
     return math.nan if value is None else value
 
 
-def _rate_hz(header: Header) -> float:
+def _rate_hz(header: Header) -> float | None:
     written, _, unit = " ".join(header.get("Interval", [])).partition(" ")
     interval_s = _number(written) * SECONDS_PER_UNIT.get(headings.time_unit(unit) or "", math.nan)
-    if not 1e-12 < interval_s < 1e9:
-        raise InputError("A block's header has no readable Interval. Give --rate-hz.")
-    return float(f"{1 / interval_s:.12g}")
+    return float(f"{1 / interval_s:.12g}") if 1e-12 < interval_s < 1e9 else None
 
 
 def _steps_by(rows: list[list[str]], column: int, header: Header) -> bool:
     """Whether a column rises by the interval. Its place alone cannot tell if a channel is off."""
     cells = [row[column].strip() for row in rows if len(row) > column + 1]
     times_s = [parse_clock_s(cell) or _number(cell) for cell in cells]
-    if len(times_s) < 2 or "Interval" not in header:
+    if len(times_s) < 2 or (rate_hz := _rate_hz(header)) is None:
         return False
     steps = np.diff(times_s)
-    return bool(steps.min() >= 0 and abs(np.mean(steps) * _rate_hz(header) - 1) < 0.05)
+    return bool(steps.min() >= 0 and abs(np.mean(steps) * rate_hz - 1) < 0.05)
 
 
 def _start_s(block: _Block, first_s: float, zeros_s: dict[float | None, float]) -> float | None:
     """When a block's first row was taken, in seconds from Excel's day zero if there is a date."""
     days = _number("".join(block.header.get("ExcelDateTime", [])[:1]))
-    stamp_s = days * _SECONDS_PER_DAY if 0 < days < 1e6 else None
+    stamp_s = days * SECONDS_PER_DAY if 0 < days < 1e6 else None
     time_format = "".join(block.header.get("TimeFormat", []))
     if stamp_s is None:
         return None if block.time is None else first_s
     if time_format == "TimeOfDay" and block.time is not None:
-        return first_s + _SECONDS_PER_DAY * math.ceil((stamp_s - 1 - first_s) / _SECONDS_PER_DAY)
+        return first_s + SECONDS_PER_DAY * math.ceil((stamp_s - 1 - first_s) / SECONDS_PER_DAY)
     if time_format == "StartOfFile":
         # Such times run on over the pauses. A block starts where its stamp first appears.
         return stamp_s + first_s - zeros_s.setdefault(stamp_s, first_s if zeros_s else 0.0)

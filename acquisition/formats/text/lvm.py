@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 
 from hemobench.acquisition.formats import limits
@@ -15,11 +16,18 @@ from hemobench.acquisition.formats.text.cells import parse_clock_s, parse_number
 from hemobench.acquisition.formats.text.channels import column_pieces, timing_warnings
 from hemobench.acquisition.formats.text.lines import TextFile
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
-from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing
+from hemobench.acquisition.formats.text.times import (
+    Timing,
+    chosen_rate_hz,
+    even_timing,
+    find_timing,
+    own_or_given,
+)
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 
 _DAY_ZERO = datetime(1904, 1, 1)
+_STEP_ROUNDING_S = 0.5e-6
 _KEYWORD = re.compile(r"\*\*\*|(?!NaN|Inf)[A-Za-z]")
 
 
@@ -42,6 +50,10 @@ class _Segment:
     def number(self, key: str, column: int) -> float:
         value = parse_number(self.value(key, column).replace(",", "."))
         return math.nan if value is None else value
+
+    def rate_hz(self, column: int) -> float | None:
+        step_s = self.number("Delta_X", column)
+        return float(f"{1 / step_s:.12g}") if step_s > 1e-12 else None
 
     @property
     def stamp_s(self) -> float | None:
@@ -141,23 +153,31 @@ def _timings(segment: _Segment, hints: Hints, warnings: list[str]) -> dict[int, 
         if axis not in ("", "Time"):
             raise InputError(f"Its X axis is {axis}, not time. Export the waveform instead.")
         time = max(at for at in range(k) if at == 0 or segment.titles[at] == "X_Value")
-        step_s = segment.number("Delta_X", k)
-        rate_hz = hints.rate_hz or (float(f"{1 / step_s:.12g}") if step_s > 1e-12 else None)
-        if rows.columns[time].number_count and not hints.rate_hz:
-            if time not in by_time_column:
-                by_time_column[time] = find_timing(
-                    rows.columns[time].samples, rows.line_of, rate_hz
-                )
-                if segment.titles.count("X_Value") == 1:
-                    warnings += timing_warnings(rows, time, by_time_column[time])
-            timings[k] = by_time_column[time]
-        elif rate_hz is None:
-            raise InputError("It has neither X values nor a Delta_X. Give --rate-hz.")
-        else:
-            first_s = segment.number("X0", k)
-            timing = even_timing(rate_hz, rows.columns[k].last_number + 1)
-            timings[k] = timing.starting_at(first_s if math.isfinite(first_s) else 0.0)
+        if not rows.columns[time].number_count:
+            timings[k] = _by_header(segment, k, hints, warnings)
+            continue
+        if time not in by_time_column:
+            own = partial(find_timing, rows.columns[time].samples, rows.line_of, segment.rate_hz(k))
+            count = max(rows.columns[at].last_number for at in (time, k)) + 1
+            by_time_column[time] = own_or_given(own, hints.rate_hz, count, warnings)
+        timings[k] = by_time_column[time]
+        warnings += timing_warnings(rows, [k], timings[k])
     return timings
+
+
+def _by_header(segment: _Segment, column: int, hints: Hints, warnings: list[str]) -> Timing:
+    stated_hz, step = segment.rate_hz(column), segment.value("Delta_X", column)
+    rate_hz = chosen_rate_hz(stated_hz, hints.rate_hz, warnings) if stated_hz else hints.rate_hz
+    if rate_hz is None:
+        raise InputError("It has neither X values nor a Delta_X. Give --rate-hz.")
+    if not hints.rate_hz and rate_hz % 1 and re.fullmatch(r"0[.,]00[0-4]\d{3}", step):
+        warnings.append(
+            f"LabVIEW rounded its time step to {step} s, so the rate of {rate_hz:.7g} Hz may be "
+            f"off by {100 * _STEP_ROUNDING_S * rate_hz:.2g} %. If you know it, give --rate-hz."
+        )
+    first_s = segment.number("X0", column)
+    timing = even_timing(rate_hz, segment.rows.columns[column].last_number + 1)
+    return timing.starting_at(first_s if math.isfinite(first_s) else 0.0)
 
 
 def _unescaped(text: str) -> str:

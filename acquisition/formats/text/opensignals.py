@@ -15,7 +15,7 @@ from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.text.channels import column_pieces
 from hemobench.acquisition.formats.text.lines import TextFile
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
-from hemobench.acquisition.formats.text.times import Run, Timing, even_timing
+from hemobench.acquisition.formats.text.times import Run, Timing, chosen_rate_hz, even_timing
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 from hemobench.core.signal import LazySamples
@@ -37,7 +37,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
     timing = None
     for k, name in enumerate(unique_names([name for _, name in columns])):
         device, label = columns[k]
-        rate_hz = hints.rate_hz or float(device["sampling rate"])
+        rate_hz = chosen_rate_hz(float(device["sampling rate"]), hints.rate_hz, file.warnings)
         if label == _COUNTER:
             timing = _timing(rows.columns[k].samples, device, rate_hz, file.warnings)
             continue

@@ -9,12 +9,14 @@ import numpy as np
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import concatenated
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
 from hemobench.acquisition.formats.spool import Spool
 from hemobench.acquisition.formats.text.cells import (
     find_decimal,
     is_number,
     parse_clock_s,
     parse_column,
+    unread_date,
 )
 from hemobench.acquisition.formats.text.layout import ONE_COLUMN, columns_of, split_line
 from hemobench.acquisition.formats.text.lines import Lines
@@ -23,7 +25,6 @@ from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
 
 _ROWS_TO_FIND_DECIMAL = 200
-_SECONDS_PER_DAY = 86_400
 
 
 @dataclass
@@ -40,11 +41,13 @@ class RowFormat:
 class RowColumn:
     """A column's numbers, with NaN for the other cells, and what those cells held.
 
-    `texts` has `(row, text)` for each cell of text that differs from the cell above it.
+    `texts` has `(row, text)` for each cell of text that differs from the cell above it, and `dates`
+    the same for each date that is not part of a number.
     """
 
     parts: list[LazySamples] = field(default_factory=list)
     texts: list[tuple[int, str]] = field(default_factory=list)
+    dates: list[tuple[int, str]] = field(default_factory=list)
     text_count: int = 0
     number_count: int = 0
     first_number: int = 0
@@ -74,14 +77,19 @@ class RowColumn:
             self.texts.append((row, text))
         self.last_text = (row, text)
 
+    def note_date(self, row: int, cell: str) -> None:
+        is_new = (date := unread_date(cell)) and not (self.dates and self.dates[-1][1] == date)
+        if date and is_new and len(self.dates) < limits.MAX_BLOCKS:
+            self.dates.append((row, date))
+
     def past_midnight(self, times_s: Floats) -> Floats:
         """Times of day, made to run on where the clock starts again."""
         known = np.flatnonzero(~np.isnan(times_s))
         if len(known):
             before_s = times_s[known[0]] if math.isnan(self.last_clock_s) else self.last_clock_s
             steps_s = np.diff(times_s[known], prepend=before_s)
-            days = np.cumsum(np.maximum(0, np.round(-steps_s / _SECONDS_PER_DAY)))
-            times_s[known] += days * _SECONDS_PER_DAY
+            days = np.cumsum(np.maximum(0, np.round(-steps_s / SECONDS_PER_DAY)))
+            times_s[known] += days * SECONDS_PER_DAY
             self.last_clock_s = float(times_s[known[-1]])
         return times_s
 
@@ -180,6 +188,8 @@ class Rows:
             else:
                 values, texts = parse_column(cells, self._format.decimal or ".")
             for at in texts:
+                if self._clocks:
+                    self.columns[k].note_date(self.count + at, cells[at])
                 if k in self._clocks and (time_s := parse_clock_s(cells[at])) is not None:
                     values[at] = time_s
                 else:

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from hemobench.acquisition.formats import limits
+from hemobench.acquisition.formats.blocks import Piece, cut
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
@@ -22,6 +23,7 @@ _ROWS_TO_FIND_STEP = 2**16
 _GAP_SHARE = 0.02
 _FEW_GAPS = 3
 _MAX_DRIFT = 1e-3
+_SAME_RATE = 1e-3
 _REMEDY = "Correct the times, or give --rate-hz to take the rows as evenly spaced."
 
 
@@ -64,13 +66,54 @@ class Timing:
         runs = [replace(run, start_s=run.start_s - origin_s + start_s) for run in self.runs]
         return replace(self, runs=runs)
 
+    def pieces(
+        self, samples: LazySamples, name: str, unit: str, cause: str = "not recorded"
+    ) -> list[Piece]:
+        """Those of a channel that has a sample in every row."""
+        return [
+            Piece(
+                name, unit, self.rate_hz, r.start_s, cut(samples, r.first, r.stop), cause, r.follows
+            )
+            for r in self.runs
+        ]
+
 
 def even_timing(rate_hz: float, row_count: int) -> Timing:
     return Timing(rate_hz, [Run(0, row_count, 0.0)])
 
 
+def own_or_given(
+    own: Callable[[], Timing], given_hz: float | None, row_count: int, warnings: list[str]
+) -> Timing:
+    """The file's `own` timing, with its gaps, unless it has none or --rate-hz contradicts it."""
+    if given_hz is None:
+        return own()
+    try:
+        timing = own()
+    except InputError:
+        return even_timing(given_hz, row_count)
+    if _contradicts(timing.rate_hz, given_hz, warnings):
+        return even_timing(given_hz, row_count)
+    return Timing(given_hz if len(timing.runs) == 1 else timing.rate_hz, timing.runs)
+
+
+def chosen_rate_hz(stated_hz: float, given_hz: float | None, warnings: list[str]) -> float:
+    """The rate in a header, unless --rate-hz gives another."""
+    if given_hz:
+        _contradicts(stated_hz, given_hz, warnings)
+    return given_hz or stated_hz
+
+
+def _contradicts(own_hz: float, given_hz: float, warnings: list[str]) -> bool:
+    if differs := not math.isclose(own_hz, given_hz, rel_tol=_SAME_RATE):
+        warnings.append(f"The file gives {own_hz:.7g} Hz. That was set aside for --rate-hz.")
+    return differs
+
+
 def find_timing(
-    times_s: LazySamples, line_of: Callable[[int], int], stated_rate_hz: float | None = None
+    times_s: LazySamples,
+    line_of: Callable[[int], int] = lambda row: row + 1,
+    stated_rate_hz: float | None = None,
 ) -> Timing:
     """Rows whose time is NaN belong to no run. A rate from the header is used if the times fit."""
     step_s, longest_s, rounding_s = _usual_steps(times_s, stated_rate_hz)

@@ -86,8 +86,12 @@ _calibrate = typer.Typer(
     no_args_is_help=True,
     help="Measure or fit a calibration, and save it.",
 )
+_biometry = typer.Typer(
+    no_args_is_help=True, help="Fit and use a model of gestational age or fetal weight."
+)
 
 _gather("hemobench.cli.commands", app)
+app.add_typer(_gather("hemobench.cli.biometry", _biometry), name="biometry")
 app.add_typer(_gather("hemobench.cli.analyse.kinds", _analyse), name="analyse")
 app.add_typer(_analyse, name="analyze", hidden=True)
 app.add_typer(_gather("hemobench.cli.calibrate", _calibrate), name="calibrate")

@@ -1,0 +1,1 @@
+"""`hemobench biometry`: one module for each command."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from hemobench.acquisition.engine import Engine, Recorder, clock_for, stop_signals
 from hemobench.acquisition.engine.recorder import check_destination
@@ -17,6 +17,24 @@ _STEP_S = 0.1
 _HISTORY_S = 5.0
 
 
+class LiveRecording(Protocol):
+    """A recording that has begun, as `on_start` sees it."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def origin_s(self) -> float:
+        """Its start on the bench's clock, which times the events that an operator is told."""
+
+    @property
+    def elapsed_s(self) -> float: ...
+
+    @property
+    def time_left_s(self) -> float:
+        """How much longer the disk has room for."""
+
+
 def record(
     rig: str | Path | Rig,
     out: str | Path,
@@ -27,7 +45,7 @@ def record(
     speed: float | None = None,
     force: bool = False,
     min_free_mb: float = DEFAULT_FLOOR_BYTES / 1e6,
-    on_start: Callable[[Recorder], None] = lambda recorder: None,
+    on_start: Callable[[LiveRecording], None] = lambda recording: None,
 ) -> Sealed:
     """Record for `duration_s`, or until Ctrl-C. However the run ends, the file is sealed.
 

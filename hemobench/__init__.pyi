@@ -3,7 +3,7 @@ from .acquisition.edits import EditFile, Note
 from .acquisition.formats import open_recording
 from .acquisition.formats.export import export_recording
 from .acquisition.protocol import load_protocol, plan_protocol, run_protocol
-from .acquisition.record import record
+from .acquisition.record import LiveRecording, record
 from .acquisition.storage import verify
 from .acquisition.storage.hdf5_reader import Damage
 from .acquisition.storage.sealing import Sealed, recover
@@ -64,6 +64,7 @@ from .analysis.pap import (
     calibrate_pap,
     estimate_pap,
 )
+from .analysis.pap.calibration import PressureLine
 from .analysis.placental import (
     FetalSource,
     PlacentalBeat,
@@ -83,9 +84,11 @@ from .analysis.poles import (
     analyse_poles,
     calibrate_poles,
 )
+from .analysis.poles.discriminant import Proportion
+from .analysis.poles.track import PoleFeatures
 from .analysis.pressure import PressureBeat, PressureResult, PressureSummary, analyse_pressure
 from .analysis.report import Stage, StageSettings, measure_stages, write_report
-from .analysis.result import Result
+from .analysis.result import Beat, Result
 from .analysis.time_frequency import (
     Distribution,
     MethodFigures,
@@ -98,7 +101,7 @@ from .core.edits import Move, Rejection
 from .core.errors import DeviceError, HemobenchError, InputError
 from .core.probe import Probe
 from .core.recording import Event, Recording
-from .core.signal import Gap, Signal
+from .core.signal import Gap, Signal, Window
 from .core.species import Species, load_species
 from .instruments.rig import load_rig
 
@@ -106,6 +109,7 @@ __version__: str
 __all__ = [
     "Analysis",
     "BadFile",
+    "Beat",
     "Bins",
     "BiometryFit",
     "BiometryModel",
@@ -141,6 +145,7 @@ __all__ = [
     "Gap",
     "HemobenchError",
     "InputError",
+    "LiveRecording",
     "MethodErrors",
     "MethodFigures",
     "Move",
@@ -155,14 +160,17 @@ __all__ = [
     "PlacentalResult",
     "PlacentalSummary",
     "PoleDiscriminant",
+    "PoleFeatures",
     "PolesBeat",
     "PolesResult",
     "PolesSummary",
     "Prediction",
     "PressureBeat",
+    "PressureLine",
     "PressureResult",
     "PressureSummary",
     "Probe",
+    "Proportion",
     "Recording",
     "Rejection",
     "Result",
@@ -180,6 +188,7 @@ __all__ = [
     "UmbilicalArtery",
     "VelocityModel",
     "WindkesselFit",
+    "Window",
     "analyse_cerebral",
     "analyse_doppler",
     "analyse_dual_beam",

@@ -9,7 +9,7 @@ from hemobench.acquisition.protocol.operator import (
     Status,
     Unattended,
 )
-from hemobench.acquisition.protocol.plan import Plan
+from hemobench.acquisition.protocol.plan import Plan, PlannedDose, PlannedStep
 from hemobench.acquisition.protocol.runner import Outcome
 from hemobench.acquisition.protocol.steps import (
     Ask,
@@ -20,6 +20,7 @@ from hemobench.acquisition.protocol.steps import (
     Note,
     Repeat,
     Stage,
+    Step,
     StopInfusion,
     Titrate,
     Until,
@@ -40,11 +41,14 @@ __all__ = [
     "Operator",
     "Outcome",
     "Plan",
+    "PlannedDose",
+    "PlannedStep",
     "Prompt",
     "Protocol",
     "Repeat",
     "Stage",
     "Status",
+    "Step",
     "StopInfusion",
     "Titrate",
     "Unattended",

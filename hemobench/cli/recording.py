@@ -9,7 +9,7 @@ from hemobench.core.errors import InputError
 from hemobench.core.weight import refuse_misnamed_weight
 
 if TYPE_CHECKING:
-    from hemobench.acquisition.engine import Recorder
+    from hemobench.acquisition.record import LiveRecording
     from hemobench.acquisition.storage.sealing import Sealed
 
 
@@ -27,12 +27,12 @@ def parse_subject(pairs: list[str] | None) -> dict[str, Any]:
     return details
 
 
-def announce_start(recorder: "Recorder") -> None:
+def announce_start(recording: "LiveRecording") -> None:
     from hemobench.acquisition.storage.disk import format_duration
 
-    room = format_duration(recorder.time_left_s)
+    room = format_duration(recording.time_left_s)
     with suppress(OSError):
-        print_status(f"Recording to {recorder.path}. The disk has room for {room}. Ctrl-C stops.")
+        print_status(f"Recording to {recording.path}. The disk has room for {room}. Ctrl-C stops.")
 
 
 def announce_sealed(sealed: "Sealed", *, json: bool, **more_keys: Any) -> None:

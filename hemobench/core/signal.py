@@ -52,6 +52,8 @@ class Signal:
     that timed the samples, and `timing_uncertainty_s` bounds the error against other clocks.
     `edits` are the user's corrections from replay, which every analysis of beats applies.
     `species` is that of the signal's recording, which every analysis uses unless given another.
+
+    Only our readers give `timebase` and `gaps`. In your own samples, mark what is missing as NaN.
     """
 
     edits: tuple[BeatEdit, ...] = ()

@@ -19,7 +19,10 @@ _USUAL_RATE_HZ = 48000.0
 
 @dataclass(frozen=True)
 class OpenBench:
-    """`settings` are those with which each device, or its twin, is reached."""
+    """`settings` are those with which each device, or its twin, is reached.
+
+    `bench` and `line` are internal.
+    """
 
     bench: Bench
     settings: Mapping[str, DeviceSettings]

@@ -2,33 +2,46 @@
 
 import dataclasses
 import inspect
+import re
 import textwrap
 from importlib import import_module
-from typing import Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin, get_type_hints
 
+from matplotlib.figure import Figure
 from pydantic import BaseModel
 
+import hemobench
+
 MODULES = ("", ".drivers", ".figures", ".protocols", ".rigs")
-# Members of public classes that only our own modules call.
-_INTERNAL = {
-    "describe",
-    "key",
-    "Ask.parse",
-    "Ask.takes_number",
-    "Bins.index",
-    "DopplerSettings.filled_in",
-    "DopplerSettings.frame_for",
-    "DopplerSettings.wall_for",
-    "DualBeamCalibration.check_settings",
-    "DualBeamCalibration.warnings",
-    "Ladder.rungs",
-    "PapSettings.formula_name",
-    "Protocol.listed_steps",
-    "Protocol.source",
-    "Protocol.walk",
-    "StageSettings.species_of",
-    "UmbilicalArtery.check_site",
-    "Until.condition",
+# Members and arguments of public classes that only our own modules use.
+_INTERNAL = set(
+    """
+    describe key Controls.abort_cause Controls.commands Prompt.automatic Prompt.value
+    Ask.parse Ask.takes_number Bins.index BiometryModel.terms DopplerSettings.filled_in
+    DopplerSettings.frame_for DopplerSettings.wall_for DualBeamCalibration.check_settings
+    DualBeamCalibration.warnings Beat.ecg_gain Beat.lead Beat.repolarisation Ladder.rungs
+    OpenBench.bench OpenBench.line PapSettings.formula_name Prompt.answered Proportion.of
+    Protocol.listed_steps Protocol.source Protocol.walk Rig.channels Rig.devices
+    Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings
+    StageSettings.species_of Subject.flow UmbilicalArtery.check_site Until.condition
+    """.split()  # noqa: SIM905
+)
+# Users get these from a function, so their fields are kept but not their constructors.
+_ONLY_RETURNED = {
+    "Beat",
+    "Ejection",
+    "OpenBench",
+    "Plan",
+    "PlannedDose",
+    "PlannedStep",
+    "Rig",
+    "Window",
+}
+_SPECIAL_METHODS = ("__enter__", "__len__", "__iter__", "__getitem__")
+# Imported by the product for type checkers only.
+_LATE_NAMES = {name: getattr(hemobench, name) for name in ("Damage", "Species")} | {
+    "Figure": Figure,
+    "Row": dict,
 }
 _PLAIN = (type(None), bool, int, float, str)
 
@@ -54,12 +67,48 @@ def facts(surface):
     return {*surface, *items, *(item.partition("=")[0] for item in items)}
 
 
+def _public():
+    modules = (import_module(f"hemobench{name}") for name in MODULES)
+    return {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
+
+
 def python_names():
     surface = {}
-    for module in (import_module(f"hemobench{name}") for name in MODULES):
-        for name in module.__all__:
-            surface |= _described(f"{module.__name__}.{name}", getattr(module, name))
+    for name, thing in _public().items():
+        surface |= _described(name, thing)
     return surface
+
+
+def internal_types():
+    """For each of our types that is not public, where a public signature or field names it."""
+    public, found = _public(), {}
+    for name, thing in public.items():
+        places = {name: thing} if inspect.isclass(thing) or inspect.isfunction(thing) else {}
+        if inspect.isclass(thing) and not get_origin(thing):
+            members = {"__init__": thing.__init__} | dict(_members(thing))
+            functions = {key: getattr(each, "fget", each) for key, each in members.items()}
+            places |= {f"{name}.{k}": f for k, f in functions.items() if inspect.isroutine(f)}
+        for place, each in places.items():
+            for key, hint in get_type_hints(each, localns=_LATE_NAMES).items():
+                for kind in _within(hint) if _is_public(thing, key) else ():
+                    is_ours = inspect.isclass(kind) and kind.__module__.startswith("hemobench.")
+                    if is_ours and kind not in public.values():
+                        found.setdefault(kind.__name__, []).append(f"{place}: {key}")
+    return found
+
+
+def _is_public(kind, key):
+    names = {key, *(f"{owner.__name__}.{key}" for owner in getattr(kind, "__mro__", ()))}
+    return key in _SPECIAL_METHODS or not (key.startswith(("_", "model_")) or names & _INTERNAL)
+
+
+def _owners(kind):
+    return [owner for owner in reversed(kind.__mro__) if owner.__module__.startswith("hemobench.")]
+
+
+def _members(kind):
+    keys = dict.fromkeys(key for owner in _owners(kind) for key in vars(owner))
+    return [(key, getattr(kind, key, None)) for key in keys if _is_public(kind, key)]
 
 
 def _described(name, thing):
@@ -67,18 +116,15 @@ def _described(name, thing):
         return {name: []}
     if not inspect.isclass(thing):
         return {name: _parameters(thing)}
-    surface = {name: _fields(thing)}
-    for owner in reversed(thing.__mro__):
-        if owner.__module__.startswith("hemobench."):
-            if owner is not thing and owner.__name__.endswith("Error"):
-                surface[name].append(f"is-a-{owner.__name__}")
-            for key, member in vars(owner).items():
-                if key.startswith(("_", "model_")) or {key, f"{owner.__name__}.{key}"} & _INTERNAL:
-                    continue
-                if isinstance(member, property):
-                    surface[name].append(f".{key}")
-                elif inspect.isfunction(member) or isinstance(member, classmethod | staticmethod):
-                    surface[f"{name}.{key}"] = _parameters(getattr(thing, key))
+    fields = _fields(thing)
+    items = [item for item in fields if _is_public(thing, re.search(r"[^\W\d]\w*", item)[0])]
+    bases = (owner.__name__ for owner in _owners(thing)[:-1])
+    surface = {name: items + [f"is-a-{base}" for base in bases if base.endswith("Error")]}
+    for key, member in _members(thing):
+        if isinstance(member, property):
+            surface[name].append(f".{key}")
+        elif inspect.isfunction(member) or inspect.ismethod(member):
+            surface[f"{name}.{key}"] = _parameters(member)
     return surface
 
 
@@ -86,10 +132,14 @@ def _fields(kind):
     if issubclass(kind, BaseModel):
         return model_keys(kind)
     if dataclasses.is_dataclass(kind):
-        return _parameters(kind) + [f".{f.name}" for f in dataclasses.fields(kind) if not f.init]
-    if issubclass(kind, Exception) or getattr(kind, "_is_protocol", False):
-        return []
-    return _parameters(kind) if "__init__" in vars(kind) else []
+        is_made = kind.__name__ not in _ONLY_RETURNED
+        others = [f".{f.name}" for f in dataclasses.fields(kind) if not (f.init and is_made)]
+        return _parameters(kind) + others if is_made else others
+    attributes = list(inspect.get_annotations(kind))
+    if "__init__" not in vars(kind) or getattr(kind, "_is_protocol", False):
+        return [f".{name}" for name in attributes]
+    attributes += re.findall(r"self\.(\w+)(?:: [^=]+)? = ", inspect.getsource(kind.__init__))
+    return _parameters(kind) + [f".{name}" for name in dict.fromkeys(attributes)]
 
 
 def _parameters(function):
@@ -113,7 +163,8 @@ def _default(value, is_required):
 
 def _within(annotation):
     yield annotation
-    for part in () if get_origin(annotation) is Literal else get_args(annotation):
+    parts = annotation if isinstance(annotation, list) else get_args(annotation)
+    for part in () if get_origin(annotation) is Literal else parts:
         yield from _within(part)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hemobench as hb
+from hemobench.rigs import load_physiology
 
 SAMPLES = Path(__file__).parent / "version-1"
 RECORDING = Path(__file__).parents[1] / "storage/version-1/dog.h5"
@@ -24,6 +25,12 @@ READERS = {
     "poles.json": hb.PoleDiscriminant.load,
     "biometry.json": hb.BiometryModel.load,
     "dog.h5.edits.json": open_edited,
+}
+TOML_READERS = {
+    "bench.toml": hb.load_rig,
+    "protocol.toml": hb.load_protocol,
+    "species.toml": hb.load_species,
+    "physiology.toml": load_physiology,
 }
 
 
@@ -53,6 +60,13 @@ def test_a_biometry_model():
     assert [each.estimate for each in predictions] == pytest.approx([22, 30], abs=1)
 
 
+def test_estimates_keep_their_names_in_excel(cli, tmp_path):
+    (tmp_path / "new.csv").write_text("name,bpd\nZoë,55\n", encoding="utf-8")
+    files = SAMPLES / "biometry.json", tmp_path / "new.csv", "--csv", tmp_path / "out.csv"
+    assert cli("biometry", "predict", *files).code == 0
+    assert (tmp_path / "out.csv").read_bytes().startswith("name".encode("utf-8-sig"))
+
+
 def test_edits(tmp_path):
     recording = open_edited(Path(shutil.copy(SAMPLES / "dog.h5.edits.json", tmp_path)))
     assert recording.channels[0].edits == (hb.Rejection(0.1, 0.2), hb.Move("ecg", 0.3, "r_s", 0.31))
@@ -65,11 +79,43 @@ def test_a_calibrated_rig():
     assert scales["two-point"].offset + scales["two-point"].gain * 0.53 == pytest.approx(50)
 
 
+def test_a_rig_of_every_driver_with_its_profiles():
+    rig = hb.load_rig(SAMPLES / "bench.toml").with_subject({"id": "D-8"})
+    gains = {each.name: each.calibration.gain for each in rig.channels}
+    assert gains["lead2"] == pytest.approx(1000 / 1100)
+    assert (gains["abp"], gains["temperature"]) == pytest.approx((2e5, 10))
+    assert [(probe.name, probe.carrier_hz) for probe in rig.probes] == [
+        ("aortic", 3.5e6),
+        ("neck", 8e6),
+    ]
+    assert (rig.species.refractory_s, rig.physiology.pulmonary.systolic_mmhg) == (0.16, 23.9)
+
+
+def test_a_protocol_of_every_step():
+    protocol = hb.load_protocol(SAMPLES / "protocol.toml")
+    (dose,) = hb.plan_protocol(protocol, hb.load_rig(protocol.rig)).doses
+    # The infusion, the ladder, and the titration at its highest rate until its time-out.
+    ug_kg = 5 * 2 + (2 + 4) * 1 + 10 * 5
+    assert dose.volume_ml == pytest.approx(ug_kg * 11.3 / 1000, rel=0.01)
+
+
+@pytest.mark.parametrize("name", TOML_READERS)
+@pytest.mark.parametrize(
+    ("version", "said"), [("2\nnew_key = 0", "version 2.*Upgrade"), ('"1.0"', "whole number")]
+)
+def test_another_version_of_a_toml_file_is_refused(name, version, said, tmp_path):
+    text = (SAMPLES / name).read_text(encoding="utf-8")
+    newer = text.replace("format_version = 1", f"format_version = {version}")
+    (tmp_path / name).write_text(newer, encoding="utf-8")
+    with pytest.raises(hb.InputError, match=said):
+        TOML_READERS[name](tmp_path / name)
+
+
 @pytest.mark.parametrize("name", READERS)
 def test_a_newer_version_is_refused(name, tmp_path):
     table = json.loads((SAMPLES / name).read_text(encoding="utf-8"))
     assert table["format_version"] == 1
     newer = table | {"format_version": 2, "from_the_future": True}
     (tmp_path / name).write_text(json.dumps(newer), encoding="utf-8")
-    with pytest.raises(hb.InputError, match=r"format version 2.*Up(date|grade) hemobench"):
+    with pytest.raises(hb.InputError, match=r"format version 2.*Upgrade hemobench"):
         READERS[name](tmp_path / name)

@@ -6,30 +6,35 @@ import re
 import shutil
 from pathlib import Path
 
+import h5py
 import pytest
 import typer
 
 import hemobench
 from hemobench import protocols, rigs
+from hemobench.acquisition import demo
 from hemobench.cli.app import app
 from support import surface
 from support.recordings import sealing_in_process
 
 HERE = Path(__file__).parent
+SAMPLE = HERE.parent / "storage/version-1/dog.h5"
 ADDING = "HEMOBENCH_PIN=1 pytest tests/surface"
 
 # In order: later commands read what earlier ones wrote.
 COMMANDS = """
+demo
 init
 init sim-dog --out rig.toml
 record sim-dog --duration 5 --speed max --out dog.h5
-record sim-fetal --duration 3 --speed max --out fetus.h5
+record sim-fetal --duration 8 --speed max --out fetus.h5
+record gap.toml --duration 3 --speed max --out gap.h5
 run dog-pulmonary --dry-run
 run rest.toml --rig sim-dog --speed max --yes --out rest.h5
 doctor sim-dog --duration 2
 twins sim-mouse --duration 0.01
-info rest.h5 --stats
-verify dog.h5
+info rest.h5 gap.h5 --stats
+verify dog.h5 damaged.h5
 recover unfinished.h5
 convert dog.h5 ecg.csv --channels ecg
 simulate --out sound.wav --duration 0.1
@@ -50,12 +55,53 @@ batch ecg rest.h5 --serial --out study.csv
 biometry fit cases.csv --target weeks --predictors bpd --bins bpd=40:90:10 --out model.json
 biometry predict model.json cases.csv
 calibrate pressure rig.toml --channel pap --yes
+calibrate delay split.toml --duration 10
 calibrate pap cases.csv --species dog --out pap.json
 calibrate poles cases.csv --positive b --out poles.json
 calibrate dual-beam cases.csv --out dual-beam.json
 """
 # The keys inside these depend on the user's columns, drugs, details and rig.
-OPAQUE = ("subject", "metadata", "data", "given", "bins", "weights", "figures", "inputs")
+OPAQUE = (
+    "subject",
+    "metadata",
+    "data",
+    "given",
+    "bins",
+    "weights",
+    "figures",
+    "inputs",
+    "interventions",
+)
+
+
+# Small rigs for what the shipped ones do not show, or show slowly.
+BOARD = """
+species = "dog"
+devices.board = {driver = "bitalino", simulated = true, rate_hz = 100}
+sync.slow = {device = "board", input = "I1"}
+"""
+FILES = {
+    "rest.toml": 'steps = [{stage = "Rest"}, {measure = "2 s"}]',
+    "gap.toml": BOARD
+    + 'faults = [{device = "board", kind = "unplug", at_s = 1, duration_s = 0.1}]',
+    "split.toml": BOARD
+    + 'devices.daq = {driver = "bitalino", simulated = true}\n'
+    + 'sync.fast = {device = "daq", input = "I1"}',
+}
+# Public signatures name these, and users never meet them.
+HIDDEN_TYPES = {
+    "LazySamples": "Our readers give it in place of an array.",
+    "Quantity": "Given as text.",
+    "Tolerance": "Given as text.",
+    "Beats": "Given as text.",
+    "Lead": "A table of toml.txt.",
+    "Circuit": "A table of toml.txt.",
+    "Recorder": "It is a LiveRecording, and only that part of it is kept.",
+}
+
+
+def name_of(line):
+    return re.match(r"((analyse|batch|biometry|calibrate) )?\S+", line)[0]
 
 
 def check_pinned(name, now):
@@ -82,6 +128,12 @@ def test_python_names():
     check_pinned("python", surface.python_names())
 
 
+def test_nothing_public_takes_or_gives_an_internal_type():
+    found = surface.internal_types()
+    assert {name: places for name, places in found.items() if name not in HIDDEN_TYPES} == {}
+    assert "LazySamples" in found
+
+
 def test_commands_and_flags():
     check_pinned("commands", surface.commands("hemobench", typer.main.get_command(app)))
 
@@ -99,19 +151,36 @@ def test_toml_keys():
     check_pinned("toml", now)
 
 
+def short_demo(*arguments, **keywords):
+    """The real one is long, and tests/demo runs it."""
+    with hemobench.open_recording(SAMPLE) as recording:
+        return demo.Demo(SAMPLE, Path("report.html"), hemobench.measure_stages(recording))
+
+
+def test_the_json_of_every_command_is_pinned():
+    every = surface.commands("hemobench", typer.main.get_command(app))
+    printing = {name.removeprefix("hemobench ") for name in every if "--json" in every[name]}
+    # A batch prints the keys of its analysis, in the same way for every kind.
+    own = {name for name in printing if not name.startswith("batch")} | {"batch ecg"}
+    assert own == {name_of(line) for line in COMMANDS.strip().splitlines()}
+
+
 def test_json_keys(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(HERE / "cases.csv", tmp_path)
     shutil.copy(HERE.parent / "storage/version-1/unfinished.h5.journal", tmp_path)
-    Path("rest.toml").write_text('steps = [{stage = "Rest"}, {measure = "2 s"}]', encoding="utf-8")
+    for name, text in FILES.items():
+        Path(name).write_text(text, encoding="utf-8")
+    with h5py.File(shutil.copy(SAMPLE, "damaged.h5"), "r+") as file:
+        file["devices/daq/counts"][0, 0] += 1
+    monkeypatch.setattr(demo, "run_demo", short_demo)
     now = {}
     for line in COMMANDS.strip().splitlines():
         with sealing_in_process():
             outcome = cli(*line.split(), "--json")
-        assert outcome.code == 0, f"{line}: {outcome.err}"
-        name = re.match(r"((analyse|batch|biometry|calibrate) )?\S+", line)[0]
+        assert outcome.code == int("damaged" in line), f"{line}: {outcome.err}"
         printed = [json.loads(text) for text in outcome.out.splitlines()]
-        for place, keys in surface.json_keys(name, printed, OPAQUE).items():
+        for place, keys in surface.json_keys(name_of(line), printed, OPAQUE).items():
             now[place] = [*now.get(place, ()), *(k for k in keys if k not in now.get(place, ()))]
     check_pinned("json", now)
 

@@ -1,6 +1,5 @@
 """`hemobench simulate`."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -64,20 +63,22 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write simulated Doppler sound whose truth is known."""
-    from hemobench.core.output import check_writable, new_file
+    from hemobench.core.output import check_writable
+    from hemobench.core.stored import JsonFormat
     from hemobench.instruments.frontends.sound_file import simulate_doppler
 
     if truth and truth.resolve() == out.resolve():
         raise InputError("--truth and --out name the same file. Choose another name.")
     if truth:
         check_writable(truth, force=force)
+    interventions = dict(map(_level, intervention or []))
     with progress_line():
         sound = simulate_doppler(
             out,
             species,
             duration,
             rate_hz=rate_hz,
-            interventions=dict(map(_level, intervention or [])),
+            interventions=interventions,
             ecg=ecg,
             seed=seed,
             force=force,
@@ -92,12 +93,11 @@ def command(
         "duration_s": duration,
         "species": species,
         "seed": seed,
-        "interventions": intervention or [],
+        "interventions": interventions,
         **vars(beam),
     }
     if truth:
-        with new_file(truth, force=force) as partial:
-            partial.write_text(json.dumps(summary | sound.truth()), encoding="utf-8")
+        JsonFormat("hemobench-truth").write(truth, summary | sound.truth(), force=force)
     if as_json:
         print_json(summary)
     else:

@@ -88,6 +88,22 @@ async def test_a_protocol_is_steered_by_keys(tmp_path):
 
 
 @driven
+async def test_a_protocol_after_an_abort_counts_what_was_given(tmp_path):
+    (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
+    async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
+        steering = user.screen.steering
+        await user.press("P", "1")
+        await user.press("2")
+        await user.until(lambda: steering.status.prompt)
+        await user.press("enter", "enter")
+        await user.until(lambda: (given := steering.status.infusion) and given.delivered_ml)
+        await user.press("P", "3")
+        await user.until(lambda: not steering.runner)
+        await user.press("P", "1")
+        assert "Counted against the limits" in user.text
+
+
+@driven
 async def test_x_works_under_a_dialog_and_quitting_ends_the_protocol(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:

@@ -2,9 +2,12 @@
 
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol import Controls, Outcome, Protocol, Runner, Status
+from hemobench.acquisition.protocol.earlier import EarlierRun, left_unfinished
+from hemobench.acquisition.protocol.earlier_files import recent_runs
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event
 from hemobench.instruments.rig import OpenBench, Rig
@@ -17,6 +20,7 @@ class Conductor:
     def __init__(self, opened: OpenBench, engine: Engine) -> None:
         self.runner: Runner | None = None
         self.outcomes: list[tuple[str, Outcome]] = []
+        self._runs: list[EarlierRun] = []
         self._opened = opened
         self._engine = engine
         self._thread: threading.Thread | None = None
@@ -25,10 +29,12 @@ class Conductor:
     def is_running(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
 
-    def prepare(self, protocol: Protocol, rig: Rig) -> Runner:
-        """Doses follow the weight that the operator has typed, and not the rig's."""
-        rig = rig.edited(["subject", "weight_kg"], self._engine.subject.get("weight_kg"))
-        return Runner(protocol, replace(self._opened, rig=rig), self._engine, self)
+    def prepare(self, protocol: Protocol, rig: Rig, folder: Path) -> Runner:
+        """For the subject that the operator has typed, after any run on it that ended early."""
+        rig = rig.with_subject({key: self._engine.subject.get(key) for key in ("id", "weight_kg")})
+        runs = [*self._runs, *recent_runs(folder, rig)] if protocol.drugs else []
+        earlier = left_unfinished(runs, protocol, rig)
+        return Runner(protocol, replace(self._opened, rig=rig), self._engine, self, earlier)
 
     def start(self, runner: Runner) -> None:
         if self.is_running:
@@ -39,6 +45,7 @@ class Conductor:
                 outcome = runner.run()
             except Exception as error:
                 outcome = Outcome("failed", explained(error), {})
+            self._runs.append(runner.account)
             self.outcomes.append((runner.protocol.name, outcome))
 
         self.runner, self._thread = runner, threading.Thread(target=run, name="protocol")

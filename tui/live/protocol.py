@@ -97,10 +97,13 @@ class Steering:
     def propose(self, protocol: Protocol) -> None:
         """Shows the doses first. The first choice does nothing, so a stray Enter gives no drug."""
         session = self._session
-        runner = self._conductor.prepare(protocol, session.rig)
+        runner = self._conductor.prepare(protocol, session.rig, session.folder)
         lines = _summary(runner.plan)
         earlier = [outcome_text(*each) for each in self._conductor.outcomes if each[1].given]
-        lines += [*earlier, "A new run counts its doses from 0."] if earlier else []
+        if runner.plan.after:
+            lines += [f"Counted against the limits: {run}" for run in runner.plan.after]
+        elif earlier:
+            lines += [*earlier, "This run counts its doses from 0."]
 
         def start(is_sure: bool) -> None:
             if is_sure:

@@ -21,6 +21,8 @@ from hemobench.instruments.pump import Program, Pump, PumpReading, make_program
 _POLL_INTERVAL_S = 0.5
 # Asking a silent pump holds up the guards, so an idle one is asked seldom.
 _RETRY_INTERVAL_S = 5.0
+# What an idle pump gives in a shorter time without being seen to run is taken for a purge.
+_UNWATCHED_S = 2.0
 # A pump that ends within this share of its target has reached it: it moves in whole steps.
 _TARGET_REACHED = 0.995
 _WHOLE_DOSE = 0.98
@@ -76,7 +78,8 @@ class Doser:
         self._stopping = False
         self._next_poll_s = 0.0
         self._answering = True
-        self._resting_total_ml = 0.0
+        self._resting_total_ml = math.inf
+        self._watched_s = clock.now_s()
 
     @property
     def flowing(self) -> bool:
@@ -110,12 +113,14 @@ class Doser:
         self.infusion = Infusion(order, order.rate_ml_min)
         return self.infusion
 
-    def service(self, allowed: Callable[[], bool]) -> None:
-        """Start, watch or stop the pump. `allowed` is asked again just before a start."""
+    def service(
+        self, allowed: Callable[[], bool], listen: Callable[[], None] = lambda: None
+    ) -> None:
+        """Start, watch or stop the pump. Just before a start, it listens and asks again."""
         if self._stopping or (self._run and not allowed()):
             self.halt()
         elif self.infusion and not self._run and allowed():
-            self._start(self.infusion, allowed)
+            self._start(self.infusion, allowed, listen)
         elif self._clock.now_s() >= self._next_poll_s:
             self._next_poll_s = self._clock.now_s() + _POLL_INTERVAL_S
             if self._run:
@@ -153,6 +158,7 @@ class Doser:
             )
             return
         self._stopping = self.may_be_moving = False
+        self._watched_s = self._clock.now_s()
         if self._run:
             self._settle(self._run, reading)
         else:
@@ -165,7 +171,13 @@ class Doser:
             self._settle(self._run, None)
         self._close(outcome)
 
-    def _start(self, infusion: Infusion, allowed: Callable[[], bool]) -> None:
+    def _start(
+        self, infusion: Infusion, allowed: Callable[[], bool], listen: Callable[[], None]
+    ) -> None:
+        # Preparing clears the pump's total, which may hold a run that was started by hand.
+        self._watch_idle()
+        if self.may_be_moving or not allowed():
+            return
         order = infusion.order
         if not (target_ml := self._target_ml(infusion)):
             self._close(_ending(infusion))
@@ -190,6 +202,7 @@ class Doser:
             target_ml=program.volume_ml,
             rate_ml_min=program.rate_ml_min,
         )
+        listen()
         still_allowed = allowed()
         self._count(infusion, program.volume_ml)
         self._run, self.may_be_moving = _Run(infusion, program), True
@@ -221,7 +234,7 @@ class Doser:
         if reading.alarms:
             self._fail(f"The pump reported: {', '.join(sorted(reading.alarms))}.")
         elif reading.state == "stopped" and reading.infused_ml >= target_ml * _TARGET_REACHED:
-            self.may_be_moving = False
+            self.may_be_moving, self._watched_s = False, self._clock.now_s()
             self._settle(run, reading)
             self._close(_ending(infusion))
         elif reading.state != "infusing":
@@ -243,13 +256,27 @@ class Doser:
         if not self._answering:
             self._log("Pump reconnected", "device", device="pump", state="reconnected")
         self._answering = True
+        unwatched_s, self._watched_s = self._clock.now_s() - self._watched_s, self._clock.now_s()
+        if reading.at_rest:
+            self._account_for_rest(reading, unwatched_s)
         # Purging is how an operator fills the line.
-        if reading.at_rest or reading.state == "purging":
-            self._resting_total_ml = reading.infused_ml
-        else:
+        elif reading.state != "purging":
             # The start key on the pump would give the last dose again.
             self.may_be_moving = True
             self._fail("The pump was started by hand. To fill the line, use its purge.")
+
+    def _account_for_rest(self, reading: PumpReading, unwatched_s: float) -> None:
+        moved_ml = reading.infused_ml - self._resting_total_ml
+        if moved_ml > 0 and unwatched_s > _UNWATCHED_S:
+            self._count_stray_run(reading)
+            self._alarm(
+                f"The pump gave {moved_ml:.4g} ml while it did not answer, or was not asked. "
+                "That counts as given."
+            )
+        elif moved_ml > 0:
+            text = f"Pump purged {moved_ml:.4g} ml, which do not count as given"
+            self._log(text, "pump", action="purge", reported_ml=moved_ml)
+        self._resting_total_ml = reading.infused_ml
 
     def _count_stray_run(self, reading: PumpReading) -> None:
         """Adds nothing after a run that was given up on, which is counted in full already."""

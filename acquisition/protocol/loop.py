@@ -77,7 +77,8 @@ class ControlLoop:
         skipped = self._obey()
         self._watch()
         if self.doser:
-            self.doser.service(self._may_infuse)
+            # An operator may pass on keys and signals only when it is shown the status.
+            self.doser.service(self._may_infuse, listen=self.show)
         now_s = self.clock.now_s()
         if was_held or self.held:
             self.hold_count += 1

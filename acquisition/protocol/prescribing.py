@@ -105,7 +105,8 @@ class Solution:
             if self.earlier_ml:
                 remedy = (
                     f"Of that, {self.dose_text(self.earlier_ml)} were given earlier. "
-                    "Take out the steps that were done, or give less."
+                    "Take out the steps that were done, or give less. "
+                    "Another subject needs its own id."
                 )
             raise InputError(
                 f"This takes {self.name} to {self.dose_text(total_ml)} in all, above its "

@@ -5,7 +5,8 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 
 from hemobench.acquisition.engine import Recorder
 from hemobench.acquisition.protocol import Controls, Prompt, Status, Unattended
@@ -28,6 +29,7 @@ _ADVICE = {
     "alarm": "The protocol is held. See to the subject, then type confirm, or abort.",
     "paused": "The protocol is paused. Type resume, skip or abort.",
 }
+_ENDINGS = ("complete", "aborted", "failed")
 _REDRAW_INTERVAL_S = 0.1
 _MAX_WAITING_ANSWERS = 1000
 
@@ -47,6 +49,9 @@ class ConsoleOperator:
         self._shown = Status()
         self._drawn_s = 0.0
         self._width = 0
+        # A terminal can stop taking text, as on Windows while some of it is selected.
+        self._writer = ThreadPoolExecutor(1, "standard error")
+        self._writing: Future[None] | None = None
 
     def start(self, recorder: Recorder) -> None:
         self._origin_s = recorder.origin_s
@@ -72,9 +77,17 @@ class ConsoleOperator:
             self._announce(status)
             self._attend(status, controls)
         self._shown = status
-        self._draw(status)
+        if status.state in _ENDINGS:
+            self.close()
+        else:
+            self._draw(status)
 
-    def clear(self) -> None:
+    def close(self) -> None:
+        """Waits until all is written, and leaves the terminal to whatever prints next."""
+        self._clear()
+        self._writer.shutdown()
+
+    def _clear(self) -> None:
         if self._width:
             self._write(f"\r{'':{self._width}}\r")
             self._width = 0
@@ -132,6 +145,8 @@ class ConsoleOperator:
     def _draw(self, status: Status) -> None:
         if not self._on_terminal or time.monotonic() < self._drawn_s + _REDRAW_INTERVAL_S:
             return
+        if self._writing and not self._writing.done():
+            return
         self._drawn_s = time.monotonic()
         parts = [status.state, status.stage, status.detail]
         if infusion := status.infusion:
@@ -144,13 +159,12 @@ class ConsoleOperator:
         self._width = len(line)
 
     def _say(self, text: str, *, bell: bool = False) -> None:
-        self.clear()
+        self._clear()
         self._write(printable(text) + "\a" * (bell and self._on_terminal) + "\n")
 
     def _write(self, text: str) -> None:
-        # A closed terminal must not stop the experiment.
-        with suppress(OSError):
-            print(text, end="", file=sys.stderr, flush=True)
+        """An error stays in its future: a closed terminal must not stop the experiment."""
+        self._writing = self._writer.submit(print, text, end="", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -162,4 +176,4 @@ def console_operator(*, yes: bool, racing: bool) -> Iterator[ConsoleOperator]:
         try:
             yield operator
         finally:
-            operator.clear()
+            operator.close()

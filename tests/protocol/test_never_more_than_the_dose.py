@@ -128,7 +128,9 @@ def run_with_bad_luck(seed):
 
         def happen(status, _):
             assert twin.stopped_s is not None or not status.alarms or "pump" in str(status.alarms)
-            luck.choices(list(happenings), happenings.values())[0]()
+            # Any key just before a start calls it off, so only some starts meet one.
+            if running.line.sent[-1:] != ["VOL"] or luck.random() < 0.2:
+                luck.choices(list(happenings), happenings.values())[0]()
 
         running.line.fate = lambda _: luck.choice(FATES) if luck.random() < 0.05 else ""
         running.operator.each_turn = happen

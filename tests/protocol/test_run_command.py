@@ -1,13 +1,16 @@
+import io
 import os
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.cli.operator import ConsoleOperator
+from hemobench.cli.operator import ConsoleOperator, console_operator
+from hemobench.core.recording import Event
 from hemobench.protocols import Ask, Controls, Prompt, Status
 from support.protocols import small_rig
 from support.recordings import sealing_in_process
@@ -105,7 +108,25 @@ def test_at_a_keyboard_only_a_line_entered_after_the_question_answers_it():
         operator.show(Status("asking", prompt=prompt), controls)
     assert not prompt.answered.is_set()
     operator.show(Status("asking", prompt=prompt), controls)
+    operator.close()
     assert (prompt.value, controls.commands.get_nowait()) == (42, "stop-infusion")
+
+
+def test_a_terminal_that_takes_no_text_does_not_hold_up_the_guards_and_the_pump(monkeypatch):
+    released, written = threading.Event(), []
+
+    class Frozen(io.StringIO):
+        def write(self, text):
+            written.append((released.wait(5), text))
+
+    monkeypatch.setattr(sys, "stderr", Frozen())
+    with console_operator(yes=True, racing=False) as operator:
+        for text in ("one", "two"):
+            operator.tell(Event(0, text, {"kind": "note"}))
+        released.set()
+    assert [(True, text) for text in ("  0:00  one\n", "  0:00  two\n")] == [
+        each for each in written if each[1]
+    ]
 
 
 if sys.platform != "win32":

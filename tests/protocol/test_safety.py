@@ -11,6 +11,7 @@ from hemobench.core.clock import SystemClock
 from hemobench.core.errors import HemobenchError
 from hemobench.protocols import Ask, Guard, Infuse, Ladder, Measure, Note, Wait
 from support.protocols import DRUG, protocol_of, run, session
+from support.pump import say
 
 # 0.4 ml, at 0.02 ml a second.
 DOSE = Infuse(DRUG, rate="12 ug/kg/min", duration="20 s")
@@ -59,6 +60,16 @@ def test_a_key_pressed_while_the_pump_is_being_programmed_prevents_the_start():
     with session(protocol_of([DOSE]), [(5, "resume")]) as running:
         controls = running.runner.controls
         running.line.fate = lambda sent: controls.stop_infusion() if sent == "CLDINF" else ""
+        running.runner.run()
+    assert "RUN" not in running.line.sent
+
+
+@pytest.mark.parametrize("key", ["stop_infusion", "abort"])
+def test_so_does_a_key_or_a_signal_that_the_operator_passes_on_only_when_shown(key):
+    with session(protocol_of([DOSE]), [(5, "abort")]) as running:
+        running.operator.each_turn = lambda _, controls: (
+            "CLDINF" in running.line.sent and getattr(controls, key)()
+        )
         running.runner.run()
     assert "RUN" not in running.line.sent
 
@@ -213,6 +224,38 @@ def test_the_start_key_on_the_pump_cannot_repeat_the_dose():
     assert "by hand" in done.events("alarm")[0].text
     assert 0.799 < done.twin.delivered_ml <= 0.8 + 1e-9
     assert [dose["outcome"] for dose in done.doses] == ["complete", "stopped at max_total"]
+
+
+def press_start(running):
+    running.twin.press_start_stop()
+
+
+def test_a_start_by_hand_before_the_first_dose_counts_against_the_drug_in_the_syringe():
+    with session(protocol_of([Wait("5 s")]), [(3, press_start), (6, "confirm")]) as running:
+        say(running.twin, "VER", "RAT1MM")
+        outcome = running.runner.run()
+    assert running.twin.delivered_ml > 0
+    counted = float(outcome.given[DRUG].split()[0])
+    assert counted == pytest.approx(10 * running.twin.delivered_ml, abs=0.011)
+
+
+@pytest.mark.parametrize("wait", ["32 s", "33 s", "34 s", "45 s"])
+def test_a_dose_that_is_repeated_by_hand_while_the_link_is_down_is_found_and_counted(wait):
+    script = [(28, press_start), (70, "confirm"), (71, "resume")]
+    protocol = protocol_of([DOSE, Wait(wait), DOSE], max_total="10 ug/kg")
+    done = run(protocol, script, more=fault("pump", "unplug", 22, 30))
+    assert "while it did not answer" in done.events("alarm")[0].text
+    assert 0.99 < done.twin.delivered_ml <= 1 + 1e-9
+
+
+def test_a_purge_is_on_the_record_but_is_not_counted():
+    def purge(running):
+        running.twin._motor.totals_ml["INF"] += 0.25
+
+    done = run(protocol_of([DOSE, Wait("5 s")]), [(23, purge)])
+    (event,) = done.events("pump", action="purge")
+    assert event.data["reported_ml"] == pytest.approx(0.25, abs=0.001)
+    assert (done.outcome.given, done.events("alarm")) == ({DRUG: "4 ug/kg"}, [])
 
 
 def test_each_start_is_synced_to_the_disk_before_it_happens(monkeypatch):

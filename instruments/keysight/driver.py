@@ -34,7 +34,7 @@ class KeysightDriver:
         self._is_known_meter = self._has_worked = False
         self._rate_hz = settings.rate_hz
         self._index = 0
-        self._caught_up_s = 0.0
+        self._aperture_s = self._caught_up_s = 0.0
 
     def open(self) -> StreamInfo:
         # A late reply would answer the next query, and `clear` never returns on a dead socket.
@@ -43,10 +43,10 @@ class KeysightDriver:
         self._meter = self._connect()
         with self._explained():
             identity = self._identify()
-            aperture_s = self._configure()
+            self._aperture_s = self._configure()
         limit_v = OVER_RANGE * self._settings.range_v
         inputs = tuple(
-            InputInfo(name, "V", (0.0, 1.0), (-limit_v, limit_v), -aperture_s / 2)
+            InputInfo(name, "V", (0.0, 1.0), (-limit_v, limit_v), -self._aperture_s / 2)
             for name in self._inputs
         )
         self._has_worked = True
@@ -81,7 +81,9 @@ class KeysightDriver:
             self._index += max(taken - count, 1)
         self._index, self._caught_up_s = self._index + count, host_time_s
         counts = np.tile(volts, (len(self._inputs), 1))
-        return [Block(counts, self._index - count, host_time_s, loss, int(bool(loss)))]
+        # A reading begins at its tick, and reaches the memory only after its aperture.
+        tick_s = host_time_s - self._aperture_s
+        return [Block(counts, self._index - count, tick_s, loss, int(bool(loss)))]
 
     def close(self) -> None:
         meter, self._meter = self._meter, None

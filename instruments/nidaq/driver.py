@@ -49,7 +49,10 @@ class NiDriver:
         physical = [settings.physical(name) for name in inputs]
         if len({name.casefold() for name in physical}) < len(physical):
             raise InputError(f"Two of {', '.join(inputs)} name the same input. Change one.")
-        self._cards = [name.split("/")[0] for name in physical]
+        # NI's names take any letter case, so each card goes by one of its spellings.
+        cards = [name.split("/")[0] for name in physical]
+        spellings = {card.casefold(): card for card in reversed(cards)}
+        self._cards = [spellings[card.casefold()] for card in cards]
         self._session = Session(None)
         self._groups: list[_Group] = []
         self._output: Any = None
@@ -129,9 +132,11 @@ class NiDriver:
 
     def close(self) -> None:
         if self._output is not None:
-            # An output holds its last voltage, even after the program has ended.
+            # A task that has failed gives its error as it stops.
             with suppress(nidaqmx.errors.Error):
                 self._output.stop()
+            # An output holds its last voltage, even after the program has ended.
+            with suppress(nidaqmx.errors.Error):
                 task = self._new_output_task(self._output_names)
                 writer = AnalogMultiChannelWriter(task.out_stream, auto_start=True)
                 writer.write_one_sample(np.zeros(len(self._output_names)))
@@ -154,7 +159,7 @@ class NiDriver:
         return task
 
     def _add_inputs(self, devices: dict[str, Any]) -> None:
-        owners = {card: _chassis(device) or card.casefold() for card, device in devices.items()}
+        owners = {card: _chassis(device) or card for card, device in devices.items()}
         groups: dict[str, _Group] = {}
         for row, (name, card) in enumerate(zip(self._inputs, self._cards, strict=True)):
             if owners[card] not in groups:

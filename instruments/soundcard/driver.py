@@ -1,5 +1,6 @@
 """A sound card's inputs. Samples are counted, because PortAudio's time stamps may be wrong."""
 
+import re
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +28,7 @@ class SoundCardDriver:
         self._columns = [settings.column(name) for name in inputs]
         self._clock = clock
         self._stream: Any = None
-        self._has_worked = False
+        self._card: str | None = None
         self._queue: deque[Block] = deque()
         self._index = self._queued = self._handed_over = 0
         self._loss, self._index_step = "", 0
@@ -38,7 +39,7 @@ class SoundCardDriver:
         dtype = "int16" if settings.bits == 16 else "int32"
         self._stream = open_stream(
             settings.device,
-            again=self._has_worked,
+            again=self._card is not None,
             samplerate=settings.rate_hz,
             channels=max(self._columns) + 1,
             dtype=dtype,
@@ -46,12 +47,12 @@ class SoundCardDriver:
             dither_off=True,
             callback=self._on_samples,
         )
-        self._has_worked = True
+        identity = identify(settings.device, self._stream)
+        self._keep_to_one_card(identity["model"])
         full = -int(np.iinfo(dtype).min)
         limits = (-full, full - full // 2 ** (settings.bits - 1))
         inputs = tuple(InputInfo(name, "FS", (0.0, 1 / full), limits) for name in self._inputs)
         link_s = float(self._stream.latency) + _CONVERTER_DELAY_S
-        identity = identify(settings.device, self._stream)
         return StreamInfo(float(self._stream.samplerate), dtype, inputs, link_s, identity)
 
     def start(self) -> None:
@@ -92,6 +93,18 @@ class SoundCardDriver:
         stream, self._stream = self._stream, None
         if stream is not None:
             stream.close(ignore_errors=True)
+
+    def _keep_to_one_card(self, name: str) -> None:
+        """Once a card is unplugged, the default input or its number is another's."""
+        # ALSA puts the card's number in its name.
+        card = re.sub(r" \(hw:\d+,\d+\)$", "", name)
+        if self._card not in (None, card) and not isinstance(self._settings.device, str):
+            self.close()
+            raise DeviceError(
+                f"The sound card {self._card} is gone, and {card} has taken its place. "
+                "Plug it in again."
+            )
+        self._card = card
 
     def _on_samples(self, samples: NDArray[Any], count: int, _: Any, status: Any) -> None:
         """Runs on PortAudio's thread, which alone writes the counts that it shares with `read`."""

@@ -95,6 +95,11 @@ def test_skew_is_reported_so_that_reverse_flow_can_be_removed():
     assert reverse_db(info.inputs[1].delay_s) < -80
 
 
+def test_the_letter_case_of_a_cards_name_does_not_hide_the_skew():
+    with card(["ai0", "dev1/ai1"], twin={"model": "USB-6211"}) as (driver, *_):
+        assert [each.delay_s for each in driver.open().inputs] == pytest.approx([0, -14e-6])
+
+
 def test_a_card_that_hides_its_skew_says_so_until_the_rig_gives_it():
     sources, keys = {"ai0": QUIET, "ai1": QUIET}, {"twin": {"model": "USB-6001"}, "rate_hz": 5000}
     assert "set skew_s" in record(sources, 0.1, **keys)[0].identity["caution"]
@@ -278,6 +283,24 @@ def test_an_output_starts_with_the_inputs_and_ends_at_zero():
         assert model.held_volts == {"dev1/ao1": 0}
         assert not model.tasks
     np.testing.assert_allclose(volts[1:], 1 + np.arange(len(volts) - 1) / 200, atol=1e-3)
+
+
+def test_an_output_that_has_failed_also_ends_at_zero(monkeypatch):
+    with card(["ai0"], rate_hz=1000) as (driver, clock, model):
+        driver.open()
+        driver.play(["ao1"], lambda times_s: np.ones((1, len(times_s))), 1, 1000)
+        driver.start()
+        clock.sleep(0.5)
+        stop = model.stop
+
+        def stop_and_report(task):
+            stop(task)
+            monkeypatch.undo()
+            raise NiError(-200621, "The output ran dry.")
+
+        monkeypatch.setattr(model, "stop", stop_and_report)
+        driver.close()
+    assert model.held_volts == {"dev1/ao1": 0}
 
 
 def test_another_program_reads_the_twin_in_its_own_way():

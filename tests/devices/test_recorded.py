@@ -79,6 +79,18 @@ def test_every_fault_leaves_a_gap_and_the_rest_in_its_place(record, device, name
     assert max(np.abs(v - wave(t + origin_s)).max() for t, v in heard) < 0.015
 
 
+def test_a_long_aperture_does_not_make_the_meters_readings_late(record):
+    with record(
+        'driver = "keysight-34465a", range_v = 100, rate_hz = 23, aperture_s = 0.04',
+        'channels.x = { device = "d", input = "dcv", unit = "V" }',
+        {"dcv": lambda times_s: times_s},
+        20,
+    ) as recording:
+        channel = recording.channel("x")
+        clock_s = recording.metadata["host_time_at_start_s"] + channel.times_s
+        assert np.abs(np.mean(clock_s - channel.samples)) < 0.01
+
+
 def test_the_guides_example_records(record, monkeypatch):
     module = ModuleType("acme")
     monkeypatch.setitem(sys.modules, "acme", module)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from hemobench.core.clock import VirtualClock
-from hemobench.core.errors import InputError
+from hemobench.core.errors import DeviceError, InputError
 from hemobench.instruments.soundcard import KIND, SoundCardSettings
 from support.devices import poll, tone, twinned, values_of
 
@@ -104,6 +104,21 @@ def test_the_overflow_flag_is_a_loss_of_unknown_length_and_a_full_queue_of_known
         (101, "the sound card overflowed", 1),
         (40601, "the computer's buffer overflowed", 0),
     ]
+
+
+@pytest.mark.parametrize("device", [None, 1])
+def test_an_unplugged_card_is_not_replaced_by_the_one_that_takes_its_place(monkeypatch, device):
+    names = iter(["USB Audio (hw:1,0)", "Built-in Microphone", "USB Audio (hw:2,0)"])
+    stream = SimpleNamespace(latency=0.01, samplerate=48000, close=lambda ignore_errors: None)
+    module = "hemobench.instruments.soundcard.driver"
+    monkeypatch.setattr(f"{module}.open_stream", lambda *_, **__: stream)
+    monkeypatch.setattr(f"{module}.identify", lambda *_: {"model": next(names)})
+    settings = SoundCardSettings(driver="soundcard", device=device)
+    driver = KIND.make_driver(settings, ["left"], VirtualClock())
+    driver.open()
+    with pytest.raises(DeviceError, match="Built-in Microphone"):
+        driver.open()
+    driver.open()
 
 
 @pytest.mark.parametrize(

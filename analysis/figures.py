@@ -16,6 +16,7 @@ __all__ = [
     "MUTED",
     "PALETTE",
     "REJECTED",
+    "add_legend",
     "channel_label",
     "decimate",
     "literal",
@@ -41,8 +42,10 @@ def literal(text: str) -> str:
 
 
 def channel_label(signal: Signal, fallback: str = "") -> str:
-    """An axis label with a channel's name and unit."""
+    """An axis label with a channel's name and unit. `fallback` says what a nameless one is."""
     name = signal.name or fallback
+    if name.isdecimal():
+        name = f"{fallback}, channel {name}" if fallback else f"Channel {name}"
     return literal(f"{name} ({signal.unit})" if signal.unit else name)
 
 
@@ -70,6 +73,14 @@ def style_axes(axes: Axes) -> None:
     axes.set_prop_cycle(color=PALETTE)
     axes.tick_params(labelsize=9, color=MUTED)
     axes.margins(x=0)
+
+
+def add_legend(axes: Axes) -> None:
+    """In one row above the axes, if anything in them has a label."""
+    if count := len(axes.get_legend_handles_labels()[0]):
+        axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=count, frameon=False, fontsize=9
+        )
 
 
 def decimate(times_s: Floats, values: Floats, columns: int = _COLUMNS) -> tuple[Floats, Floats]:

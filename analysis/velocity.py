@@ -14,6 +14,8 @@ from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 from hemobench.core.timebase import Timebase
 
+# Enough to void a cycle, and clear of what is read to measure those on either side.
+_SPOILT_PHASES = np.array([0.1, 0.7])
 _GAP_STEPS = 2.5
 _SAME_STEP = 1e-7
 
@@ -38,7 +40,10 @@ def velocity_of(
     trace: Literal["max", "mean"] = "max",
     settings: DopplerSettings | None = None,
 ) -> Velocity:
-    """The upper edge or the mean of the spectrum. An envelope channel is taken as it is."""
+    """The upper edge or the mean of the spectrum. An envelope channel is taken as it is.
+
+    A cycle of sound that was rejected, or whose peak runs off the spectrum, holds NaN.
+    """
     if trace not in ("max", "mean"):
         raise InputError(f"Unknown trace '{trace}'. {suggest(trace, ['max', 'mean'])}")
     doppler = analyse_doppler(probe, species, settings=settings)
@@ -49,8 +54,14 @@ def velocity_of(
         channel = probe.channels[0]
         forward = channel.scaled(-1 if is_away != probe.inverted else 1, channel.unit)
         return Velocity(forward, m_s, doppler)
-    signal = _as_signal(series["t_s"], series[f"{trace}_frequency_hz"].copy())
-    return Velocity(signal, m_s, replace(doppler, series={}))
+    times_s, values = series["t_s"], series[f"{trace}_frequency_hz"].copy()
+    if not doppler.accepted_beats:
+        values[:] = np.nan
+    for beat in doppler.beats:
+        if beat.next_onset_s is not None and (not beat.accepted or beat.peak_hz is None):
+            spoilt_s = beat.onset_s + _SPOILT_PHASES * (beat.next_onset_s - beat.onset_s)
+            values[slice(*np.searchsorted(times_s, spoilt_s))] = np.nan
+    return Velocity(_as_signal(times_s, values), m_s, replace(doppler, series={}))
 
 
 def _as_signal(times_s: Floats, values: Floats) -> Signal:

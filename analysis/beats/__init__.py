@@ -1,1 +1,1 @@
-"""What finding beats in an ECG and in a pressure have in common. Not public."""
+"""What the analyses that find beats have in common. Not public."""

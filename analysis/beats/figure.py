@@ -37,8 +37,3 @@ def beat_figure(
     rate.ticklabel_format(useOffset=False)
     rate.set(xlabel="Time (s)", ylabel="Heart rate (/min)")
     return figure, near, whole, rate
-
-
-def add_legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize=9)

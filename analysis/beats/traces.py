@@ -77,6 +77,11 @@ def runs(mask: Booleans) -> tuple[Integers, Integers]:
     return edges[0::2], edges[1::2]
 
 
+def spans(mask: Booleans) -> list[list[int]]:
+    """`runs` as pairs."""
+    return list(np.column_stack(runs(mask)).tolist())
+
+
 def indices_of(firsts: Integers, stops: Integers) -> Integers:
     """All the indices in a list of spans."""
     lengths = stops - firsts

@@ -7,7 +7,16 @@ from matplotlib.ticker import MaxNLocator
 
 from hemobench.analysis.biometry.fit import BiometryFit
 from hemobench.analysis.biometry.model import BiometryModel, Prediction
-from hemobench.analysis.figures import ACCENT, INK, MUTED, REJECTED, literal, new_figure, style_axes
+from hemobench.analysis.figures import (
+    ACCENT,
+    INK,
+    MUTED,
+    REJECTED,
+    add_legend,
+    literal,
+    new_figure,
+    style_axes,
+)
 
 
 def draw_biometry_fit(fit: BiometryFit) -> Figure:
@@ -50,7 +59,7 @@ def draw_biometry_predictions(
             x, y = zip(*points, strict=True)
             error = model.mean_absolute_error
             axes.errorbar(x, y, error, fmt=".", color=color, elinewidth=0.5, label=label)
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+            add_legend(axes)
     axes.margins(0.03)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="Row of the table", ylabel=_label(model))

@@ -4,7 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hemobench.analysis.cerebral.results import CerebralResult
-from hemobench.analysis.figures import PALETTE, REJECTED, channel_label, new_figure, plot_signal
+from hemobench.analysis.figures import (
+    PALETTE,
+    REJECTED,
+    add_legend,
+    channel_label,
+    new_figure,
+    plot_signal,
+)
 from hemobench.core.signal import Signal
 
 __all__ = ["draw_cerebral"]
@@ -51,5 +58,5 @@ def draw_cerebral(result: CerebralResult, pressure: Signal) -> Figure:
             axes.plot([beat.start_s for beat in beats], values, ".", color=color, markersize=3)
             axes.plot(result.series["t_s"], result.series[name], color=color, label=label)
         axes.set_ylabel(unit)
-        axes.legend(frameon=False, fontsize=9, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.95))
+        add_legend(axes)
     return figure

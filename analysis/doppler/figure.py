@@ -15,19 +15,20 @@ from hemobench.analysis.figures import (
     MUTED,
     PALETTE,
     REJECTED,
+    add_legend,
     channel_label,
     new_figure,
     plot_signal,
 )
 from hemobench.analysis.result import Result
 from hemobench.core.arrays import Floats
-from hemobench.core.probe import Probe
+from hemobench.core.probe import Probe, shift_hz_per_m_s
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, load_species
 
 Span: TypeAlias = tuple[float, float]
 
-_TRACES = {"max_frequency_hz": "Doppler shift (Hz)", "max_velocity_m_s": "Velocity (m/s)"}
+_TRACES = {"max_velocity_m_s": "Velocity (m/s)", "max_frequency_hz": "Doppler shift (Hz)"}
 _RANGE_DB = (12, 32)
 _HOPS_PER_FRAME = 4
 _FEWEST_BINS = 12
@@ -69,7 +70,7 @@ def draw_doppler(
         shown_s = [time_s for time_s in at_s if time_s and span[0] <= time_s <= span[1]]
         if shown_s and len(trace):
             flow.plot(shown_s, np.interp(shown_s, times_s, trace), marker, color=color, label=label)
-    flow.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize=9)
+    add_legend(flow)
     if ecg is not None:
         column[1].sharex(flow)
         draw_ecg(column[1], ecg, span)
@@ -106,7 +107,10 @@ def draw_flow(
     series: Mapping[str, Floats],
     span: Span,
 ) -> tuple[Floats, Floats]:
-    """Forward flow points up, with aliased peaks unwrapped. Returns the envelope as drawn."""
+    """Forward flow points up, with aliased peaks unwrapped. Returns the envelope as drawn.
+
+    The axis is a velocity if the result has one.
+    """
     known = [key for key in (*_TRACES, "envelope") if np.isfinite(series.get(key, [])).any()]
     times_s: Floats = np.empty(0)
     trace: Floats = np.empty(0)
@@ -118,10 +122,15 @@ def draw_flow(
     axes.plot(times_s, trace, color=PALETTE[1], linewidth=1.2, label="envelope")
     axes.axhline(0, color=MUTED, linewidth=0.5)
     if probe.format == "envelope":
-        axes.set_ylabel(_TRACES.get(known[0] if known else "") or channel_label(probe.channels[0]))
+        fallback = channel_label(probe.channels[0], "Envelope")
+        axes.set_ylabel(_TRACES.get(known[0], fallback) if known else fallback)
     else:
-        axes.set_ylabel(_TRACES["max_frequency_hz"])
-        _draw_spectrogram(axes, probe.between(*span), parameters, trace[np.isfinite(trace)])
+        carrier_hz, unit_hz = parameters["carrier_hz"], 1.0
+        if carrier_hz:
+            unit_hz = shift_hz_per_m_s(carrier_hz, parameters["angle_deg"] or 0)
+        axes.set_ylabel(_TRACES["max_velocity_m_s" if carrier_hz else "max_frequency_hz"])
+        trace_hz = unit_hz * trace[np.isfinite(trace)]
+        _draw_spectrogram(axes, probe.between(*span), parameters, trace_hz, unit_hz)
     axes.set_xlim(span)
     return times_s, trace
 
@@ -149,19 +158,20 @@ def draw_trend(
     axes.set_xlim(probe.channels[0].start_s, max(probe.channels[0].end_s, span[1]))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     axes.set_xlabel("Time (s)")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=9)
+    add_legend(axes)
 
 
 def _draw_spectrogram(
-    axes: Axes, probe: Probe, parameters: Mapping[str, Any], trace: Floats
+    axes: Axes, probe: Probe, parameters: Mapping[str, Any], trace_hz: Floats, unit_hz: float
 ) -> None:
+    """`unit_hz` is the shift that one unit of the axis stands for."""
     rate_hz = probe.channels[0].rate_hz
-    top_hz = 1.3 * float(np.quantile(trace, 0.995)) if len(trace) else 0.0
+    top_hz = 1.3 * float(np.quantile(trace_hz, 0.995)) if len(trace_hz) else 0.0
     top_hz = min(
         max(top_hz, _FEWEST_BINS / parameters["frame_s"]) if top_hz > 0 else rate_hz / 2,
         0.9 * rate_hz,
     )
-    bottom_hz = max(min(1.3 * float(trace.min(initial=0)), -0.3 * top_hz), top_hz - rate_hz)
+    bottom_hz = max(min(1.3 * float(trace_hz.min(initial=0)), -0.3 * top_hz), top_hz - rate_hz)
     if probe.format == "audio":
         bottom_hz, top_hz = 0, min(top_hz, rate_hz / 2)
     for first, stop in probe.channels[0].timebase.runs(len(probe.channels[0])):
@@ -178,17 +188,17 @@ def _draw_spectrogram(
             continue
         level_db = 10 * np.log10(ndimage.convolve1d(power, np.hanning(7), axis=0) + 1e-36)
         low, high = np.nanquantile(level_db, [0.3, 0.998])
-        half_hz = spectra.bin_hz / 2
-        edges_hz = shifts[0] * spectra.bin_hz - half_hz, shifts[-1] * spectra.bin_hz + half_hz
+        step = spectra.bin_hz / unit_hz
+        edges = (shifts[0] - 0.5) * step, (shifts[-1] + 0.5) * step
         axes.imshow(
             level_db.T,
             cmap="gray_r",
             origin="lower",
             aspect="auto",
-            extent=(spectra.times_s[0], spectra.times_s[-1], *edges_hz),
+            extent=(spectra.times_s[0], spectra.times_s[-1], *edges),
             vmin=high - np.clip(high - low, *_RANGE_DB),
             vmax=high,
         )
     if probe.format != "audio" and top_hz > rate_hz / 2:
-        axes.axhline(rate_hz / 2, color=MUTED, linewidth=0.8, linestyle="--")
-    axes.set_ylim(bottom_hz, top_hz)
+        axes.axhline(rate_hz / 2 / unit_hz, color=MUTED, linewidth=0.8, linestyle="--")
+    axes.set_ylim(bottom_hz / unit_hz, top_hz / unit_hz)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from hemobench.analysis.doppler.gating import gates_s, heartbeats, ungated_warnings
 from hemobench.analysis.doppler.pulses import DROPOUT, MISSING
 from hemobench.analysis.doppler.results import DopplerBeat, DopplerResult, summarise_doppler
 from hemobench.analysis.doppler.rows import any_between, count_between, integral_between, spread
 from hemobench.analysis.doppler.scale import Scale, scale_of
 from hemobench.analysis.doppler.settings import DopplerSettings
 from hemobench.analysis.doppler.sweep import Piece, Sweep, listed
-from hemobench.analysis.edits import is_heartbeat
 from hemobench.analysis.result import Result
 from hemobench.core.arrays import Floats
 from hemobench.core.probe import Probe, as_probe
@@ -43,7 +43,8 @@ def analyse_doppler(
     probe = as_probe(probe)
     profile, notes = choose_species(species, probe.species, ecg.species if ecg else None)
     sweep = Sweep(probe, profile, settings or DopplerSettings(), keep_series=series)
-    qrs_s = None if ecg is None else _qrs_times(ecg, probe, profile)
+    leader = probe.channels[0]
+    qrs_s = None if ecg is None else gates_s(heartbeats(ecg, leader, profile)[0], profile)
     if qrs_s is not None and len(qrs_s) < 3:
         qrs_s = None
         notes.append("The ECG has too few beats, so they were sought in the Doppler signal.")
@@ -51,6 +52,7 @@ def analyse_doppler(
     beats = tuple(beat for piece in sweep.pieces(qrs_s) for beat in _beats(piece, profile, scale))
     summary = summarise_doppler(beats)
     notes += sweep.warnings(beats)
+    notes += [] if qrs_s is None else ungated_warnings(qrs_s, leader, profile)
     if summary.diastolic_flow == "absent":
         notes.append("End-diastolic flow is absent or under the wall filter, so there is no S/D.")
     elif summary.diastolic_flow == "reversed":
@@ -65,15 +67,6 @@ def analyse_doppler(
         series=sweep.series,
         warnings=tuple(notes),
     )
-
-
-def _qrs_times(ecg: Signal, probe: Probe, species: Species) -> Floats:
-    from hemobench.analysis.ecg import analyse_ecg
-
-    leader = probe.channels[0]
-    found = analyse_ecg(ecg.between(leader.start_s, leader.end_s), species)
-    beats = filter(is_heartbeat, found.beats)
-    return np.array([beat.r_s - species.qrs_duration_s / 2 for beat in beats])
 
 
 def _beats(piece: Piece, species: Species, scale: Scale) -> list[DopplerBeat]:
@@ -94,6 +87,7 @@ def _beats(piece: Piece, species: Species, scale: Scale) -> list[DopplerBeat]:
     lowest = np.minimum(cycles.min(axis=1), diastolic)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = integral_between(pulses.flow, first, last) / (last - first)
+        mean[pulses.clipped[:-1]] = np.nan
         acceleration = (peak - marks.base[:-1]) / ((marks.peak[:-1] - first) * envelope.step_s)
         columns = {
             "onset_s": piece.time_of(first),

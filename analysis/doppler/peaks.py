@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from hemobench.analysis.doppler.rows import rows_around
+from hemobench.analysis.beats.shapes import cut
 from hemobench.core.arrays import Floats, Integers
 from hemobench.core.species import Species
 
@@ -48,9 +48,9 @@ def gated_peaks(flow: Floats, step_s: float, species: Species, qrs: Floats) -> I
     cycle = np.median(np.diff(qrs)) if len(qrs) > 1 else species.typical_cycle_s / step_s
     reach = max(2, round(min(cycle, 3 * ejection)))
     starts = np.rint(qrs).astype(np.intp)
-    delay = np.argmax(np.median(rows_around(smooth, starts, reach)[:, reach:], axis=0))
+    delay = np.argmax(np.median(cut(smooth, starts, 0, reach), axis=0))
     gate = max(1, round(_GATE_OF_CYCLE * reach))
-    peaks = starts + delay - gate + np.argmax(rows_around(smooth, starts + delay, gate), axis=1)
+    peaks = starts + delay - gate + np.argmax(cut(smooth, starts + delay, gate, gate), axis=1)
     return np.asarray(np.clip(peaks, 0, len(flow) - 1))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from hemobench.analysis.beats.shapes import cut
 from hemobench.analysis.doppler import published_landmarks
 from hemobench.analysis.doppler.envelope import Envelope
 from hemobench.analysis.doppler.landmarks import Landmarks, fitted_landmarks
@@ -13,7 +14,6 @@ from hemobench.analysis.doppler.rows import (
     any_between,
     count_between,
     integral_between,
-    rows_around,
     sample,
     spread,
 )
@@ -96,7 +96,7 @@ def find_pulses(
         return None
 
     reach = max(4, round(1.5 * ejection))
-    rows = rows_around(flow, centres, reach)
+    rows = cut(flow, centres, reach, reach)
     local = _METHODS[method](rows, ejection)
     shift = centres - reach
     marks = Landmarks(

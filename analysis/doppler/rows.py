@@ -5,11 +5,6 @@ import numpy as np
 from hemobench.core.arrays import Booleans, Floats, Integers
 
 
-def rows_around(values: Floats, centres: Integers, reach: int) -> Floats:
-    """`reach` values on each side of every centre. The first and last values are repeated."""
-    return np.take(values, centres[:, None] + np.arange(-reach, reach + 1), mode="clip")
-
-
 def sample(rows: Floats, columns: Floats) -> Floats:
     """Each row at its own fractional columns, which are given as `columns[row, point]`."""
     columns = np.clip(np.nan_to_num(columns), 0, rows.shape[1] - 1)

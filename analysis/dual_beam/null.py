@@ -61,6 +61,6 @@ def at_true_angle(probe: Probe, recording: Recording, species: SpeciesLike | Non
     angle_deg = abs(theta0_deg + (null.tilt_deg if probe.name == pair[0].name else -null.tilt_deg))
     recording.warnings.append(
         f"The two beams put '{probe.name}' at {angle_deg:.1f} degrees to the flow, and velocities "
-        "use that angle. Give --angle-deg for another."
+        "use that angle."
     )
     return replace(probe, angle_deg=angle_deg)

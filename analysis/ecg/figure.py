@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hemobench.analysis.beats.figure import add_legend, beat_figure, close_up
+from hemobench.analysis.beats.figure import beat_figure, close_up
 from hemobench.analysis.ecg.results import EcgResult
-from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED
+from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend
 from hemobench.core.signal import Signal
 
 

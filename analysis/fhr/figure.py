@@ -7,6 +7,7 @@ from hemobench.analysis.figures import (
     ACCENT,
     MUTED,
     REJECTED,
+    add_legend,
     channel_label,
     new_figure,
     plot_signal,
@@ -19,13 +20,12 @@ def draw_fhr(result: FhrResult, probe: Probe) -> Figure:
     found = "no heartbeat found" if rate_bpm is None else f"median {rate_bpm:.1f} a minute"
     figure, (sound, trace) = new_figure(2.0, 3.5, title=f"Fetal heart rate: {found}")
     plot_signal(sound, probe.channels[0], color=MUTED, linewidth=0.5)
-    sound.set_ylabel(f"Channel {channel_label(probe.channels[0])}")
+    sound.set_ylabel(channel_label(probe.channels[0], "Signal"))
     for accepted, color, label in ((True, ACCENT, "Beat"), (False, REJECTED, "Rejected")):
         if times_s := [beat.time_s for beat in result.beats if beat.accepted == accepted]:
             top = sound.get_xaxis_transform()
             sound.plot(times_s, [0.97] * len(times_s), "|", color=color, label=label, transform=top)
-    if result.beats:
-        sound.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9)
+    add_legend(sound)
 
     beats = result.accepted_beats
     trace.plot(

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hemobench.analysis.beats.traces import spans
 from hemobench.analysis.fhr.bands import Pattern
-from hemobench.analysis.fhr.periodicity import Track, peak_offset, runs
+from hemobench.analysis.fhr.periodicity import Track, peak_offset
 from hemobench.core.arrays import Floats
 
 _SEARCH_SHARE = 0.12
@@ -23,7 +24,7 @@ def mark_beats(pattern: Pattern, track: Track) -> list[tuple[Floats, Floats]]:
             start=round(first * step),
             end=min(round(stop * step), pattern.rows.shape[1]),
         )
-        for first, stop in runs(np.isfinite(track.period_frames))
+        for first, stop in spans(np.isfinite(track.period_frames))
     ]
 
 

@@ -7,11 +7,12 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from hemobench.analysis.beats.traces import spans
 from hemobench.analysis.doppler.sound import complex_sound
 from hemobench.analysis.edits import edit_counts, is_rejected, with_rejections
 from hemobench.analysis.fhr.bands import Pattern, sound_pattern, trace_pattern
 from hemobench.analysis.fhr.marks import mark_beats
-from hemobench.analysis.fhr.periodicity import RANGE_MARGIN, runs, track_period
+from hemobench.analysis.fhr.periodicity import RANGE_MARGIN, track_period
 from hemobench.analysis.fhr.wavelet import PAPER_SCALE_S, wavelet_beats_s
 from hemobench.analysis.result import Beat, Result, median
 from hemobench.core.arrays import Booleans, Floats
@@ -110,6 +111,7 @@ def analyse_fhr(
             "species": species.name,
             "method": method,
             "format": probe.format,
+            "channels": [channel.name for channel in probe.channels],
             "rate_hz": leader.rate_hz,
             "range_bpm": [species.min_heart_rate_bpm, species.max_heart_rate_bpm],
             "trace_step_s": species.shortest_cycle_s,
@@ -157,7 +159,7 @@ def _pieces(probe: Probe, species: Species) -> Iterator[tuple[Window, Probe]]:
         edges = np.flatnonzero(np.diff(unchanged, append=False)).reshape(-1, 2)
         for first, last in edges[np.diff(edges)[:, 0] >= longest_s * leader.rate_hz]:
             usable[first : last + 1] = False
-        for first, stop in runs(usable):
+        for first, stop in spans(usable):
             if stop - first >= max(2, 4 * species.shortest_cycle_s * leader.rate_hz):
                 yield window, part.cut(first, stop)
 

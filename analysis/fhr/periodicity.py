@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d
 
+from hemobench.analysis.beats.traces import spans
 from hemobench.analysis.fhr.bands import Pattern
 from hemobench.core.arrays import Booleans, Floats, Integers
 from hemobench.core.species import Species
@@ -91,16 +92,10 @@ def peak_offset(before: Floats, peak: Floats, after: Floats) -> Floats:
     return np.clip(0.5 * (after - before) / np.maximum(2 * peak - before - after, 1e-12), -0.5, 0.5)
 
 
-def runs(mask: Booleans) -> list[tuple[int, int]]:
-    """The first index and the stop of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
-
-
 def _convincing(on_path: Booleans, evidence: Floats, log_period: Floats) -> Booleans:
     """The runs of the path whose best part is steady and long enough not to be chance."""
     kept = np.zeros(len(on_path), bool)
-    for first, stop in runs(on_path):
+    for first, stop in spans(on_path):
         wander = np.abs(np.diff(log_period[first:stop], prepend=log_period[first]))
         total = np.cumsum(np.append(0, evidence[first:stop] - _WANDER_COST * wander))
         inner_ends = (first > 0) + (stop < len(on_path))

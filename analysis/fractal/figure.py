@@ -6,6 +6,7 @@ from hemobench.analysis.figures import (
     ACCENT,
     MUTED,
     PALETTE,
+    add_legend,
     channel_label,
     decimate,
     new_figure,
@@ -27,7 +28,7 @@ def draw_fractal(result: FractalResult, probe: Probe) -> Figure:
     title = f"Fractal measures at {result.parameters['rate_hz']:g} samples a second"
     figure, (sound, *rows) = new_figure(*[1.3] * (1 + len(MEASURES)), title=title)
     plot_signal(sound, probe.channels[0], color=MUTED, linewidth=0.5)
-    sound.set_ylabel(f"Channel {channel_label(probe.channels[0])}")
+    sound.set_ylabel(channel_label(probe.channels[0], "Signal"))
     beats = result.accepted_beats
     for axes, name, label in zip(rows, MEASURES, _LABELS, strict=True):
         axes.plot(
@@ -45,5 +46,5 @@ def draw_fractal(result: FractalResult, probe: Probe) -> Figure:
             label="Whole cycles" if beats else "",
         )
         axes.set_ylabel(label)
-    rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9)
+    add_legend(rows[0])
     return figure

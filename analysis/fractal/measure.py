@@ -110,6 +110,7 @@ def analyse_fractal(
         parameters={
             "species": species.name,
             "format": probe.format,
+            "channels": [channel.name for channel in probe.channels],
             "rate_hz": rate_hz,
             "frame_s": size / rate_hz,
             "frame_samples": size,

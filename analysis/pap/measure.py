@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from hemobench.analysis.doppler import DopplerSettings
 from hemobench.analysis.pap.estimate import estimate_pap
 from hemobench.analysis.pap.results import SIMULATED_CAUTION, PapResult, SystemicPressure
 from hemobench.analysis.pap.settings import PapSettings
 from hemobench.analysis.pressure import analyse_pressure
-from hemobench.analysis.timing import TimingResult, analyse_timing, summarise_timing
+from hemobench.analysis.timing import analyse_timing, summarise_timing
+from hemobench.analysis.visits import pooled
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
@@ -42,7 +41,7 @@ def analyse_pap(
             analyse_timing(probe, ecg, profile, settings=doppler, series=series)
             for probe in recording.probes_at(site)
         ]
-        timings.append(_pooled(spans) if spans else None)
+        timings.append(pooled(spans, summarise_timing) if spans else None)
         if not spans:
             notes.append(f"No probe was on the {site} site in this span.")
     if systemic is None:
@@ -72,16 +71,3 @@ def systemic_pressure(
         return SystemicPressure(systolic, mean), notes
     except InputError as error:
         return None, [*notes, str(error)]
-
-
-def _pooled(spans: list[TimingResult]) -> TimingResult:
-    """One result from every visit of a probe to a site. A visit too short to use is ignored."""
-    useful = [span for span in spans if span.accepted_beats] or spans
-    beats = tuple(beat for span in spans for beat in span.beats)
-    return replace(
-        useful[0],
-        summary=summarise_timing(beats),
-        beats=beats,
-        series={key: np.concatenate([s.series[key] for s in spans]) for key in useful[0].series},
-        warnings=tuple(dict.fromkeys(warning for span in useful for warning in span.warnings)),
-    )

@@ -7,10 +7,7 @@ import numpy as np
 
 from hemobench.analysis.doppler import DopplerSettings
 from hemobench.analysis.harmonics import resample_cycles
-from hemobench.analysis.placental.fit import (
-    HARMONICS,
-    Line,
-)
+from hemobench.analysis.placental.fit import HARMONICS, Line
 from hemobench.analysis.placental.results import PlacentalBeat, PlacentalResult, PlacentalSummary
 from hemobench.analysis.placental.solve import solve
 from hemobench.analysis.result import Result, timing_warnings
@@ -64,7 +61,7 @@ def analyse_placental(
         usable = [usable[0] & usable[1]] * 2
     cycles = [rows[keep] for rows, keep in zip(cycles, usable, strict=True)]
 
-    summary = PlacentalSummary(line_impedance_mmhg_s_ml=artery.impedance_mmhg_s_ml)
+    summary = PlacentalSummary()
     series: dict[str, Floats] = {}
     if min(map(len, cycles)) < _FEWEST_BEATS:
         notes.append(f"The load is not determined: it needs {_FEWEST_BEATS} good cycles a site.")
@@ -92,6 +89,7 @@ def analyse_placental(
             "distances_m": list(distances_m),
             "simultaneous": simultaneous,
             "artery": asdict(artery),
+            "line_impedance_mmhg_s_ml": artery.impedance_mmhg_s_ml,
             "source": asdict(source) if len(probes) == 1 else None,
             "harmonics": HARMONICS,
             **asdict(settings.filled_in(profile)),

@@ -27,7 +27,6 @@ class PlacentalSummary:
     resistance_ratio: float | None = None
     """Over the artery's characteristic impedance. It does not depend on the diameter."""
     time_constant_s: float | None = None
-    line_impedance_mmhg_s_ml: float
     heart_rate_bpm: float | None = None
     misfit_percent: float | None = None
     wave_speed_effect_percent: float | None = None

@@ -11,6 +11,7 @@ from hemobench.analysis.doppler import DopplerResult
 from hemobench.analysis.harmonics import POINTS_PER_CYCLE, resample_cycles
 from hemobench.analysis.poles.discriminant import FEATURES, PoleDiscriminant
 from hemobench.analysis.poles.track import (
+    FEWEST_FRAMES,
     PoleFeatures,
     pole_features,
     pole_track,
@@ -161,8 +162,10 @@ def _framing(
 def _missing_poles(poles: Complexes) -> list[str]:
     if not len(poles):
         return ["The sound is flat, missing or shorter than a frame, so it has no poles."]
+    if len(poles) < FEWEST_FRAMES:
+        return [f"The features need {FEWEST_FRAMES} frames of sound, and there are {len(poles)}."]
     paired = int(poles.imag.any(axis=1).sum())
-    if paired >= _LEAST_COVERED * len(poles):
+    if paired >= max(FEWEST_FRAMES, _LEAST_COVERED * len(poles)):
         return []
     return [
         f"Only {paired} of {len(poles)} frames have the complex poles that give r_p, phi_p and "

@@ -11,6 +11,8 @@ from hemobench.core.arrays import Complexes, Floats
 from hemobench.core.signal import Signal
 
 ORDER = 3
+# Fewer would give the scatter of chance, and a single frame a spread of zero.
+FEWEST_FRAMES = 10
 _FRAMES_PER_READ = 1000
 _RESAMPLING_DENOMINATOR = 1000
 # Directions of the normal equations weaker than this are rounding error.
@@ -21,7 +23,7 @@ _LARGEST_RADIUS = 1 - 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class PoleFeatures:
-    """Where poles gather, and how widely they scatter. None where there is no such pole."""
+    """Where poles gather, and how widely they scatter. None if few frames have such poles."""
 
     r_p: float | None = None
     """The radius of the centroid of the complex poles in the upper half plane."""
@@ -102,12 +104,12 @@ def _frames(sound: Floats, frame_samples: int, ratio: Fraction) -> tuple[Floats,
 
 
 def pole_features(poles: Complexes) -> PoleFeatures:
-    """The five features of any set of poles."""
+    """The five features of `poles[frame, pole]`."""
     upper, real = poles[poles.imag > 0], poles[poles.imag == 0].real
     features: dict[str, Any] = {}
-    if upper.size:
+    if upper.size >= FEWEST_FRAMES:
         centroid = upper.mean()
         features |= {"r_p": abs(centroid), "phi_p_rad": np.angle(centroid), "v_p": upper.std()}
-    if real.size:
+    if len(poles) >= FEWEST_FRAMES:
         features |= {"r_r": real.mean(), "v_r": real.std()}
     return PoleFeatures(**{name: float(value) for name, value in features.items()})

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hemobench.analysis.beats.figure import add_legend, beat_figure, close_up
-from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED
+from hemobench.analysis.beats.figure import beat_figure, close_up
+from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend
 from hemobench.analysis.pressure.results import PressureResult
 from hemobench.core.arrays import Floats
 from hemobench.core.signal import Signal

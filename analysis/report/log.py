@@ -58,7 +58,7 @@ def infused_during(flows: Sequence[Flow], start_s: float, end_s: float) -> str:
     shares = {f: (min(f.end_s, end_s) - max(f.start_s, start_s)) / (end_s - start_s) for f in flows}
     running = {flow: share for flow, share in shares.items() if share > 0}
     if steady := [flow for flow, share in running.items() if share >= _THROUGHOUT]:
-        return steady[0].label
+        return ", ".join(flow.label for flow in steady)
     if sum(running.values()) <= 1 - _THROUGHOUT:
         return ""
     return f"{', '.join(dict.fromkeys(flow.drug for flow in running))}, not steady"

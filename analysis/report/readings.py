@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from hemobench.analysis.doppler import DopplerSettings, analyse_doppler, summarise_doppler
+from hemobench.analysis.dual_beam import at_true_angle
 from hemobench.analysis.ecg import analyse_ecg
 from hemobench.analysis.pap import PapResult
 from hemobench.analysis.pressure import analyse_pressure
 from hemobench.analysis.result import Result
 from hemobench.analysis.timing import analyse_timing, summarise_timing
+from hemobench.analysis.visits import pooled
 from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
@@ -108,7 +110,7 @@ def probe_readings(
             # A span that starts with a move can catch the last moment of the site before it.
             shortest = min(len(leader), species.typical_cycle_s * leader.rate_hz)
             if any(len(visit.channels[0]) >= shortest for visit in visits):
-                arguments = kind, visits, first_ecg(part), species, doppler
+                arguments = kind, visits, part, species, doppler
                 yield _reading(label, kind, leader.name, site, _heard, *arguments)
             elif probe.site == site and not len(leader):
                 yield Reading(label, kind, leader.name, None, site, "The span has no samples.")
@@ -122,22 +124,20 @@ def _kind_of(probe: Probe, species: Species) -> Kind:
 
 
 def _heard(
-    kind: Kind, visits: list[Probe], ecg: Signal | None, species: Species, settings: DopplerSettings
+    kind: Kind, visits: list[Probe], part: Recording, species: Species, settings: DopplerSettings
 ) -> Result[Any, Any]:
     if kind == "fhr":
         from hemobench.analysis.fhr import analyse_fhr
 
         return analyse_fhr(max(visits, key=lambda probe: len(probe.channels[0])), species)
-    analyse: Any = analyse_timing if kind == "timing" else analyse_doppler
-    summarise: Any = summarise_timing if kind == "timing" else summarise_doppler
-    results: list[Result[Any, Any]] = [
-        analyse(probe, ecg=ecg, species=species, settings=settings, series=False)
-        for probe in visits
-    ]
-    beats = tuple(beat for result in results for beat in result.beats)
-    useful = [result for result in results if result.accepted_beats] or results
-    warnings = tuple(dict.fromkeys(warning for result in useful for warning in result.warnings))
-    return replace(useful[0], summary=summarise(beats), beats=beats, warnings=warnings)
+    ecg, noted = first_ecg(part), replace(part, warnings=[])
+    if kind == "timing":
+        timings = [analyse_timing(p, ecg, species, settings=settings, series=False) for p in visits]
+        return pooled(timings, summarise_timing)
+    aimed = [at_true_angle(probe, noted, species) for probe in visits]
+    flows = [analyse_doppler(p, species, ecg=ecg, settings=settings, series=False) for p in aimed]
+    flow = pooled(flows, summarise_doppler)
+    return replace(flow, warnings=(*noted.warnings, *flow.warnings))
 
 
 def _reading(

@@ -111,6 +111,7 @@ def analyse_time_frequency(
         parameters={
             "species": species.name,
             "format": probe.format,
+            "channels": [channel.name for channel in probe.channels],
             "methods": methods,
             "rate_hz": leader.rate_hz,
             "window_s": window / leader.rate_hz,

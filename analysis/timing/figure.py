@@ -13,7 +13,7 @@ from hemobench.analysis.doppler.figure import (
     shown_span,
     species_drawn,
 )
-from hemobench.analysis.figures import PALETTE, REJECTED, new_figure
+from hemobench.analysis.figures import PALETTE, REJECTED, add_legend, new_figure
 from hemobench.analysis.timing.results import TimingBeat, TimingResult
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
@@ -70,4 +70,4 @@ def draw_landmarks(flow: Axes, lead: Axes, beats: Sequence[TimingBeat], span: Sp
             flow.text(
                 time_s, 0.97, beat.reason, color=REJECTED, rotation=90, va="top", transform=where
             )
-    flow.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, fontsize=9)
+    add_legend(flow)

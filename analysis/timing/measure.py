@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from hemobench.analysis.doppler import DopplerSettings
+from hemobench.analysis.doppler.gating import gates_s, heartbeats, ungated_warnings
 from hemobench.analysis.doppler.pulses import MISSING, NO_FLOW, OFF_SCALE
-from hemobench.analysis.doppler.rows import integral_between
+from hemobench.analysis.doppler.rows import any_between, integral_between
 from hemobench.analysis.doppler.scale import Scale, scale_of
 from hemobench.analysis.doppler.sweep import Piece, Sweep, listed
-from hemobench.analysis.ecg import analyse_ecg
-from hemobench.analysis.edits import is_heartbeat
+from hemobench.analysis.ecg import EcgBeat
 from hemobench.analysis.result import Result, timing_warnings
 from hemobench.analysis.timing.results import TimingBeat, TimingResult, summarise_timing
 from hemobench.core.arrays import Floats
@@ -42,7 +42,8 @@ def analyse_timing(
     profile, notes = choose_species(species, probe.species, ecg.species if ecg else None)
     sweep = Sweep(probe, profile, settings or DopplerSettings(), series, forward_only=True)
     leader, scale = probe.channels[0], scale_of(probe)
-    qrs = None if ecg is None else _qrs(ecg.between(leader.start_s, leader.end_s), profile)
+    complexes, ecg_notes = ([], []) if ecg is None else heartbeats(ecg, leader, profile)
+    qrs = _qrs(complexes, profile) if complexes else None
     beats = tuple(
         beat
         for piece in sweep.pieces(None if qrs is None else qrs[0])
@@ -57,6 +58,7 @@ def analyse_timing(
     else:
         tolerance_s = _CLOCK_TOLERANCE_OF_EJECTION * profile.ejection_time_s
         notes += timing_warnings(ecg, leader, tolerance_s, "PEP")
+        notes += [*ungated_warnings(qrs[0], leader, profile), *ecg_notes]
     if summary.at_s is not None and summary.et_s is None:
         notes.append("The flow does not stop between beats, as an outflow does, so there is no ET.")
     return Result(
@@ -69,13 +71,10 @@ def analyse_timing(
     )
 
 
-def _qrs(ecg: Signal, species: Species) -> Floats | None:
+def _qrs(beats: list[EcgBeat], species: Species) -> Floats:
     """Three rows: a time that every beat has, its QRS onset, and the time since the last beat."""
-    beats = list(filter(is_heartbeat, analyse_ecg(ecg, species).beats))
-    if not beats:
-        return None
-    lead_s = species.qrs_duration_s / 2
-    return np.array([(b.r_s - lead_s, b.qrs_onset_s, b.rr_s) for b in beats], dtype=float).T
+    known = np.array([(beat.qrs_onset_s, beat.rr_s) for beat in beats], dtype=float)
+    return np.vstack([gates_s(beats, species), known.T])
 
 
 def _beats(piece: Piece, qrs: Floats | None, species: Species, scale: Scale) -> list[TimingBeat]:
@@ -85,6 +84,8 @@ def _beats(piece: Piece, qrs: Floats | None, species: Species, scale: Scale) -> 
     onset_s, end_s = piece.time_of(marks.onset), piece.time_of(end)
     if qrs is None:
         qrs_s, cycle_s = np.full(len(end), np.nan), np.diff(onset_s, prepend=np.nan)
+        missing = np.isnan(piece.envelope.maximum)
+        cycle_s[1:][any_between(missing, marks.onset[:-1], marks.onset[1:])] = np.nan
     else:
         _, qrs_s, cycle_s = qrs[:, pulses.beat]
     columns = {

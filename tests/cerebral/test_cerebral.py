@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from benchmarks.accuracy import _vessels as vessels
 from benchmarks.accuracy.cerebral import LINE, from_windkessel, transcranial
@@ -8,6 +9,7 @@ from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
 from hemobench.core.timebase import Timebase
+from support.flow import Artery, sound
 
 PRESSURE, VELOCITY = vessels.windkessel(16, LINE, 1.2, 0.15, 25)
 
@@ -80,6 +82,27 @@ def test_a_mouse_is_a_human_eight_times_as_fast():
 def test_wave_velocity_between_two_sites(site):
     summary = analyse(second_site=site, distance_m=0.34).summary
     assert summary.two_site_wave_velocity_m_s == pytest.approx(8, rel=0.02)
+
+
+def test_a_second_site_in_a_unit_of_velocity_is_timed_against_the_velocity():
+    site = Signal(VELOCITY, 1000, unit="cm/s", start_s=0.1)
+    summary = analyse(np.roll(VELOCITY, 60), second_site=site).summary
+    assert summary.transit_time_s == pytest.approx(0.04, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("shift_hz", "warning"),
+    [
+        (Artery(cycle_s=60 / 70, peak_hz=4300, diastolic_hz=1300), "run off the top"),
+        (lambda t: np.interp(1000 * t, np.arange(16000), 60 * VELOCITY), "no clear upstroke"),
+    ],
+)
+def test_a_velocity_that_the_sound_does_not_show_is_not_measured(shift_hz, warning):
+    samples = sound(shift_hz, 8, 40000).real
+    probe = Probe("audio", (Signal(resample_poly(samples, 1, 5), 8000),), carrier_hz=5e6)
+    result = analyse_cerebral(probe, mmhg(PRESSURE[:8000]), "human")
+    assert result.summary.max_velocity_m_s is None
+    assert any(warning in note for note in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -58,3 +58,31 @@ def test_regular_sound_that_is_not_flow_gives_no_rate(make):
 def test_flow_that_is_barely_above_the_noise_is_named(snr_db, warned):
     result = analyse_doppler(iq_probe(sound(Artery(), snr_db=snr_db, slowest=0.1)), "human")
     assert any("barely above the noise" in note for note in result.warnings) == warned
+
+
+def test_a_cycle_whose_peak_runs_off_the_spectrum_has_no_mean():
+    samples = sound(Artery(peak_hz=4300, diastolic_hz=1300), 8, rate_hz=40000).real
+    probe = Probe("audio", (Signal(signal.resample_poly(samples, 1, 5), RATE_HZ),), carrier_hz=5e6)
+    summary = analyse_doppler(probe, "human").summary
+    assert summary.heart_rate_bpm == pytest.approx(75, abs=1)
+    assert (summary.peak_hz, summary.mean_hz, summary.vti_m) == (None, None, None)
+
+
+@pytest.mark.parametrize("measure", [analyse_doppler, analyse_timing])
+@pytest.mark.parametrize(("ecg_s", "warns"), [(3, True), (8, False)])
+def test_flow_that_goes_unmeasured_for_want_of_an_ecg_is_warned_of(measure, ecg_s, warns):
+    result = measure(iq_probe(sound(Outflow(), 8)), ecg=Outflow().ecg(ecg_s), species="dog")
+    assert any("ECG has no beats" in warning for warning in result.warnings) == warns
+
+
+def test_doubts_about_the_ecg_come_with_the_intervals():
+    pressure = Outflow().ecg(6).scaled(1, "mmHg")
+    result = analyse_timing(iq_probe(sound(Outflow())), pressure, "dog")
+    assert any("not an ECG" in warning for warning in result.warnings)
+
+
+def test_no_time_between_ejections_is_measured_over_missing_samples():
+    samples = sound(Outflow())
+    samples[44_000:52_000] = np.nan
+    beats = analyse_timing(iq_probe(samples), None, "dog").accepted_beats
+    assert [b.cycle_s for b in beats if b.cycle_s] == pytest.approx([0.5] * (len(beats) - 2), 0.02)

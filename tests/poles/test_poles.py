@@ -55,8 +55,17 @@ def test_poles_lie_inside_the_circle_however_degenerate_the_frame(frame):
 
 
 def test_features_are_centroids_and_rms_distances():
-    found = pole_features(np.array([0.2, 0.6, 0.1j, -0.1j, 0.7j, -0.7j]))
+    found = pole_features(np.array([[-0.1j, 0.2, 0.1j], [-0.7j, 0.6, 0.7j]] * 5))
     assert [getattr(found, key) for key in KEYS] == pytest.approx([0.4, np.pi / 2, 0.3, 0.4, 0.2])
+
+
+def test_a_few_frames_give_no_features():
+    result = analyse_poles(Signal(np.random.default_rng(0).standard_normal(300), 10_000), "human")
+    assert (result.summary.frames, result.summary.r_r, result.summary.v_p) == (3, None, None)
+    assert any("10 frames" in warning for warning in result.warnings)
+
+    found = pole_features(np.array([[0.1, 0.2, 0.3]] * 50 + [[-0.5j, 0.2, 0.5j]] * 2))
+    assert (found.r_p, found.v_p, found.r_r) == (None, None, pytest.approx(0.2))
 
 
 def test_every_pole_of_every_real_file_is_inside_the_circle(data):

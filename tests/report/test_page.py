@@ -5,6 +5,7 @@ import pytest
 
 from hemobench.acquisition.edits import Note, with_edits
 from hemobench.analysis.report import measure_stages, write_report
+from hemobench.analysis.report.log import Flow, infused_during
 from hemobench.core.edits import Rejection
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
@@ -131,3 +132,8 @@ def test_stages_that_are_given_are_not_measured_again(tmp_path):
     assert "77.0" in page_of([recording], tmp_path, stages=stages).row("Rest")
     with pytest.raises(InputError, match="stages of each recording"):
         write_report(recording, tmp_path / "s.html", stages=[stages, stages])
+
+
+def test_two_drugs_that_run_throughout_are_both_named():
+    flows = [Flow(0, 60, "propofol", "1 mg/min"), Flow(10, 50, "dobutamine", "5 ug/kg/min")]
+    assert infused_during(flows, 20, 30) == "propofol 1 mg/min, dobutamine 5 ug/kg/min"

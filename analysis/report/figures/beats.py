@@ -135,12 +135,13 @@ def _draw_flow(
     settings = replace(stage.settings.doppler, direction=parameters["flow_direction"] or "auto")
     margin_s = _MARGIN_CYCLES * species.typical_cycle_s
     near = probe.between(span[0] - margin_s, span[1] + margin_s)
+    near = replace(near, angle_deg=parameters["angle_deg"])
     analyse: Any = analyse_timing if reading.kind == "timing" else analyse_doppler
     series = analyse(near, ecg=None, species=species, settings=settings).series
     draw_flow(axes, near, species, parameters, series, span)
     for line in axes.lines:
         line.set_linewidth(min(line.get_linewidth(), 0.8))
-    if probe.format == "envelope":
+    if probe.format == "envelope" or parameters["carrier_hz"]:
         return axes.get_ylabel().partition("(")[2].rstrip(")")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda hz, _: f"{hz / 1000:g}".replace("-", "−")))
     return "kHz"

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hemobench.core.probe import DopplerFormat, Probe
     from hemobench.core.recording import Recording
     from hemobench.core.signal import Role, Signal
+    from hemobench.core.species import Species
 
 
 def _option(help: str, metavar: str | None = None) -> Any:
@@ -73,8 +74,24 @@ class DopplerChannels:
     carrier_hz: Annotated[float | None, _option("Without it, results stay in hertz.")] = None
     angle_deg: Annotated[float | None, _option("Between the beam and the flow.")] = None
 
-    def required(self, recording: "Recording") -> "Probe":
-        return self.with_beam(self.flagged(recording) or self._known(recording))
+    def required(self, recording: "Recording", usual_site: str = "") -> "Probe":
+        """Without a flag: the probe on `usual_site`, or else the first."""
+        probe = self.flagged(recording)
+        if probe is None:
+            probe = self._known(recording, usual_site)
+        elif probe in recording.probes:
+            # It may have been moved from one vessel to another.
+            probe = replace(recording, probes=(probe,)).probe(self.site)
+        return self.with_beam(probe)
+
+    def aimed(self, recording: "Recording", species: "Species") -> "Probe":
+        """For velocities. One beam of a pair gets its true angle, unless one is given."""
+        probe = self.required(recording)
+        if self.angle_deg is not None or len(recording.probes) < 2:
+            return probe
+        from hemobench.analysis.dual_beam import at_true_angle
+
+        return at_true_angle(probe, recording, species)
 
     def with_beam(self, probe: "Probe") -> "Probe":
         """The probe with the carrier and the angle of the flags, where they were given."""
@@ -97,11 +114,19 @@ class DopplerChannels:
             raise InputError("Give only one of --iq, --forward-reverse, --audio and --envelope.")
         return probe_from_names(recording, *given[0]) if given else None
 
-    def _known(self, recording: "Recording") -> "Probe":
+    def _known(self, recording: "Recording", usual_site: str) -> "Probe":
         from hemobench.core.probe import as_probe
 
-        if recording.probes or self.site is not None:
-            return recording.probe(self.site)
+        if self.site is not None or usual_site in recording.sites:
+            return recording.probe(usual_site if self.site is None else self.site)
+        if recording.probes:
+            probe = recording.probe()
+            if (count := len(recording.probes)) > 1:
+                recording.warnings.append(
+                    f"Measured '{probe.site or probe.name}', the first of {count} probes. "
+                    "Give --site to choose."
+                )
+            return probe
         flags = "--iq I,Q, --forward-reverse F,R, --audio CH or --envelope CH"
         return as_probe(_only_channel(recording, "doppler", flags))
 

@@ -99,9 +99,11 @@ def analyse_files(
         try:
             with reading.open(path) as recording:
                 profile, notes = choose_species(species, recording.species, assumed=assumed_species)
+                # A batch measures one open recording many times, and each time has its own notes.
+                part = replace(span.of(recording), warnings=[])
                 with output.progress():
-                    measured = measure(span.of(recording), profile)
-                warnings = (*notes, *recording.warnings, *measured.result.warnings)
+                    measured = measure(part, profile)
+                warnings = (*notes, *recording.warnings, *part.warnings, *measured.result.warnings)
                 result = replace(measured.result, warnings=warnings)
                 output.deliver(str(path), replace(measured, result=result))
         except InputError as error:

@@ -5,12 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hemobench.cli.analyse.channels import DopplerChannels
-
 if TYPE_CHECKING:
     from hemobench.analysis.doppler import DopplerSettings
-    from hemobench.core.probe import Probe
-    from hemobench.core.recording import Recording
 
 
 def _option(help: str, metavar: str | None = None) -> Any:
@@ -34,12 +30,3 @@ class DopplerMethods:
         from hemobench.analysis.doppler import DopplerSettings
 
         return DopplerSettings(**asdict(self))
-
-
-def note_default_probe(channels: DopplerChannels, recording: "Recording", probe: "Probe") -> None:
-    """Where there was a choice, the user must know which vessel the numbers describe."""
-    if len(recording.probes) > 1 and channels.site is None and not channels.flagged(recording):
-        recording.warnings.append(
-            f"Measured '{probe.site or probe.name}', the first of {len(recording.probes)} probes. "
-            "Give --site to choose."
-        )

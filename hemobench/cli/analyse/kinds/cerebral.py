@@ -52,7 +52,6 @@ def command(
 ) -> None:
     """Cerebral velocities, resistances, impedance, wave velocity and critical pressure."""
     from hemobench.analysis.cerebral import analyse_cerebral
-    from hemobench.analysis.dual_beam import at_true_angle
 
     settings = methods.settings()
 
@@ -60,9 +59,8 @@ def command(
         pressure, far = pressure_channel.required(recording), second.optional(recording)
         if far is not None and second_pressure is not None:
             raise InputError("Give the second site with only one of the --second flags.")
-        probe = _in_unit(doppler.required(recording), velocity_unit)
         result = analyse_cerebral(
-            probe if doppler.angle_deg is not None else at_true_angle(probe, recording, profile),
+            _in_unit(doppler.aimed(recording, profile), velocity_unit),
             pressure,
             profile,
             trace=trace,

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hemobench.cli.analyse.channels import DopplerChannels, EcgChannel
-from hemobench.cli.analyse.kinds._doppler_methods import DopplerMethods, note_default_probe
+from hemobench.cli.analyse.kinds._doppler_methods import DopplerMethods
 from hemobench.cli.analyse.runner import Files, Measured, Output, SpeciesName, analyse_files
 from hemobench.cli.options import Reading, Span, grouped
 
@@ -31,8 +31,7 @@ def command(
     settings, series = methods.settings(), output.series or output.plot is not None
 
     def measure(recording: "Recording", profile: "Species") -> Measured:
-        probe, lead = channels.required(recording), ecg.optional(recording)
-        note_default_probe(channels, recording, probe)
+        probe, lead = channels.aimed(recording, profile), ecg.optional(recording)
         result = analyse_doppler(probe, profile, ecg=lead, settings=settings, series=series)
 
         def draw() -> "Figure":

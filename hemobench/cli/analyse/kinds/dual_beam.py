@@ -104,8 +104,6 @@ class DualBeam:
             raise InputError(
                 f"--carriers-hz takes two numbers, such as 5e6,4e6, not '{self.carriers_hz}'."
             ) from None
-        if min(one_hz, other_hz) < 1000:
-            raise InputError("--carriers-hz is in hertz: write 5 MHz as 5e6.")
         return replace(first, carrier_hz=one_hz), replace(second, carrier_hz=other_hz)
 
 

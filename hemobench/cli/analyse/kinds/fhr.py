@@ -31,7 +31,7 @@ def command(
     from hemobench.analysis.fhr import analyse_fhr
 
     def measure(recording: "Recording", profile: "Species") -> Measured:
-        probe = channels.required(recording)
+        probe = channels.required(recording, usual_site="fetal-heart")
         result = analyse_fhr(probe, profile, method=cast("FhrMethod", method), scale_s=scale_s)
 
         def draw() -> "Figure":

@@ -1,7 +1,7 @@
 """`hemobench analyse pap`."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,29 +9,14 @@ import typer
 
 from hemobench.cli.analyse.channels import DopplerChannels, EcgChannel, PressureChannel
 from hemobench.cli.analyse.kinds._doppler_methods import DopplerMethods
-from hemobench.cli.analyse.runner import (
-    Measured,
-    Output,
-    SpeciesName,
-    analyse_files,
-)
+from hemobench.cli.analyse.kinds._pap_job import USAGE, PapJob
+from hemobench.cli.analyse.kinds._pap_tables import PapOutput
+from hemobench.cli.analyse.runner import SpeciesName, analyse_files
 from hemobench.cli.options import Reading, Span, grouped
-from hemobench.cli.printing import print_table
 from hemobench.core.errors import InputError
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from hemobench.analysis.doppler import DopplerSettings
     from hemobench.analysis.pap import PapSettings, SystemicPressure
-    from hemobench.core.probe import Probe
-    from hemobench.core.recording import Recording
-    from hemobench.core.signal import Signal
-    from hemobench.core.species import Species
-
-    Sites = dict[str, tuple[Probe, Signal | None]]
-
-_USAGE = "Give one recording with both sites, or --pulmonary FILE --aortic FILE --systemic 120/80."
 
 
 def _option(help: str, metavar: str | None = None) -> Any:
@@ -86,125 +71,6 @@ class Estimating:
         return cuff if mean_mmhg is None else SystemicPressure(systolic, mean_mmhg)
 
 
-@dataclass(frozen=True)
-class PapOutput(Output):
-    """For people, the sites and the formulas get tables of their own."""
-
-    def deliver(self, source: str, measured: Measured) -> None:
-        if self.json:
-            return super().deliver(source, measured)
-        summary = dict(vars(measured.result.summary))
-        sites = {site: vars(summary.pop(site)) for site in ("pulmonary", "aortic")}
-        estimates = summary.pop("estimates")
-        brief = {
-            k: v for k, v in summary.items() if v is not None or k in ("pasp_mmhg", "pamp_mmhg")
-        }
-        super().deliver(source, replace(measured, result=replace(measured.result, summary=brief)))
-        print_table(
-            ["Site", "PEP (ms)", "AT (ms)", "ET (ms)", "Rate (/min)"],
-            [
-                [
-                    site,
-                    *(t[k] and t[k] * 1000 for k in ("pep_s", "at_s", "et_s")),
-                    t["heart_rate_bpm"],
-                ]
-                for site, t in sites.items()
-            ],
-        )
-        rows = [
-            [name, e.pasp_mmhg, e.pamp_mmhg, e.equation, e.population]
-            for name, e in estimates.items()
-            if e.fits_species and (e.pasp_mmhg or e.pamp_mmhg)
-        ]
-        if rows:
-            headings = ["Formula", "PASP", "PAMP", "Equation", "Tried in"]
-            print_table(headings, rows, "Formulas for this species, uncalibrated (mmHg)")
-        return None
-
-
-@dataclass(frozen=True)
-class _Job:
-    channels: DopplerChannels
-    ecg: EcgChannel
-    pressure: PressureChannel
-    typed_pressure: "SystemicPressure | None"
-    settings: "PapSettings"
-    doppler: "DopplerSettings"
-    series: bool
-
-    def one_recording(self, recording: "Recording", species: "Species") -> Measured:
-        from hemobench.analysis.pap import analyse_pap
-
-        if not recording.probes or self.channels.flagged(recording) or self.channels.site:
-            raise InputError(f"Which site each Doppler channel is on is not known. {_USAGE}")
-        probes = tuple(self.channels.with_beam(probe) for probe in recording.probes)
-        recording, lead = replace(recording, probes=probes), self.ecg.optional(recording)
-        result = analyse_pap(
-            recording,
-            species,
-            ecg=lead,
-            systemic=self._systemic(recording),
-            settings=self.settings,
-            doppler=self.doppler,
-            series=self.series,
-        )
-
-        def draw() -> "Figure":
-            from hemobench.analysis.pap.figure import draw_pap
-
-            return draw_pap(result, recording, lead, species)
-
-        return Measured(result, draw)
-
-    def two_recordings(self, recordings: "dict[str, Recording]", asked: str | None) -> Measured:
-        from hemobench.analysis.pap import estimate_pap
-        from hemobench.analysis.pap.measure import systemic_pressure
-        from hemobench.analysis.pap.results import SIMULATED_CAUTION
-        from hemobench.analysis.timing import analyse_timing
-        from hemobench.core.species import choose_species
-
-        species, notes = choose_species(asked, *(each.species for each in recordings.values()))
-        sites: Sites = {}
-        for site, recording in recordings.items():
-            channels = replace(self.channels, site=site if site in recording.sites else None)
-            try:
-                sites[site] = channels.required(recording), self.ecg.optional(recording)
-            except InputError as error:
-                raise InputError(f"{recording.path}: {error}") from error
-            if sites[site][0].site not in ("", site):
-                notes.append(
-                    f"{recording.path} says that its probe was on '{sites[site][0].site}'."
-                )
-        timings = {
-            site: analyse_timing(probe, lead, species, settings=self.doppler, series=self.series)
-            for site, (probe, lead) in sites.items()
-        }
-        # The aortic intervals go with the pressure of their own moment.
-        source = self._systemic(recordings.get("aortic", recordings["pulmonary"]))
-        systemic, pressure_notes = systemic_pressure(source, species)
-        result = estimate_pap(
-            timings["pulmonary"], timings.get("aortic"), systemic, species, self.settings
-        )
-        notes += [warning for recording in recordings.values() for warning in recording.warnings]
-        notes += [*(pressure_notes if "aortic" in recordings else []), *result.warnings]
-        if any(recording.simulated for recording in recordings.values()):
-            notes.append(SIMULATED_CAUTION)
-
-        def draw() -> "Figure":
-            from hemobench.analysis.pap.figure import draw_sites
-
-            return draw_sites(result, sites, species)
-
-        return Measured(replace(result, warnings=tuple(notes)), draw)
-
-    def _systemic(self, recording: "Recording") -> "SystemicPressure | Signal | None":
-        if self.typed_pressure is not None:
-            return self.typed_pressure
-        if self.pressure.pressure is not None or recording.channels_with("pressure", "systemic"):
-            return self.pressure.required(recording)
-        return None
-
-
 @grouped
 def command(
     estimating: Estimating,
@@ -224,8 +90,8 @@ def command(
 ) -> None:
     """Estimate pulmonary artery pressure from the intervals of both outflows."""
     if bool(files) == bool(pulmonary) or (aortic and not pulmonary):
-        raise InputError(_USAGE)
-    job = _Job(
+        raise InputError(USAGE)
+    job = PapJob(
         channels,
         ecg,
         pressure,

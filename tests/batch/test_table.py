@@ -60,7 +60,7 @@ def bench(tmp_path_factory):
         "aortic",
         "--ecg",
         "--duration",
-        "5",
+        "8",
         "--rate-hz",
         "16000",
         "--out",

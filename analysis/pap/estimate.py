@@ -10,6 +10,7 @@ import numpy as np
 from hemobench.analysis.pap.calibration import PressureLine
 from hemobench.analysis.pap.formulas import FORMULAS, Formula, Inputs, Site, mouse_above_32_mmhg
 from hemobench.analysis.pap.results import (
+    CALIBRATED,
     CAUTION,
     Estimate,
     PapBeat,
@@ -183,9 +184,7 @@ def _calibration_notes(
         if line is None:
             notes.append(f"The calibration does not cover {name}, so it is left out.")
             continue
-        notes.append(
-            f"Calibrated {name} had an RMS error of {line.error_mmhg:.1f} mmHg in new subjects."
-        )
+        notes.append(f"{CALIBRATED} {line.error_mmhg:.1f} mmHg for {name}.")
         if not line.lowest_mmhg <= estimate <= line.highest_mmhg:
             notes.append(
                 f"The uncalibrated {name} of {estimate:.1f} mmHg lies outside the calibration's "

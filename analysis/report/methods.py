@@ -34,7 +34,8 @@ def estimate_cautions(stages: Sequence[Stage], simulated: bool) -> Box:
     if settings.formula_name == "wang":
         sentences.append("On ordinary adult human intervals it reads far too high.")
     sentences.append(
-        "These values are calibrated, and hold only for subjects like those of the calibration."
+        "These values are calibrated, and hold only for subjects like those of the calibration. "
+        "If these subjects were among them, agreement looks better than it will be in others."
         if settings.calibration
         else "Calibrate it against a catheter in your own subjects before relying on it."
     )
@@ -126,6 +127,15 @@ def _estimate_sentences(stages: Sequence[Stage], unit: Unit) -> Iterator[str]:
             )
     if calibration := settings.pap.calibration:
         yield f"The estimate was corrected by a calibration on the species {calibration.species}."
+        for pressure, line in {"PASP": calibration.pasp, "PAMP": calibration.pamp}.items():
+            if line:
+                yield (
+                    f"{pressure} was taken as {line.slope:.3f} × the estimate "
+                    f"{'−' if line.intercept_mmhg < 0 else '+'} "
+                    f"{unit.number(abs(line.intercept_mmhg))} {unit.symbol}, a line fitted on "
+                    f"{line.pairs} pairs from {line.subjects} subjects, with an RMS error of "
+                    f"{unit.number(line.error_mmhg)} {unit.symbol} in subjects left out."
+                )
 
 
 def _listed(values: Iterable[str]) -> str:

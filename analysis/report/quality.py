@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from hemobench.analysis.pap.results import CAUTION, SIMULATED_CAUTION
+from hemobench.analysis.pap.results import CALIBRATED, CAUTION, SIMULATED_CAUTION
 from hemobench.analysis.report.spans import events_of
 from hemobench.analysis.report.stages import Stage
 from hemobench.analysis.report.tables import COUNT, FINE_SECONDS, Column, Table
@@ -110,7 +110,7 @@ def warning_table(stages: Sequence[Stage]) -> Table:
 
 
 def own_warnings(stage: Stage) -> list[str]:
-    return [w for w in stage.warnings if not w.startswith((CAUTION, SIMULATED_CAUTION))]
+    return [w for w in stage.warnings if not w.startswith((CAUTION, CALIBRATED, SIMULATED_CAUTION))]
 
 
 def timing_sentence(recordings: Sequence[Recording]) -> str:

@@ -6,6 +6,7 @@ import soundfile
 
 from hemobench.acquisition.edits import EditFile
 from hemobench.acquisition.formats import open_recording
+from hemobench.analysis.pap import calibrate_pap
 from hemobench.core.edits import Rejection
 from support.reports import Page, pulse, rows_of
 
@@ -175,3 +176,16 @@ def test_a_table_of_the_report_never_replaces_its_source(table, cli):
     source = table.rename(table.with_name("r-beats.csv"))
     outcome = cli("report", source, "--out", table.with_name("r.html"), "--force")
     assert (outcome.code, "is being reported on" in outcome.err) == (2, True)
+
+
+def test_a_calibration_is_applied_and_described_and_marks_no_row(cli, dog, tmp_path):
+    estimates = [5.0, 30.0, 60.0, 90.0]
+    catheter = [estimate / 2 - 1 for estimate in estimates]
+    pairs = {"pasp_mmhg": (estimates, catheter), "pamp_mmhg": (estimates, catheter)}
+    calibrate_pap(list("abcd"), species="dog", **pairs).save(tmp_path / "lab.json")
+    options = ("--calibration", tmp_path / "lab.json", "--out", tmp_path / "r.html", "--json")
+    stage = cli("report", dog[0], *options).json["stages"][0]
+    assert stage["pasp_mmhg"] == pytest.approx(stage["catheter_pasp_mmhg"] / 2 - 1, abs=2)
+    page = Page(tmp_path / "r.html")
+    assert "PASP was taken as 0.500 × the estimate − 1.0 mmHg" in page.text
+    assert "Baseline *" not in page.text

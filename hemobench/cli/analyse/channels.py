@@ -122,9 +122,10 @@ class DopplerChannels:
         if recording.probes:
             probe = recording.probe()
             if (count := len(recording.probes)) > 1:
+                is_alone = probe.site and len(recording.probes_at(probe.site)) == 1
                 recording.warnings.append(
-                    f"Measured '{probe.site or probe.name}', the first of {count} probes. "
-                    "Give --site to choose."
+                    f"Measured '{probe.site if is_alone else probe.name}', the first of {count} "
+                    "probes. Give --site to choose."
                 )
             return probe
         flags = "--iq I,Q, --forward-reverse F,R, --audio CH or --envelope CH"

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from hemobench.acquisition.doctor.capture import Capture
 from hemobench.acquisition.doctor.findings import Finding, judge
+from hemobench.acquisition.storage.journal import sync_file
 from hemobench.instruments.rig.loading import RigDevice
 
 # A few seconds of arrival times can reveal a wrong rate, but not an oscillator's error.
@@ -72,16 +72,25 @@ def bytes_per_s(capture: Capture) -> float:
     return info.rate_hz * len(info.inputs) * np.dtype(info.dtype).itemsize
 
 
+def _write_bytes_per_s(folder: Path) -> float:
+    # On Windows, tempfile tries name after name for hours in a folder that it may not write in.
+    path = folder / f"doctor-{os.urandom(8).hex()}.part"
+    try:
+        with path.open("xb") as file:
+            trial, before_s = os.urandom(_TRIAL_BYTES), time.perf_counter()
+            file.write(trial)
+            file.flush()
+            sync_file(file)
+            return _TRIAL_BYTES / (time.perf_counter() - before_s)
+    finally:
+        path.unlink(missing_ok=True)
+
+
 def check_disk(folder: Path, stream_bytes_per_s: float) -> Iterator[Finding]:
     elsewhere = "Record to another folder, on a local disk, and name it with --folder."
     try:
         free_bytes = shutil.disk_usage(folder).free
-        with tempfile.TemporaryFile(dir=folder) as file:
-            trial, before_s = os.urandom(_TRIAL_BYTES), time.perf_counter()
-            file.write(trial)
-            file.flush()
-            os.fsync(file.fileno())
-            speed = _TRIAL_BYTES / (time.perf_counter() - before_s)
+        speed = _write_bytes_per_s(folder)
     except OSError as error:
         detail = f"Cannot write in {folder}: {error.strerror}."
         yield Finding("disk", "space", "failed", detail, elsewhere)

@@ -9,12 +9,12 @@ from typing import Any
 import serial
 
 from hemobench.core.clock import Clock
-from hemobench.core.errors import DeviceError, InputError
+from hemobench.core.errors import DeviceError
 from hemobench.instruments.bitalino.frames import FrameParser, channel_bits, frame_size
 from hemobench.instruments.bitalino.numbering import Numbering
 from hemobench.instruments.bitalino.settings import ANALOGUE, DIGITAL, SUPPLY_V, BitalinoSettings
 from hemobench.instruments.driver import Block, InputInfo, StreamInfo
-from hemobench.instruments.transport.serial_port import PORT_ERRORS
+from hemobench.instruments.transport.serial_port import PORT_ERRORS, open_port
 
 _STOP, _VERSION = 0xFF, 0x07
 _RATES = {100: 0x83, 1000: 0xC3}
@@ -43,14 +43,7 @@ class BitalinoDriver:
     def open(self) -> StreamInfo:
         self.close()
         with self._explained():
-            try:
-                self._port = serial.serial_for_url(
-                    self._settings.port, 115200, timeout=0, write_timeout=1, exclusive=True
-                )
-            except ValueError as error:
-                raise InputError(
-                    f"'{self._settings.port}' is not a serial port: {error}."
-                ) from error
+            self._port = open_port(self._settings.port, 115200, read_timeout_s=0, write_timeout_s=1)
             # To a board that is still streaming, the version query would mean "switch O1 on".
             self._send(_STOP)
             self._drain()

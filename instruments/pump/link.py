@@ -6,13 +6,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-import serial
-
 from hemobench.core.clock import Clock
-from hemobench.core.errors import DeviceError, InputError
+from hemobench.core.errors import DeviceError
 from hemobench.instruments.pump.packets import PACKET_TIMEOUT_S, Packet, ReplyParser, safe_packet
 from hemobench.instruments.pump.settings import PumpSettings
-from hemobench.instruments.transport.serial_port import PORT_ERRORS
+from hemobench.instruments.transport.serial_port import PORT_ERRORS, open_port
 
 # Long enough for the pump to drop a damaged command before the next one comes.
 _REPLY_TIMEOUT_S = PACKET_TIMEOUT_S + 0.1
@@ -107,16 +105,12 @@ class Link:
     def _opened(self) -> Any:
         if self._port is None:
             settings, self._parser = self._settings, ReplyParser()
-            try:
-                self._port = serial.serial_for_url(
-                    settings.port,
-                    settings.baud,
-                    timeout=_READ_TIMEOUT_S,
-                    write_timeout=_REPLY_TIMEOUT_S,
-                    exclusive=True,
-                )
-            except ValueError as error:
-                raise InputError(f"'{settings.port}' is not a serial port: {error}.") from error
+            self._port = open_port(
+                settings.port,
+                settings.baud,
+                read_timeout_s=_READ_TIMEOUT_S,
+                write_timeout_s=_REPLY_TIMEOUT_S,
+            )
         return self._port
 
     @contextmanager

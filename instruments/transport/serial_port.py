@@ -1,4 +1,4 @@
-"""Serial ports: the errors that a driver must expect of one, and serving a twin on one."""
+"""Serial ports: opening one, the errors to expect of it, and serving a twin on one."""
 
 import os
 import select
@@ -7,9 +7,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
+from typing import Any
 
 import serial
 
+from hemobench.core.errors import InputError
 from hemobench.instruments.driver import TwinWorld
 from hemobench.instruments.transport.device import ByteDevice
 from hemobench.instruments.transport.faults import FaultSchedule
@@ -25,7 +27,22 @@ else:
     # SerialException is an OSError, but flushing an unplugged port raises neither.
     PORT_ERRORS = (OSError, termios.error)
 
+_BUFFER_BYTES = 1 << 16
 _numbers = count(1)
+
+
+def open_port(name: str, baud: int, *, read_timeout_s: float, write_timeout_s: float) -> Any:
+    """For this program alone. Raises one of `PORT_ERRORS` if the port is absent or in use."""
+    try:
+        port = serial.serial_for_url(
+            name, baud, timeout=read_timeout_s, write_timeout=write_timeout_s, exclusive=True
+        )
+    except ValueError as error:
+        raise InputError(f"'{name}' is not a serial port: {error}.") from error
+    # Only on Windows, where a port otherwise holds 4 kB: half a second of a fast stream.
+    if hasattr(port, "set_buffer_size"):
+        port.set_buffer_size(rx_size=_BUFFER_BYTES, tx_size=_BUFFER_BYTES)
+    return port
 
 
 @contextmanager

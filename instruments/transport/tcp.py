@@ -6,7 +6,7 @@ import struct
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from hemobench.instruments.driver import TwinWorld
 from hemobench.instruments.transport.device import ByteDevice
@@ -70,7 +70,7 @@ class _Server:
     def _accept(self) -> None:
         self._hang_up()
         self._client = self._listener.accept()[0]
-        self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        _try_option(self._client, socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._client.settimeout(_SEND_TIMEOUT_S)
         self._connected_s = self._clock.now_s()
         self._device.connect()
@@ -88,6 +88,12 @@ class _Server:
     def _hang_up(self) -> None:
         if self._client:
             # A reset tells the client at once, where a polite close leaves it to time out.
-            self._client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+            _try_option(self._client, socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
             self._client.close()
             self._client = None
+
+
+def _try_option(client: socket.socket, level: int, option: int, value: int | bytes) -> None:
+    # macOS refuses any option once the other side has reset the connection.
+    with suppress(OSError):
+        client.setsockopt(level, option, value)

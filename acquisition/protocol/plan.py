@@ -1,4 +1,4 @@
-"""Checking a protocol against a rig, and laying out its times and doses, without any device."""
+"""Laying out a protocol's times and doses on a rig, without any device."""
 
 import math
 from collections.abc import Sequence
@@ -6,17 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
+from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier import EarlierRun, each_once
 from hemobench.acquisition.protocol.earlier_files import Paths, read_earlier
 from hemobench.acquisition.protocol.loading import explain
-from hemobench.acquisition.protocol.measurements import HEART_RATE, Measurements
-from hemobench.acquisition.protocol.prescribing import Order, Prescriber
+from hemobench.acquisition.protocol.prescribing import Order
 from hemobench.acquisition.protocol.quantities import Beats, time_text
-from hemobench.core.errors import InputError, suggest
+from hemobench.core.errors import InputError
 from hemobench.instruments.rig import Rig
-from hemobench.instruments.subject import DRUGS, FLOW_SITES, INTERVENTIONS
-from hemobench.instruments.subject.subject import MAX_LEVEL
+from hemobench.instruments.subject import DRUGS
 
 
 @dataclass(frozen=True)
@@ -57,60 +56,6 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     after: list[str] = field(default_factory=list)
     """What each earlier run gave, in words."""
-
-
-class StepChecker:
-    """Refuses a step that this rig cannot carry out, both in advance and as it is run."""
-
-    def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> None:
-        self.prescriber = Prescriber(protocol, rig, earlier)
-        self.measurements = Measurements(rig)
-        self._rig = rig
-        self._has_baseline = False
-        for number, guard in enumerate(protocol.guards, 1):
-            try:
-                self.measurements.find(guard.watch)
-            except InputError as error:
-                raise InputError(f"{protocol.name}, guard {number}: {error}") from error
-
-    def check(self, step: steps.Step) -> list[Order]:
-        """Gives the infusions that the step asks for."""
-        match step:
-            case steps.Until():
-                self.measurements.find(step.until)
-                if step.near_baseline and not self._has_baseline:
-                    raise InputError("There is no baseline yet. Put a measure step before this.")
-            case steps.Measure():
-                if isinstance(step.measure, Beats):
-                    self.measurements.find(HEART_RATE)
-                self._has_baseline = True
-            case steps.Ask():
-                _check_interventions(step)
-            case steps.MoveProbe():
-                self._check_move(step)
-            case steps.Infuse():
-                return [self.prescriber.order(step)]
-            case steps.Ladder():
-                return [self.prescriber.order(rung) for rung in step.rungs()]
-            case steps.Titrate():
-                self._check_titration(step)
-                return [self.prescriber.order(step)]
-        return []
-
-    def _check_move(self, step: steps.MoveProbe) -> None:
-        units = self._rig.tables.doppler
-        if step.move_probe not in units:
-            hint = suggest(step.move_probe, units)
-            raise InputError(f"The rig has no probe '{step.move_probe}'. {hint}")
-        twins = [device.name for device in self._rig.devices if device.settings.simulated]
-        if units[step.move_probe].device in twins and step.to not in FLOW_SITES:
-            hint = suggest(step.to, FLOW_SITES)
-            raise InputError(f"The simulated subject has no site '{step.to}'. {hint}")
-
-    def _check_titration(self, step: steps.Titrate) -> None:
-        self.measurements.find(step.watch)
-        if step.every < (window_s := self.measurements.window_s):
-            raise InputError(f"'every' must be at least the {window_s:.2g} s of a live value.")
 
 
 def plan_protocol(protocol: Protocol, rig: Rig, *, after: Paths = ()) -> Plan:
@@ -240,15 +185,6 @@ class _Timeline:
     def _await_pump(self) -> None:
         self._plan.shortest_s = max(self._plan.shortest_s, self._pump_free_s[0])
         self._plan.longest_s = max(self._plan.longest_s, self._pump_free_s[1])
-
-
-def _check_interventions(step: steps.Ask) -> None:
-    for name, level in step.simulate.items():
-        if name.casefold() not in INTERVENTIONS:
-            hint = suggest(name, INTERVENTIONS)
-            raise InputError(f"The simulated subject knows no '{name}'. {hint}")
-        if not 0 <= level <= MAX_LEVEL:
-            raise InputError(f"The level of {name} must be from 0 to {MAX_LEVEL:g}.")
 
 
 def _forbidden_target(number: str, step: steps.Titrate, protocol: Protocol) -> list[str]:

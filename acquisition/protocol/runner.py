@@ -8,6 +8,7 @@ from typing import Any, Literal
 from uuid import uuid4
 
 from hemobench.acquisition.engine import Engine, Recorder
+from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier import (
     EarlierRun,
@@ -21,7 +22,7 @@ from hemobench.acquisition.protocol.loading import explain
 from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop, SkippedError
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
 from hemobench.acquisition.protocol.performing import Performer
-from hemobench.acquisition.protocol.plan import StepChecker, lay_out
+from hemobench.acquisition.protocol.plan import lay_out
 from hemobench.acquisition.protocol.steps import Step
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.core.errors import HemobenchError, InputError

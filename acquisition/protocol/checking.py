@@ -1,0 +1,77 @@
+"""Refusing a step that a rig cannot carry out."""
+
+from collections.abc import Sequence
+
+from hemobench.acquisition.protocol import steps
+from hemobench.acquisition.protocol.definition import Protocol
+from hemobench.acquisition.protocol.earlier import EarlierRun
+from hemobench.acquisition.protocol.measurements import HEART_RATE, Measurements
+from hemobench.acquisition.protocol.prescribing import Order, Prescriber
+from hemobench.acquisition.protocol.quantities import Beats
+from hemobench.core.errors import InputError, suggest
+from hemobench.instruments.rig import Rig
+from hemobench.instruments.subject import FLOW_SITES, INTERVENTIONS
+from hemobench.instruments.subject.subject import MAX_LEVEL
+
+
+class StepChecker:
+    """Each step is checked twice: in advance, and as it is run."""
+
+    def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> None:
+        self.prescriber = Prescriber(protocol, rig, earlier)
+        self.measurements = Measurements(rig)
+        self._rig = rig
+        self._has_baseline = False
+        for number, guard in enumerate(protocol.guards, 1):
+            try:
+                self.measurements.find(guard.watch)
+            except InputError as error:
+                raise InputError(f"{protocol.name}, guard {number}: {error}") from error
+
+    def check(self, step: steps.Step) -> list[Order]:
+        """Gives the infusions that the step asks for."""
+        match step:
+            case steps.Until():
+                self.measurements.find(step.until)
+                if step.near_baseline and not self._has_baseline:
+                    raise InputError("There is no baseline yet. Put a measure step before this.")
+            case steps.Measure():
+                if isinstance(step.measure, Beats):
+                    self.measurements.find(HEART_RATE)
+                self._has_baseline = True
+            case steps.Ask():
+                _check_interventions(step)
+            case steps.MoveProbe():
+                self._check_move(step)
+            case steps.Infuse():
+                return [self.prescriber.order(step)]
+            case steps.Ladder():
+                return [self.prescriber.order(rung) for rung in step.rungs()]
+            case steps.Titrate():
+                self._check_titration(step)
+                return [self.prescriber.order(step)]
+        return []
+
+    def _check_move(self, step: steps.MoveProbe) -> None:
+        units = self._rig.tables.doppler
+        if step.move_probe not in units:
+            hint = suggest(step.move_probe, units)
+            raise InputError(f"The rig has no probe '{step.move_probe}'. {hint}")
+        twins = [device.name for device in self._rig.devices if device.settings.simulated]
+        if units[step.move_probe].device in twins and step.to not in FLOW_SITES:
+            hint = suggest(step.to, FLOW_SITES)
+            raise InputError(f"The simulated subject has no site '{step.to}'. {hint}")
+
+    def _check_titration(self, step: steps.Titrate) -> None:
+        self.measurements.find(step.watch)
+        if step.every < (window_s := self.measurements.window_s):
+            raise InputError(f"'every' must be at least the {window_s:.2g} s of a live value.")
+
+
+def _check_interventions(step: steps.Ask) -> None:
+    for name, level in step.simulate.items():
+        if name.casefold() not in INTERVENTIONS:
+            hint = suggest(name, INTERVENTIONS)
+            raise InputError(f"The simulated subject knows no '{name}'. {hint}")
+        if not 0 <= level <= MAX_LEVEL:
+            raise InputError(f"The level of {name} must be from 0 to {MAX_LEVEL:g}.")

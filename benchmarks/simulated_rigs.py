@@ -9,15 +9,17 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from hemobench.acquisition.engine import Engine
 from hemobench.cli.printing import print_table
 from hemobench.core.clock import VirtualClock
 from hemobench.core.settings import shipped
 from hemobench.instruments.rig import Rig, load_rig, open_bench
 from hemobench.instruments.rig.opening import make_scene, wire
 
-STEP_S = 0.1
-WARM_UP_STEPS = 20
-STEPS = 300
+# Every driver's interval between reads is a multiple of this.
+STEP_S = 0.05
+WARM_UP_STEPS = 40
+STEPS = 600
 
 
 def times_real_time(step: Callable[[float], None]) -> float:
@@ -54,12 +56,22 @@ def through_drivers(rig: Rig) -> float:
         def step(start_s: float) -> None:
             clock.sleep(STEP_S)
             for driver in drivers:
-                driver.read()
+                if round(start_s / STEP_S) % round(driver.poll_interval_s / STEP_S) == 0:
+                    driver.read()
 
         return times_real_time(step)
 
 
+def at_full_speed(rig: Rig) -> float:
+    with open_bench(rig, VirtualClock()) as opened, Engine(opened.bench) as engine:
+        engine.wait(WARM_UP_STEPS * STEP_S)
+        started_s = time.process_time()
+        engine.wait(STEPS * STEP_S)
+        return STEPS * STEP_S / (time.process_time() - started_s)
+
+
 if __name__ == "__main__":
     rigs = [rig for rig in map(load_rig, shipped("rigs")) if rig.simulated]
-    rows = [(rig.name, round(signals_alone(rig)), round(through_drivers(rig))) for rig in rigs]
-    print_table(("Rig", "Signals alone", "Through twins and drivers"), rows)
+    ways = (signals_alone, through_drivers, at_full_speed)
+    rows = [(rig.name, *(round(way(rig)) for way in ways)) for rig in rigs]
+    print_table(("Rig", "Signals alone", "Through twins and drivers", "With --speed max"), rows)

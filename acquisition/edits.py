@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from hemobench.core.edits import BeatEdit, Move, Rejection
-from hemobench.core.errors import InputError
+from hemobench.core.errors import InputError, suggest
 from hemobench.core.recording import Event, Recording
 from hemobench.core.settings import Settings, check
 from hemobench.core.signal import Signal
@@ -67,7 +67,7 @@ class EditFile:
         if not self.path.exists():
             return ()
         contents = check(_Contents, _FORMAT.read(self.path), self.path)
-        mismatch_s = abs(contents.duration_s - self._recording.duration_s)
+        mismatch_s = abs(contents.duration_s - self._recording.whole_duration_s)
         if contents.run_id != self._run_id or mismatch_s > _DURATION_TOLERANCE_S:
             raise OtherRecordingError(
                 f"{self.path} was made for another recording, or at another sample rate, "
@@ -76,6 +76,11 @@ class EditFile:
         return contents.edits
 
     def add(self, edit: Edit) -> None:
+        names = [channel.name for channel in self._recording.channels]
+        if isinstance(edit, Move) and edit.channel not in names:
+            raise InputError(
+                f"There is no channel '{edit.channel}'. {suggest(edit.channel, names)}"
+            )
         before = self.read()
         self._change(before, (*before, edit))
 
@@ -122,7 +127,7 @@ class EditFile:
             self._undone.clear()
 
     def _write(self, edits: tuple[Edit, ...]) -> None:
-        table = {"duration_s": self._recording.duration_s, "run_id": self._run_id}
+        table = {"duration_s": self._recording.whole_duration_s, "run_id": self._run_id}
         table["edits"] = [{"kind": edit.kind} | vars(edit) for edit in edits]
         _FORMAT.write(self.path, check(_Contents, table, "The edit").model_dump(), force=True)
 

@@ -52,6 +52,9 @@ class Probe:
         if self.format not in CHANNELS_PER_FORMAT:
             hint = suggest(self.format, CHANNELS_PER_FORMAT)
             raise InputError(f"Unknown Doppler format '{self.format}'. {hint}")
+        if isinstance(self.channels, Signal):
+            raise InputError("Give a probe's channels in a list, even if there is only one.")
+        object.__setattr__(self, "channels", tuple(map(as_signal, self.channels)))
         needed = CHANNELS_PER_FORMAT[self.format]
         if len(self.channels) != needed:
             raise InputError(
@@ -68,6 +71,8 @@ class Probe:
             raise InputError(
                 f"The beam angle must be from 0 to under 90 degrees, not {self.angle_deg:g}."
             )
+        if not (0 < self.q_gain < math.inf and abs(self.q_phase_deg) < 90):
+            raise InputError("q_gain must be above 0, and q_phase_deg between -90 and 90.")
 
     @property
     def species(self) -> "Species | None":

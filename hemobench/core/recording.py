@@ -48,6 +48,7 @@ class Recording:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     close: Callable[[], None] = field(default=lambda: None, repr=False)
+    _whole_s: float | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         """Each signal carries the species, so that a mouse is never measured as a human."""
@@ -75,6 +76,11 @@ class Recording:
     def duration_s(self) -> float:
         ends_s = [channel.end_s for channel in self.channels if len(channel)]
         return max([0.0, *ends_s, *(gap.end_s for gap in self.gaps)])
+
+    @property
+    def whole_duration_s(self) -> float:
+        """For a part, the duration of the recording that it was taken from."""
+        return self.duration_s if self._whole_s is None else self._whole_s
 
     def channel(self, name_or_number: str | int) -> Signal:
         """A channel by its name, in any letter case, or by its number from 1."""
@@ -157,6 +163,7 @@ class Recording:
         high = math.inf if end_s is None else end_s
         return replace(
             self,
+            _whole_s=self.whole_duration_s,
             channels=tuple(channel.between(start_s, end_s) for channel in self.channels),
             probes=tuple(
                 replace(probe.between(start_s, end_s), site=self._site_before(probe, low))

@@ -126,6 +126,8 @@ class Signal:
 
     def index_at(self, time_s: float) -> int:
         """The first sample at or after a time."""
+        if math.isnan(time_s):
+            raise InputError("A time cannot be NaN. Give seconds from the start of the recording.")
         index = float(self.timebase.index_at(time_s)) - _INDEX_TOLERANCE
         return math.ceil(min(max(index, 0), len(self)))
 
@@ -166,7 +168,7 @@ class Signal:
         """
         margin = math.ceil(margin_s * self.rate_hz)
         for run_first, run_stop in self.timebase.runs(len(self)):
-            count = math.ceil((run_stop - run_first) / max(1.0, length_s * self.rate_hz))
+            count = math.ceil((run_stop - run_first) / max(1.0, length_s * self.rate_hz)) or 1
             edges = [run_first + (run_stop - run_first) * k // count for k in range(count + 1)]
             for k in range(count):
                 first = max(run_first, edges[k] - margin)

@@ -50,6 +50,8 @@ def open_bench(
     rig: Rig, clock: Clock, *, seed: int = 0, external: bool = False
 ) -> Iterator[OpenBench]:
     """Serves the rig's twins until the block ends. With `external`, other programs can use them."""
+    if seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")
     scene = make_scene(rig, seed)
 
     def on_probe_moved(probe: str, site: str) -> None:

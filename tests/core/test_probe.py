@@ -26,3 +26,18 @@ def test_a_file_without_probes_says_how_to_name_one():
 def test_an_analysis_says_what_it_takes(kind, wrong):
     with pytest.raises(InputError, match="takes one channel"):
         getattr(hemobench, f"analyse_{kind}")(wrong)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"channels": np.zeros((2, 9))}, "not a ndarray"),
+        ({"format": "audio", "channels": Signal(np.zeros(9), 1)}, "in a list"),
+        ({"q_gain": 0}, "q_gain"),
+        ({"q_phase_deg": 90}, "q_phase_deg"),
+    ],
+)
+def test_a_slip_in_python_gets_a_message(keys, message):
+    channels = Signal(np.zeros(9), 1), Signal(np.zeros(9), 1)
+    with pytest.raises(InputError, match=message):
+        Probe(**{"format": "iq", "channels": channels} | keys)

@@ -92,3 +92,13 @@ def test_a_moved_probe_is_cut_to_each_site():
 def test_masked_samples_read_as_missing():
     signal = Signal(np.ma.masked_equal([1, -999, 3], -999), 1)
     np.testing.assert_array_equal(signal.samples, [1, np.nan, 3])
+
+
+def test_an_endless_window_is_the_whole_signal():
+    (window,) = Signal(np.zeros(9), 1).windows(np.inf)
+    assert len(window.signal) == 9
+
+
+def test_a_time_that_is_no_number_gets_a_message():
+    with pytest.raises(InputError, match="cannot be NaN"):
+        Signal(np.zeros(9), 1).between(np.nan)

@@ -157,3 +157,14 @@ def test_a_damaged_file_stops_the_analysis(cli, dog, change, message):
     assert outcome.code == 2
     assert message in outcome.err
     assert edits.path.name in outcome.err
+
+
+def test_edits_made_on_a_span_belong_to_the_whole_file(dog):
+    with open_recording(dog, edits=False) as recording:
+        EditFile(recording.between(1, 6).between(2, 5)).add(Rejection(3, 4))
+    assert edits_of(dog).read() == (Rejection(3, 4),)
+
+
+def test_a_move_that_no_analysis_would_meet_is_refused(dog):
+    with pytest.raises(InputError, match="Did you mean 'ecg'"):
+        edits_of(dog).add(Move("ECG", 1, "r_s", 1.01))

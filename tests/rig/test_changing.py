@@ -65,3 +65,8 @@ def test_a_rig_is_saved_even_if_its_file_has_gone(own):
 def test_a_delay_cannot_be_measured_in_no_time():
     with pytest.raises(hb.InputError, match="10 to 600 s"):
         calibrate_delay(hb.load_rig("sim-dog-split"), duration_s=float("nan"))
+
+
+def test_a_negative_seed_gets_a_message(tmp_path):
+    with pytest.raises(hb.InputError, match="seed"):
+        hb.record("sim-dog", tmp_path / "a.h5", 0.1, seed=-1)

@@ -66,6 +66,14 @@ def test_the_table_corrects_a_recording_and_says_so(study):
     assert "the recording has 113" in found.warnings[0]
 
 
+def test_a_correction_is_printed_once(study, cli):
+    lead = heart.ecg("human", 500).signal(name="II")
+    write_recording(Recording((lead,), subject={"weight_kg": 113}), study / "dog.h5")
+    Path("s.csv").write_text("file,weight_kg\ndog,11.3\n", encoding="utf-8")
+    options = "--subjects", "s.csv", "--serial", "--out", "t.csv"
+    assert cli("batch", "ecg", study / "dog.h5", *options).err.count("recording has 113") == 1
+
+
 def test_each_file_can_have_its_own_options(batch):
     Path("s.csv").write_text("file;Kind;end\ns1;child;4,5\ns2;;\n", encoding="utf-8")
     flags = ["--subjects", "s.csv", "--per-file", "species=kind", "--per-file", "end", "--end", 6]

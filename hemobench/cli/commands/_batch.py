@@ -149,8 +149,12 @@ class BatchOptions:
         for warning in study.warnings:
             print_warning(warning)
         # Most warnings are the same for every file, and the table has them all.
+        said = set(study.warnings)
         common = Counter(
-            w for row in study.rows if row["warnings"] for w in row["warnings"].split(" | ")
+            warning
+            for row in study.rows
+            for warning in (row["warnings"] or "").split(" | ")
+            if warning and f"{row['file']}: {warning}" not in said
         )
         for warning, count in common.most_common(_WARNINGS_SHOWN):
             print_warning(f"In {count} of {len(study.rows)} rows: {warning}")

@@ -33,6 +33,7 @@ class EarlierRun:
     """Whether the pump was a twin."""
     state: str = "unfinished"
     last_step: str = ""
+    last_stage: str = ""
     doses: tuple[Given, ...] = ()
     damaged: bool = False
     """Whether entries are missing from the middle of its journal."""
@@ -42,7 +43,8 @@ class EarlierRun:
     def __str__(self) -> str:
         ending = self.state
         if self.state != "complete" and self.last_step:
-            ending += f" at step {self.last_step}"
+            stage = f" (stage '{self.last_stage}')" if self.last_stage else ""
+            ending += f" at step {self.last_step}{stage}"
         doses = " and ".join(map(str, self.doses))
         gave = f"at most {doses}" if doses else "no drug"
         return f"{self.name} in {self.recording}, {ending}, gave {gave}."

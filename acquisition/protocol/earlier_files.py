@@ -125,17 +125,18 @@ def _runs_of(events: Sequence[Event], recording: str) -> Iterator[EarlierRun]:
         kind = event.data.get("kind")
         if kind == "protocol" and event.data["state"] == "start":
             runs.append([])
-        if kind in ("protocol", "step", "pump"):
+        # At the bench, a stage may be marked by hand before any protocol.
+        if kind in ("protocol", "step", "pump") or (kind == "stage" and runs):
             runs[-1].append(event)
     for start, *rest in runs:
-        ends = [e.data["state"] for e in rest if e.data["kind"] == "protocol"]
-        steps = [f"{e.data['number']} ({e.text})" for e in rest if e.data["kind"] == "step"]
+        last = {event.data["kind"]: event.data for event in rest}
         yield TypeAdapter(EarlierRun).validate_python(
             {
                 **start.data,
                 "recording": recording,
-                "state": ends[-1] if ends else "unfinished",
-                "last_step": steps[-1] if steps else "",
+                "state": last.get("protocol", {}).get("state", "unfinished"),
+                "last_step": last.get("step", {}).get("number", ""),
+                "last_stage": last.get("stage", {}).get("name", ""),
                 "doses": _doses([e.data for e in rest if e.data["kind"] == "pump"]),
             }
         )

@@ -198,7 +198,7 @@ class Runner:
             loop.wait_while_held()
             orders = self._checker.check(step)
             loop.log(step.describe(), "step", number=number, step=step.key())
-            self._account = replace(self._account, last_step=f"{number} ({step.describe()})")
+            self._account = replace(self._account, last_step=number)
             return performer.perform(step, orders)
         except InputError as error:
             raise InputError(f"Step {number} was refused. {error}") from error
@@ -214,7 +214,8 @@ class Runner:
         }
 
     def _conclude(self, loop: ControlLoop, outcome: Outcome) -> Outcome:
-        name, self._account = self.protocol.name, replace(self._account, state=outcome.state)
+        name = self.protocol.name
+        self._account = replace(self._account, state=outcome.state, last_stage=loop.status.stage)
         loop.log(f"Protocol {name} {outcome}", "protocol", name=name, **asdict(outcome))
         loop.describe(step="", next_step="", detail=outcome.cause)
         loop.show(outcome.state)

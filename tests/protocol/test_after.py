@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -12,7 +13,7 @@ from hemobench.acquisition.protocol import Runner
 from hemobench.acquisition.protocol.earlier_files import read_earlier
 from hemobench.acquisition.storage.names import journal_of
 from hemobench.core.errors import InputError
-from hemobench.protocols import Drug, Infuse, Protocol, Unattended, Wait
+from hemobench.protocols import Drug, Infuse, Protocol, Stage, Unattended, Wait
 from support.protocols import DRUG, RIG, protocol_of, session, small_rig
 from support.recordings import sealing_in_process
 
@@ -41,7 +42,7 @@ def first(tmp_path_factory):
         shutil.copy(journal_of(running.path), folder / "killed.h5.journal")
 
     script = [(3, "pause"), (4, "resume"), (7, kill), (8, "abort")]
-    with session(limited(DOSE), script, more=NAMED) as running:
+    with session(limited(Stage("Pressor"), DOSE), script, more=NAMED) as running:
         running.runner.run()
         shutil.copy(running.engine.stop_recording().path, folder / "aborted.h5")
     running.folder, running.dose = folder, 10 * running.twin.delivered_ml
@@ -63,7 +64,7 @@ def test_the_same_protocol_is_refused_and_the_rest_is_not(first, rig):
         plan_protocol(limited(DOSE), rig, after=aborted)
     plan = plan_protocol(limited(SMALL), rig, after=str(aborted))
     assert first.dose <= plan.doses[0].earlier_dose < first.dose + 0.01
-    assert "aborted at step 1 (Infuse phenylephrine" in plan.after[0]
+    assert "aborted at step 2 (stage 'Pressor')" in plan.after[0]
 
 
 @pytest.mark.parametrize("name", ["killed.h5", "killed.h5.journal"])
@@ -126,7 +127,7 @@ def test_logic_cannot_pass_what_is_left(first, rig, tmp_path):
 def test_a_runner_accounts_for_itself_as_its_file_does(first, rig):
     (read,) = read_earlier(first.folder / "aborted.h5", rig)
     own = first.runner.account
-    assert (own.id, own.state, own.last_step) == (read.id, read.state, read.last_step)
+    assert replace(own, doses=read.doses, recording=read.recording) == read
     assert own.doses[0].volume_ml == pytest.approx(read.doses[0].volume_ml)
     with pytest.raises(InputError, match="given earlier"):
         Runner(limited(DOSE), first.opened, first.engine, Unattended(), [own])

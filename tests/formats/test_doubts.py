@@ -132,6 +132,12 @@ def test_days_between_rows_are_not_dropped_without_a_word(tmp_path, heading, bet
     assert not warnings(("01/03/2024", "23:59:59"), ("02/03/2024", "00:00:00"))
 
 
+def test_a_slip_beside_the_first_clock_time_is_no_heading(tmp_path):
+    rows = [[f"10:00:00.{k:02}", 80 if k else "about 80"] for k in range(60)]
+    recording = load_text(tmp_path, table("time,abp (mmHg)", rows))
+    assert listed(recording) == [("abp", "mmHg", 100, 60)]
+
+
 def test_a_title_that_starts_like_a_sound_file(tmp_path):
     assert len(load_text(tmp_path, "FORMAT: two channels\n" + table_text()).channels) == 2
 

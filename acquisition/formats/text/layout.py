@@ -199,9 +199,9 @@ def _find_headings(
         first -= 1
     at = first - 1
     # A first row with a slip in one cell is data all the same, if there are headings above it.
-    while at > 0 and could_head(at - 1) and any(map(is_number, rows[at])) and not times_in(at):
+    while at > 0 and could_head(at - 1) and any(map(_is_value, rows[at])) and not times_in(at):
         at -= 1
-    if at < first - 1 and any(map(is_number, rows[at])) and not times_in(at):
+    if at < first - 1 and any(map(_is_value, rows[at])) and not times_in(at):
         at = first - 1
     if could_head(at - 2) and times_in(at - 2) and holds_units(at - 1) and not times_in(at):
         return at - 2, at - 1, at + 1

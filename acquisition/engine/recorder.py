@@ -30,6 +30,8 @@ _DURABLE_LIMIT_S = 20.0
 _OVERHEAD_BYTES_PER_S = 4000
 # Within this of the end, the sample count decides, so that 10 s at 1 kHz are 10000 samples.
 _ROUNDING_S = 0.02
+# Nothing can be read without the set-up, so it is written again at ever longer distances.
+_FIRST_COPY_BYTES, _COPY_SPACING = 16 << 10, 4
 
 # An encoded entry, or a request to be told when all before it is on the disk.
 _Item: TypeAlias = tuple[int, list[bytes | memoryview]] | threading.Event
@@ -177,7 +179,7 @@ class Recorder:
         except OSError as error:
             raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
         metadata = {**setup.metadata, "run_id": journal.run_id.hex()}
-        kind, parts = encode(replace(setup, metadata=metadata))
+        kind, parts = self._setup_entry = encode(replace(setup, metadata=metadata))
         try:
             journal.append(kind, *parts)
             journal.sync()
@@ -207,11 +209,15 @@ class Recorder:
         return False
 
     def _write(self) -> None:
+        copy_at_bytes = self._journal.size_bytes + _FIRST_COPY_BYTES
         while (item := self._to_write.get()) is not None:
             if isinstance(item, threading.Event):
                 self._to_sync.put(item)
             elif not self._broken:
                 try:
+                    if self._journal.size_bytes >= copy_at_bytes:
+                        self._journal.append(self._setup_entry[0], *self._setup_entry[1])
+                        copy_at_bytes = _COPY_SPACING * self._journal.size_bytes
                     self._journal.append(item[0], *item[1])
                 except Exception as error:
                     self._break(error)

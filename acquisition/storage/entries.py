@@ -93,9 +93,10 @@ Note: TypeAlias = Event | Calibrated | Lost | Reconnected | SubjectChanged | End
 
 # These numbers are stored, so they never change.
 SAMPLES_KIND = 0
+SETUP_KIND = 1
 ENDED_KIND = 7
 _KINDS: dict[int, type] = {
-    1: Setup,
+    SETUP_KIND: Setup,
     2: Event,
     3: Calibrated,
     4: Lost,

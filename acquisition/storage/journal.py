@@ -22,6 +22,7 @@ from hemobench.core.errors import InputError
 
 MAGIC = b"HEMOJNL"
 VERSION = 1
+_OPENING = MAGIC + bytes([VERSION])
 # Magic, version, run id, sequence number, kind, the payload's length and its CRC.
 _HEADER = struct.Struct("<7sB8sQBII")
 _CRC = struct.Struct("<I")
@@ -95,7 +96,7 @@ class JournalReader:
         self.path = path
         self._file = path.open("rb")
         self.size_bytes = os.fstat(self._file.fileno()).st_size
-        self._marker = self._file.read(_MARKER_BYTES)
+        self._marker = self._first_marker()
         self.lost_frames = 0
 
     def __enter__(self) -> Self:
@@ -106,31 +107,46 @@ class JournalReader:
 
     @property
     def run_id(self) -> bytes:
-        return self._marker[len(MAGIC) + 1 :]
+        return self._marker[len(_OPENING) :]
 
     def read_at(self, position: int, length: int) -> bytes:
         self._file.seek(position)
         return self._file.read(length)
 
     def frames(self) -> Iterator[Frame]:
-        if len(self._marker) < _MARKER_BYTES or not self._marker.startswith(MAGIC):
+        if not self._marker:
+            start = self.read_at(0, len(_OPENING))
+            if start.startswith(MAGIC) and start > _OPENING:
+                raise InputError(
+                    f"{self.path} was written by a newer hemobench. Upgrade hemobench."
+                )
             return
-        if self._marker[len(MAGIC)] > VERSION:
-            raise InputError(f"{self.path} was written by a newer hemobench. Upgrade hemobench.")
-        position, expected = 0, 0
+        position = expected = self.lost_frames = 0
         while position < self.size_bytes:
             frame = self._frame_at(position)
             if frame is None or frame.sequence < expected:
-                position = self._find_marker(position + 1)
+                position = self._find(self._marker, position + 1)
                 continue
             self.lost_frames += frame.sequence - expected
             position, expected = frame.position + len(frame.payload), frame.sequence + 1
             yield frame
 
-    def _frame_at(self, position: int) -> Frame | None:
+    def _first_marker(self) -> bytes:
+        """How this run's frames begin, going by the first whole header. Empty if there is none."""
+        position = 0
+        while position < self.size_bytes:
+            if (header := self._header_at(position)).startswith(_OPENING):
+                return header[:_MARKER_BYTES]
+            position = self._find(_OPENING, position + 1)
+        return b""
+
+    def _header_at(self, position: int) -> bytes:
         raw = self.read_at(position, FRAME_OVERHEAD_BYTES)
         header, stored_crc = raw[: _HEADER.size], raw[_HEADER.size :]
-        if not raw.startswith(self._marker) or stored_crc != _CRC.pack(zlib_ng.crc32(header)):
+        return header if stored_crc == _CRC.pack(zlib_ng.crc32(header)) else b""
+
+    def _frame_at(self, position: int) -> Frame | None:
+        if not (header := self._header_at(position)).startswith(self._marker):
             return None
         *_, sequence, kind, length, crc = _HEADER.unpack(header)
         start = position + FRAME_OVERHEAD_BYTES
@@ -139,9 +155,9 @@ class JournalReader:
         payload = self._file.read(length)
         return Frame(sequence, kind, payload, start) if zlib_ng.crc32(payload) == crc else None
 
-    def _find_marker(self, position: int) -> int:
+    def _find(self, marker: bytes, position: int) -> int:
         for start in range(position, self.size_bytes, _SEARCH_BYTES):
-            found = self.read_at(start, _SEARCH_BYTES + _MARKER_BYTES).find(self._marker)
+            found = self.read_at(start, _SEARCH_BYTES + len(marker)).find(marker)
             if found >= 0:
                 return start + found
         return self.size_bytes

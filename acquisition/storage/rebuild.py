@@ -69,9 +69,8 @@ class _TrackBuilder:
 
 
 def read_run(journal: JournalReader) -> Run:
-    frames = journal.frames()
-    first = next(frames, None)
-    if first is None or first.sequence != 0:
+    first = next((frame for frame in journal.frames() if frame.kind == entries.SETUP_KIND), None)
+    if first is None:
         raise InputError(
             f"{journal.path} has no readable start, so nothing can be recovered from it. "
             "If the run ended before recording began, delete it."
@@ -79,11 +78,11 @@ def read_run(journal: JournalReader) -> Run:
     setup = entries.decode(first.kind, first.payload)
     builders = [_TrackBuilder(device, journal) for device in setup.devices]
     notes = []
-    for frame in frames:
+    for frame in journal.frames():
         report("reading the journal", frame.position / journal.size_bytes)
         if frame.kind == entries.SAMPLES_KIND:
             builders[entries.SAMPLES_HEADER.unpack_from(frame.payload)[0]].add(frame)
-        else:
+        elif frame.kind != entries.SETUP_KIND:
             try:
                 notes.append(entries.decode(frame.kind, frame.payload))
             except ValueError:

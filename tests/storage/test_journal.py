@@ -51,7 +51,7 @@ def test_a_cut_journal_gives_every_frame_before_the_cut(journal, frames_of, data
 @given(data=st.data(), noise=st.binary(min_size=1, max_size=3000))
 def test_damage_costs_only_the_frames_it_touches(journal, frames_of, data, noise):
     frames = frames_of(journal)
-    at = data.draw(st.integers(FRAME_OVERHEAD_BYTES, len(journal)))
+    at = data.draw(st.integers(0, len(journal)))
     damaged = journal[:at] + noise + journal[at + len(noise) :]
     spans = [slice(f.position - FRAME_OVERHEAD_BYTES, f.position + len(f.payload)) for f in frames]
     untouched = [f for f, span in zip(frames, spans, strict=True) if damaged[span] == journal[span]]
@@ -70,7 +70,7 @@ def test_old_frames_and_another_runs_frames_are_not_taken(journal, frames_of, tm
 
 def test_a_newer_journal_is_refused(journal, frames_of):
     with pytest.raises(InputError, match="newer hemobench"):
-        frames_of(journal[:7] + b"\x02" + journal[8:])
+        frames_of(journal.replace(b"HEMOJNL\x01", b"HEMOJNL\x02"))
 
 
 def test_a_hole_becomes_a_gap_and_the_journal_is_kept(unfinished, journal):
@@ -81,6 +81,22 @@ def test_a_hole_becomes_a_gap_and_the_journal_is_kept(unfinished, journal):
         assert [gap.cause for gap in recording.gaps] == ["a: lost from the journal"]
         assert recording.duration_s == pytest.approx(5)
         assert "a calibration may be missing" in recording.warnings[0]
+    assert false_sample_count(unfinished) == 0
+    assert unfinished.with_name("run.h5.journal.damaged").exists()
+
+
+@pytest.mark.parametrize("damaged_bytes", [1, 100, 4096, 12_000])
+def test_a_journal_whose_start_is_damaged_gives_the_rest(unfinished, journal, damaged_bytes):
+    journal_of(unfinished).write_bytes(bytes(damaged_bytes) + journal[damaged_bytes:])
+    assert recover(unfinished).lost_frames > 0
+    with read_recording(unfinished) as recording:
+        channel = recording.channels[0]
+        assert recording.duration_s == pytest.approx(5, abs=0.002)
+        assert len(channel) >= 5000 - damaged_bytes / 6 - 50
+        assert sum(gap.end_s - gap.start_s for gap in recording.gaps) == pytest.approx(
+            5 - len(channel) / 1000, abs=0.002
+        )
+        assert [event.time_s for event in recording.events] == pytest.approx([2.5, 5.1], abs=0.002)
     assert false_sample_count(unfinished) == 0
     assert unfinished.with_name("run.h5.journal.damaged").exists()
 

@@ -21,7 +21,7 @@ import tempfile
 import termios
 import threading
 import time
-from bisect import bisect
+from array import array
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,7 +50,8 @@ def resident_mb():
 
 def child(rig, seconds, folder):
     """Runs the bench as `hemobench bench RIG --record` does, and notes what it draws and when."""
-    frames, written_s, usage = [], [], []
+    # Arrays, so that these notes do not show as growing memory.
+    drawn_s, newest_s, written_s, usage = array("d"), array("d"), array("d"), []
     with open_session(load_rig(rig), SystemClock(), folder) as session, session.supervised():
         session.start_recording()
         before_s = time.process_time()
@@ -69,8 +70,8 @@ def child(rig, seconds, folder):
 
         def timed_draw(canvas):
             draw(canvas)
-            newest_s = min(screen.view.end_s, screen.view.recording.channels[0].end_s)
-            frames.append((session.now_s, newest_s))
+            newest_s.append(min(screen.view.end_s, screen.view.recording.channels[0].end_s))
+            drawn_s.append(session.now_s)
 
         def watch():
             while session.now_s < first_s + seconds:
@@ -83,12 +84,10 @@ def child(rig, seconds, folder):
         app.terminal = Timed()
         threading.Thread(target=watch, daemon=True).start()
         app.show()
-    frames = [frame for frame in frames if usage[0][0] <= frame[0] < usage[-1][0]]
+    frames = np.arange(*np.searchsorted(drawn_s, [usage[0][0], usage[-1][0]]))
     # The longest wait of any sample is that of the first one that the frame before lacked.
-    waits_s = [
-        written_s[bisect(written_s, drawn_s)] - lacked_s
-        for (_, lacked_s), (drawn_s, _) in zip(frames, frames[1:], strict=False)  # noqa: RUF007
-    ]
+    writes = np.searchsorted(written_s, np.take(drawn_s, frames), "right")
+    waits_s = np.take(written_s, writes) - np.take(newest_s, frames - 1)
     times_s, processor_s, memory_mb = np.array(usage).T
     settled = times_s > min(HISTORY_FULL_S, times_s[0] + seconds / 2)
     with open_recording(session.sealed[0].path) as recording:

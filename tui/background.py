@@ -1,9 +1,10 @@
 """Work that must not hold up the screen."""
 
-import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import TypeVar
 
 from hemobench.core.errors import HemobenchError
 from hemobench.core.progress import watching
@@ -28,45 +29,46 @@ class Background:
     def __init__(self, on_error: Callable[[str], None], share: float = 1.0) -> None:
         self.share = share
         self._on_error = on_error
-        self._thread: threading.Thread | None = None
-        self._deliver: Callable[[], Any] = lambda: None
+        # The same thread takes every job, and so uses the same memory again.
+        self._worker = ThreadPoolExecutor(1, "screen work")
+        self._delivery: Future[Callable[[], object]] | None = None
         self._rested_at = 0.0
         self._cancelled = False
 
     @property
     def is_busy(self) -> bool:
-        return self._thread is not None
+        return self._delivery is not None
 
     @property
     def is_ready(self) -> bool:
         return not self.is_busy and time.monotonic() >= self._rested_at
 
     def start(self, job: Callable[[], _T], then: Callable[[_T], object]) -> None:
-        def run() -> None:
+        def run() -> Callable[[], object]:
+            before_s = time.thread_time()
             try:
                 with watching(self._check):
-                    outcome = job()
-                self._deliver = lambda: then(outcome)
+                    return partial(then, job())
             except Exception as error:
                 # A fault in an analysis must never end a recording.
-                message = explained(error)
-                self._deliver = lambda: self._on_error(message)
-            self._rested_at = time.monotonic() + time.thread_time() * (1 / self.share - 1)
+                return partial(self._on_error, explained(error))
+            finally:
+                spent_s = time.thread_time() - before_s
+                self._rested_at = time.monotonic() + spent_s * (1 / self.share - 1)
 
-        self._thread = threading.Thread(target=run, name="screen work")
-        self._thread.start()
+        self._delivery = self._worker.submit(run)
 
     def poll(self) -> None:
-        if self._thread and not self._thread.is_alive():
-            self._thread = None
-            self._deliver()
+        if self._delivery and self._delivery.done():
+            deliver, self._delivery = self._delivery.result(), None
+            deliver()
 
     def close(self, *, finish: bool = False) -> None:
-        """Waits for the thread. Unless it is to `finish`, a long job ends at its next window."""
+        """Waits for the job. Unless it is to `finish`, a long one ends at its next window."""
         self._cancelled = not finish
-        if self._thread:
-            self._thread.join()
-        self._thread, self._cancelled = None, False
+        if self._delivery:
+            wait([self._delivery])
+        self._delivery, self._cancelled = None, False
 
     def _check(self, task: str, done: float) -> None:
         if self._cancelled:

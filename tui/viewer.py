@@ -1,5 +1,6 @@
 """What the bench and replay have in common: a chart, readings, cursors and a prompt."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -36,6 +37,7 @@ _SCROLL_STEP = 1 / 8
 _PRINTED = 6
 # Under a dialog, Textual draws the whole screen for every frame.
 _COVERED_FRAME_S = 0.25
+_MOST_FRAMES_OWED = 3
 
 
 class Viewer(Screen[None], inherit_bindings=False):
@@ -76,13 +78,25 @@ class Viewer(Screen[None], inherit_bindings=False):
     def hear(self) -> Heard:
         raise NotImplementedError
 
+    def between_frames(self) -> None:
+        """Starts work on other threads, which would slow a frame by taking turns with it."""
+
     def compose_bottom(self) -> ComposeResult:
         yield self.info
         yield self.entry
         yield Footer(compact=True)
 
     def on_mount(self) -> None:
-        self.set_interval(1 / self._frames_per_s, self.tick)
+        self.run_worker(self._keep_ticking())
+
+    async def _keep_ticking(self) -> None:
+        """Textual's timer drops two frames for one that is late. This makes up for it."""
+        frame_s, due_at = 1 / self._frames_per_s, time.monotonic()
+        while True:
+            due_at = max(due_at + frame_s, time.monotonic() - _MOST_FRAMES_OWED * frame_s)
+            await asyncio.sleep(max(due_at - time.monotonic(), frame_s / 4))
+            self.tick()
+            self.call_after_refresh(self.between_frames)
 
     def on_unmount(self) -> None:
         for background in self.backgrounds:

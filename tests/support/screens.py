@@ -2,7 +2,7 @@
 
 import asyncio
 import functools
-import time
+from concurrent.futures import wait
 from contextlib import asynccontextmanager
 
 from hemobench.acquisition.formats import open_recording
@@ -67,11 +67,10 @@ class User:
             for background in screen.backgrounds:
                 background._rested_at = 0.0
             screen.tick()
-            threads = [background._thread for background in screen.backgrounds]
-            if not any(threads):
+            screen.between_frames()
+            if not (jobs := [b._delivery for b in screen.backgrounds if b.is_busy]):
                 break
-            while any(thread and thread.is_alive() for thread in threads):
-                time.sleep(0.002)
+            wait(jobs)
         await self.pilot.pause()
 
 

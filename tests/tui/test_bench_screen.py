@@ -1,5 +1,6 @@
 import signal
 import sys
+import threading
 import time
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from textual import events
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.storage import disk
+from hemobench.acquisition.storage import disk, sealing
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig
 from hemobench.tui.app import Shell
@@ -188,6 +189,30 @@ async def test_the_fetal_rig_at_any_size_with_help_palette_and_no_speakers(tmp_p
         await commands["Record"].callback()
         await user.settle()
         assert "● REC" in user.text
+
+
+@driven
+async def test_quitting_during_a_sealing_waits_for_it(tmp_path, monkeypatch):
+    may_seal, rebuild = threading.Event(), sealing._rebuild_elsewhere
+    monkeypatch.setattr(sealing, "_rebuild_elsewhere", lambda *a: may_seal.wait() and rebuild(*a))
+    async with at_bench("sim-fetal", tmp_path) as user:
+        await user.press("r")
+        await user.wait(1)
+        session = user.screen.session
+        sealer = threading.Thread(target=session.stop_recording)
+        sealer.start()
+        try:
+            await user.until(lambda: session.engine.recorder is None)
+            await user.press("q")
+            assert "SEALING" in user.text
+            assert "will close once the recording is sealed" in user.text
+            assert user.app.return_code is None
+        finally:
+            may_seal.set()
+            sealer.join()
+        user.screen.tick()
+        assert user.app.return_code == 0
+    assert len(session.sealed) == 1
 
 
 def test_a_crash_of_the_screen_seals_the_file(tmp_path, monkeypatch):

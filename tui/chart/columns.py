@@ -98,11 +98,13 @@ def line_extremes(times_s: Floats, values: Floats, edges_s: Floats) -> Floats:
     return found
 
 
-def power_columns(probe: Probe, edges_s: Floats, frame_s: float, wall_hz: float) -> Floats:
+def power_columns(
+    probe: Probe, edges_s: Floats, frame_s: float, wall_hz: float, bin_count: int
+) -> Floats:
     """The mean spectrum in each column."""
     step_s, middles_s = edges_s[1] - edges_s[0], (edges_s[1:] + edges_s[:-1]) / 2
     reach_s, margin_s = max(step_s, frame_s) / 2, SPECTRUM_MARGIN_FRAMES * frame_s
-    found = np.full((len(middles_s), len(frequencies_hz(probe, frame_s))), np.nan, np.float32)
+    found = np.full((len(middles_s), bin_count), np.nan, np.float32)
     hops = 2 if step_s > 2 * frame_s else 4
     for part in _unbroken(probe, edges_s[0] - margin_s, edges_s[-1] + margin_s):
         spectra = spectrogram(part, frame_s, wall_hz=wall_hz, hops_per_frame=hops)

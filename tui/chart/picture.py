@@ -61,7 +61,7 @@ def _plot(axes: "Axes", lane: Lane, view: View) -> None:
     span_s = edges_s[0] - view.origin_s, edges_s[-1] - view.origin_s
     if isinstance(lane, SpectrumLane):
         probe = view.recording.probes[lane.position]
-        power = columns.power_columns(probe, edges_s, lane.frame_s, lane.look.wall_hz)
+        power = lane.power(probe, edges_s)
         extent = (*span_s, scale.low, scale.high)
         shares = lane.brightness(power, _ROWS)
         axes.imshow(shares, cmap="Greys", vmin=0, vmax=1, aspect="auto", extent=extent)

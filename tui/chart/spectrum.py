@@ -91,7 +91,7 @@ class SpectrumLane(Lane):
         power = self._spectra.get(
             grid,
             end_s - columns.SPECTRUM_MARGIN_FRAMES * self.frame_s,
-            lambda edges_s: columns.power_columns(probe, edges_s, self.frame_s, look.wall_hz),
+            lambda edges_s: self.power(probe, edges_s),
             look.wall_hz,
         )
         values = self._envelope.get(
@@ -117,6 +117,10 @@ class SpectrumLane(Lane):
             self._weights = (self.shown_scale, rows), self._row_weights(rows)
         level_db = 10 * np.log10(self._weights[1] @ power.T + _TINY)
         return np.asarray((level_db - self.black_db) / self.look.range_db)
+
+    def power(self, probe: Probe, edges_s: Floats) -> Floats:
+        bin_count = len(self.frequencies_hz)
+        return columns.power_columns(probe, edges_s, self.frame_s, self.look.wall_hz, bin_count)
 
     def envelope(self, probe: Probe, edges_s: Floats) -> Floats:
         times_s, hertz = columns.envelope_hz(probe, edges_s[0], edges_s[-1], self.species)

@@ -1,6 +1,7 @@
 """A grid of character cells held in arrays, and the widget that shows one."""
 
 import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -31,6 +32,14 @@ _SHADES = np.array([ord(shade) for shade in " ░▒▓█"])
 def printable(text: str) -> str:
     """A user's text on one line, with nothing in it that could steer the terminal."""
     return "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
+
+
+class _Row(Strip):
+    """Textual's strip remembers itself when divided, and each frame would await the collector."""
+
+    def divide(self, cuts: Iterable[int]) -> Sequence[Strip]:
+        cuts = list(cuts)
+        return [self] if cuts == [self.cell_length] else super().divide(cuts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +132,7 @@ class Canvas:
             runs = [run.replace(chr(_FILLER), "") for run in runs]
         segments = list(map(Segment, runs, [table[key] for key in keys[starts].tolist()]))
         rows = np.searchsorted(starts, np.arange(self.height + 1) * self.width).tolist()
-        return [Strip(segments[rows[y] : rows[y + 1]], self.width) for y in range(self.height)]
+        return [_Row(segments[rows[y] : rows[y + 1]], self.width) for y in range(self.height)]
 
     def _dots(self, dots: Booleans, ink: int) -> None:
         cells = dots.reshape(self.height, DOTS_DOWN, self.width, DOTS_ACROSS)

@@ -31,7 +31,7 @@ class Scale:
         return np.asarray((values - self.low) / self.span)
 
     def row(self, value: float, rows: int) -> int:
-        return min(max(int((1 - self.share(value)) * rows), 0), rows - 1)
+        return min(max(int((1 - (value - self.low) / self.span) * rows), 0), rows - 1)
 
     def following(self, values: Floats, least_span: float = 0.0) -> "Scale":
         """A scale that shows all the values. It changes only when it must, so traces hold still."""
@@ -49,8 +49,7 @@ class Scale:
         """Round values, each beside the row that it falls in."""
         low, high = sorted((self.low, self.high))
         values, step = ticks(low, high, max(3, gutter.height * 0.5))
-        for y in range(gutter.height):
-            gutter.text(gutter.width - 1, y, "│", Ink.RULE)
+        gutter.part(gutter.width - 1, 0, 1, gutter.height).fill("│", Ink.RULE)
         for value in values:
             text = number(value, step)
             text = text if len(text) < gutter.width else f"{value:.0e}".replace("e+", "e")

@@ -104,7 +104,7 @@ class BenchScreen(Viewer):
         self._analysed_s = self._marked_s = -math.inf
         self._panel_at = 0.0
         self._mark_count = 0
-        self._is_asked_to_stop = self._is_late = False
+        self._is_asked_to_stop = self._is_leaving = self._is_late = False
         self._possible: dict[str, bool] = {}
         self._alarm_count = 0
         self._trends_chosen = False
@@ -141,7 +141,7 @@ class BenchScreen(Viewer):
         return _YIELDING_FRAME_S if self._is_late else super().least_frame_s()
 
     def tick(self) -> None:
-        if self.session.has_ended:
+        if self.session.has_ended or (self._is_leaving and not self.session.is_sealing):
             self.app.exit()
         super().tick()
 
@@ -154,18 +154,22 @@ class BenchScreen(Viewer):
             newest_s = max(channel.end_s for channel in view.recording.channels)
             view.end_s = max(min(now_s - _LAG_S, newest_s), now_s - _MOST_LAG_S)
             self.chart.redraw()
-            self._mark_traces(now_s)
         else:
             self.examine_view()
-        if self.analyst.is_ready and now_s - self._analysed_s >= _ANALYSIS_INTERVAL_S:
-            self._analysed_s = now_s
-            recording = view.recording if self.is_moving else engine.recent(window_s(view.species))
-            self.analyst.start(lambda: monitor.measure(recording, now_s), self._take_live)
         health = engine.health()
         self._is_late = all(device.connected and device.silent_s > _LATE_S for device in health)
         monitor.note_clipping([name for device in health for name in device.clipped], now_s)
         self.calibrating.advance()
         self._show_state(now_s)
+
+    def between_frames(self) -> None:
+        now_s = self.session.now_s
+        if self.analyst.is_ready and now_s - self._analysed_s >= _ANALYSIS_INTERVAL_S:
+            self._analysed_s = now_s
+            recording = self.session.engine.recent(window_s(self.view.species))
+            self.analyst.start(lambda: self.monitor.measure(recording, now_s), self._take_live)
+        elif self.is_moving:
+            self._mark_traces(now_s)
 
     def hold(self) -> None:
         if self.is_moving:
@@ -218,7 +222,10 @@ class BenchScreen(Viewer):
         self._confirm_stop("Stop recording", lambda: None)
 
     def action_leave(self) -> None:
-        if self.session.engine.recorder is None and not self.session.is_sealing:
+        if self.session.is_sealing:
+            self._is_leaving = True
+            self.info.warn("The bench will close once the recording is sealed.")
+        elif self.session.engine.recorder is None:
             self.app.exit()
         elif not self._is_asked_to_stop:
             self._confirm_stop("Stop recording and quit", self.app.exit)
@@ -329,7 +336,7 @@ class BenchScreen(Viewer):
         """Doppler takes long to analyse, and the marks on the traces should not wait for it."""
         if self.marker.is_ready and now_s - self._marked_s >= _MARKING_INTERVAL_S:
             self._marked_s, species = now_s, self.view.species
-            traces, since_s = replace(self.view.recording, probes=()), now_s - window_s(species) / 2
+            traces, since_s = replace(self.view.recording, probes=()), now_s - window_s(species)
             self.marker.start(lambda: examine(traces, species, since_s, now_s), self._mark)
 
     def _mark(self, found: Findings) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from hemobench.analysis.doppler import analyse_doppler
+from hemobench.analysis.dual_beam.null import aimed
 from hemobench.analysis.ecg import analyse_ecg
 from hemobench.analysis.pap import analyse_pap
 from hemobench.analysis.pressure import analyse_pressure
@@ -53,10 +54,10 @@ _ANALYSES: dict[str, Callable[[Recording, str, Species], Result[Any, Any]]] = {
     "pressure": lambda r, name, species: analyse_pressure(r.channel(name), species),
     "fhr": _fetal_heart,
     "doppler": lambda r, name, species: analyse_doppler(
-        r.probe(name), species, ecg=_ecg_of(r), series=False
+        aimed(r.probe(name), r.probes, species), species, ecg=_ecg_of(r), series=False
     ),
     "timing": lambda r, name, species: analyse_timing(
-        r.probe(name), _ecg_of(r), species, series=False
+        aimed(r.probe(name), r.probes, species), _ecg_of(r), species, series=False
     ),
     "pap": lambda r, _, species: analyse_pap(r, species, series=False),
 }

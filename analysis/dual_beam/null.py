@@ -48,19 +48,41 @@ def probe_null(
     return ProbeNull(null_percent(tilt_deg, theta0_deg), tilt_deg)
 
 
+def pair_of(probe: Probe, probes: Sequence[Probe]) -> tuple[Probe, Probe] | None:
+    """The pair of beams that this one belongs to."""
+    pair = beam_pair(probes)
+    return pair if pair and probe.angle_deg and probe.name in (b.name for b in pair) else None
+
+
+def aimed(probe: Probe, probes: Sequence[Probe], species: SpeciesLike | None) -> Probe:
+    """For live values, which no warning goes with: without a tilt, a beam gives no velocity."""
+    if (pair := pair_of(probe, probes)) is None:
+        return probe
+    angle_deg = _true_angle_deg(probe, pair, species)
+    if angle_deg is None:
+        return replace(probe, carrier_hz=None)
+    return replace(probe, angle_deg=angle_deg)
+
+
 def at_true_angle(probe: Probe, recording: Recording, species: SpeciesLike | None = None) -> Probe:
     """One beam of a dual-beam probe knows only its angle at zero tilt. The pair gives the tilt."""
-    pair = beam_pair(recording.probes)
-    if pair is None or probe.angle_deg is None or probe.name not in (pair[0].name, pair[1].name):
+    if (pair := pair_of(probe, recording.probes)) is None:
         return probe
-    null = probe_null(*pair, species)
-    if null is None:
+    angle_deg = _true_angle_deg(probe, pair, species)
+    if angle_deg is None:
         recording.warnings.append("The two beams give no tilt, so velocities assume there is none.")
         return probe
-    theta0_deg = sum(beam.angle_deg or 0 for beam in pair) / 2
-    angle_deg = abs(theta0_deg + (null.tilt_deg if probe.name == pair[0].name else -null.tilt_deg))
     recording.warnings.append(
         f"The two beams put '{probe.name}' at {angle_deg:.1f} degrees to the flow, and velocities "
         "use that angle."
     )
     return replace(probe, angle_deg=angle_deg)
+
+
+def _true_angle_deg(
+    probe: Probe, pair: tuple[Probe, Probe], species: SpeciesLike | None
+) -> float | None:
+    if (null := probe_null(*pair, species)) is None:
+        return None
+    theta0_deg = sum(beam.angle_deg or 0 for beam in pair) / 2
+    return abs(theta0_deg + (null.tilt_deg if probe.name == pair[0].name else -null.tilt_deg))

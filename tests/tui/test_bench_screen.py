@@ -110,6 +110,10 @@ async def test_cursors_measure_and_the_view_is_saved(tmp_path):
         await user.wait(6)
         assert "Null" in user.text
         assert "tilt +8°" in user.text
+        # The beams lie at 63 and 47 degrees, so at their nominal 55 they would differ by half.
+        peaks = [r.values for r in user.screen.readings if (r.label, r.unit) == ("Peak", "m/s")]
+        assert peaks[0] == pytest.approx(peaks[1], rel=0.05)
+        assert "beam1 on carotid (kHz)" in user.text
         await user.press("c", "up", "tab", "shift+right")
         view = user.screen.view
         measured, abp = view.measurement, view.recording.channel("abp")

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
+from hemobench.analysis.dual_beam.null import pair_of
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
@@ -87,7 +89,10 @@ def _lanes(recording: Recording, species: Species) -> list[Lane]:
                 probe.format != "envelope"
                 and probe.channels[0].rate_hz > 4 / species.spectrogram_frame_s
             ):
-                lanes.append(SpectrumLane(position, probe, species))
+                # The angle of one beam of a pair changes with the tilt, so its axis is in hertz.
+                is_paired = pair_of(probe, recording.probes) is not None
+                shown = replace(probe, carrier_hz=None) if is_paired else probe
+                lanes.append(SpectrumLane(position, shown, species))
                 heard |= {channel.name for channel in probe.channels}
     # What is measured comes first, and so keeps its place in a small window.
     measured = [*recording.channels_with("doppler"), *recording.channels_with("ecg")[:1]]

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from hemobench.analysis.doppler import DopplerResult, analyse_doppler
 from hemobench.analysis.dual_beam import ProbeNull, beam_pair, probe_null
+from hemobench.analysis.dual_beam.null import aimed
 from hemobench.analysis.ecg import EcgResult, analyse_ecg
 from hemobench.analysis.fhr import FhrResult, analyse_fhr
 from hemobench.analysis.pap import PapResult, estimate_pap
@@ -89,7 +90,7 @@ def examine(recording: Recording, species: Species, start_s: float, end_s: float
             found.pressures.append((signal, result))
     for probe in part.probes:
         found.visits += [_visit(found, placed, ecg) for placed in _placements(part, probe)]
-    if beams := beam_pair([v.probe for v in found.visits if v is found.visit(v.probe.name)]):
+    if beams := beam_pair([_placements(part, probe)[-1] for probe in part.probes]):
         since_s = end_s - _NULL_CYCLES * species.typical_cycle_s
         first, second = (beam.between(since_s) for beam in beams)
         found.null = found.attempt(lambda: probe_null(first, second, species))
@@ -113,6 +114,9 @@ def _visit(found: Findings, probe: Probe, ecg: Signal | None) -> Visit:
     )
     if hears_a_heart:
         return Visit(probe, fhr=found.attempt(lambda: analyse_fhr(probe, species)))
+    if len(found.recording.probes) > 1 and len(leader := probe.channels[0]):
+        meanwhile = found.recording.between(leader.start_s + 1 / leader.rate_hz, leader.end_s)
+        probe = found.attempt(lambda: aimed(probe, meanwhile.probes, species)) or probe
     doppler = found.attempt(lambda: analyse_doppler(probe, species, ecg=ecg, series=False))
     if probe.site not in OUTFLOWS:
         return Visit(probe, doppler)

@@ -185,7 +185,8 @@ def _flow(found: Findings, visit: Visit) -> Iterator[Reading]:
     if summary.peak_m_s is not None or (visit.probe.carrier_hz and summary.peak_hz is None):
         yield flow.reading("Peak", "m/s", summary.peak_m_s, decimals=2)
     else:
-        yield flow.reading("Peak", "kHz", summary.peak_hz and summary.peak_hz / 1000, decimals=2)
+        peak_khz = summary.peak_hz and summary.peak_hz / 1000
+        yield flow.reading("Peak", "kHz", peak_khz, decimals=2, key=f"{channel} Peak kHz")
     if visit.timing:
         timing, times = _Source(visit.timing, found, channel, Ink.FLOW), visit.timing.summary
         decimals = int(found.species.ejection_time_s < 0.1)

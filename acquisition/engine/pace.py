@@ -24,8 +24,8 @@ def clock_for(rig: Rig, speed: float | None = None) -> Clock:
         return SystemClock()
     if real := rig.real_devices:
         raise InputError(f"--speed is for simulated rigs only, and '{real[0]}' is a real device.")
-    if not speed > 0:
-        raise InputError(f"The speed must be above 0, not {speed:g}.")
+    if isinstance(speed, str) or not speed > 0:
+        raise InputError(f"The speed is a number above 0, or math.inf, not {speed!r}.")
     return VirtualClock(None if math.isinf(speed) else speed)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hemobench.acquisition.engine import Engine, Recorder, clock_for, stop_signals
+from hemobench.acquisition.engine import Engine, clock_for, stop_signals
 from hemobench.acquisition.engine.interrupts import StopRequest
 from hemobench.acquisition.engine.recorder import check_destination
 from hemobench.acquisition.protocol.definition import Protocol
@@ -13,24 +13,16 @@ from hemobench.acquisition.protocol.earlier import EarlierRun, each_once, left_u
 from hemobench.acquisition.protocol.earlier_files import Paths, as_paths, read_earlier, recent_runs
 from hemobench.acquisition.protocol.loading import load_protocol
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
-from hemobench.acquisition.protocol.plan import lay_out
+from hemobench.acquisition.protocol.plan import lay_out, rig_for
 from hemobench.acquisition.protocol.runner import Outcome, Runner, check_operator
+from hemobench.acquisition.record import LiveRecording
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.acquisition.storage.names import quoted
 from hemobench.acquisition.storage.sealing import Sealed
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Event
 from hemobench.instruments.pump import Pump
-from hemobench.instruments.rig import Rig, load_rig, open_bench
-
-
-def rig_for(
-    protocol: Protocol, rig: str | Path | Rig | None, subject: Mapping[str, Any] | None = None
-) -> Rig:
-    """The rig that was given, or else the protocol's own, with the subject's details."""
-    if (chosen := rig or protocol.rig) is None:
-        raise InputError(f"The protocol {protocol.name} names no rig. Give --rig.")
-    return (chosen if isinstance(chosen, Rig) else load_rig(chosen)).with_subject(subject)
+from hemobench.instruments.rig import Rig, open_bench
 
 
 def runs_to_count(protocol: Protocol, rig: Rig, after: Paths, out: Path | None) -> list[EarlierRun]:
@@ -65,7 +57,7 @@ def run_protocol(
     speed: float | None = None,
     force: bool = False,
     min_free_mb: float = DEFAULT_FLOOR_BYTES / 1e6,
-    on_start: Callable[[Recorder], None] = lambda recorder: None,
+    on_start: Callable[[LiveRecording], None] = lambda recording: None,
 ) -> tuple[Outcome, Sealed]:
     """However the protocol ends, the pump is stopped and the file is sealed.
 

@@ -1,8 +1,9 @@
 """Laying out a protocol's times and doses on a rig, without any device."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
@@ -10,11 +11,11 @@ from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier import EarlierRun, each_once
 from hemobench.acquisition.protocol.earlier_files import Paths, read_earlier
-from hemobench.acquisition.protocol.loading import explain
+from hemobench.acquisition.protocol.loading import explain, load_protocol
 from hemobench.acquisition.protocol.prescribing import Order
 from hemobench.acquisition.protocol.quantities import Beats, time_text
 from hemobench.core.errors import InputError
-from hemobench.instruments.rig import Rig
+from hemobench.instruments.rig import Rig, load_rig
 from hemobench.instruments.subject import DRUGS
 
 
@@ -58,11 +59,28 @@ class Plan:
     """What each earlier run gave, in words."""
 
 
-def plan_protocol(protocol: Protocol, rig: Rig, *, after: Paths = ()) -> Plan:
+def rig_for(
+    protocol: Protocol, rig: str | Path | Rig | None, subject: Mapping[str, Any] | None = None
+) -> Rig:
+    """The rig that was given, or else the protocol's own, with the subject's details."""
+    if (chosen := rig or protocol.rig) is None:
+        raise InputError(f"The protocol {protocol.name} names no rig. Give --rig.")
+    return (chosen if isinstance(chosen, Rig) else load_rig(chosen)).with_subject(subject)
+
+
+def plan_protocol(
+    protocol: str | Path | Protocol,
+    rig: str | Path | Rig | None = None,
+    *,
+    subject: Mapping[str, Any] | None = None,
+    after: Paths = (),
+) -> Plan:
     """Raises `InputError` for whatever is unsafe or impossible. Touches no device.
 
     The doses in the recordings that `after` names count against the protocol's limits.
     """
+    protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
+    rig = rig_for(protocol, rig, subject)
     return lay_out(protocol, rig, each_once(read_earlier(after, rig)))
 
 

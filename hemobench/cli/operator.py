@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 
-from hemobench.acquisition.engine import Recorder
 from hemobench.acquisition.protocol import Controls, Prompt, Status, Unattended
+from hemobench.acquisition.record import LiveRecording
 from hemobench.cli.keyboard import ESCAPE, ReadKeys, is_keyboard, piped_keys, terminal_keys
 from hemobench.cli.printing import printable
 from hemobench.cli.recording import announce_start
@@ -53,9 +53,9 @@ class ConsoleOperator:
         self._writer = ThreadPoolExecutor(1, "standard error")
         self._writing: Future[None] | None = None
 
-    def start(self, recorder: Recorder) -> None:
-        self._origin_s = recorder.origin_s
-        announce_start(recorder)
+    def start(self, recording: LiveRecording) -> None:
+        self._origin_s = recording.origin_s
+        announce_start(recording)
         if self._keyboard:
             self._say(f"Esc stops all infusion. {_HELP}")
 

@@ -7,7 +7,7 @@ import pytest
 import serial
 
 from hemobench.acquisition.protocol import load_protocol, plan_protocol, steps
-from hemobench.acquisition.protocol.headless import rig_for
+from hemobench.acquisition.protocol.plan import rig_for
 from hemobench.acquisition.protocol.prescribing import Prescriber
 from hemobench.core.errors import InputError
 from hemobench.core.settings import shipped
@@ -170,7 +170,7 @@ def test_a_dry_run_gives_the_doses_and_touches_nothing(cli, tmp_path, monkeypatc
 @pytest.mark.parametrize("name", shipped("protocols"))
 def test_shipped_protocols_suit_their_rigs_and_are_marked_as_examples(name):
     protocol = load_protocol(name)
-    assert not plan_protocol(protocol, rig_for(protocol, None)).warnings
+    assert not plan_protocol(protocol).warnings
     assert "EXAMPLE ONLY" in protocol.text
 
 
@@ -207,7 +207,7 @@ def test_the_guide_names_every_key_and_its_examples_pass(tmp_path):
         path = tmp_path / text.split()[1]
         path.write_text(text, encoding="utf-8")
         protocol = load_protocol(path)
-        assert plan_protocol(protocol, rig_for(protocol, None)).doses[0].volume_ml > 0
+        assert plan_protocol(protocol).doses[0].volume_ml > 0
 
 
 @pytest.mark.parametrize("key", ["weight", "Weight_kg", "weight-kg", "weight_g", "wieght_kg", "BW"])
@@ -236,3 +236,10 @@ def test_a_target_that_a_guard_forbids_gets_a_warning(tmp_path, limit, is_beyond
     path = write(tmp_path, table, top=f'guards = [{{ watch = "abp.mean_mmhg", {limit} }}]')
     warnings = plan_protocol(load_protocol(path), small_rig(tmp_path)).warnings
     assert any("outside the guard" in warning for warning in warnings) == is_beyond
+
+
+def test_a_plan_takes_names_and_a_subject_as_a_run_does():
+    light, heavy = (
+        plan_protocol("dog-pulmonary", "sim-dog", subject={"weight_kg": kg}) for kg in (10, 15)
+    )
+    assert heavy.doses[0].volume_ml == pytest.approx(1.5 * light.doses[0].volume_ml, rel=0.01)

@@ -96,7 +96,6 @@ HIDDEN_TYPES = {
     "Beats": "Given as text.",
     "Lead": "A table of toml.txt.",
     "Circuit": "A table of toml.txt.",
-    "Recorder": "It is a LiveRecording, and only that part of it is kept.",
 }
 
 

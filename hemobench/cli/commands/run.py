@@ -50,8 +50,8 @@ def command(
     """Run a protocol and record it. While it runs, Esc stops all infusion."""
     from hemobench.acquisition.engine import clock_for, parse_speed
     from hemobench.acquisition.protocol import Unattended, load_protocol, run_protocol
-    from hemobench.acquisition.protocol.headless import rig_for, runs_to_count
-    from hemobench.acquisition.protocol.plan import lay_out
+    from hemobench.acquisition.protocol.headless import runs_to_count
+    from hemobench.acquisition.protocol.plan import lay_out, rig_for
     from hemobench.acquisition.protocol.runner import check_operator
     from hemobench.acquisition.storage.names import quoted
     from hemobench.cli.operator import console_operator

@@ -6,7 +6,9 @@ import os
 import statistics
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -117,4 +119,6 @@ def rows(data: Path | None) -> Iterator[Row]:
     for form, saver_s in zip(forms, savers_s, strict=True):
         saver_mb_s = MB_PER_S * QCODES_DURATION_S / saver_s
         yield _rate_row(f"{qcodes}'s DataSaver, {form}", ours_mb_s, saver_mb_s, 5)
-    yield _real_time_row()
+    # In a new process, so that the memory is the recorder's alone.
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        yield pool.submit(_real_time_row).result()

@@ -24,7 +24,8 @@ def scale_of(probe: Probe) -> Scale:
         m_s = unit_factor(unit, M_S_PER_UNIT) or math.nan
     if math.isnan(hz) and math.isnan(m_s):
         note = (
-            "The envelope's unit is neither a velocity nor a frequency, so velocities are left out."
+            "The envelope's unit is neither a velocity nor a frequency, so velocities are left "
+            "out. Give --velocity-unit if it is a velocity."
         )
         return Scale(hz, m_s, (note,))
     if probe.carrier_hz is None:

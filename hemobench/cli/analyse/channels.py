@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hemobench.core.errors import InputError
+from hemobench.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from hemobench.core.probe import DopplerFormat, Probe
@@ -70,6 +70,7 @@ class DopplerChannels:
     forward_reverse: Annotated[str | None, _option("Sound split by direction.", "F,R")] = None
     audio: Annotated[str | None, _option("Sound without direction.", "CH")] = None
     envelope: Annotated[str | None, _option("A ready-made velocity trace.", "CH")] = None
+    velocity_unit: Annotated[str | None, _option("Its unit: m/s, cm/s or mm/s.", "UNIT")] = None
     site: Annotated[str | None, _option("In our recordings: a site or a probe.", "NAME")] = None
     carrier_hz: Annotated[float | None, _option("Without it, results stay in hertz.")] = None
     angle_deg: Annotated[float | None, _option("Between the beam and the flow.")] = None
@@ -112,7 +113,23 @@ class DopplerChannels:
         given = [(format, names) for format, names in flags.items() if names is not None]
         if len(given) > 1:
             raise InputError("Give only one of --iq, --forward-reverse, --audio and --envelope.")
-        return probe_from_names(recording, *given[0]) if given else None
+        if self.velocity_unit is not None and self.envelope is None:
+            if given or len(recording.channels) > 1:
+                raise InputError(
+                    "--velocity-unit is for --envelope CH. For sound, give --carrier-hz."
+                )
+            given = [("envelope", recording.channels[0].name)]
+        return self.in_unit(probe_from_names(recording, *given[0])) if given else None
+
+    def in_unit(self, envelope: "Probe") -> "Probe":
+        """The probe with the unit of `--velocity-unit`, if that was given."""
+        from hemobench.core.units import M_S_PER_UNIT, unit_factor
+
+        if (unit := self.velocity_unit) is None:
+            return envelope
+        if unit_factor(unit, M_S_PER_UNIT) is None:
+            raise InputError(f"'{unit}' is not a unit of velocity. {suggest(unit, M_S_PER_UNIT)}")
+        return replace(envelope, channels=(envelope.channels[0].scaled(1, unit),))
 
     def _known(self, recording: "Recording", usual_site: str) -> "Probe":
         from hemobench.core.probe import as_probe

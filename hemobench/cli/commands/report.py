@@ -162,7 +162,7 @@ def _with_probes(
                 raise InputError(
                     "--aortic-channels names the pulmonary Doppler. Give other channels."
                 )
-            probes += (replace(second, name="aortic", site="aortic"),)
+            probes += (replace(doppler.in_unit(second), name="aortic", site="aortic"),)
     elif doppler.site is not None:
         raise InputError(
             "A report covers every site. --site only names that of --iq, --forward-reverse, "

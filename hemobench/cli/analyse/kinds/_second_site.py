@@ -27,7 +27,8 @@ class SecondSite:
         None
     )
 
-    def optional(self, recording: "Recording") -> "Probe | None":
+    def optional(self, recording: "Recording", first: DopplerChannels) -> "Probe | None":
+        """An envelope has the unit that was given for the `first`."""
         flags = (
             self.second_iq,
             self.second_forward_reverse,
@@ -38,4 +39,7 @@ class SecondSite:
         given = sum(flag is not None for flag in flags)
         if given > 1:
             raise InputError("Give the second site with only one of the --second flags.")
-        return DopplerChannels(*flags).required(recording) if given else None
+        if not given:
+            return None
+        probe = DopplerChannels(*flags[:-1], site=self.second_site).required(recording)
+        return probe if self.second_envelope is None else first.in_unit(probe)

@@ -1,6 +1,5 @@
 """`hemobench analyse cerebral`."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -10,12 +9,11 @@ from hemobench.cli.analyse.kinds._doppler_methods import DopplerMethods
 from hemobench.cli.analyse.kinds._second_site import SecondSite, second_option
 from hemobench.cli.analyse.runner import Files, Measured, Output, SpeciesName, analyse_files
 from hemobench.cli.options import Reading, Span, grouped
-from hemobench.core.errors import InputError, suggest
+from hemobench.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hemobench.core.probe import Probe
     from hemobench.core.recording import Recording
     from hemobench.core.species import Species
 
@@ -31,10 +29,6 @@ def command(
     span: Span,
     output: Output,
     species: SpeciesName = None,
-    velocity_unit: Annotated[
-        str | None,
-        typer.Option(help="An envelope's unit: m/s, cm/s or mm/s.", rich_help_panel="Channels"),
-    ] = None,
     trace: Annotated[
         Literal["max", "mean"], typer.Option(help="The spectrum's upper edge, or its mean.")
     ] = "max",
@@ -56,11 +50,11 @@ def command(
     settings = methods.settings()
 
     def measure(recording: "Recording", profile: "Species") -> Measured:
-        pressure, far = pressure_channel.required(recording), second.optional(recording)
+        pressure, far = pressure_channel.required(recording), second.optional(recording, doppler)
         if far is not None and second_pressure is not None:
             raise InputError("Give the second site with only one of the --second flags.")
         result = analyse_cerebral(
-            _in_unit(doppler.aimed(recording, profile), velocity_unit),
+            doppler.aimed(recording, profile),
             pressure,
             profile,
             trace=trace,
@@ -80,15 +74,3 @@ def command(
         return Measured(result, draw)
 
     analyse_files(files, reading, span, output, measure, species)
-
-
-def _in_unit(probe: "Probe", unit: str | None) -> "Probe":
-    from hemobench.core.units import M_S_PER_UNIT, unit_factor
-
-    if unit is None:
-        return probe
-    if probe.format != "envelope":
-        raise InputError("--velocity-unit is for --envelope. For sound, give --carrier-hz.")
-    if unit_factor(unit, M_S_PER_UNIT) is None:
-        raise InputError(f"'{unit}' is not a unit of velocity. {suggest(unit, M_S_PER_UNIT)}")
-    return replace(probe, channels=(probe.channels[0].scaled(1, unit),))

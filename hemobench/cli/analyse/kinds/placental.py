@@ -93,7 +93,7 @@ def command(
                 probes = _probes(recording, doppler, second)
             else:
                 apart = stack.enter_context(reading.open(second_file))
-                other = second.optional(apart) or doppler.required(apart)
+                other = second.optional(apart, doppler) or doppler.required(apart)
                 probes = [doppler.required(recording), other]
             result = analyse_placental(
                 probes,
@@ -121,7 +121,7 @@ def _probes(recording: "Recording", doppler: DopplerChannels, second: SecondSite
     """Without flags, the two umbilical sites of a recording of ours that lie furthest apart."""
     from hemobench.analysis.placental.measure import SITES_ALONG_CORD
 
-    other = second.optional(recording)
+    other = second.optional(recording, doppler)
     if other is None and doppler.site is None and doppler.flagged(recording) is None:
         sites = [site for site in SITES_ALONG_CORD if recording.probes_at(site)]
         if sites:

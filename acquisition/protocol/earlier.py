@@ -50,10 +50,10 @@ class EarlierRun:
         return f"{self.name} in {self.recording}, {ending}, gave {gave}."
 
     def is_on_subject_of(self, rig: Rig) -> bool:
-        """Without an id on either side, only the weight tells two subjects apart."""
+        """If the rig gives no id, only the weight tells two subjects apart."""
         if self.simulated != has_twin_pump(rig):
             return False
-        if self.subject_id or subject_id(rig):
+        if subject_id(rig):
             return self.subject_id.casefold() == subject_id(rig).casefold()
         return self.weight_kg == rig.tables.subject.weight_kg
 

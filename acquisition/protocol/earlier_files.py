@@ -21,6 +21,8 @@ from hemobench.instruments.rig import Rig
 Paths: TypeAlias = str | Path | Sequence[str | Path]
 
 _RECENT_S = 24 * 3600
+# Short enough that a dose which is given every day does not add up.
+SAME_SESSION_S = 12 * 3600
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -43,17 +45,22 @@ def read_earlier(paths: Paths, rig: Rig) -> list[EarlierRun]:
     return found
 
 
-def recent_runs(folder: Path, rig: Rig) -> list[EarlierRun]:
-    """Those in the files that were written there in the last day, as far as they can be read."""
+def recent_runs(folder: Path, rig: Rig, within_s: float = _RECENT_S) -> list[EarlierRun]:
+    """Those in the files that were lately written there, as far as they can be read."""
     # The subject of a shipped simulated rig is a new one every time.
     if has_twin_pump(rig) and (subject_id(rig) or "simulated").startswith("simulated"):
         return []
+    return runs_in_folder(folder, within_s)
+
+
+def runs_in_folder(folder: Path, within_s: float = _RECENT_S) -> list[EarlierRun]:
     runs = []
     with suppress(OSError):
         for path in sorted(folder.iterdir()):
             with suppress(InputError, OSError):
-                is_ours = path != recording_of(path) or path.suffix.lower() in (".h5", ".hdf5")
-                if is_ours and path.is_file() and time.time() - path.stat().st_mtime < _RECENT_S:
+                # A recording may have any ending, but one that is being written is left alone.
+                is_whole = path.suffix != ".part" and not path.name.startswith(".")
+                if is_whole and path.is_file() and time.time() - path.stat().st_mtime < within_s:
                     runs += _runs_in(path)
     return runs
 

@@ -9,40 +9,19 @@ from hemobench.acquisition.engine import Engine, clock_for, stop_signals
 from hemobench.acquisition.engine.interrupts import StopRequest
 from hemobench.acquisition.engine.recorder import check_destination
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun, each_once, left_unfinished
-from hemobench.acquisition.protocol.earlier_files import Paths, as_paths, read_earlier, recent_runs
+from hemobench.acquisition.protocol.earlier_counting import runs_to_count
+from hemobench.acquisition.protocol.earlier_files import Paths
 from hemobench.acquisition.protocol.loading import load_protocol
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
 from hemobench.acquisition.protocol.plan import lay_out, rig_for
 from hemobench.acquisition.protocol.runner import Outcome, Runner, check_operator
 from hemobench.acquisition.record import LiveRecording
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
-from hemobench.acquisition.storage.names import quoted
 from hemobench.acquisition.storage.sealing import Sealed
-from hemobench.core.errors import HemobenchError, InputError
+from hemobench.core.errors import HemobenchError
 from hemobench.core.recording import Event
 from hemobench.instruments.pump import Pump
 from hemobench.instruments.rig import Rig, open_bench
-
-
-def runs_to_count(protocol: Protocol, rig: Rig, after: Paths, out: Path | None) -> list[EarlierRun]:
-    """Those in `after`. Refuses to pass over one that ended early, and lies beside `out`."""
-    earlier = each_once(read_earlier(after, rig))
-    if out is None:
-        return earlier
-    if out.exists() and any(path.exists() and out.samefile(path) for path in as_paths(after)):
-        raise InputError(f"{out} is the record of the earlier doses. Give another name with --out.")
-    nearby = recent_runs(out.parent, rig) if protocol.drugs else []
-    counted = {run.id for run in earlier}
-    if missed := [run for run in left_unfinished(nearby, protocol, rig) if run.id not in counted]:
-        files = dict.fromkeys(f"--after {quoted(Path(run.recording))}" for run in missed)
-        runs = " ".join(map(str, each_once(missed)))
-        who = f"'{missed[0].subject_id}'" if missed[0].subject_id else "a subject of this weight"
-        raise InputError(
-            f"A run on {who} ended early. {runs} To count that against the limits, give "
-            f"{' '.join(files)}. If this is another subject, give it its own --subject id=NAME."
-        )
-    return earlier
 
 
 def run_protocol(

@@ -9,8 +9,9 @@ from typing import Any
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun, each_once
-from hemobench.acquisition.protocol.earlier_files import Paths, read_earlier
+from hemobench.acquisition.protocol.earlier import EarlierRun
+from hemobench.acquisition.protocol.earlier_counting import runs_to_count
+from hemobench.acquisition.protocol.earlier_files import Paths
 from hemobench.acquisition.protocol.loading import explain, load_protocol
 from hemobench.acquisition.protocol.prescribing import Order
 from hemobench.acquisition.protocol.quantities import Beats, time_text
@@ -77,11 +78,12 @@ def plan_protocol(
 ) -> Plan:
     """Raises `InputError` for whatever is unsafe or impossible. Touches no device.
 
-    The doses in the recordings that `after` names count against the protocol's limits.
+    The doses in the recordings that `after` names count against the protocol's limits, as do
+    those that a run finds in the working folder.
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig = rig_for(protocol, rig, subject)
-    return lay_out(protocol, rig, each_once(read_earlier(after, rig)))
+    return lay_out(protocol, rig, runs_to_count(protocol, rig, after, None))
 
 
 def lay_out(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> Plan:
@@ -113,7 +115,7 @@ def lay_out(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> Plan
             "This is one path through the protocol's logic, with every measurement unknown. "
             "Each step is checked again when it is run."
         )
-    plan.warnings += _cautions(protocol, rig, checker) + _doubts(protocol, earlier)
+    plan.warnings += _cautions(protocol, rig, checker) + _doubts(protocol, rig, earlier)
     return plan
 
 
@@ -217,18 +219,28 @@ def _forbidden_target(number: str, step: steps.Titrate, protocol: Protocol) -> l
     ]
 
 
-def _doubts(protocol: Protocol, earlier: Sequence[EarlierRun]) -> list[str]:
+def _doubts(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> list[str]:
     drugs = {name.casefold() for name in protocol.drugs}
-    return [
-        f"The {dose} in {run.recording} count against no limit: this protocol has no such drug."
-        for run in earlier
-        for dose in run.doses
-        if dose.drug.casefold() not in drugs
-    ] + [
-        f"The journal of {run.recording} was damaged, so a dose may be missing from its count."
-        for run in earlier
-        if run.damaged
-    ]
+    weight_kg = rig.tables.subject.weight_kg
+    return (
+        [
+            f"The subject weighed {run.weight_kg:g} kg in {run.recording}, and is now given as "
+            f"{weight_kg:g} kg. Doses and limits follow the new weight, so check it."
+            for run in earlier[-1:]
+            if weight_kg and run.weight_kg and run.weight_kg != weight_kg
+        ]
+        + [
+            f"The {dose} in {run.recording} count against no limit: this protocol has no such drug."
+            for run in earlier
+            for dose in run.doses
+            if dose.drug.casefold() not in drugs
+        ]
+        + [
+            f"The journal of {run.recording} was damaged, so a dose may be missing from its count."
+            for run in earlier
+            if run.damaged
+        ]
+    )
 
 
 def _cautions(protocol: Protocol, rig: Rig, checker: StepChecker) -> list[str]:

@@ -27,6 +27,7 @@ class Solution:
     weight_kg: float | None
     earlier_ml: float = 0.0
     """What earlier runs gave of the drug, as a volume of this solution."""
+    earlier_recordings: tuple[str, ...] = ()
 
     @property
     def concentration_text(self) -> str | None:
@@ -104,7 +105,8 @@ class Solution:
             remedy = "Give less."
             if self.earlier_ml:
                 remedy = (
-                    f"Of that, {self.dose_text(self.earlier_ml)} were given earlier. "
+                    f"Of that, {self.dose_text(self.earlier_ml)} were given earlier, in "
+                    f"{' and '.join(self.earlier_recordings) or 'this recording'}. "
                     "Take out the steps that were done, or give less. "
                     "Another subject needs its own id."
                 )
@@ -143,11 +145,17 @@ class Prescriber:
             solution = Solution(name, drug.concentration, drug.max_rate, drug.max_total, weight_kg)
             solution.to_ml(solution.max_rate)
             solution.to_ml(solution.max_total)
-            doses = [
-                d for run in earlier for d in run.doses if d.drug.casefold() == name.casefold()
+            given = [
+                (run.recording, solution.equivalent_ml(dose))
+                for run in earlier
+                for dose in run.doses
+                if dose.drug.casefold() == name.casefold()
             ]
-            earlier_ml = math.fsum(map(solution.equivalent_ml, doses))
-            self.solutions[name] = replace(solution, earlier_ml=earlier_ml)
+            self.solutions[name] = replace(
+                solution,
+                earlier_ml=math.fsum(volume_ml for _, volume_ml in given),
+                earlier_recordings=tuple(dict.fromkeys(file for file, _ in given if file)),
+            )
 
     def order(self, step: Infuse | Titrate) -> Order:
         order = self._infusion(step) if isinstance(step, Infuse) else self._titration(step)

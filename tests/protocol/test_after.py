@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+import time
 from dataclasses import replace
 
 import pytest
@@ -156,6 +157,45 @@ def test_a_drug_under_another_name_is_not_passed_over_in_silence(first, rig):
     protocol = Protocol(drugs={"PE": drug}, steps=[Wait("1 s")])
     warnings = plan_protocol(protocol, rig, after=first.folder / "aborted.h5").warnings
     assert "count against no limit" in warnings[-1]
+
+
+def test_a_run_that_followed_the_named_one_counts_too(first, tmp_path):
+    """The same command, given twice, on a subject that only `after` identifies."""
+    aborted, rig = shutil.copy(first.folder / "aborted.h5", tmp_path), small_rig(tmp_path)
+    follow(limited(SMALL), tmp_path / "second.h5", rig, after=aborted)
+    assert earlier_dose(limited(SMALL), rig, aborted) == pytest.approx(first.dose + 0.5, abs=0.01)
+
+
+def test_a_complete_run_counts_until_the_next_day(rig, tmp_path):
+    once, out = protocol_of([SMALL], max_total="0.6 ug/kg"), tmp_path / "a.h5"
+    follow(once, out, rig)
+    with pytest.raises(InputError, match=r"given earlier, in .*a\.h5"):
+        follow(once, out, rig, force=True)
+    os.utime(out, (time.time() - 20 * 3600,) * 2)
+    assert follow(once, tmp_path / "b.h5", rig).state == "complete"
+
+
+def test_a_renamed_run_in_the_working_folder_is_noticed(first, rig, tmp_path, monkeypatch):
+    shutil.copy(first.folder / "aborted.h5", tmp_path / "aborted.bak")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "again").mkdir()
+    with pytest.raises(InputError, match=r"--after aborted\.bak"):
+        follow(limited(DOSE), "again/a.h5", rig)
+    with pytest.raises(InputError, match=r"--after aborted\.bak"):
+        plan_protocol(limited(DOSE), rig)
+
+
+def test_the_weight_stands_in_for_an_id_that_was_forgotten(first, rig, tmp_path):
+    (read,) = read_earlier(first.folder / "aborted.h5", rig)
+    unnamed = small_rig(tmp_path)
+    assert read.is_on_subject_of(unnamed)
+    assert not read.is_on_subject_of(unnamed.with_subject({"weight_kg": 9}))
+
+
+def test_a_changed_weight_is_pointed_out(first, rig):
+    after = first.folder / "aborted.h5"
+    plan = plan_protocol(limited(SMALL), rig, subject={"weight_kg": 20}, after=after)
+    assert any("weighed 10 kg" in warning for warning in plan.warnings)
 
 
 @pytest.mark.parametrize("name", ["aborted.h5", "killed.h5.journal"])

@@ -50,7 +50,7 @@ def command(
     """Run a protocol and record it. While it runs, Esc stops all infusion."""
     from hemobench.acquisition.engine import clock_for, parse_speed
     from hemobench.acquisition.protocol import Unattended, load_protocol, run_protocol
-    from hemobench.acquisition.protocol.headless import runs_to_count
+    from hemobench.acquisition.protocol.earlier_counting import runs_to_count
     from hemobench.acquisition.protocol.plan import lay_out, rig_for
     from hemobench.acquisition.protocol.runner import check_operator
     from hemobench.acquisition.storage.names import quoted
@@ -96,7 +96,7 @@ def command(
             f"The protocol {'was ' * (outcome.state == 'aborted')}{outcome}.{note}"
         )
     if given and not json:
-        print_line(f"Given{', with the earlier runs' if after else ''}: {given}.")
+        print_line(f"Given{', with the earlier runs' if plan.after else ''}: {given}.")
 
 
 def _print_plan(plan: "Plan") -> None:

@@ -199,4 +199,8 @@ def _label(column: str) -> str:
 
 def _text(level: Any) -> str:
     text = _UNKNOWN if level is None else str(level)
-    return literal(text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…")
+    if len(text) > _LONGEST_LABEL:
+        # Paths and numbered names differ at their ends.
+        head = _LONGEST_LABEL // 4
+        text = f"{text[:head]}…{text[head + 1 - _LONGEST_LABEL :]}"
+    return literal(text)

@@ -141,6 +141,13 @@ def test_weeks_and_days_are_plotted_as_weeks(study):
     assert axes.get_title("right") == "1 of 3 rows lack heart_rate_bpm or ga"
 
 
+def test_long_labels_keep_the_end_that_tells_them_apart(study):
+    long = "a long name that all the groups of this study share"
+    found = with_table(f"file,group\ns1,{long} 1\ns2,{long} 2\ns10,{long} 3\n")
+    (axes,) = found.plot("heart_rate_bpm", against="group").axes
+    assert len({label.get_text() for label in axes.get_xticklabels()}) == 3
+
+
 def test_a_result_of_two_analyses_must_name_one(study):
     found = with_table(TABLE, "ecg", "fhr")
     found.rows[1]["heart_rate_bpm"] = 140.0

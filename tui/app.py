@@ -13,6 +13,7 @@ from textual.screen import Screen
 from textual.theme import Theme
 
 from hemobench.core.errors import InputError
+from hemobench.tui.background import explained
 from hemobench.tui.terminal import Terminal
 
 # Colours that the 256-colour table has too.
@@ -49,7 +50,7 @@ class Shell(App[Any]):
     BINDINGS: ClassVar[list[BindingType]] = [
         key("ctrl+c", "quit", "Quit", "Quit"),
         # Here it works under any dialog too.
-        key("x,f8", "stop_infusion", "Stop infusion", "Stop all infusion"),
+        key("x,X,f8", "stop_infusion", "Stop infusion", "Stop all infusion"),
     ]
 
     def __init__(self, main: Screen[Any]) -> None:
@@ -79,6 +80,16 @@ class Shell(App[Any]):
         if action == "stop_infusion":
             return hasattr(self.main, "action_stop_infusion") and self.main.check_action(action, ())
         return True
+
+    async def run_action(self, *arguments: Any, **keywords: Any) -> bool:
+        """Not even a bug behind one key may end a recording."""
+        try:
+            return await super().run_action(*arguments, **keywords)
+        except Exception as error:
+            if not hasattr(self.main, "info"):
+                raise
+            self.main.info.warn(explained(error))
+            return True
 
     async def action_stop_infusion(self) -> None:
         await self.run_action("stop_infusion", self.main)

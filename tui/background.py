@@ -61,7 +61,10 @@ class Background:
     def poll(self) -> None:
         if self._delivery and self._delivery.done():
             deliver, self._delivery = self._delivery.result(), None
-            deliver()
+            try:
+                deliver()
+            except Exception as error:
+                self._on_error(explained(error))
 
     def close(self, *, finish: bool = False) -> None:
         """Waits for the job. Unless it is to `finish`, a long one ends at its next window."""

@@ -1,6 +1,7 @@
 """Questions and pages that open over a screen. Escape closes each with None."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain, repeat
 from typing import Any, ClassVar, TypeVar
 
 from rich.console import RenderableType
@@ -8,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 from textual import events
 from textual.app import App, ComposeResult
+from textual.await_complete import AwaitComplete
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
@@ -17,6 +19,8 @@ from hemobench.core.errors import InputError
 from hemobench.tui.drawing.canvas import printable
 
 _T = TypeVar("_T")
+_CHOICE_KEYS = "↑↓ choose · Enter or its number: do it · Esc back"
+_DIGITS = "123456789"
 
 
 def literal(text: str, style: str = "") -> Text:
@@ -32,21 +36,55 @@ class Dialog(ModalScreen[_T | None]):
         box.border_title, box.border_subtitle = literal(title), literal(keys)
         return box
 
+    def dismiss(self, result: _T | None = None) -> AwaitComplete:
+        """Keys that arrive together may each close it, and Textual would crash at the second."""
+        return super().dismiss(result) if self.app.screen is self else AwaitComplete.nothing()
+
+
+class _Question(VerticalScroll):
+    """Scrolls if it is long, so that the choices stay in sight."""
+
+    def on_resize(self) -> None:
+        if isinstance(box := self.parent, Vertical):
+            box.border_subtitle = "MORE TEXT: PgDn · " * bool(self.max_scroll_y) + _CHOICE_KEYS
+
 
 class Choice(Dialog[_T]):
     """`choices` go from their labels to what each answers."""
 
-    def __init__(self, title: str, question: str | list[str], choices: Mapping[str, _T]) -> None:
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("pageup", "read(-1)", priority=True),
+        Binding("pagedown", "read(1)", priority=True),
+    ]
+
+    def __init__(self, title: str, question: str | Text, choices: Mapping[str, _T]) -> None:
         super().__init__()
         self._heading, self._question, self._choices = title, question, choices
 
     def compose(self) -> ComposeResult:
-        with self.box(self._heading, "↑↓ choose · Enter or its number: do it · Esc back"):
-            if self._question:
-                lines = [self._question] if isinstance(self._question, str) else self._question
-                yield Static(Text("\n").join(map(literal, lines)), classes="question")
-            labels = enumerate(self._choices, start=1)
-            yield OptionList(*(literal(f"{number:>2}  {label}") for number, label in labels))
+        with self.box(self._heading, _CHOICE_KEYS):
+            if text := self._question:
+                with _Question(can_focus=False):
+                    yield Static(literal(text) if isinstance(text, str) else text)
+            labels = zip(chain(_DIGITS, repeat("")), self._choices, strict=False)
+            yield OptionList(*(literal(f"{digit:>2}  {label}") for digit, label in labels))
+
+    def offer(self, question: str | Text, choices: Mapping[str, _T]) -> None:
+        """Replaces what it asks, while it is open."""
+
+        async def show() -> None:
+            self._question, self._choices = question, choices
+            await self.recompose()
+            self.query(OptionList).focus()
+
+        self.call_later(show)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
+        return action != "read" or any(text.max_scroll_y for text in self.query(_Question))
+
+    def action_read(self, pages: int) -> None:
+        text = self.query_one(_Question)
+        text.scroll_relative(y=pages * (text.size.height - 1), animate=False)
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
         self.dismiss([*self._choices.values()][event.option_index])
@@ -54,8 +92,8 @@ class Choice(Dialog[_T]):
     def on_key(self, event: events.Key) -> None:
         # Enter can arrive before the list has the focus.
         pressed = "1" if event.key == "enter" and not self.focused else event.key
-        for number, answer in enumerate(self._choices.values(), start=1):
-            if pressed == str(number):
+        for digit, answer in zip(_DIGITS, self._choices.values(), strict=False):
+            if pressed == digit:
                 event.stop()
                 self.dismiss(answer)
 

@@ -37,7 +37,7 @@ class Picker(Screen[None]):
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,escape", "leave", "Quit"),
-        Binding("tab", "app.focus_next", "Type a path"),
+        Binding("tab", "app.focus_next", "Type a path", priority=True),
     ]
 
     def __init__(self, problem: str = "", *, with_rigs: bool = True) -> None:

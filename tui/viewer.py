@@ -128,7 +128,9 @@ class Viewer(Screen[None], inherit_bindings=False):
         view.end_s = max(min(view.end_s, last_s), min(last_s, first_s + view.sweep_s))
         for cursor in view.cursors.pair if view.cursors else ():
             cursor.time_s = min(max(cursor.time_s, first_s), last_s)
-        view.measurement = view.cursors.measure(view.recording) if view.cursors else None
+        view.measurement = None
+        if cursors := view.cursors:
+            self.attempt(lambda: setattr(view, "measurement", cursors.measure(view.recording)))
         self.chart.redraw()
 
     def examine_view(self) -> None:
@@ -166,7 +168,6 @@ class Viewer(Screen[None], inherit_bindings=False):
         try:
             act()
         except Exception as error:
-            # Not even a bug behind one key may end a recording.
             self.info.warn(explained(error))
             return False
         return True
@@ -177,7 +178,7 @@ class Viewer(Screen[None], inherit_bindings=False):
         """Ask for a file's name, and write it in the background. Nothing is overwritten."""
 
         def start(typed: str) -> None:
-            path = Path(typed.strip())
+            path = Path(typed.strip()).expanduser()
             if path.suffix.lower() not in suffixes:
                 raise InputError(f"Give a name that ends in {' or '.join(suffixes)}.")
             try:
@@ -206,6 +207,9 @@ class Viewer(Screen[None], inherit_bindings=False):
             f"{r.probe * is_plural} {r.label} {r.text}{'?' * bool(r.doubt)} {r.unit}"
             for r in self.printed_readings()
         ]
+        if values and (found := self.found):
+            first_s, last_s = found.start_s - view.origin_s, found.end_s - view.origin_s
+            values[0] = f"Over {first_s:.1f} to {last_s:.1f} s: {values[0].strip()}"
         lines = [
             "   ".join(filter(None, (title, "SIMULATED" * view.recording.simulated, subject))),
             ",  ".join(value.strip() for value in values),

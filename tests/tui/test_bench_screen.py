@@ -2,6 +2,7 @@ import signal
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hemobench.acquisition.storage import disk, sealing
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig
 from hemobench.tui.app import Shell
+from hemobench.tui.chart.cursors import Cursors
 from hemobench.tui.live import run
 from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.live.session import open_session
@@ -290,3 +292,27 @@ async def test_keys_that_arrive_together_reach_their_own_fields(tmp_path):
         await user.until(lambda: user.app.screen is user.screen)
         subject = user.screen.session.engine.subject
         assert (subject["id"], subject["weight_kg"], subject["sex"]) == ("D7abcdefgh", 9, "f")
+
+
+@driven
+async def test_no_key_ends_a_recording(tmp_path, monkeypatch):
+    async with at_bench("sim-fetal", tmp_path) as user:
+        await user.press("r")
+        await user.wait(0.5)
+        for opening, key in (("l", "1"), ("l", "enter"), ("s", "enter"), ("v", "escape")):
+            await user.press(opening)
+            for _ in range(3):
+                user.app.post_message(events.Key(key, key if len(key) == 1 else None))
+            await user.until(lambda: user.app.screen is user.screen)
+            assert "● REC" in user.text
+
+        monkeypatch.setattr(Cursors, "measure", lambda *_: 1 / 0)
+        await user.press("c")
+        await user.pilot.click("Chart", offset=(20, 5))
+        monkeypatch.setattr(Path, "cwd", lambda: 1 / 0)
+        await user.press("P")
+        user.screen.errand.start(lambda: 0, lambda zero: 1 / zero)
+        await user.settle()
+        monkeypatch.undo()
+        assert "ZeroDivisionError" in user.screen.info._message
+        assert user.app.return_code is None

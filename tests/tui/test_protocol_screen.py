@@ -1,6 +1,11 @@
+import threading
+from dataclasses import replace
+
 import pytest
 
 from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.protocol.earlier import EarlierRun, Given
+from hemobench.tui.live import conductor
 from support.screens import at_bench, driven
 
 PROTOCOL = """
@@ -113,10 +118,48 @@ async def test_x_works_under_a_dialog_and_quitting_ends_the_protocol(tmp_path):
         await user.until(lambda: steering.status.prompt)
         await user.press("enter", "enter")
         await user.until(lambda: steering.status.infusion)
-        await user.press("question_mark", "x")
+        await user.press("question_mark", "X")
         await user.until(lambda: not steering.status.infusion)
         await user.press("escape", "q")
         assert "aborts the protocol" in user.text
         await user.press("2")
     with open_recording(tmp_path / "rat.h5") as recording:
         assert recording.events[-1].data["state"] == "aborted"
+
+
+@driven
+async def test_the_screen_runs_on_while_earlier_runs_are_looked_for(tmp_path, monkeypatch):
+    may_end = threading.Event()
+    monkeypatch.setattr(conductor, "recent_runs", lambda *_: [] if may_end.wait(5) else None)
+    (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
+    async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:
+        await user.pilot.press("P", "1", "2")
+        assert "Looking for earlier runs" in user.text
+        may_end.set()
+        await user.settle()
+        assert "ug/kg in" in user.text
+        # The command palette reaches the subject's details from under the dialog.
+        user.screen.session.engine.set_subject({"weight_kg": 0.2})
+        await user.press("2")
+        assert "Nothing was started" in user.text
+        assert not user.screen.steering.runner
+
+
+@driven
+async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path, monkeypatch):
+    given = (Given("phenylephrine", "50 ug/ml", 0.25),)
+    done = EarlierRun("1", "mine", "old.h5", "R1", 0.3, True, "complete", doses=given)
+    others = replace(done, id="2", recording="other.h5", subject_id="R2")
+    monkeypatch.setattr(conductor, "recent_runs", lambda *_: [done, others])
+    guards = "".join(f'[[guards]]\nwatch = "abp.mean_mmhg"\nmin = {n}\n' for n in range(20, 40))
+    (tmp_path / "mine.toml").write_text(PROTOCOL + guards, encoding="utf-8")
+    async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:
+        user.screen.session.engine.set_subject({"id": "R1", "weight_kg": 0.3})
+        await user.press("P", "1")
+        await user.press("down")
+        parts = ("counts its doses from 0", "0.25 ml", "limit 100", "Dose again", "PgDn")
+        assert all(part in user.text for part in parts)
+        assert "other.h5" not in user.text
+        assert "39" not in user.text
+        await user.press("pagedown")
+        assert "39" in user.text

@@ -6,12 +6,14 @@ from pathlib import Path
 
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol import Controls, Outcome, Protocol, Runner, Status
-from hemobench.acquisition.protocol.earlier import EarlierRun, left_unfinished
+from hemobench.acquisition.protocol.earlier import EarlierRun, each_once, left_unfinished
 from hemobench.acquisition.protocol.earlier_files import recent_runs
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event
 from hemobench.instruments.rig import OpenBench, Rig
 from hemobench.tui.background import explained
+
+_DOSED_BY = "id", "weight_kg"
 
 
 class Conductor:
@@ -29,12 +31,29 @@ class Conductor:
     def is_running(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
 
-    def prepare(self, protocol: Protocol, rig: Rig, folder: Path) -> Runner:
-        """For the subject that the operator has typed, after any run on it that ended early."""
-        rig = rig.with_subject({key: self._engine.subject.get(key) for key in ("id", "weight_kg")})
-        runs = [*self._runs, *recent_runs(folder, rig)] if protocol.drugs else []
-        earlier = left_unfinished(runs, protocol, rig)
-        return Runner(protocol, replace(self._opened, rig=rig), self._engine, self, earlier)
+    @property
+    def premises(self) -> tuple[object, ...]:
+        """What a prepared runner's doses rest on."""
+        return *map(self._engine.subject.get, _DOSED_BY), self.runner, len(self.outcomes)
+
+    def prepare(
+        self, protocol: Protocol, rig: Rig, folder: Path
+    ) -> tuple[Runner, list[EarlierRun]]:
+        """For the subject that the operator has typed, after any run on it that ended early.
+
+        Also gives the runs whose doses it does not count. It reads files, which may take long.
+        """
+        rig = rig.with_subject({key: self._engine.subject.get(key) for key in _DOSED_BY})
+        stored = recent_runs(folder, rig) if protocol.drugs else []
+        earlier = left_unfinished([*self._runs, *stored], protocol, rig)
+        counted = {run.id for run in each_once(earlier)}
+        # An id may have been typed only after a run, so only another id rules one out.
+        own = [run for run in self._runs if not run.subject_id or run.is_on_subject_of(rig)]
+        runs = each_once([*own, *(run for run in stored if run.is_on_subject_of(rig))])
+        runner = Runner(protocol, replace(self._opened, rig=rig), self._engine, self, earlier)
+        return runner, [
+            run for run in runs if protocol.drugs and run.doses and run.id not in counted
+        ]
 
     def start(self, runner: Runner) -> None:
         if self.is_running:

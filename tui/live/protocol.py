@@ -7,15 +7,18 @@ from pathlib import Path
 from rich.text import Text
 
 from hemobench.acquisition.protocol import Plan, Protocol, Runner, Status, load_protocol
+from hemobench.acquisition.protocol.earlier import EarlierRun
 from hemobench.acquisition.storage.disk import format_duration
 from hemobench.core.errors import InputError
 from hemobench.core.settings import read_toml, shipped
+from hemobench.tui.background import Background, explained
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import BADGE
 from hemobench.tui.live.conductor import outcome_text
 from hemobench.tui.live.session import Session
 from hemobench.tui.viewer import Viewer
 
+_WARNING = "bold #ffd700"
 _STATES = {
     "running": (" RUNNING ", "#5fd7af"),
     "asking": (" YOUR TURN ", "#ffd700"),
@@ -28,6 +31,7 @@ class Steering:
     def __init__(self, screen: Viewer, session: Session) -> None:
         self._screen, self._session = screen, session
         self._conductor = session.conductor
+        self.planner = Background(screen.info.warn)
 
     @property
     def runner(self) -> Runner | None:
@@ -67,7 +71,7 @@ class Steering:
         detail = f" ({status.detail})" if status.detail else ""
         now = literal(f"{status.step}{detail}")
         if prompt := status.prompt:
-            now = literal(f"{prompt.text} Then press Enter.", "bold #ffd700")
+            now = literal(f"{prompt.text} Then press Enter.", _WARNING)
         later = [f"Next: {status.next_step}"] if status.next_step else []
         if infusion := status.infusion:
             later.insert(
@@ -96,23 +100,30 @@ class Steering:
 
     def propose(self, protocol: Protocol) -> None:
         """Shows the doses first. The first choice does nothing, so a stray Enter gives no drug."""
-        session = self._session
-        runner = self._conductor.prepare(protocol, session.rig, session.folder)
-        lines = _summary(runner.plan)
-        earlier = [outcome_text(*each) for each in self._conductor.outcomes if each[1].given]
-        if runner.plan.after:
-            lines += [f"Counted against the limits: {run}" for run in runner.plan.after]
-        elif earlier:
-            lines += [*earlier, "This run counts its doses from 0."]
+        session, conductor = self._session, self._conductor
+        premises = conductor.premises
+        choices: dict[str, Runner | None] = {"Not now": None}
+        # It is open meanwhile, so that a key that was meant for something else cannot answer it.
+        dialog = Choice(protocol.name, "Looking for earlier runs on this subject…", choices)
 
-        def start(is_sure: bool) -> None:
-            if is_sure:
+        def prepare() -> tuple[str | Text, dict[str, Runner | None]]:
+            try:
+                runner, uncounted = conductor.prepare(protocol, session.rig, session.folder)
+            except Exception as error:
+                return literal(explained(error), _WARNING), choices
+            label = "Dose again: start it, and record" if uncounted else "Start it, and record"
+            return _summary(runner.plan, uncounted), choices | {label: runner}
+
+        def start(runner: Runner | None) -> None:
+            if conductor.premises != premises:
+                raise InputError("Nothing was started: the subject or its doses have changed.")
+            if runner:
                 if session.engine.recorder is None:
                     session.start_recording(runner)
-                self._conductor.start(runner)
+                conductor.start(runner)
 
-        choices = {"Not now": False, "Start it, and record": True}
-        self._screen.open(Choice(protocol.name, lines, choices), start)
+        self._screen.open(dialog, start)
+        self.planner.start(prepare, lambda offer: dialog.offer(*offer))
 
     def _skip(self, runner: Runner, step: str) -> None:
         if runner.status.step != step:
@@ -137,14 +148,26 @@ class Steering:
         self._screen.open(Choice("Protocol", "", choices), chosen)
 
 
-def _summary(plan: Plan) -> list[str]:
+def _summary(plan: Plan, uncounted: list[EarlierRun]) -> Text:
+    """What matters most comes first, because a small window shows only the start."""
     length = " to ".join(dict.fromkeys(map(format_duration, (plan.shortest_s, plan.longest_s))))
     weight = f", for {plan.weight_kg:g} kg" if plan.weight_kg else ""
     doses = [
         f"{dose.drug}: {dose.dose:.4g} {dose.dose_unit} in {dose.volume_ml:.3g} ml"
         + (f" of {dose.concentration}" if dose.concentration else "")
         + f"; limit {dose.max_total:g} {dose.dose_unit}"
+        + f", of which {dose.earlier_dose:.4g} is used" * bool(dose.earlier_dose)
         for dose in plan.doses
     ]
-    guards = [f"Guard: {guard}" for guard in plan.guards]
-    return [f"{len(plan.steps)} steps in {length}{weight}.", *doses, *guards, *plan.warnings]
+    again = " DOSED BEFORE. This run counts its doses from 0. "
+    if plan.after:
+        again = " DOSED BEFORE. Not all of it counts against the limits. "
+    lines = [
+        *[Text(again, f"{BADGE} #ffd700")] * bool(uncounted),
+        *map(literal, [f"{len(plan.steps)} steps in {length}{weight}.", *doses]),
+        *(literal(f"Not counted: {run}", _WARNING) for run in uncounted),
+        *(literal(f"Counted against the limits: {run}", _WARNING) for run in plan.after),
+        *(literal(warning, _WARNING) for warning in plan.warnings),
+        *(literal(f"Guard: {guard}") for guard in plan.guards),
+    ]
+    return Text("\n").join(lines)

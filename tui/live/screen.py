@@ -100,7 +100,7 @@ class BenchScreen(Viewer):
         self.analyst = Background(self._on_fault, _ANALYSIS_SHARE)
         self.marker = Background(self._on_fault, _MARKING_SHARE)
         self.sealer = Background(self.info.warn)
-        self.backgrounds += [self.analyst, self.marker, self.sealer]
+        self.backgrounds += [self.analyst, self.marker, self.sealer, self.steering.planner]
         self._analysed_s = self._marked_s = -math.inf
         self._panel_at = 0.0
         self._mark_count = 0
@@ -121,7 +121,7 @@ class BenchScreen(Viewer):
 
     def on_mount(self) -> None:
         if protocol := self._first_protocol:
-            self.call_after_refresh(self.attempt, lambda: self.steering.propose(protocol))
+            self.call_after_refresh(self.steering.propose, protocol)
 
     def on_resize(self, event: events.Resize) -> None:
         if not self._trends_chosen:

@@ -14,6 +14,7 @@ from textual.theme import Theme
 
 from hemobench.core.errors import InputError
 from hemobench.tui.background import explained
+from hemobench.tui.dialogs import Palette
 from hemobench.tui.terminal import Terminal
 
 # Colours that the 256-colour table has too.
@@ -93,6 +94,10 @@ class Shell(App[Any]):
 
     async def action_stop_infusion(self) -> None:
         await self.run_action("stop_infusion", self.main)
+
+    def action_command_palette(self) -> None:
+        if not Palette.is_open(self):
+            self.push_screen(Palette(id="--command-palette"))
 
     async def action_quit(self) -> None:
         await self.run_action("leave", self.main)

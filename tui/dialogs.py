@@ -11,6 +11,7 @@ from textual import events
 from textual.app import App, ComposeResult
 from textual.await_complete import AwaitComplete
 from textual.binding import Binding, BindingType
+from textual.command import CommandPalette
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Input, Label, OptionList, Static
@@ -21,6 +22,7 @@ from hemobench.tui.drawing.canvas import printable
 _T = TypeVar("_T")
 _CHOICE_KEYS = "↑↓ choose · Enter or its number: do it · Esc back"
 _DIGITS = "123456789"
+_EDITING = {binding.key: binding.action for binding in Binding.make_bindings(Input.BINDINGS)}
 
 
 def literal(text: str, style: str = "") -> Text:
@@ -28,17 +30,31 @@ def literal(text: str, style: str = "") -> Text:
     return Text(printable(text), style)
 
 
-class Dialog(ModalScreen[_T | None]):
+class Field(Input):
+    async def on_key(self, event: events.Key) -> None:
+        # Textual's own bindings run later, by when the next keys may have joined the text.
+        if action := _EDITING.get(event.key):
+            event.stop()
+            await self.run_action(action)
+
+
+class _ClosedOnce(ModalScreen[_T]):
+    def dismiss(self, result: _T | None = None) -> AwaitComplete:
+        """Keys that arrive together may each close it, and Textual would crash at the second."""
+        return super().dismiss(result) if self.app.screen is self else AwaitComplete.nothing()
+
+
+class Palette(CommandPalette, _ClosedOnce[None]):
+    pass
+
+
+class Dialog(_ClosedOnce[_T | None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss", "Close")]
 
     def box(self, title: str, keys: str, classes: str = "") -> Vertical:
         box = Vertical(classes=classes)
         box.border_title, box.border_subtitle = literal(title), literal(keys)
         return box
-
-    def dismiss(self, result: _T | None = None) -> AwaitComplete:
-        """Keys that arrive together may each close it, and Textual would crash at the second."""
-        return super().dismiss(result) if self.app.screen is self else AwaitComplete.nothing()
 
 
 class _Question(VerticalScroll):
@@ -119,7 +135,7 @@ class Form(Dialog[_T]):
             for name, value in self._values.items():
                 with Horizontal():
                     yield Label(literal(name))
-                    yield Input(printable(value), compact=True)
+                    yield Field(printable(value), compact=True)
             yield Static(id="problem")
 
     def on_input_submitted(self, event: Input.Submitted) -> None:

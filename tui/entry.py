@@ -2,21 +2,12 @@
 
 from collections.abc import Callable
 
-from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.widgets import Input, Label
 
 from hemobench.tui.background import explained
-from hemobench.tui.dialogs import literal
-
-
-class _Field(Input):
-    def on_key(self, event: events.Key) -> None:
-        # Textual's own binding runs later, by when the next key may have joined the text.
-        if event.key == "enter":
-            event.stop()
-            self.post_message(self.Submitted(self, self.value))
+from hemobench.tui.dialogs import Field, literal
 
 
 class Entry(Horizontal):
@@ -25,7 +16,7 @@ class Entry(Horizontal):
         self._on_error = on_error
         self._then: Callable[[str], None] | None = None
         self._label = Label()
-        self._field = _Field(compact=True, disabled=True, select_on_focus=False)
+        self._field = Field(compact=True, disabled=True, select_on_focus=False)
 
     def compose(self) -> ComposeResult:
         yield self._label

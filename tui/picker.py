@@ -19,7 +19,7 @@ from hemobench.acquisition.formats import open_recording
 from hemobench.core.errors import DeviceError, InputError
 from hemobench.core.settings import read_toml, shipped
 from hemobench.tui.app import Shell
-from hemobench.tui.dialogs import literal
+from hemobench.tui.dialogs import Field, literal
 from hemobench.tui.recent import recent_recordings
 from hemobench.tui.replay.roles import with_roles
 
@@ -59,7 +59,7 @@ class Picker(Screen[None]):
             if options:
                 yield OptionList(*options)
             what = "a rig or a recording" if self._with_rigs else "a recording"
-            yield Input(placeholder=f"The path of {what}", compact=True)
+            yield Field(placeholder=f"The path of {what}", compact=True)
         yield Footer(show_command_palette=False)
 
     def on_mount(self) -> None:

@@ -287,11 +287,16 @@ def test_bad_usage_is_explained(cli, arguments, message):
 async def test_keys_that_arrive_together_reach_their_own_fields(tmp_path):
     async with at_bench("sim-fetal", tmp_path) as user:
         await user.press("s")
-        for key in [*"D7abcdefgh", "tab", "9", "down", "f", "enter"]:
+        for key in [*"D7abcdefgh", "tab", "1", "backspace", "9", "down", "f", "enter"]:
             user.app.post_message(events.Key(key, key if len(key) == 1 else None))
         await user.until(lambda: user.app.screen is user.screen)
         subject = user.screen.session.engine.subject
         assert (subject["id"], subject["weight_kg"], subject["sex"]) == ("D7abcdefgh", 9, "f")
+        await user.press("n")
+        for key in ["1", "5", "backspace", "0", "enter"]:
+            user.app.post_message(events.Key(key, key if len(key) == 1 else None))
+        await user.until(lambda: not user.screen.entry.is_open)
+        assert "s: 10 " in user.text
 
 
 @driven
@@ -299,8 +304,10 @@ async def test_no_key_ends_a_recording(tmp_path, monkeypatch):
     async with at_bench("sim-fetal", tmp_path) as user:
         await user.press("r")
         await user.wait(0.5)
-        for opening, key in (("l", "1"), ("l", "enter"), ("s", "enter"), ("v", "escape")):
-            await user.press(opening)
+        for *opening, key in (("l", "1"), ("s", "enter"), ("ctrl+p", "down", "enter")):
+            await user.press(*opening[:1])
+            await user.until(lambda: user.app.screen.focused)
+            await user.press(*opening[1:])
             for _ in range(3):
                 user.app.post_message(events.Key(key, key if len(key) == 1 else None))
             await user.until(lambda: user.app.screen is user.screen)

@@ -33,7 +33,7 @@ max = 5
 @driven
 async def test_a_protocol_is_steered_by_keys(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
-    async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
+    async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24), speed=4) as user:
         session, steering = user.screen.session, user.screen.steering
 
         def is_flowing():
@@ -53,7 +53,9 @@ async def test_a_protocol_is_steered_by_keys(tmp_path):
 
         session.opened.apply_pressure("abp", 0)
         await user.until(lambda: steering.status.alarms)
-        assert "ALARM" in user.text
+        session.fault = "A long alarm. " * 20 + "Its end."
+        await user.settle()
+        assert all(part in user.text for part in ("ALARM", "Press k", "2 alarms", "end."))
         assert "Pump stopped" in user.text
         session.opened.apply_pressure("abp", None)
         mended_s = session.now_s + 5

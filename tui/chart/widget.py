@@ -106,7 +106,8 @@ class Chart(Drawn):
                 plots.part(x, 0, 1, lane_rows).fill("┊", Ink.WARNING)
                 # In a short window this row is the time axis too.
                 room = grid.count if plots.height >= _ROWS_FOR_EVENT_LINE else grid.count // 2
-                plots.part(x, plots.height - 1, room, 1).text(0, 0, f"▲{event.text} ", Ink.WARNING)
+                text = event.text if len(event.text) < room - 1 else f"{event.text[: room - 3]}…"
+                plots.part(x, plots.height - 1, room, 1).text(0, 0, f"▲{text} ", Ink.WARNING)
 
     def _draw_cursors(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
         cursors, measured = self.view.cursors, self.view.measurement

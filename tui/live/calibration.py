@@ -53,6 +53,7 @@ class Calibrating:
             return
         since_s, self._since_s = self._since_s, None
         self._apply(None)
+        self._screen.info.say("")
         self._screen.attempt(lambda: self._read(since_s))
 
     def _ask_points(self, name: str) -> None:

@@ -57,7 +57,7 @@ class Steering:
 
     def alarms(self) -> list[str]:
         if status := self.status:
-            return [f"{alarm} Press k to confirm." for alarm in status.alarms]
+            return [*status.alarms]
         last = self._conductor.outcomes[-1:]
         return [outcome_text(name, outcome) for name, outcome in last if outcome.state == "failed"]
 
@@ -72,6 +72,8 @@ class Steering:
         now = literal(f"{status.step}{detail}")
         if prompt := status.prompt:
             now = literal(f"{prompt.text} Then press Enter.", _WARNING)
+        if status.alarms:
+            head += literal(" Press k to confirm.", _WARNING)
         later = [f"Next: {status.next_step}"] if status.next_step else []
         if infusion := status.infusion:
             later.insert(
@@ -164,7 +166,7 @@ def _summary(plan: Plan, uncounted: list[EarlierRun]) -> Text:
         again = " DOSED BEFORE. Not all of it counts against the limits. "
     lines = [
         *[Text(again, f"{BADGE} #ffd700")] * bool(uncounted),
-        *map(literal, [f"{len(plan.steps)} steps in {length}{weight}.", *doses]),
+        *map(literal, [f"{len(plan.steps)} step(s) in {length}{weight}.", *doses]),
         *(literal(f"Not counted: {run}", _WARNING) for run in uncounted),
         *(literal(f"Counted against the limits: {run}", _WARNING) for run in plan.after),
         *(literal(warning, _WARNING) for warning in plan.warnings),

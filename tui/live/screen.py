@@ -352,7 +352,8 @@ class BenchScreen(Viewer):
             self.app.bell()
         self._alarm_count = len(alarms)
         alarms += [f"{name} is clipped." for name in monitor.clipped(now_s)]
-        self.alarms.show(literal("  ".join(f"! {alarm}" for alarm in alarms)))
+        count = f"{len(alarms)} alarms: " * (len(alarms) > 1)
+        self.alarms.show(literal(count + "  ".join(f"! {alarm}" for alarm in alarms)))
         if (possible := self.possible()) != self._possible:
             self._possible = possible
             self.refresh_bindings()

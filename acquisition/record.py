@@ -51,7 +51,7 @@ def record(
 
     `speed` is a multiple of real time for a simulated rig; `math.inf` does not wait at all.
     """
-    rig = (rig if isinstance(rig, Rig) else load_rig(rig)).with_subject(subject)
+    rig = load_rig(rig).with_subject(subject)
     clock = clock_for(rig, speed)
     check_destination(Path(out), force=force)
     with (

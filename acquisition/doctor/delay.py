@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from hemobench.acquisition.engine.pace import quickest_clock
 from hemobench.acquisition.sync.link_delay import LinkDelay, measure_link_delay
 from hemobench.core.errors import InputError
-from hemobench.instruments.rig import Rig, open_bench
+from hemobench.instruments.rig import Rig, load_rig, open_bench
 
 _SHORTEST_S, _LONGEST_S = 10, 600
 
@@ -23,9 +24,10 @@ class DelayCalibration(LinkDelay):
 
 
 def calibrate_delay(
-    rig: Rig, channels: Sequence[str] | None = None, duration_s: float = 60.0
+    rig: str | Path | Rig, channels: Sequence[str] | None = None, duration_s: float = 60.0
 ) -> DelayCalibration:
     """`channels` are two that carry one signal, by default those of the sync pulse."""
+    rig = load_rig(rig)
     names = channels or [channel.name for channel in rig.channels if channel.role == "sync"]
     if len(names) != 2:
         raise InputError("Name two channels that carry one signal, as in --channels ecg_daq,ecg.")

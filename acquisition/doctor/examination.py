@@ -15,7 +15,7 @@ from hemobench.acquisition.engine.pace import quickest_clock
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
-from hemobench.instruments.rig import Rig, open_bench
+from hemobench.instruments.rig import Rig, load_rig, open_bench
 from hemobench.instruments.rig.loading import RigDevice
 
 _MIN_DURATION_S, _MAX_DURATION_S = 2.0, 60.0
@@ -23,7 +23,7 @@ _USUAL_DURATION_S, _USUAL_CYCLES = 5.0, 10
 
 
 def check_rig(
-    rig: Rig,
+    rig: str | Path | Rig,
     *,
     folder: Path = Path(),
     duration_s: float | None = None,
@@ -34,6 +34,7 @@ def check_rig(
 
     `flows_toward` says, by probe, whether the blood is known to run toward it.
     """
+    rig = load_rig(rig)
     if duration_s is None:
         duration_s = max(_USUAL_DURATION_S, _USUAL_CYCLES * rig.species.typical_cycle_s)
     elif not _MIN_DURATION_S <= duration_s <= _MAX_DURATION_S:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hemobench.core.arrays import Floats
 from hemobench.core.errors import HemobenchError, InputError, suggest
 from hemobench.instruments.bench import Calibration
 from hemobench.instruments.frontends.pressure import TAKEN_ON_TWIN
-from hemobench.instruments.rig import Rig, open_bench
+from hemobench.instruments.rig import Rig, load_rig, open_bench
 
 _READING_S = 3.0
 # A whole number of cycles of both 50 and 60 Hz.
@@ -60,9 +61,13 @@ def choose_transducer(rig: Rig, name: str | None) -> str:
 
 
 def calibrate_transducer(
-    rig: Rig, channel: str, points_mmhg: Sequence[float], wait_for: Callable[[float], None]
+    rig: str | Path | Rig,
+    channel: str,
+    points_mmhg: Sequence[float],
+    wait_for: Callable[[float], None],
 ) -> TransducerCalibration:
     """With the one point 0 this is zeroing. `wait_for` returns once a pressure is applied."""
+    rig = load_rig(rig)
     check_points(points_mmhg)
     scale, readings = scale_of(rig, channel), []
     clock = quickest_clock(rig)

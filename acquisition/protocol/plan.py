@@ -66,7 +66,7 @@ def rig_for(
     """The rig that was given, or else the protocol's own, with the subject's details."""
     if (chosen := rig or protocol.rig) is None:
         raise InputError(f"The protocol {protocol.name} names no rig. Give --rig.")
-    return (chosen if isinstance(chosen, Rig) else load_rig(chosen)).with_subject(subject)
+    return load_rig(chosen).with_subject(subject)
 
 
 def plan_protocol(

@@ -140,8 +140,10 @@ class _Mistakes:
             raise InputError("\n".join(self.lines))
 
 
-def load_rig(name_or_path: str | Path) -> Rig:
+def load_rig(name_or_path: str | Path | Rig) -> Rig:
     """A shipped rig by its name, or the user's own from a TOML file."""
+    if isinstance(name_or_path, Rig):
+        return name_or_path
     path = locate("rigs", name_or_path)
     return _checked(path, *read_toml(path))
 

@@ -72,7 +72,7 @@ def rewire(monkeypatch, **changes):
 
 @pytest.mark.parametrize("name", SIMULATED)
 def test_no_device_or_signal_of_a_simulated_rig_fails(name, tmp_path):
-    findings = check_rig(load_rig(name), folder=tmp_path, duration_s=2 if "mouse" in name else None)
+    findings = check_rig(name, folder=tmp_path, duration_s=2 if "mouse" in name else None)
     assert [f for f in findings if f.status == "failed" and f.part != "disk"] == []
     assert {"device", "rate", "signal", "space"} <= {each.check for each in findings}
 

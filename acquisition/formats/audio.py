@@ -29,6 +29,8 @@ _WHOLE_NUMBERS: dict[str, tuple[Literal["int16", "int32", "float64"], float]] = 
 # What a recorder that streams writes in place of a length that it does not know yet.
 _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 _MAX_CHUNKS_BEFORE_DATA = 100
+# FLAC needs 11 bytes for its longest block of silence.
+_MAX_FRAMES_PER_BYTE = 6000
 _NEXT_CHUNK = re.compile(rb"\0?([\w ]{4}|ID3|TAG)")
 _LEAST_UNREAD_S = 0.1
 
@@ -41,6 +43,11 @@ def read(path: Path) -> Recording:
             f"It is damaged, cut short or not a sound file ({error.error_string.rstrip('.')}). "
             "Copy or export it again."
         ) from None
+    if file.frames > _MAX_FRAMES_PER_BYTE * path.stat().st_size:
+        file.close()
+        raise InputError(
+            "Its header gives no length, or more samples than it can hold. Export it again."
+        )
     lock = threading.Lock()
     stored, step = _WHOLE_NUMBERS.get(file.subtype, ("float64", 1.0))
 

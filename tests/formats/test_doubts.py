@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.formats.export import export_recording
 from hemobench.core.edits import Rejection
+from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from support.files import (
@@ -149,6 +151,16 @@ def test_sound_beyond_the_length_in_a_wav_header_is_reported(tmp_path):
     assert not load(path).warnings
     path.write_bytes(whole + np.arange(16_000, dtype="<i2").tobytes())
     assert "2 s more" in load(path).warnings[0]
+
+
+def test_a_flac_header_that_claims_more_than_the_file_can_hold(tmp_path):
+    soundfile.write(path := tmp_path / "a.flac", np.zeros(2_000_000), 8000)
+    assert len(load(path).channels[0]) == 2_000_000
+    content = bytearray(path.read_bytes())
+    content[22] = 0x7F
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="more samples than"):
+        open_recording(path)
 
 
 def test_pauses_in_an_edf_that_calls_itself_continuous(tmp_path):

@@ -41,7 +41,7 @@ def test_declared_imbalance_is_corrected_together_with_skew():
 
 
 def test_an_impossible_imbalance_is_refused():
-    with pytest.raises(InputError, match="phase error"):
+    with pytest.raises(InputError, match="q_phase_deg"):
         complex_sound(tone_probe(q_phase_deg=90))
 
 

@@ -41,7 +41,7 @@ class Field(Input):
 class _ClosedOnce(ModalScreen[_T]):
     def dismiss(self, result: _T | None = None) -> AwaitComplete:
         """Keys that arrive together may each close it, and Textual would crash at the second."""
-        return super().dismiss(result) if self.app.screen is self else AwaitComplete.nothing()
+        return super().dismiss(result) if self.app.screen is self else AwaitComplete()
 
 
 class Palette(CommandPalette, _ClosedOnce[None]):

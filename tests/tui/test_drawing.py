@@ -19,7 +19,9 @@ from hemobench.tui.chart.columns import Grid, Tiles, extremes
 from hemobench.tui.chart.controls import adjusted
 from hemobench.tui.chart.spectrum import SpectrumLane
 from hemobench.tui.drawing.canvas import Canvas
-from hemobench.tui.drawing.colours import ramp
+from hemobench.tui.drawing.colours import Ink, ramp
+from hemobench.tui.readings.panel import Panel
+from hemobench.tui.readings.readings import Reading
 from hemobench.tui.terminal import Terminal
 
 
@@ -120,3 +122,13 @@ def test_a_terminal_that_is_gone_loses_only_the_picture(monkeypatch):
     assert seen[0] is not None
     assert not terminal.is_behind
     assert sys.__stderr__ is gone
+
+
+def test_a_long_name_does_not_cut_a_number_short():
+    reading = Reading(
+        "", "Femoral pressure", "mmHg", Ink.PRESSURE, "", (120, 80), detail="mean 100"
+    )
+    panel, canvas = Panel(), Canvas.blank(23, 10, "none")
+    panel.readings, panel.now_s = [reading], -np.inf
+    panel.draw(canvas)
+    assert "mmHg  mean 100" in canvas.strips()[1].text

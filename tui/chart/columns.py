@@ -14,8 +14,6 @@ from hemobench.core.species import Species
 _TILE = 8
 # The wall filter needs some sound on either side of a frame.
 SPECTRUM_MARGIN_FRAMES = 3
-# The envelope learns the noise from the quiet part of the cycle.
-_ENVELOPE_CYCLES = 2.5
 
 
 @dataclass(frozen=True)
@@ -121,12 +119,15 @@ def frequencies_hz(probe: Probe, frame_s: float) -> Floats:
     return spectrogram(probe.cut(0, 0), frame_s).frequencies_hz
 
 
-def envelope_hz(probe: Probe, start_s: float, end_s: float, species: Species) -> list[Floats]:
-    """The times and values of the envelope, toward the probe positive, with NaN at each gap."""
+def envelope_hz(
+    probe: Probe, start_s: float, end_s: float, species: Species, cycles: float
+) -> list[Floats]:
+    """The times and values of the envelope, toward the probe positive, with NaN at each gap.
+
+    It learns the noise from at least `cycles` heartbeats.
+    """
     end_s = min(end_s + species.ejection_time_s / 2, probe.channels[0].end_s)
-    start_s = min(
-        start_s - species.ejection_time_s / 2, end_s - _ENVELOPE_CYCLES * species.typical_cycle_s
-    )
+    start_s = min(start_s - species.ejection_time_s / 2, end_s - cycles * species.typical_cycle_s)
     parts = [np.empty((2, 0))]
     for part in _unbroken(probe, start_s, end_s):
         leader = part.channels[0]

@@ -66,14 +66,17 @@ def _plot(axes: "Axes", lane: Lane, view: View) -> None:
         shares = lane.brightness(power, _ROWS)
         axes.imshow(shares, cmap="Greys", vmin=0, vmax=1, aspect="auto", extent=extent)
         if lane.look.envelope:
-            axes.plot(times_s, lane.envelope(probe, edges_s).ravel(), color=ACCENT, linewidth=0.8)
+            envelope = lane.envelope(lane.placed(view.recording, view.start_s), edges_s)
+            axes.plot(times_s, envelope.ravel(), color=ACCENT, linewidth=0.8)
     elif isinstance(lane, TraceLane):
         values = columns.extremes(view.recording.channels[lane.position], edges_s)
         axes.plot(times_s, values.ravel(), color=INK, linewidth=0.7)
         lane.scale = lane.scale.following(values)
         scale = lane.shown_scale
     axes.set(xlim=span_s, ylim=(scale.low, scale.high))
-    axes.set_ylabel(literal(textwrap.fill(lane.title(view.recording, view.end_s), 14)), fontsize=9)
+    # Level, because a trace's strip is too low for its name on end.
+    title = textwrap.fill(lane.title(view.recording, view.end_s), 12)
+    axes.set_ylabel(literal(title), fontsize=9, rotation=0, ha="right", va="center")
 
 
 def _annotate(axes: "Axes", lane: Lane, view: View, *, with_text: bool) -> None:

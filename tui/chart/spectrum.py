@@ -16,9 +16,12 @@ from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas
 from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.drawing.scales import Scale
+from hemobench.tui.readings.findings import moves_of
 
 # Tracing the envelope costs more than all the rest of a frame.
 _ENVELOPE_INTERVAL_S = 0.24
+# Over a few cycles, noise is now and then traced as flow. What is measured or printed takes more.
+_QUICK_CYCLES, _CAREFUL_CYCLES = 2.5, 14
 _NOISE_QUANTILE = 0.3
 _BLACK_OVER_NOISE_DB = 5.0
 _LEAST_FLOWING = 0.08
@@ -77,7 +80,7 @@ class SpectrumLane(Lane):
         return black_db - self.look.gain_db
 
     def title(self, recording: Recording, time_s: float) -> str:
-        site = site_at(recording, recording.probes[self.position], time_s)
+        site = self._last_move(recording, time_s)[1]
         where = "" if site in ("", self.name) else f" on {site}"
         return f"{self.name}{where} ({self.unit}{' at 0°' * self._angle_is_assumed})"
 
@@ -97,7 +100,7 @@ class SpectrumLane(Lane):
         values = self._envelope.get(
             grid,
             end_s - self.species.ejection_time_s / 4,
-            lambda edges_s: self.envelope(probe, edges_s),
+            lambda edges_s: self.envelope(probe, edges_s, _QUICK_CYCLES),
         )
         fitted = grid.step_s, grid.first * _REFITS_PER_SWEEP // grid.count
         if fitted != self._fitted and self._fit(power, values):
@@ -122,15 +125,24 @@ class SpectrumLane(Lane):
         bin_count = len(self.frequencies_hz)
         return columns.power_columns(probe, edges_s, self.frame_s, self.look.wall_hz, bin_count)
 
-    def envelope(self, probe: Probe, edges_s: Floats) -> Floats:
-        times_s, hertz = columns.envelope_hz(probe, edges_s[0], edges_s[-1], self.species)
+    def envelope(self, probe: Probe, edges_s: Floats, cycles: float = _CAREFUL_CYCLES) -> Floats:
+        times_s, hertz = columns.envelope_hz(probe, edges_s[0], edges_s[-1], self.species, cycles)
         return columns.line_extremes(times_s, hertz * self.unit_per_hz, edges_s)
 
     def value_at(self, recording: Recording, time_s: float) -> float | None:
-        probe = recording.probes[self.position]
-        times_s, hertz = columns.envelope_hz(probe, time_s, time_s, self.species)
+        probe = self.placed(recording, time_s)
+        times_s, hertz = columns.envelope_hz(probe, time_s, time_s, self.species, _CAREFUL_CYCLES)
         value = np.interp(time_s, times_s, hertz, np.nan, np.nan) if len(hertz) else math.nan
         return None if math.isnan(value) else float(value * self.unit_per_hz)
+
+    def placed(self, recording: Recording, time_s: float) -> Probe:
+        """Without the sound of the vessel before, which would mislead the envelope."""
+        return recording.probes[self.position].between(self._last_move(recording, time_s)[0])
+
+    def _last_move(self, recording: Recording, time_s: float) -> tuple[float | None, str]:
+        probe = recording.probes[self.position]
+        moves = [move for move in moves_of(recording, probe) if move[0] <= time_s]
+        return moves[-1] if moves else (None, probe.site)
 
     def _fit(self, power: Floats, envelope: Floats) -> bool:
         """Follow the level and the extent of the flow. False if there is no sound to follow."""
@@ -161,13 +173,3 @@ class SpectrumLane(Lane):
         reach_hz = max(bin_hz, abs(scale.span) / rows / self.unit_per_hz)
         weights = np.maximum(1 - np.abs(apart_hz) / reach_hz, 0)
         return np.asarray(weights / (weights.sum(axis=1, keepdims=True) + _TINY), np.float32)
-
-
-def site_at(recording: Recording, probe: Probe, time_s: float) -> str:
-    moves = [
-        str(event.data.get("site", ""))
-        for event in recording.events
-        if event.time_s <= time_s
-        and (event.data.get("kind"), event.data.get("probe")) == ("probe", probe.name)
-    ]
-    return [probe.site, *moves][-1]

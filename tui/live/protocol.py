@@ -117,12 +117,11 @@ class Steering:
             return _summary(runner.plan, uncounted), choices | {label: runner}
 
         def start(runner: Runner | None) -> None:
-            if conductor.premises != premises:
+            if runner is None or conductor.premises != premises:
                 raise InputError("Nothing was started: the subject or its doses have changed.")
-            if runner:
-                if session.engine.recorder is None:
-                    session.start_recording(runner)
-                conductor.start(runner)
+            if session.engine.recorder is None:
+                session.start_recording(runner)
+            conductor.start(runner)
 
         self._screen.open(dialog, start)
         self.planner.start(prepare, lambda offer: dialog.offer(*offer))

@@ -97,13 +97,21 @@ def examine(recording: Recording, species: Species, start_s: float, end_s: float
     return found
 
 
+def moves_of(recording: Recording, probe: Probe) -> list[tuple[float, str]]:
+    """When the probe was moved, and to which site."""
+    return [
+        (event.time_s, str(event.data.get("site", "")))
+        for event in recording.events
+        if (event.data.get("kind"), event.data.get("probe")) == ("probe", probe.name)
+    ]
+
+
 def _placements(recording: Recording, probe: Probe) -> list[Probe]:
     """The probe cut at each move, so that two vessels are never mixed."""
     placed = [probe]
-    for event in recording.events:
-        if (event.data.get("kind"), event.data.get("probe")) == ("probe", probe.name):
-            after = replace(placed[-1].between(event.time_s), site=str(event.data.get("site", "")))
-            placed[-1:] = [placed[-1].between(None, event.time_s), after]
+    for time_s, site in moves_of(recording, probe):
+        after = replace(placed[-1].between(time_s), site=site)
+        placed[-1:] = [placed[-1].between(None, time_s), after]
     return placed
 
 

@@ -11,6 +11,7 @@ from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.readings.readings import Reading
 
 _DIGIT_ROWS = 3
+_LEAST_LABEL_COLUMNS = 4
 _NULL_RANGE_PERCENT = 40
 
 
@@ -56,8 +57,10 @@ class Panel(Drawn):
             text, ink = f"{text}?", Ink.WARNING
         digits = _large(reading.text)
         if canvas.height > 1 and len(digits[0]) <= canvas.width - bool(reading.doubt):
-            after = canvas.text(0, 0, reading.label, reading.ink)
             remark = f"({detail})" if is_stale else f"{reading.unit}  {detail}".strip()
+            # The name gives way, because a number that is cut short is another number.
+            room = max(_LEAST_LABEL_COLUMNS, canvas.width - len(remark) - 1)
+            after = canvas.part(0, 0, room, 1).text(0, 0, reading.label, reading.ink)
             canvas.text(after + 1, 0, remark, Ink.WARNING if is_stale else Ink.DIM)
             for y, line in enumerate(digits, start=1):
                 after = canvas.text(0, y, line, ink)

@@ -183,7 +183,8 @@ def _flow(found: Findings, visit: Visit) -> Iterator[Reading]:
         return
     flow, summary = _Source(visit.doppler, found, channel, Ink.FLOW), visit.doppler.summary
     if summary.peak_m_s is not None or (visit.probe.carrier_hz and summary.peak_hz is None):
-        yield flow.reading("Peak", "m/s", summary.peak_m_s, decimals=2)
+        is_assumed = visit.probe.format != "envelope" and visit.probe.angle_deg is None
+        yield flow.reading("Peak", "m/s", summary.peak_m_s, decimals=2, detail="at 0°" * is_assumed)
     else:
         peak_khz = summary.peak_hz and summary.peak_hz / 1000
         yield flow.reading("Peak", "kHz", peak_khz, decimals=2, key=f"{channel} Peak kHz")

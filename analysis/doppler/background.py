@@ -56,7 +56,7 @@ def find_background(spectra: Spectrogram) -> Background | None:
     hiss = _hiss(blocks)
     is_live = hiss > _SILENT_FRACTION * np.quantile(hiss, 0.6)
     blocks, heard = blocks[is_live], heard[is_live]
-    gain = ndimage.median_filter(hiss[is_live], _GAIN_BLOCKS, mode="reflect")
+    gain = _gain(hiss[is_live])
     if gain.max() > _GAIN_CHANGE * gain.min():
         blocks = blocks / gain[:, None]
         frame_gain = np.interp(np.arange(len(power)) / _FRAMES_PER_BLOCK - 0.5, heard, gain)
@@ -84,6 +84,12 @@ def _hiss(blocks: Floats) -> Floats:
     usual = np.exp(np.log(blocks).mean(axis=0))
     ranked = np.sort(blocks / usual, axis=1)
     return ranked[:, ranked.shape[1] // 4]
+
+
+def _gain(hiss: Floats) -> Floats:
+    """Brisk flow can raise the hiss for half of each cycle. Only a rise that lasts is gain."""
+    lasting = ndimage.grey_opening(hiss, _GAIN_BLOCKS, mode="reflect")
+    return np.asarray(ndimage.median_filter(lasting, _GAIN_BLOCKS, mode="reflect"))
 
 
 def _clicks(is_raised: Booleans, is_directional: bool) -> Booleans:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hemobench.analysis.doppler import DopplerSettings, trace_envelope
+from hemobench.analysis.doppler import DopplerSettings, spectrogram, trace_envelope
+from hemobench.analysis.doppler.background import find_background
 from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
@@ -122,3 +123,13 @@ def test_the_mean_frequency_of_parabolic_flow_is_half_its_maximum():
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         error_percent(iq_probe(SOUND, RATE_HZ), **settings)
+
+
+def test_a_systole_that_raises_the_hiss_is_not_a_change_of_gain():
+    jet = Outflow(et_s=0.25)
+    times_s = np.arange(6 * 12000) / 12000
+    # As from a unit that distorts loud sound, for half of each cycle.
+    is_loud = jet(times_s) > 0
+    samples = sound(jet, 6, 12000, 30) + 0.05 * is_loud * noise(len(times_s), 1)
+    spectra = spectrogram(iq_probe(samples, 12000), 0.016)
+    assert find_background(spectra).power is spectra.power

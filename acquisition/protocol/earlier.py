@@ -66,6 +66,18 @@ def has_twin_pump(rig: Rig) -> bool:
     return rig.tables.pump.simulated if rig.tables.pump else not rig.has_real_device
 
 
+def is_new_every_time(rig: Rig) -> bool:
+    """As the subject of a shipped simulated rig is."""
+    return has_twin_pump(rig) and (subject_id(rig) or "simulated").startswith("simulated")
+
+
+def dosing_same_id(runs: Iterable[EarlierRun], rig: Rig) -> list[EarlierRun]:
+    """Those that gave a drug to a subject of this id. A weight is too little to count a dose on."""
+    if not subject_id(rig) or is_new_every_time(rig):
+        return []
+    return [run for run in runs if run.doses and run.is_on_subject_of(rig)]
+
+
 def each_once(runs: Iterable[EarlierRun]) -> list[EarlierRun]:
     """The runs with those that they followed, so that only the last of a series need be named."""
     runs = list(runs)

@@ -6,9 +6,9 @@ from pathlib import Path
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier import (
     EarlierRun,
+    dosing_same_id,
     each_once,
     left_unfinished,
-    subject_id,
 )
 from hemobench.acquisition.protocol.earlier_files import (
     SAME_SESSION_S,
@@ -44,14 +44,9 @@ def runs_to_count(protocol: Protocol, rig: Rig, after: Paths, out: Path | None) 
     ]
     nearby = [run for folder in folders for run in recent_runs(folder, rig)]
     _refuse_missed([run for run in left_unfinished(nearby, protocol, rig) if run.id not in known])
-    session = [run for folder in folders for run in _this_session(folder, rig)]
+    lately = [run for folder in folders for run in recent_runs(folder, rig, SAME_SESSION_S)]
+    session = dosing_same_id(lately, rig)
     return each_once([*named, *(run for run in (*sequels, *session) if run.id not in known)])
-
-
-def _this_session(folder: Path, rig: Rig) -> list[EarlierRun]:
-    """The runs that lately dosed this subject. A weight is too little to count a dose on."""
-    runs = recent_runs(folder, rig, SAME_SESSION_S) if subject_id(rig) else []
-    return [run for run in runs if run.doses and run.is_on_subject_of(rig)]
 
 
 def _refuse_missed(missed: Sequence[EarlierRun]) -> None:

@@ -10,7 +10,13 @@ from typing import Any, TypeAlias
 
 from pydantic import TypeAdapter
 
-from hemobench.acquisition.protocol.earlier import EarlierRun, Given, has_twin_pump, subject_id
+from hemobench.acquisition.protocol.earlier import (
+    EarlierRun,
+    Given,
+    has_twin_pump,
+    is_new_every_time,
+    subject_id,
+)
 from hemobench.acquisition.storage.entries import SubjectChanged
 from hemobench.acquisition.storage.journal import JournalReader, try_lock
 from hemobench.acquisition.storage.names import journal_of, recording_of
@@ -47,10 +53,7 @@ def read_earlier(paths: Paths, rig: Rig) -> list[EarlierRun]:
 
 def recent_runs(folder: Path, rig: Rig, within_s: float = _RECENT_S) -> list[EarlierRun]:
     """Those in the files that were lately written there, as far as they can be read."""
-    # The subject of a shipped simulated rig is a new one every time.
-    if has_twin_pump(rig) and (subject_id(rig) or "simulated").startswith("simulated"):
-        return []
-    return runs_in_folder(folder, within_s)
+    return [] if is_new_every_time(rig) else runs_in_folder(folder, within_s)
 
 
 def runs_in_folder(folder: Path, within_s: float = _RECENT_S) -> list[EarlierRun]:

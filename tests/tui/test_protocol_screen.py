@@ -111,6 +111,28 @@ async def test_a_protocol_after_an_abort_counts_what_was_given(tmp_path):
 
 
 @driven
+async def test_a_complete_run_counts_against_the_next_on_the_same_id(tmp_path):
+    head = PROTOCOL[: PROTOCOL.index("[[steps]]")].replace("100 ug/kg", "0.3 ug/kg")
+    step = '[[steps]]\ninfuse = "phenylephrine"\nrate = "10 ug/kg/min"\nduration = "1 s"\n'
+    (tmp_path / "mine.toml").write_text(head + step, encoding="utf-8")
+    async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
+        steering, engine = user.screen.steering, user.screen.session.engine
+        engine.set_subject({"id": "R1", "weight_kg": 0.3})
+        await user.press("P", "1")
+        await user.press("2")
+        await user.until(lambda: steering.status.prompt)
+        await user.press("enter", "enter")
+        await user.until(lambda: not steering.runner)
+        await user.press("P", "1")
+        assert "above its max_total" in " ".join(user.text.replace("│", " ").split())
+        assert "tart it" not in user.text
+
+        engine.set_subject({"id": "R2", "weight_kg": 0.3})
+        await user.press("escape", "P", "1")
+        assert "Start it, and record" in user.text
+
+
+@driven
 async def test_x_works_under_a_dialog_and_quitting_ends_the_protocol(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
@@ -152,7 +174,8 @@ async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path,
     given = (Given("phenylephrine", "50 ug/ml", 0.25),)
     done = EarlierRun("1", "mine", "old.h5", "R1", 0.3, True, "complete", doses=given)
     others = replace(done, id="2", recording="other.h5", subject_id="R2")
-    monkeypatch.setattr(conductor, "recent_runs", lambda *_: [done, others])
+    # From the day before: too long ago to be counted.
+    monkeypatch.setattr(conductor, "recent_runs", lambda *a: [] if a[2:] else [done, others])
     guards = "".join(f'[[guards]]\nwatch = "abp.mean_mmhg"\nmin = {n}\n' for n in range(20, 40))
     (tmp_path / "mine.toml").write_text(PROTOCOL + guards, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:

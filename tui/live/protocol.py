@@ -113,7 +113,8 @@ class Steering:
                 runner, uncounted = conductor.prepare(protocol, session.rig, session.folder)
             except Exception as error:
                 return literal(explained(error), _WARNING), choices
-            label = "Dose again: start it, and record" if uncounted else "Start it, and record"
+            is_again = uncounted or runner.plan.after
+            label = "Dose again: start it, and record" if is_again else "Start it, and record"
             return _summary(runner.plan, uncounted), choices | {label: runner}
 
         def start(runner: Runner | None) -> None:
@@ -162,9 +163,11 @@ def _summary(plan: Plan, uncounted: list[EarlierRun]) -> Text:
     ]
     again = " DOSED BEFORE. This run counts its doses from 0. "
     if plan.after:
-        again = " DOSED BEFORE. Not all of it counts against the limits. "
+        again = (
+            f" DOSED BEFORE. {'Not all of it' if uncounted else 'That'} counts against the limits. "
+        )
     lines = [
-        *[Text(again, f"{BADGE} #ffd700")] * bool(uncounted),
+        *[Text(again, f"{BADGE} #ffd700")] * bool(uncounted or plan.after),
         *map(literal, [f"{len(plan.steps)} step(s) in {length}{weight}.", *doses]),
         *(literal(f"Not counted: {run}", _WARNING) for run in uncounted),
         *(literal(f"Counted against the limits: {run}", _WARNING) for run in plan.after),

@@ -19,7 +19,7 @@ from hemobench.core.signal import Signal
 from hemobench.core.version import VERSION
 from hemobench.instruments.bench import ProbeSpec
 
-_PIECE_SAMPLES = 1 << 20
+_PIECE_SAMPLES = 1 << 16
 _SPARE_BYTES = 1 << 20
 
 

@@ -18,7 +18,7 @@ ReadCounts: TypeAlias = Callable[[int, int, int], NDArray[Any]]
 
 _WRITE_BYTES = 16 << 20
 # A slow device's blocks are tiny, and each takes far more memory than its samples.
-_WRITE_PIECES = 600
+_WRITE_PIECES = 100
 _MIN_SAMPLES_PER_CHECKSUM = 256
 
 

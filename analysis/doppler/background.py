@@ -58,7 +58,7 @@ def find_background(spectra: Spectrogram) -> Background | None:
     blocks, heard = blocks[is_live], heard[is_live]
     gain = _gain(hiss[is_live])
     if gain.max() > _GAIN_CHANGE * gain.min():
-        blocks = blocks / gain[:, None]
+        blocks /= gain[:, None]
         frame_gain = np.interp(np.arange(len(power)) / _FRAMES_PER_BLOCK - 0.5, heard, gain)
         power = power / frame_gain[:, None].astype(np.float32)
     noise = np.sort(blocks, axis=0)[int(_QUIET_QUANTILE * len(blocks))] / _QUIET_OVER_MEAN

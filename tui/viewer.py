@@ -10,6 +10,7 @@ from typing import ClassVar, TypeVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding
+from textual.containers import Horizontal
 from textual.screen import Screen
 from textual.widgets import Footer
 
@@ -40,10 +41,16 @@ _COVERED_FRAME_S = 0.25
 _MOST_FRAMES_OWED = 3
 
 
+class _Middle(Horizontal):
+    # Textual would otherwise style the rows behind the chart for every frame.
+    BLANK = True
+
+
 class Viewer(Screen[None], inherit_bindings=False):
     """A subclass says what moves (`advance`, `hold`), and between which times (`bounds_s`)."""
 
     AUTO_FOCUS = ""
+    BLANK = True
     KEYS: ClassVar[dict[str, list[Binding]]] = {}
 
     def __init__(self, view: View, frames_per_s: float) -> None:
@@ -80,6 +87,9 @@ class Viewer(Screen[None], inherit_bindings=False):
 
     def between_frames(self) -> None:
         """Starts work on other threads, which would slow a frame by taking turns with it."""
+
+    def middle(self) -> Horizontal:
+        return _Middle(self.chart, self.panel, id="middle")
 
     def compose_bottom(self) -> ComposeResult:
         yield self.info

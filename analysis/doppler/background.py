@@ -60,7 +60,7 @@ def find_background(spectra: Spectrogram) -> Background | None:
     if gain.max() > _GAIN_CHANGE * gain.min():
         blocks /= gain[:, None]
         frame_gain = np.interp(np.arange(len(power)) / _FRAMES_PER_BLOCK - 0.5, heard, gain)
-        power = power / frame_gain[:, None].astype(np.float32)
+        power = np.divide(power, frame_gain[:, None], dtype=np.float32)
     noise = np.sort(blocks, axis=0)[int(_QUIET_QUANTILE * len(blocks))] / _QUIET_OVER_MEAN
     if spectra.is_directional:
         noise = _without_steady_flow_by_mirror(noise)

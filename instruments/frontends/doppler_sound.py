@@ -22,6 +22,8 @@ from hemobench.instruments.subject.flows import Flow
 MIN_PRF_HZ = 500.0
 _OVERSAMPLING = 8
 _PIECE_S = 0.4
+# A longer piece takes so long to make that the twin's samples come late.
+_LONGEST_PIECE = 1 << 14
 _CLICK_CYCLES = 0.003
 _WALL_FILTER_M_S = 0.03
 
@@ -79,7 +81,7 @@ class Sound:
         self._prf_hz, self._format, self._seed = prf_hz, format, seed
         self._q_factor = np.complex64(q_factor)
         self._click_s = max(_CLICK_CYCLES * cycle_s, 3 / prf_hz)
-        self._length = 1 << round(math.log2(_PIECE_S * prf_hz))
+        self._length = min(1 << round(math.log2(_PIECE_S * prf_hz)), _LONGEST_PIECE)
         # Each end of a piece has a margin, where the filters wrap round, and then a fade.
         self._margin = self._length // 32
         self._step_s = (self._length - 3 * self._margin) / prf_hz

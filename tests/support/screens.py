@@ -63,7 +63,7 @@ class User:
         for _ in range(4):
             if not screen.is_running:
                 return
-            screen._drawn_at = screen._panel_at = 0.0
+            screen._drawn_at = screen._state_at = screen._panel_at = 0.0
             for background in screen.backgrounds:
                 background._rested_at = 0.0
             screen.tick()

@@ -8,6 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+from textual.strip import Strip
 
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
@@ -132,3 +135,22 @@ def test_a_long_name_does_not_cut_a_number_short():
     panel.readings, panel.now_s = [reading], -np.inf
     panel.draw(canvas)
     assert "mmHg  mean 100" in canvas.strips()[1].text
+
+
+@pytest.mark.parametrize("depth", ["true", "256"])
+def test_the_short_escape_codes_show_what_textuals_own_would(depth):
+    canvas = Canvas.blank(30, 6, depth)
+    canvas.picture(np.random.default_rng(0).random((12, 60)) ** 3)
+    canvas.bars(np.linspace(0, 0.9, 60), np.linspace(0.1, 1, 60), Ink.FLOW)
+    canvas.text(3, 2, "心 a", Ink.WARNING)
+    console = Console(color_system={"true": "truecolor"}.get(depth, depth), force_terminal=True)
+
+    def cells(escaped):
+        text = Text.from_ansi(escaped)
+        styles = [text.get_style_at_offset(console, at) for at in range(len(text))]
+        return text.plain, [(s.color.get_truecolor(), s.bgcolor.get_truecolor()) for s in styles]
+
+    for row in canvas.strips():
+        ours, textuals = row.render(console), Strip(list(row)).render(console)
+        assert cells(ours) == cells(textuals)
+        assert len(ours) < len(textuals)

@@ -1,28 +1,25 @@
 """A grid of character cells held in arrays, and the widget that shows one."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from rich.cells import get_character_cell_size
-from rich.segment import Segment
 from textual.app import App
 from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
 from hemobench.core.arrays import Booleans, Floats, Integers
-from hemobench.tui.drawing.colours import INKS, LEVELS, RAMP, Depth, Ink, styles
+from hemobench.tui.drawing.colours import LEVELS, RAMP, Depth, Ink
+from hemobench.tui.drawing.strips import BLANK, FILLER, strips_of
 
 DOTS_ACROSS, DOTS_DOWN = 2, 4
 SLASH = "\N{BOX DRAWINGS LIGHT DIAGONAL UPPER RIGHT TO LOWER LEFT}"
 CANNOT_DRAW = "This cannot be drawn:"
 
-_BLANK = ord(" ")
-# The second cell of a wide character.
-_FILLER = 0
 _BRAILLE = 0x2800
 _DOT_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]], np.uint8)
 _QUADRANTS = np.array([ord(glyph) for glyph in " ▘▝▀▖▌▞▛▗▚▐▜▄▙▟█"])
@@ -34,12 +31,15 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
 
 
-class _Row(Strip):
-    """Textual's strip remembers itself when divided, and each frame would await the collector."""
-
-    def divide(self, cuts: Iterable[int]) -> Sequence[Strip]:
-        cuts = list(cuts)
-        return [self] if cuts == [self.cell_length] else super().divide(cuts)
+@lru_cache(maxsize=1024)
+def _cells(text: str, room: int) -> Integers:
+    codes: list[int] = []
+    for character in printable(text):
+        cells = get_character_cell_size(character)
+        if len(codes) + cells > room:
+            break
+        codes += [ord(character), FILLER][:cells]
+    return np.array(codes, "<u4")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Canvas:
 
     @classmethod
     def blank(cls, width: int, height: int, depth: Depth) -> Self:
-        glyphs = np.full((height, width), _BLANK, "<u4")
+        glyphs = np.full((height, width), BLANK, "<u4")
         return cls(glyphs, np.zeros(glyphs.shape, int), np.zeros(glyphs.shape, int), depth)
 
     @property
@@ -71,23 +71,18 @@ class Canvas:
         """Writes as much as fits, and returns the column after it."""
         if not (0 <= y < self.height and 0 <= x < self.width):
             return x
-        codes: list[int] = []
-        for character in printable(text[: 2 * self.width]):
-            cells = get_character_cell_size(character)
-            if x + len(codes) + cells > self.width:
-                break
-            codes += [ord(character), _FILLER][:cells]
+        codes = _cells(text[: 2 * self.width], self.width - x)
         row, stop = self.glyphs[y], x + len(codes)
-        if codes and x and row[x] == _FILLER:
-            row[x - 1] = _BLANK
-        if codes and stop < self.width and row[stop] == _FILLER:
-            row[stop] = _BLANK
+        if len(codes) and x and row[x] == FILLER:
+            row[x - 1] = BLANK
+        if len(codes) and stop < self.width and row[stop] == FILLER:
+            row[stop] = BLANK
         row[x:stop], self.inks[y, x:stop] = codes, ink
         return stop
 
     def fill(self, glyph: str, ink: int) -> None:
         """Fills the cells that hold nothing, so that it never hides a trace."""
-        empty = (self.glyphs == _BLANK) & (self.papers <= RAMP)
+        empty = (self.glyphs == BLANK) & (self.papers <= RAMP)
         self.glyphs[empty], self.inks[empty] = ord(glyph), ink
 
     def bars(self, lows: Floats, highs: Floats, ink: int) -> None:
@@ -115,24 +110,10 @@ class Canvas:
         step = 1 if self.depth == "true" else 2
         self.inks[:], self.papers[:] = (RAMP + s * LEVELS // step * step for s in (high, low))
         quadrants = _QUADRANTS[bright[0] + 2 * bright[1] + 4 * bright[2] + 8 * bright[3]]
-        self.glyphs[:] = np.where(self.inks > self.papers, quadrants, _BLANK)
+        self.glyphs[:] = np.where(self.inks > self.papers, quadrants, BLANK)
 
     def strips(self) -> list[Strip]:
-        if not self.glyphs.size:
-            return [Strip([], 0)] * self.height
-        # A blank cell takes the ink before it, which makes for long runs and few escape codes.
-        cell = np.arange(self.glyphs.size)
-        inked = np.maximum.accumulate(np.where(self.glyphs.ravel() != _BLANK, cell, 0))
-        keys = self.inks.ravel()[inked] * INKS + self.papers.ravel()
-        starts = np.flatnonzero((np.diff(keys, prepend=-1) != 0) | (cell % self.width == 0))
-        text, table = self.glyphs.tobytes().decode("utf-32-le"), styles(self.depth)
-        firsts = starts.tolist()
-        runs = [text[a:b] for a, b in zip(firsts, [*firsts[1:], len(text)], strict=True)]
-        if chr(_FILLER) in text:
-            runs = [run.replace(chr(_FILLER), "") for run in runs]
-        segments = list(map(Segment, runs, [table[key] for key in keys[starts].tolist()]))
-        rows = np.searchsorted(starts, np.arange(self.height + 1) * self.width).tolist()
-        return [_Row(segments[rows[y] : rows[y + 1]], self.width) for y in range(self.height)]
+        return strips_of(self.glyphs, self.inks, self.papers, self.depth)
 
     def _dots(self, dots: Booleans, ink: int) -> None:
         cells = dots.reshape(self.height, DOTS_DOWN, self.width, DOTS_ACROSS)
@@ -178,5 +159,7 @@ class Drawn(Widget):
                 # A crash would end the recording, which matters more than any picture.
                 canvas.text(0, 0, f"{CANNOT_DRAW} {error}", Ink.WARNING)
             lines = self._drawn = canvas.strips()
+        if crop == (0, 0, width, height):
+            return lines
         shown = [lines[y] if y < height else Strip.blank(width) for y in crop.line_range]
         return [line.crop(*crop.column_span) for line in shown]

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.color import Color
 from rich.style import Style
 
@@ -55,11 +56,27 @@ def ramp(depth: Depth) -> list[Color]:
 
 
 @cache
-def styles(depth: Depth) -> list[Style]:
+def styles(depth: Depth) -> NDArray[np.object_]:
     """A style for each pair of inks, at `ink * INKS + paper`."""
     if depth == "none":
         plain = {int(ink): style for ink, style in _PLAIN.items()}
-        return [plain.get(ink, Style()) for ink in range(INKS) for _ in range(INKS)]
+        return np.array([plain.get(ink, Style()) for ink in range(INKS) for _ in range(INKS)])
+    colours = _colours(depth)
+    return np.array([Style.from_color(ink, paper) for ink in colours for paper in colours])
+
+
+@cache
+def changes(depth: Depth) -> NDArray[np.object_]:
+    """The escape code for each `[ink, paper]`. `INKS` stands for one that stays as it is."""
+    inks, papers = (
+        [*(colour.get_ansi_codes(foreground=is_ink) for colour in _colours(depth)), ()]
+        for is_ink in (True, False)
+    )
+    return np.array(
+        [[f"\x1b[{';'.join(ink + paper)}m" for paper in papers] for ink in inks], object
+    )
+
+
+def _colours(depth: Depth) -> list[Color]:
     named = [Color.from_ansi(number) for number in _NUMBERS.values()]
-    colours = [*named, *[named[0]] * (RAMP - len(named)), *ramp(depth)]
-    return [Style.from_color(ink, paper) for ink in colours for paper in colours]
+    return [*named, *[named[0]] * (RAMP - len(named)), *ramp(depth)]

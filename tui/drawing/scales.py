@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,14 +48,22 @@ class Scale:
 
     def label(self, gutter: Canvas) -> None:
         """Round values, each beside the row that it falls in."""
-        low, high = sorted((self.low, self.high))
-        values, step = ticks(low, high, max(3, gutter.height * 0.5))
-        gutter.part(gutter.width - 1, 0, 1, gutter.height).fill("│", Ink.RULE)
-        for value in values:
-            text = number(value, step)
-            text = text if len(text) < gutter.width else f"{value:.0e}".replace("e+", "e")
-            text = f"{text.replace('e-0', 'e-')}┤".rjust(gutter.width)
-            gutter.text(0, self.row(value, gutter.height), text, Ink.DIM)
+        labels = _labels(self, gutter.width, gutter.height)
+        gutter.glyphs[:], gutter.inks[:] = labels.glyphs, labels.inks
+
+
+@lru_cache(maxsize=64)
+def _labels(scale: Scale, width: int, height: int) -> Canvas:
+    gutter = Canvas.blank(width, height, "none")
+    low, high = sorted((scale.low, scale.high))
+    values, step = ticks(low, high, max(3, height * 0.5))
+    gutter.part(width - 1, 0, 1, height).fill("│", Ink.RULE)
+    for value in values:
+        text = number(value, step)
+        text = text if len(text) < width else f"{value:.0e}".replace("e+", "e")
+        text = f"{text.replace('e-0', 'e-')}┤".rjust(width)
+        gutter.text(0, scale.row(value, height), text, Ink.DIM)
+    return gutter
 
 
 def ticks(low: float, high: float, most: float) -> tuple[list[float], float]:

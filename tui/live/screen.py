@@ -9,7 +9,6 @@ from typing import ClassVar
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal
 
 from hemobench.acquisition.protocol import Protocol
 from hemobench.core.clock import VirtualClock
@@ -42,6 +41,7 @@ _ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S = 0.07, 1.0
 _MARKING_SHARE, _MARKING_INTERVAL_S = 0.04, 0.25
 # Digits that change faster than this cannot be read.
 _PANEL_INTERVAL_S = 0.7
+_STATE_INTERVAL_S = 0.18
 _ROWS_FOR_TRENDS = 40
 _UNSAVED = " It is not saved, because nothing is being recorded."
 
@@ -102,7 +102,7 @@ class BenchScreen(Viewer):
         self.sealer = Background(self.info.warn)
         self.backgrounds += [self.analyst, self.marker, self.sealer, self.steering.planner]
         self._analysed_s = self._marked_s = -math.inf
-        self._panel_at = 0.0
+        self._state_at = self._panel_at = 0.0
         self._mark_count = 0
         self._is_asked_to_stop = self._is_leaving = self._is_late = False
         self._possible: dict[str, bool] = {}
@@ -113,9 +113,7 @@ class BenchScreen(Viewer):
         yield self.status
         yield self.alarms
         yield self.steps
-        with Horizontal(id="middle"):
-            yield self.chart
-            yield self.panel
+        yield self.middle()
         yield self.trends
         yield from self.compose_bottom()
 
@@ -160,7 +158,9 @@ class BenchScreen(Viewer):
         self._is_late = all(device.connected and device.silent_s > _LATE_S for device in health)
         monitor.note_clipping([name for device in health for name in device.clipped], now_s)
         self.calibrating.advance()
-        self._show_state(now_s)
+        if time.monotonic() - self._state_at >= _STATE_INTERVAL_S:
+            self._state_at = time.monotonic()
+            self._show_state(now_s)
 
     def between_frames(self) -> None:
         now_s = self.session.now_s

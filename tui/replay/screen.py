@@ -9,7 +9,6 @@ from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal
 
 from hemobench.acquisition.edits import EditFile, Note, Rejection, with_edits
 from hemobench.core.errors import HemobenchError
@@ -96,9 +95,7 @@ class ReplayScreen(Viewer):
 
     def compose(self) -> ComposeResult:
         yield self.status
-        with Horizontal(id="middle"):
-            yield self.chart
-            yield self.panel
+        yield self.middle()
         yield self.table
         yield self.overview
         yield from self.compose_bottom()

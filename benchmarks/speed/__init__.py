@@ -4,16 +4,13 @@ A part is a module here with `rows(data: Path | None) -> Iterator[Row]`. `data` 
 reference recordings, if one was given. A part raises `NotMeasuredError` if it lacks what it needs.
 """
 
-import os
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from tempfile import TemporaryDirectory
 
 
 class NotMeasuredError(Exception):
@@ -56,18 +53,11 @@ def side_by_side(*works: Callable[[], object], rounds: int = 5) -> list[float]:
 
 
 def run_python(*arguments: object) -> bytes:
-    """The output of a new interpreter, as in `run_python("-m", "hemobench", "--help")`.
-
-    Bytecode is cached as in a usual installation, so that no command is timed compiling.
-    """
-    command = [sys.executable, *map(str, arguments)]
-    caching = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _bytecode_folder().name}
-    return subprocess.check_output(command, env=os.environ | caching)
-
-
-@cache
-def _bytecode_folder() -> TemporaryDirectory[str]:
-    return TemporaryDirectory()
+    """The output of a new interpreter, as in `run_python("-m", "hemobench", "--help")`."""
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr.decode(errors="replace"))
+    return done.stdout
 
 
 def peer(package: str, name: str) -> str:

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from benchmarks.accuracy import print_table
 from benchmarks.speed import NotMeasuredError, Row
@@ -34,7 +35,10 @@ def main() -> int:
         f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}. A ratio is hemobench's figure over the other.\n"
     )
-    print_table(_HEADER, measured())
+    with TemporaryDirectory() as folder:
+        # As in a usual installation, so that no child process is timed compiling.
+        os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=folder)
+        print_table(_HEADER, measured())
     for problem in problems:
         print(problem, file=sys.stderr)
     return int(bool(problems))

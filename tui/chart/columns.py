@@ -1,5 +1,6 @@
 """Signals reduced to one value for each column of a plot. Nothing is drawn across a gap."""
 
+import time
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 
 _TILE = 8
+_PATIENT_SHARE = 0.03
 # The wall filter needs some sound on either side of a frame.
 SPECTRUM_MARGIN_FRAMES = 3
 
@@ -44,10 +46,13 @@ class Grid:
 
 
 class Tiles:
-    """Keeps the columns in view, so that scrolling computes only the new ones."""
+    """Keeps the columns in view, so that scrolling computes only the new ones.
+
+    With `patience_s`, the newest wait that long, or on a slow computer up to twice as long.
+    """
 
     def __init__(self, patience_s: float = 0.0) -> None:
-        self._patience_s = patience_s
+        self._patience_s = self._least_patience_s = patience_s
         self._key: Hashable = None
         self._tiles: dict[int, tuple[Floats, float]] = {}
 
@@ -64,7 +69,13 @@ class Tiles:
         due = [n for n in numbers if self._is_due(n, grid.step_s, settled_s)]
         if due:
             run = range(due[0], kept.stop if due[-1] == numbers[-1] else due[-1] + 1)
+            before_s = time.thread_time()
             values = compute(Grid(run[0] * _TILE, len(run) * _TILE, grid.step_s).edges_s)
+            rest_s, least_s = (
+                (time.thread_time() - before_s) / _PATIENT_SHARE,
+                self._least_patience_s,
+            )
+            self._patience_s = min(max(rest_s, least_s), 2 * least_s)
             for n, tile in zip(run, np.split(values, len(run)), strict=True):
                 self._tiles[n] = tile, settled_s
         joined = np.concatenate([self._tiles[n][0] for n in numbers])

@@ -37,8 +37,8 @@ _LAG_S = 0.015
 # It waits this long for late samples, and then scrolls on to show that none are coming.
 _MOST_LAG_S = 1.0
 _LATE_S, _YIELDING_FRAME_S = 0.4, 0.5
-_ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S = 0.07, 1.0
-_MARKING_SHARE, _MARKING_INTERVAL_S = 0.04, 0.25
+_ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S = 0.05, 1.0
+_MARKING_SHARE, _MARKING_INTERVAL_S = 0.025, 0.25
 # Digits that change faster than this cannot be read.
 _PANEL_INTERVAL_S = 0.7
 _STATE_INTERVAL_S = 0.18

@@ -48,6 +48,12 @@ def resident_mb():
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+def stolen_s():
+    """The processor time that the host of a virtual machine has withheld from it."""
+    ticks = int(Path("/proc/stat").read_text(encoding="ascii").split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
 def child(rig, seconds, folder):
     """Runs the bench as `hemobench bench RIG --record` does, and notes what it draws and when."""
     # Arrays, so that these notes do not show as growing memory.
@@ -77,7 +83,7 @@ def child(rig, seconds, folder):
             while session.now_s < first_s + seconds:
                 time.sleep(1)
                 if session.now_s >= first_s:
-                    usage.append((session.now_s, time.process_time(), resident_mb()))
+                    usage.append((session.now_s, time.process_time(), resident_mb(), stolen_s()))
             session.has_ended = True
 
         screen.chart.draw, app = timed_draw, Shell(screen)
@@ -88,7 +94,7 @@ def child(rig, seconds, folder):
     # The longest wait of any sample is that of the first one that the frame before lacked.
     writes = np.searchsorted(written_s, np.take(drawn_s, frames), "right")
     waits_s = np.take(written_s, writes) - np.take(newest_s, frames - 1)
-    times_s, processor_s, memory_mb = np.array(usage).T
+    times_s, processor_s, memory_mb, withheld_s = np.array(usage).T
     settled = times_s > min(HISTORY_FULL_S, times_s[0] + seconds / 2)
     with open_recording(session.sealed[0].path) as recording:
         channel = recording.channels[0]
@@ -99,7 +105,9 @@ def child(rig, seconds, folder):
             "latency_median_ms": 1000 * np.median(waits_s),
             "latency_p99_ms": 1000 * np.quantile(waits_s, 0.99),
             "latency_max_ms": 1000 * max(waits_s),
-            "memory_mb": memory_mb[-1],
+            "cores_withheld_by_host": np.ptp(withheld_s) / np.ptp(times_s),
+            "memory_least_mb": memory_mb[settled].min(),
+            "memory_most_mb": memory_mb[settled].max(),
             "memory_growth_mb_min": 60 * np.polyfit(times_s[settled], memory_mb[settled], 1)[0],
             "gaps": len(recording.gaps),
             "missing_ms": 1000 * (recording.duration_s - len(channel) / channel.rate_hz),

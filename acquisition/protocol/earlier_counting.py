@@ -24,7 +24,7 @@ from hemobench.instruments.rig import Rig
 
 
 def runs_to_count(protocol: Protocol, rig: Rig, after: Paths, out: Path | None) -> list[EarlierRun]:
-    """Those in `after`, their sequels, and this session's on the same subject.
+    """Those in `after`, their sequels, and the latest on the same subject.
 
     Refuses to pass over one that ended early. Without `out`, the run is only being planned.
     """

@@ -84,5 +84,5 @@ def _true_angle_deg(
 ) -> float | None:
     if (null := probe_null(*pair, species)) is None:
         return None
-    theta0_deg = sum(beam.angle_deg or 0 for beam in pair) / 2
+    theta0_deg = theta0_of(*pair, None)
     return abs(theta0_deg + (null.tilt_deg if probe.name == pair[0].name else -null.tilt_deg))

@@ -30,6 +30,13 @@ max = 5
 """
 
 
+async def start_with_a_loaded_syringe(user):
+    await user.press("P", "1")
+    await user.press("2")
+    await user.until(lambda: user.screen.steering.status.prompt)
+    await user.press("enter", "enter")
+
+
 @driven
 async def test_a_protocol_is_steered_by_keys(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
@@ -99,10 +106,7 @@ async def test_a_protocol_after_an_abort_counts_what_was_given(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
         steering = user.screen.steering
-        await user.press("P", "1")
-        await user.press("2")
-        await user.until(lambda: steering.status.prompt)
-        await user.press("enter", "enter")
+        await start_with_a_loaded_syringe(user)
         await user.until(lambda: (given := steering.status.infusion) and given.delivered_ml)
         await user.press("P", "3")
         await user.until(lambda: not steering.runner)
@@ -118,10 +122,7 @@ async def test_a_complete_run_counts_against_the_next_on_the_same_id(tmp_path):
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
         steering, engine = user.screen.steering, user.screen.session.engine
         engine.set_subject({"id": "R1", "weight_kg": 0.3})
-        await user.press("P", "1")
-        await user.press("2")
-        await user.until(lambda: steering.status.prompt)
-        await user.press("enter", "enter")
+        await start_with_a_loaded_syringe(user)
         await user.until(lambda: not steering.runner)
         await user.press("P", "1")
         assert "above its max_total" in " ".join(user.text.replace("│", " ").split())
@@ -137,10 +138,7 @@ async def test_x_works_under_a_dialog_and_quitting_ends_the_protocol(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
         steering = user.screen.steering
-        await user.press("P", "1")
-        await user.press("2")
-        await user.until(lambda: steering.status.prompt)
-        await user.press("enter", "enter")
+        await start_with_a_loaded_syringe(user)
         await user.until(lambda: steering.status.infusion)
         await user.press("question_mark", "X")
         await user.until(lambda: not steering.status.infusion)

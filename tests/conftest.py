@@ -27,6 +27,22 @@ def pytest_sessionfinish(session):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_state(tmp_path_factory):
+    """For the fixtures that outlive a test. The user's own dose ledger is never touched."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HEMOBENCH_STATE", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def state(tmp_path_factory, monkeypatch):
+    """Each test is a new user."""
+    folder = tmp_path_factory.mktemp("state")
+    monkeypatch.setenv("HEMOBENCH_STATE", str(folder))
+    return folder
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of reference recordings."""

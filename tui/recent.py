@@ -1,14 +1,12 @@
 """The recordings that this user made or opened last."""
 
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 
-from platformdirs import user_state_path
-
 from hemobench.core.errors import HemobenchError
 from hemobench.core.output import new_file
+from hemobench.core.state import state_folder
 
 _KEPT = 12
 
@@ -30,5 +28,4 @@ def remember(path: Path) -> None:
 
 
 def _list_path() -> Path:
-    folder = os.environ.get("HEMOBENCH_STATE") or user_state_path("hemobench", appauthor=False)
-    return Path(folder) / "recent.json"
+    return state_folder() / "recent.json"

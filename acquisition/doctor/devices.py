@@ -10,7 +10,7 @@ import numpy as np
 
 from hemobench.acquisition.doctor.capture import Capture
 from hemobench.acquisition.doctor.findings import Finding, judge
-from hemobench.acquisition.storage.journal import sync_file
+from hemobench.acquisition.storage.system import sync_file
 from hemobench.instruments.rig.loading import RigDevice
 
 # A few seconds of arrival times can reveal a wrong rate, but not an oscillator's error.

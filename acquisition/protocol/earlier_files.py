@@ -18,8 +18,9 @@ from hemobench.acquisition.protocol.earlier import (
     subject_id,
 )
 from hemobench.acquisition.storage.entries import SubjectChanged
-from hemobench.acquisition.storage.journal import JournalReader, try_lock
+from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import journal_of, recording_of
+from hemobench.acquisition.storage.system import try_lock
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event
 from hemobench.instruments.rig import Rig

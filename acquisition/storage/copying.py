@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hemobench.acquisition.storage.contents import Contents, StoredChannel, StoredDevice
 from hemobench.acquisition.storage.hdf5_writer import write_hdf5
-from hemobench.acquisition.storage.journal import sync_file
+from hemobench.acquisition.storage.system import sync_file
 from hemobench.core.errors import HemobenchError
 from hemobench.core.output import new_file
 from hemobench.core.probe import Probe

@@ -5,7 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from hemobench.acquisition.storage.journal import try_lock
+from hemobench.acquisition.storage.system import try_lock
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable
 

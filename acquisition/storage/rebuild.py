@@ -21,9 +21,10 @@ from numpy.typing import NDArray
 from hemobench.acquisition.storage import entries
 from hemobench.acquisition.storage.hdf5_reader import SealedFile
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
-from hemobench.acquisition.storage.journal import Frame, JournalReader, sync_file
+from hemobench.acquisition.storage.journal import Frame, JournalReader
 from hemobench.acquisition.storage.run import Run, Track
 from hemobench.acquisition.storage.sealing import discard
+from hemobench.acquisition.storage.system import sync_file
 from hemobench.acquisition.sync.arrivals import READING
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.progress import report, watching

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.acquisition.storage.entries import ENDED_KIND
-from hemobench.acquisition.storage.journal import JournalReader, sync_folder, try_lock
+from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import (
     check_name,
     journal_of,
@@ -21,6 +21,7 @@ from hemobench.acquisition.storage.names import (
     recording_of,
     unfinished_note,
 )
+from hemobench.acquisition.storage.system import sync_folder, try_lock
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.progress import report
 

@@ -69,7 +69,6 @@ def desk(tmp_path, monkeypatch):
         return make_scene(rig, seed)
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HEMOBENCH_STATE", str(tmp_path / "state"))
     monkeypatch.setattr(opening, "make_scene", twins_only)
     monkeypatch.setattr(pace, "SystemClock", VirtualClock)
     monkeypatch.setattr(run, "run_on_cluster", lambda jobs, *_: run._run_here(jobs))

@@ -10,7 +10,6 @@ def quick_sealing():
 
 
 @pytest.fixture(autouse=True)
-def own_state(tmp_path, monkeypatch):
-    monkeypatch.setenv("HEMOBENCH_STATE", str(tmp_path / "state"))
+def own_folder(tmp_path, monkeypatch):
     monkeypatch.delenv("NO_COLOR", raising=False)
     monkeypatch.chdir(tmp_path)

@@ -1,39 +1,61 @@
 """Locking a file, and getting it onto the disk, on each operating system."""
 
-import errno
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-# Windows locks bytes against readers too, so the lock lies far past any data.
-_LOCK_POSITION = 1 << 60
-
 
 def try_lock(file: BinaryIO) -> bool:
-    """Take the file's lock, which the system drops when its holder closes it or dies."""
-    try:
-        _lock(file)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        # Some network disks have no locks. Exclusive creation still keeps two recorders apart.
+    """Take the file's lock, which the system drops when its holder closes it or dies.
+
+    False if another holds it. A network disk that says it has no locks gives True, so that it can
+    still be recorded on: exclusive creation keeps two recorders apart. Any other error is raised.
+    """
+    return _try_lock(file)
+
+
+if sys.platform == "win32":
+    import ctypes
+    import msvcrt
+    from ctypes.wintypes import DWORD, HANDLE
+
+    # Windows locks bytes against readers too, so the lock lies far past any data. msvcrt.locking
+    # would have to seek there, which fails past the largest file that the disk can hold.
+    _LOCK_POSITION = 1 << 60
+    _lock_file = ctypes.WinDLL("kernel32", use_last_error=True).LockFile
+    _lock_file.argtypes = [HANDLE, DWORD, DWORD, DWORD, DWORD]
+    _LOCK_VIOLATION = 33
+    _NO_LOCKS = (1, 50)  # "Incorrect function" and "not supported".
+
+    def _try_lock(file: BinaryIO) -> bool:
+        high, low = divmod(_LOCK_POSITION, 1 << 32)
+        if _lock_file(msvcrt.get_osfhandle(file.fileno()), low, high, 1, 0):
+            return True
+        if (code := ctypes.get_last_error()) == _LOCK_VIOLATION:
+            return False
+        if code not in _NO_LOCKS:
+            raise ctypes.WinError(code)
         return True
-    return True
 
+else:
+    import errno
+    import fcntl
 
-def _lock(file: BinaryIO) -> None:
-    if sys.platform == "win32":
-        import msvcrt
+    _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
-        file.seek(_LOCK_POSITION)
+    def _try_lock(file: BinaryIO) -> bool:
         try:
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        finally:
-            file.seek(0)
-    else:
-        import fcntl
+            _flock(file)
+        except (BlockingIOError, PermissionError):
+            return False
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+        return True
 
+    def _flock(file: BinaryIO) -> None:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
@@ -44,11 +66,9 @@ def _lock(file: BinaryIO) -> None:
 
 
 def sync_file(file: BinaryIO) -> None:
+    file.flush()
     os.fsync(file.fileno())
     if sys.platform == "darwin":
-        import fcntl
-        from contextlib import suppress
-
         # There, fsync leaves the data in the drive's own cache.
         with suppress(OSError):
             fcntl.fcntl(file, fcntl.F_FULLFSYNC)

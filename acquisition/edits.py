@@ -18,7 +18,11 @@ from hemobench.core.stored import JsonFormat
 __all__ = ["EDITS_SUFFIX", "Edit", "EditFile", "Move", "Note", "Rejection", "with_saved_edits"]
 
 EDITS_SUFFIX = ".edits.json"
-_FORMAT = JsonFormat("hemobench-edits", 1, "Mend it, or move it away to work without the edits.")
+# One for each beat of a person's day. Each counts as up to six values.
+_MAX_EDITS = 100_000
+_FORMAT = JsonFormat(
+    "hemobench-edits", 1, "Mend it, or move it away to work without the edits.", 7 * _MAX_EDITS
+)
 _DURATION_TOLERANCE_S = 0.01
 
 
@@ -39,7 +43,9 @@ class OtherRecordingError(InputError):
 class _Contents(Settings):
     duration_s: float
     run_id: str = ""
-    edits: tuple[Annotated[Edit, Field(discriminator="kind")], ...] = ()
+    edits: tuple[Annotated[Edit, Field(discriminator="kind")], ...] = Field(
+        (), max_length=_MAX_EDITS, fail_fast=True
+    )
 
     @model_validator(mode="after")
     def _spans_run_forward(self) -> Self:

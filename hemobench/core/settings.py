@@ -1,5 +1,6 @@
 """Reading TOML files into checked settings, with messages that name the key."""
 
+import errno
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from hemobench.configs import shipped as shipped
-from hemobench.core.errors import InputError, suggest
+from hemobench.core.errors import MAX_LINES, InputError, shortened, suggest
+from hemobench.core.limits import check_text, check_value
 from hemobench.core.text import detect_encoding
 from hemobench.core.version import check_format_version
 
@@ -19,6 +21,9 @@ _TOML_HINT = (
 )
 MAX_TOML_BYTES = 1 << 20
 _TOML_FORMAT_VERSION = 1
+# One more than a message shows, so that it can say that there are more.
+_MAX_PROBLEMS = MAX_LINES + 1
+_QUOTED_LENGTH = 200
 
 
 class Settings(BaseModel):
@@ -31,7 +36,7 @@ class Settings(BaseModel):
     def _name_unknown_keys(cls, table: Any) -> Any:
         if isinstance(table, Mapping) and cls.model_config.get("extra") == "forbid":
             valid = [field.alias or name for name, field in cls.model_fields.items()]
-            if unknown := [str(key) for key in table if key not in valid]:
+            if unknown := [str(key) for key in table if key not in valid][:_MAX_PROBLEMS]:
                 raise ValueError(
                     "\n".join(f"unknown key '{key}'. {suggest(key, valid)}" for key in unknown)
                 )
@@ -41,12 +46,22 @@ class Settings(BaseModel):
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
+def is_file(path: Path) -> bool:
+    """False also for a name that is too long to be one, at which `Path.is_file` raises."""
+    try:
+        return path.is_file()
+    except OSError as error:
+        if error.errno != errno.ENAMETOOLONG:
+            raise
+        return False
+
+
 def locate(folder: str, name_or_path: str | Path) -> Path:
     """A shipped file by its name, or the user's own by its path."""
     choices = shipped(folder)
     if isinstance(name_or_path, str) and name_or_path.casefold() in choices:
         return choices[name_or_path.casefold()]
-    if Path(name_or_path).is_file():
+    if is_file(Path(name_or_path)):
         return Path(name_or_path)
     raise InputError(
         f"'{name_or_path}' is neither a file nor one of the shipped {folder}. "
@@ -73,12 +88,12 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
     """The tables without `format_version`. A file that gives none is version 1, for good."""
+    check_text(text, path)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_TOML_HINT}") from error
-    except RecursionError as error:
-        raise InputError(f"{path} nests its tables or lists too deeply.") from error
+    check_value(tables, path)
     check_format_version(path, tables.pop("format_version", 1), _TOML_FORMAT_VERSION)
     return tables
 
@@ -93,7 +108,8 @@ def check(model: type[SettingsT], table: Any, source: object, *parent_keys: str)
 
 
 def describe_problems(error: ValidationError, *parent_keys: str) -> list[str]:
-    problems = (_describe(problem, parent_keys) for problem in error.errors())
+    first = error.errors(include_url=False)[:_MAX_PROBLEMS]
+    problems = (_describe(problem, parent_keys) for problem in first)
     return [line for problem in problems for line in problem.split("\n")]
 
 
@@ -105,8 +121,9 @@ def _describe(problem: ErrorDetails, parent_keys: tuple[str, ...]) -> str:
     if problem["type"] == "value_error":
         lines = problem["msg"].removeprefix("Value error, ").split("\n")
         return "\n".join(f"in '{key}', {line}" if key else line for line in lines)
+    given = shortened(repr(problem["input"]), _QUOTED_LENGTH)
     if problem["type"] == "literal_error":
         expected = str(problem["ctx"]["expected"]).replace(" or ", ", ")
         hint = suggest(str(problem["input"]), (name.strip("'") for name in expected.split(", ")))
-        return f"'{key}' cannot be {problem['input']!r}. {hint}"
-    return f"'{key}' cannot be {problem['input']!r}. {problem['msg']}."
+        return f"'{key}' cannot be {given}. {hint}"
+    return f"'{key}' cannot be {given}. {problem['msg']}."

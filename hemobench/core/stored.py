@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.core.errors import InputError
+from hemobench.core.limits import MAX_VALUES, check_text
 from hemobench.core.output import write_text
 from hemobench.core.text import detect_encoding
 from hemobench.core.version import check_format_version
@@ -21,6 +22,7 @@ class JsonFormat:
     name: str
     version: int = 1
     remedy: str = ""
+    max_values: int = MAX_VALUES
 
     def write(self, path: Path, table: dict[str, Any], *, force: bool) -> None:
         header = {"format": self.name, "format_version": self.version}
@@ -31,11 +33,19 @@ class JsonFormat:
         """The file's keys, without those that name its format."""
         try:
             with path.open("rb") as file:
-                content = file.read(_MAX_BYTES)
-            table = json.loads(content.decode(detect_encoding(content)))
+                content = file.read(_MAX_BYTES + 1)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-        except (ValueError, RecursionError) as error:
+        if len(content) > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB, the limit. {self.remedy}")
+        try:
+            text = content.decode(detect_encoding(content))
+            # A recording or a table that is given by mistake is better told that it is no JSON.
+            if not text.lstrip().startswith(("{", "[")):
+                raise ValueError("It starts with no bracket.")
+            check_text(text, path, self.max_values)
+            table = json.loads(text)
+        except ValueError as error:
             raise InputError(f"{path} is not valid JSON. {self.remedy}") from error
         if not isinstance(table, dict) or table.pop("format", None) != self.name:
             raise InputError(f"{path} is not of the format '{self.name}'. {self.remedy}")

@@ -5,16 +5,23 @@ from typing import Any
 
 import numpy as np
 import tomlkit
-from tomlkit.exceptions import ConvertError
+from tomlkit.exceptions import ConvertError, TOMLKitError
 
 from hemobench.core.errors import InputError
+from hemobench.core.limits import check_text, check_value
 
 
 def with_value(text: str, keys: Sequence[str], value: Any) -> str:
     """`keys` lead through the tables to the value. None removes it."""
     if isinstance(keys, str) or not keys:
         raise InputError(f"Cannot set {keys!r}. Give a list of keys, such as ['subject', 'id'].")
-    document = tomlkit.parse(text)
+    check_value(value, f"The value for '{'.'.join(keys)}'", len(keys))
+    check_value({}, f"The key '{'.'.join(keys)}'", len(keys) - 1)
+    check_text(text, "The file")
+    try:
+        document = tomlkit.parse(text)
+    except TOMLKitError as error:
+        raise InputError(f"Cannot set '{'.'.join(keys)}' in this file: {error}.") from error
     table: Any = document
     for key in keys[:-1]:
         table = table.setdefault(key, {})

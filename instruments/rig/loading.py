@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.core.clock import VirtualClock
-from hemobench.core.errors import InputError, suggest
-from hemobench.core.settings import check, locate, parse_toml, read_toml, shipped
+from hemobench.core.errors import MAX_LINES, InputError, suggest
+from hemobench.core.settings import check, is_file, locate, parse_toml, read_toml, shipped
 from hemobench.core.species import Species, load_species
 from hemobench.core.weight import refuse_misnamed_weight
 from hemobench.instruments.bench import ChannelSpec, ProbeSpec
@@ -134,6 +134,8 @@ class _Mistakes:
             yield
         except InputError as error:
             self.lines.append(f"{self.path}: in '{key}': {error}" if key else str(error))
+            if len(self.lines) > MAX_LINES:
+                self.refuse()
 
     def refuse(self) -> None:
         if self.lines:
@@ -249,7 +251,7 @@ def _front_ends(tables: RigTables) -> Iterator[tuple[str, str, FrontEnd]]:
 def profile_beside(rig_path: Path, folder: str, name: str) -> str | Path:
     """A shipped name, or else a path that counts from the rig's own folder."""
     own = rig_path.parent / name
-    return own if name.casefold() not in shipped(folder) and own.is_file() else name
+    return own if name.casefold() not in shipped(folder) and is_file(own) else name
 
 
 def _check_name(name: str) -> None:

@@ -62,6 +62,7 @@ class Recorder:
         floor_bytes: int,
     ) -> None:
         self.path = path
+        self.started_at = setup.started_at
         self.origin_s = setup.origin_s
         self.end_s = setup.origin_s + (math.inf if duration_s is None else duration_s)
         self.fault = ""

@@ -1,13 +1,15 @@
 """Refusing a step that a rig cannot carry out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun
+from hemobench.acquisition.protocol.earlier import EarlierRun, Place
 from hemobench.acquisition.protocol.measurements import HEART_RATE, Measurements
 from hemobench.acquisition.protocol.prescribing import Order, Prescriber
 from hemobench.acquisition.protocol.quantities import Beats
+from hemobench.acquisition.protocol.route import Route
 from hemobench.core.errors import InputError, suggest
 from hemobench.instruments.rig import Rig
 from hemobench.instruments.subject import FLOW_SITES, INTERVENTIONS
@@ -17,40 +19,52 @@ from hemobench.instruments.subject.subject import MAX_LEVEL
 class StepChecker:
     """Each step is checked twice: in advance, and as it is run."""
 
-    def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> None:
+    def __init__(
+        self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun], route: Route
+    ) -> None:
         self.prescriber = Prescriber(protocol, rig, earlier)
         self.measurements = Measurements(rig)
         self._rig = rig
-        self._has_baseline = False
+        self._route = route
+        self._has_baseline = route.baseline is not None
         for number, guard in enumerate(protocol.guards, 1):
             try:
                 self.measurements.find(guard.watch)
             except InputError as error:
                 raise InputError(f"{protocol.name}, guard {number}: {error}") from error
 
-    def check(self, step: steps.Step) -> list[Order]:
-        """Gives the infusions that the step asks for."""
+    def check(self, place: Place, step: steps.Step) -> list[Order]:
+        """Gives the infusions that the step asks for, less what an earlier run gave of them."""
         match step:
             case steps.Until():
                 self.measurements.find(step.until)
                 if step.near_baseline and not self._has_baseline:
-                    raise InputError("There is no baseline yet. Put a measure step before this.")
+                    raise InputError(_no_baseline_text(self._route.lost_baseline_step))
             case steps.Measure():
                 if isinstance(step.measure, Beats):
                     self.measurements.find(HEART_RATE)
-                self._has_baseline = True
+                self._has_baseline |= step.baseline or not self._route.lost_baseline_step
             case steps.Ask():
                 _check_interventions(step)
             case steps.MoveProbe():
                 self._check_move(step)
             case steps.Infuse():
-                return [self.prescriber.order(step)]
+                return self._orders(place, [step])
             case steps.Ladder():
-                return [self.prescriber.order(rung) for rung in step.rungs()]
+                return self._orders(place, step.rungs())
             case steps.Titrate():
                 self._check_titration(step)
-                return [self.prescriber.order(step)]
+                return self._orders(place, [step])
         return []
+
+    def _orders(self, place: Place, doses: Sequence[steps.Infuse | steps.Titrate]) -> list[Order]:
+        orders = []
+        for rung, dose in enumerate(doses):
+            whole = replace(self.prescriber.whole_order(dose), rung=rung)
+            share = self._route.share_given(place, rung)
+            if left := whole.after(share * whole.volume_ml) if share else whole:
+                orders.append(self.prescriber.checked(left))
+        return orders
 
     def _check_move(self, step: steps.MoveProbe) -> None:
         units = self._rig.tables.doppler
@@ -66,6 +80,15 @@ class StepChecker:
         self.measurements.find(step.watch)
         if step.every < (window_s := self.measurements.window_s):
             raise InputError(f"'every' must be at least the {window_s:.2g} s of a live value.")
+
+
+def _no_baseline_text(lost_step: str) -> str:
+    if not lost_step:
+        return "There is no baseline yet. Put a measure step before this."
+    return (
+        f"The baseline of step {lost_step} is not known. Name the run that measured it, or go on "
+        "from that step: no dose is given again."
+    )
 
 
 def _check_interventions(step: steps.Ask) -> None:

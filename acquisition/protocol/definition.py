@@ -63,7 +63,7 @@ class Protocol:
     rig: str | None = None
     """The rig to use when none is given."""
     weight_range_kg: tuple[float, float] | None = None
-    """Limits for each kilogram are no defence against a wrong weight. This is."""
+    """Other weights are refused. Without it, a protocol with drugs takes the species' range."""
     drugs: Mapping[str, Drug] = field(default_factory=dict)
     guards: list[Guard] = field(default_factory=list)
     steps: list[Step] | Logic

@@ -3,9 +3,9 @@
 Each start of the pump is a run with its own volume target. The whole target is counted as given,
 and is on the disk, before the pump is started. Part of it is counted back only when the pump has
 stopped and its own total can be trusted. The next run's target is what then remains.
+Between runs the pump holds the smallest target that it takes, so its start key gives no dose.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +13,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hemobench.acquisition.protocol.operator import InfusionStatus
-from hemobench.acquisition.protocol.prescribing import Order, Solution
+from hemobench.acquisition.protocol.prescribing import (
+    SMALLEST_TARGET_ML,
+    WHOLE_DOSE,
+    Order,
+    Solution,
+)
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, HemobenchError, InputError
 from hemobench.instruments.pump import Program, Pump, PumpReading, make_program
@@ -25,9 +30,7 @@ _RETRY_INTERVAL_S = 5.0
 _UNWATCHED_S = 2.0
 # A pump that ends within this share of its target has reached it: it moves in whole steps.
 _TARGET_REACHED = 0.995
-_WHOLE_DOSE = 0.98
 _SMALLEST_REMAINDER = 0.002
-_SMALLEST_TARGET_ML = 1e-4
 
 
 class Log(Protocol):
@@ -60,7 +63,14 @@ class _Run:
 class Doser:
     """Owns the pump. `service` must be called every second or so, or the watchdog stops it."""
 
-    def __init__(self, pump: Pump, clock: Clock, log: Log, alarm: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        pump: Pump,
+        clock: Clock,
+        log: Log,
+        alarm: Callable[[str], None],
+        earlier_ml: Callable[[Solution], float] = lambda solution: solution.earlier_ml,
+    ) -> None:
         self.infusion: Infusion | None = None
         self.counted_ml: defaultdict[str, float] = defaultdict(float)
         """For each drug, the most that may have been given."""
@@ -74,11 +84,13 @@ class Doser:
         self._clock = clock
         self._log = log
         self._alarm = alarm
+        self._earlier_ml = earlier_ml
         self._run: _Run | None = None
         self._stopping = False
         self._next_poll_s = 0.0
         self._answering = True
-        self._resting_total_ml = math.inf
+        # How much of the pump's total is accounted for. Nothing is known before its first reading.
+        self._accounted_ml: float | None = None
         self._watched_s = clock.now_s()
 
     @property
@@ -108,6 +120,8 @@ class Doser:
             "infusion",
             durable=True,
             state="start",
+            rung=order.rung,
+            share_before=order.share_before,
             **_described(order, order.rate_ml_min),
         )
         self.infusion = Infusion(order, order.rate_ml_min)
@@ -154,7 +168,8 @@ class Doser:
         except DeviceError as error:
             self._alarm(
                 f"The pump has not confirmed that it stopped. Its watchdog stops it within "
-                f"{self._pump.settings.watchdog_s} s: check that it has. {error}"
+                f"{self._pump.settings.watchdog_s} s: check that it has. Its start key would give "
+                f"the whole dose again. {error}"
             )
             return
         self._stopping = self.may_be_moving = False
@@ -178,6 +193,9 @@ class Doser:
         self._watch_idle()
         if self.may_be_moving or not allowed():
             return
+        if not self._answering:
+            self._alarm("The pump was not started, because it does not answer.")
+            return
         order = infusion.order
         if not (target_ml := self._target_ml(infusion)):
             self._close(_ending(infusion))
@@ -193,6 +211,7 @@ class Doser:
         except DeviceError as error:
             self._alarm(f"The pump was not started. {error}")
             return
+        self._accounted_ml = 0.0
         self._log(
             f"Pump starts: {program.volume_ml:.4g} ml at {program.rate_ml_min:.4g} ml/min",
             "pump",
@@ -216,12 +235,15 @@ class Doser:
             self._pump.start()
 
     def _target_ml(self, infusion: Infusion) -> float:
-        order = infusion.order
-        left_in_all_ml = order.solution.allowed_ml - self.counted_ml[order.solution.name]
+        order, solution = infusion.order, infusion.order.solution
+        left_in_all_ml = solution.to_ml(solution.max_total) - self._total_ml(solution)
         left_ml = min(order.volume_ml - infusion.counted_ml, left_in_all_ml)
         is_remainder = left_ml < order.volume_ml * _TARGET_REACHED
-        smallest_ml = max(order.volume_ml * _SMALLEST_REMAINDER, _SMALLEST_TARGET_ML)
+        smallest_ml = max(order.volume_ml * _SMALLEST_REMAINDER, SMALLEST_TARGET_ML)
         return 0.0 if is_remainder and left_ml < smallest_ml else left_ml
+
+    def _total_ml(self, solution: Solution) -> float:
+        return self._earlier_ml(solution) + self.counted_ml[solution.name]
 
     def _watch_run(self, run: _Run) -> None:
         try:
@@ -261,31 +283,39 @@ class Doser:
             self._account_for_rest(reading, unwatched_s)
         # Purging is how an operator fills the line.
         elif reading.state != "purging":
-            # The start key on the pump would give the last dose again.
             self.may_be_moving = True
             self._fail("The pump was started by hand. To fill the line, use its purge.")
 
     def _account_for_rest(self, reading: PumpReading, unwatched_s: float) -> None:
-        moved_ml = reading.infused_ml - self._resting_total_ml
-        if moved_ml > 0 and unwatched_s > _UNWATCHED_S:
+        moved_ml = self._unaccounted_ml(reading)
+        if moved_ml and unwatched_s > _UNWATCHED_S:
             self._count_stray_run(reading)
-            self._alarm(
-                f"The pump gave {moved_ml:.4g} ml while it did not answer, or was not asked. "
-                "That counts as given."
-            )
-        elif moved_ml > 0:
+        elif moved_ml:
             text = f"Pump purged {moved_ml:.4g} ml, which do not count as given"
             self._log(text, "pump", action="purge", reported_ml=moved_ml)
-        self._resting_total_ml = reading.infused_ml
+        self._accounted_ml = reading.infused_ml
+        self._disarm()
+
+    def _unaccounted_ml(self, reading: PumpReading) -> float:
+        """A run that was given up on is counted in full, so only what passes its target is new."""
+        if self._accounted_ml is None:
+            return 0.0
+        return max(round(reading.infused_ml - self._accounted_ml, 9), 0.0)
 
     def _count_stray_run(self, reading: PumpReading) -> None:
-        """Adds nothing after a run that was given up on, which is counted in full already."""
-        stray_ml = max(reading.infused_ml - self._resting_total_ml, 0.0)
-        self._resting_total_ml = reading.infused_ml
+        stray_ml = self._unaccounted_ml(reading)
+        counted_ml = stray_ml + reading.resolution_ml if stray_ml else 0.0
+        self._accounted_ml = reading.infused_ml
         if self.loaded:
-            self.counted_ml[self.loaded.name] += stray_ml
+            self.counted_ml[self.loaded.name] += counted_ml
         text = "Pump stopped" + f" after {stray_ml:.4g} ml that were not ordered" * (stray_ml > 0)
-        self._log_stop(text, self.loaded, stray_ml, stray_ml)
+        self._log_stop(text, self.loaded, stray_ml, counted_ml)
+        if stray_ml:
+            self._alarm(
+                f"The pump gave {stray_ml:.4g} ml that were not ordered, started by hand or "
+                "while it did not answer. That counts as given."
+            )
+        self._disarm()
 
     def _fail(self, cause: str) -> None:
         self._stopping = True
@@ -296,17 +326,31 @@ class Doser:
 
     def _settle(self, run: _Run, reading: PumpReading | None) -> None:
         infusion, target_ml = run.infusion, run.program.volume_ml
-        self._run, self._resting_total_ml = None, reading.infused_ml if reading else math.inf
+        self._run, self._accounted_ml = None, reading.infused_ml if reading else target_ml
         reported_ml = max(run.reported_ml, reading.infused_ml if reading else 0.0)
         infusion.reported_ml += reported_ml
         if reading and reading.trusted:
-            counted_ml = max(reported_ml, min(reported_ml + reading.resolution_ml, target_ml))
+            # The pump's digits round down, but it stops at its target by itself.
+            most_ml = reported_ml + reading.resolution_ml
+            counted_ml = most_ml if reported_ml > target_ml else min(most_ml, target_ml)
             text = f"Pump stopped after {reported_ml:.4g} ml"
         else:
             counted_ml, infusion.certain = max(reported_ml, target_ml), False
             text = f"The pump's count is lost, so all {target_ml:.4g} ml count as given"
         self._count(infusion, counted_ml - target_ml)
         self._log_stop(text, infusion.order.solution, reported_ml, counted_ml)
+        if reported_ml > target_ml / _TARGET_REACHED:
+            self._alarm(
+                f"The pump gave {reported_ml:.4g} ml, past its target of {target_ml:.4g} ml. "
+                "That counts as given."
+            )
+        if reading:
+            self._disarm()
+
+    def _disarm(self) -> None:
+        # If this fails, it is tried again at each look at the idle pump.
+        with suppress(DeviceError):
+            self._pump.disarm()
 
     def _log_stop(
         self, text: str, solution: Solution | None, reported_ml: float, counted_ml: float
@@ -338,7 +382,7 @@ class Doser:
             reported_ml=infusion.reported_ml,
             certain=infusion.certain,
             dose=solution.dose(delivered_ml),
-            total_dose=solution.dose(solution.earlier_ml + self.counted_ml[solution.name]),
+            total_dose=solution.dose(self._total_ml(solution)),
         )
 
 
@@ -346,7 +390,7 @@ def _ending(infusion: Infusion) -> str:
     """The outcome of an infusion of which no more may be given."""
     if not infusion.certain:
         return "count lost"
-    is_whole = infusion.counted_ml >= infusion.order.volume_ml * _WHOLE_DOSE
+    is_whole = infusion.counted_ml >= infusion.order.volume_ml * WHOLE_DOSE
     return "complete" if is_whole else "stopped at max_total"
 
 

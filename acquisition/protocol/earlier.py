@@ -1,10 +1,11 @@
-"""What earlier runs gave to a subject, which counts against the limits of the next."""
+"""What is known of a run, whose doses count against the limits of the next on its subject."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.instruments.rig import Rig
+from pydantic import TypeAdapter
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,32 @@ class Given:
 
 
 @dataclass(frozen=True)
+class Place:
+    """A step as a run meets it. One in a repeat has a `visit` for each pass."""
+
+    number: str
+    visit: int = 1
+
+
+@dataclass(frozen=True)
+class LastDose:
+    """The last dose that a run began. `rung` is a ladder's rate, counted from 0."""
+
+    place: Place
+    step_text: str
+    rung: int
+    share_given: float
+
+
+@dataclass(frozen=True)
+class Baseline:
+    step_number: str
+    values: dict[str, float | None]
+
+
+@dataclass(frozen=True)
 class EarlierRun:
-    """One run of a protocol. These keys are stored in the recording of a run that follows it."""
+    """One run of a protocol. These keys are stored in the ledger, and in the runs that follow."""
 
     id: str
     name: str
@@ -30,15 +55,28 @@ class EarlierRun:
     subject_id: str
     weight_kg: float | None
     simulated: bool
-    """Whether the pump was a twin."""
+    """Whether the rig called its pump simulated."""
     state: str = "unfinished"
     last_step: str = ""
     last_stage: str = ""
     doses: tuple[Given, ...] = ()
     damaged: bool = False
-    """Whether entries are missing from the middle of its journal."""
+    """Whether events may be missing from this account."""
     after: tuple["EarlierRun", ...] = field(default=(), repr=False)
     """All the runs that it counted in its turn."""
+    last_visit: int = 1
+    last_dose: LastDose | None = None
+    baseline: Baseline | None = None
+    other_ids: tuple[str, ...] = ()
+    """What its subject was called later in the same recording."""
+    on_served_twin: bool = False
+    """Whether a pump that the rig called real said that it was a twin."""
+    is_excerpt: bool = False
+    """Whether this account is from a part of a recording that stops before the run did."""
+    recording_began_s: float | None = None
+    """In Unix time. It tells recordings apart, and stays the same in a copy or an excerpt."""
+    ended_s: float = 0.0
+    """In Unix time: when it was last heard of."""
 
     def __str__(self) -> str:
         ending = self.state
@@ -49,52 +87,53 @@ class EarlierRun:
         gave = f"at most {doses}" if doses else "no drug"
         return f"{self.name} in {self.recording}, {ending}, gave {gave}."
 
-    def is_on_subject_of(self, rig: Rig) -> bool:
-        """If the rig gives no id, only the weight tells two subjects apart."""
-        if self.simulated != has_twin_pump(rig):
-            return False
-        if subject_id(rig):
-            return self.subject_id.casefold() == subject_id(rig).casefold()
-        return self.weight_kg == rig.tables.subject.weight_kg
+    @property
+    def subject_ids(self) -> list[str]:
+        return [name for name in dict.fromkeys((self.subject_id, *self.other_ids)) if name]
+
+    def has_id(self, subject_id: str) -> bool:
+        return subject_id.casefold() in (name.casefold() for name in self.subject_ids)
+
+    def also_called(self, *subject_ids: str) -> "EarlierRun":
+        new = [name for name in dict.fromkeys(subject_ids) if name and not self.has_id(name)]
+        return replace(self, other_ids=(*self.other_ids, *new))
 
 
-def subject_id(rig: Rig) -> str:
-    return (rig.tables.subject.id or "").strip()
+_RUN = TypeAdapter(EarlierRun)
 
 
-def has_twin_pump(rig: Rig) -> bool:
-    return rig.tables.pump.simulated if rig.tables.pump else not rig.has_real_device
+def run_from(keys: Mapping[str, Any]) -> EarlierRun:
+    """Raises `ValueError` if the keys are not those of a run."""
+    return _RUN.validate_python(keys)
 
 
-def is_new_every_time(rig: Rig) -> bool:
-    """As the subject of a shipped simulated rig is."""
-    return has_twin_pump(rig) and (subject_id(rig) or "simulated").startswith("simulated")
+def id_of(subject: Mapping[str, Any]) -> str:
+    return str(subject.get("id") or "").strip()
 
 
-def dosing_same_id(runs: Iterable[EarlierRun], rig: Rig) -> list[EarlierRun]:
-    """Those that gave a drug to a subject of this id. A weight is too little to count a dose on."""
-    if not subject_id(rig) or is_new_every_time(rig):
-        return []
-    return [run for run in runs if run.doses and run.is_on_subject_of(rig)]
+def fullest(accounts: Sequence[EarlierRun]) -> EarlierRun:
+    """One run from all its accounts. Where several are as good, the first names its recording.
+
+    An account that reaches the end of the run, with nothing missing, overrules the others. Without
+    one, each solution counts with the most that any account gives.
+    """
+    whole = [each for each in accounts if each.state != "unfinished" and not each.damaged]
+    best = whole or accounts
+    most_ml: defaultdict[tuple[str, str | None], float] = defaultdict(float)
+    for dose in (dose for each in best for dose in each.doses):
+        solution = dose.drug, dose.concentration
+        most_ml[solution] = max(most_ml[solution], dose.volume_ml)
+    furthest = max(best, key=lambda each: (not each.is_excerpt, _total_ml(each)))
+    originals = [each for each in accounts if not each.is_excerpt]
+    return replace(
+        furthest,
+        recording=(originals or accounts)[0].recording,
+        doses=tuple(Given(*solution, volume_ml) for solution, volume_ml in most_ml.items()),
+        damaged=all(each.damaged or each.is_excerpt for each in accounts) and furthest.damaged,
+        after=max((each.after for each in accounts), key=len),
+        on_served_twin=any(each.on_served_twin for each in accounts),
+    ).also_called(*(name for each in accounts for name in each.subject_ids))
 
 
-def each_once(runs: Iterable[EarlierRun]) -> list[EarlierRun]:
-    """The runs with those that they followed, so that only the last of a series need be named."""
-    runs = list(runs)
-    inherited = [before for run in runs for before in run.after]
-    return list({run.id: run for run in (*inherited, *runs)}.values())
-
-
-def left_unfinished(runs: Iterable[EarlierRun], protocol: Protocol, rig: Rig) -> list[EarlierRun]:
-    """Those that ended early with a drug of this protocol in its subject, and had no sequel."""
-    latest = {run.id: run for run in runs}
-    followed = {before.id for run in latest.values() for before in run.after}
-    drugs = {name.casefold() for name in protocol.drugs}
-    return [
-        run
-        for run in latest.values()
-        if run.state != "complete"
-        and run.id not in followed
-        and run.is_on_subject_of(rig)
-        and any(dose.drug.casefold() in drugs for each in (run, *run.after) for dose in each.doses)
-    ]
+def _total_ml(run: EarlierRun) -> float:
+    return sum(dose.volume_ml for dose in run.doses)

@@ -1,168 +1,148 @@
 """Reading what earlier runs gave, from their recordings or their unfinished journals."""
 
 import time
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from pydantic import TypeAdapter
-
-from hemobench.acquisition.protocol.earlier import (
-    EarlierRun,
-    Given,
-    has_twin_pump,
-    is_new_every_time,
-    subject_id,
-)
+from hemobench.acquisition.protocol.account import Account, begins_run
+from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
+from hemobench.acquisition.storage import is_ours
 from hemobench.acquisition.storage.entries import SubjectChanged
 from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import journal_of, recording_of
 from hemobench.acquisition.storage.system import try_lock
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event
-from hemobench.instruments.rig import Rig
 
 Paths: TypeAlias = str | Path | Sequence[str | Path]
 
-_RECENT_S = 24 * 3600
-# Short enough that a dose which is given every day does not add up.
-SAME_SESSION_S = 12 * 3600
+_OUR_SUFFIXES = (".h5", ".hdf5", ".journal")
+_EVENTS_OF_A_RUN = ("protocol", "step", "infusion", "pump")
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """A file that may hold runs. `problem` says why it may hold more than could be read."""
+
+    path: Path
+    runs: tuple[EarlierRun, ...] = ()
+    began_s: float | None = None
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class _Stored:
+    events: Sequence[Event]
+    subjects: Sequence[Mapping[str, Any]]
+    started_at: datetime | None
+    lacks_events: bool
+    is_copy: bool = False
+
+
+class _ForeignFileError(InputError):
+    """The file never was a recording of ours."""
 
 
 def as_paths(paths: Paths) -> list[Path]:
     return [Path(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
 
 
-def read_earlier(paths: Paths, rig: Rig) -> list[EarlierRun]:
-    """Refuses a file that is not this subject's, as the right one would then go uncounted."""
-    found = []
-    for path in as_paths(paths):
-        files = [path, journal_of(path)] if path.name else []
-        if not (files := [file for file in files if file.is_file()]):
-            raise InputError(f"There is no recording {path}, nor a journal of one. Check --after.")
-        runs = [run for file in files for run in _runs_in(file)]
-        if not runs:
-            raise InputError(f"No protocol was run in {path}, so it holds no dose. Check --after.")
-        for run in runs:
-            _check_subject(run, rig)
-        found += runs
-    return found
+def read_named(path: Path) -> list[RunFile]:
+    """The recording of that name and its journal, as far as they are there."""
+    files = [file for file in ([path, journal_of(path)] if path.name else []) if file.is_file()]
+    for journal in (file for file in files if file != recording_of(file)):
+        with suppress(OSError), journal.open("rb") as held:
+            if not try_lock(held):
+                raise InputError(f"{recording_of(path)} is still being recorded. End it first.")
+    return [_read(file) for file in files]
 
 
-def recent_runs(folder: Path, rig: Rig, within_s: float = _RECENT_S) -> list[EarlierRun]:
-    """Those in the files that were lately written there, as far as they can be read."""
-    return [] if is_new_every_time(rig) else runs_in_folder(folder, within_s)
-
-
-def runs_in_folder(folder: Path, within_s: float = _RECENT_S) -> list[EarlierRun]:
-    runs = []
-    with suppress(OSError):
-        for path in sorted(folder.iterdir()):
-            with suppress(InputError, OSError):
-                # A recording may have any ending, but one that is being written is left alone.
-                is_whole = path.suffix != ".part" and not path.name.startswith(".")
-                if is_whole and path.is_file() and time.time() - path.stat().st_mtime < within_s:
-                    runs += _runs_in(path)
-    return runs
-
-
-def _check_subject(run: EarlierRun, rig: Rig) -> None:
-    if run.simulated != has_twin_pump(rig):
-        then, now = ("simulated", "real") if run.simulated else ("real", "simulated")
-        raise InputError(
-            f"The pump of {run.recording} was {then}, and this rig's is {now}. "
-            "Check --after and --rig."
-        )
-    if run.subject_id and subject_id(rig) and not run.is_on_subject_of(rig):
-        raise InputError(
-            f"The subject of {run.recording} is '{run.subject_id}', not '{subject_id(rig)}'. "
-            "Check --after and --subject id."
-        )
-
-
-def _runs_in(path: Path) -> list[EarlierRun]:
+def read_folder(folder: Path, within_s: float, but: Path | None = None) -> list[RunFile]:
+    """The recordings that were lately written there, apart from one that is under way."""
     try:
-        read = _from_sealed if path == recording_of(path) else _from_journal
-        events, subject, damaged = read(path)
-        return [
-            replace(
-                run,
-                # At the bench, the id may be typed after the protocol has begun.
-                subject_id=run.subject_id or str(subject.get("id") or "").strip(),
-                damaged=damaged,
-            )
-            for run in _runs_of(events, str(recording_of(path)))
-        ]
+        paths = sorted(folder.iterdir())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path} does not hold the whole of its run, so its doses cannot be counted. "
-            "Give the original recording."
-        ) from error
+        return [RunFile(folder, problem=f"Cannot look through {folder}: {error.strerror}.")]
+    files = []
+    for path in paths:
+        # A recording may have any ending, but one that is being sealed is left alone.
+        if path.suffix == ".part" or path.name.startswith("."):
+            continue
+        with suppress(OSError, _ForeignFileError):
+            is_recent = path.is_file() and time.time() - path.stat().st_mtime < within_s
+            is_under_way = but is not None and recording_of(path).resolve() == but.resolve()
+            if is_recent and not is_under_way and (path.suffix in _OUR_SUFFIXES or is_ours(path)):
+                files.append(_read(path))
+    return files
 
 
-def _from_sealed(path: Path) -> tuple[Sequence[Event], Mapping[str, Any], bool]:
-    from hemobench.acquisition.storage import is_ours
-    from hemobench.acquisition.storage.hdf5_reader import SealedFile
+def _read(path: Path) -> RunFile:
+    try:
+        status = path.stat()
+        if path != recording_of(path) and not status.st_size:
+            return RunFile(path)
+        stored = _from_sealed(path) if path == recording_of(path) else _from_journal(path)
+        return _runs_in(path, stored, status.st_mtime)
+    except _ForeignFileError:
+        raise
+    except InputError as error:
+        return RunFile(path, problem=str(error))
+    except OSError as error:
+        return RunFile(path, problem=f"Cannot read {path}: {error.strerror}.")
+    except (KeyError, TypeError, ValueError, ZeroDivisionError):
+        return RunFile(path, problem=f"The events of {path} make no sense as a run's.")
 
-    if not is_ours(path):
-        raise InputError(f"{path} is not a hemobench recording. Give the .h5 file of the run.")
-    with SealedFile(path) as file:
-        contents = file.contents
-        if "the events" in file.damaged_parts:
-            raise ValueError("its events are damaged")
-    return contents.events, contents.subject, bool(contents.metadata.get("lost_journal_entries"))
+
+def _from_sealed(path: Path) -> _Stored:
+    from hemobench.acquisition.storage.hdf5_reader import ForeignHdf5Error, SealedFile
+
+    if path.suffix not in _OUR_SUFFIXES and not is_ours(path):
+        raise _ForeignFileError(f"{path} is not a hemobench recording. Give the run's .h5 file.")
+    try:
+        with SealedFile(path) as file:
+            contents, damaged_parts = file.contents, file.damaged_parts
+    except ForeignHdf5Error as error:
+        raise _ForeignFileError(str(error)) from error
+    metadata = contents.metadata
+    lacks_events = "the events" in damaged_parts or bool(metadata.get("lost_journal_entries"))
+    is_copy = "converted_from" in metadata
+    return _Stored(contents.events, [contents.subject], contents.started_at, lacks_events, is_copy)
 
 
-def _from_journal(path: Path) -> tuple[Sequence[Event], Mapping[str, Any], bool]:
+def _from_journal(path: Path) -> _Stored:
     from hemobench.acquisition.storage.rebuild import read_run
 
-    with path.open("rb") as file:
-        if not try_lock(file):
-            raise InputError(f"{recording_of(path)} is still being recorded. End that run first.")
     with JournalReader(path) as journal:
         run = read_run(journal)
     subjects = [run.setup.subject, *(n.subject for n in run.notes if isinstance(n, SubjectChanged))]
-    return [n for n in run.notes if isinstance(n, Event)], subjects[-1], bool(run.lost_entries)
+    events = [note for note in run.notes if isinstance(note, Event)]
+    return _Stored(events, subjects, run.setup.started_at, bool(run.lost_entries))
 
 
-def _runs_of(events: Sequence[Event], recording: str) -> Iterator[EarlierRun]:
-    runs: list[list[Event]] = []
-    for event in events:
-        kind = event.data.get("kind")
-        if kind == "protocol" and event.data["state"] == "start":
-            runs.append([])
-        # At the bench, a stage may be marked by hand before any protocol.
-        if kind in ("protocol", "step", "pump") or (kind == "stage" and runs):
-            runs[-1].append(event)
-    for start, *rest in runs:
-        last = {event.data["kind"]: event.data for event in rest}
-        yield TypeAdapter(EarlierRun).validate_python(
-            {
-                **start.data,
-                "recording": recording,
-                "state": last.get("protocol", {}).get("state", "unfinished"),
-                "last_step": last.get("step", {}).get("number", ""),
-                "last_stage": last.get("stage", {}).get("name", ""),
-                "doses": _doses([e.data for e in rest if e.data["kind"] == "pump"]),
-            }
-        )
-
-
-def _doses(actions: Sequence[Mapping[str, Any]]) -> list[Given]:
-    """A start counts its whole target, until a stop says how much of that was given."""
-    totals_ml: defaultdict[tuple[str, str | None], float] = defaultdict(float)
-    unstopped_ml: dict[tuple[str, str | None], float] = {}
-    for data in actions:
-        if data["action"] == "start":
-            solution = data["drug"], data["concentration"]
-            unstopped_ml = {solution: data["target_ml"]}
-            totals_ml[solution] += data["target_ml"]
-        elif data["action"] == "stop":
-            solution = data["drug"], data["concentration"]
-            totals_ml[solution] += data["counted_ml"] - unstopped_ml.pop(solution, 0.0)
-    return [Given(*solution, ml) for solution, ml in totals_ml.items() if solution[0] and ml > 0]
+def _runs_in(path: Path, stored: _Stored, written_s: float) -> RunFile:
+    began_s = stored.started_at.timestamp() if stored.started_at else None
+    accounts: list[Account] = []
+    problem = f"Events are missing from {path}, which is damaged." if stored.lacks_events else ""
+    for event in stored.events:
+        if begins_run(event):
+            accounts.append(Account(event, str(recording_of(path)), began_s))
+        elif accounts:
+            accounts[-1].add(event)
+        elif event.data.get("kind") in _EVENTS_OF_A_RUN:
+            problem = f"{path} does not hold the whole of its run. Give the original recording."
+    runs = tuple(
+        replace(
+            account.run,
+            damaged=stored.lacks_events,
+            is_excerpt=stored.is_copy and account.run.state == "unfinished",
+            ended_s=written_s,
+        ).also_called(id_of(stored.subjects[-1]))
+        for account in accounts
+    )
+    return RunFile(path, runs, began_s, problem)

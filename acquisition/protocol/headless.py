@@ -9,7 +9,7 @@ from hemobench.acquisition.engine import Engine, clock_for, stop_signals
 from hemobench.acquisition.engine.interrupts import StopRequest
 from hemobench.acquisition.engine.recorder import check_destination
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier_counting import runs_to_count
+from hemobench.acquisition.protocol.earlier_counting import history_for_run
 from hemobench.acquisition.protocol.earlier_files import Paths
 from hemobench.acquisition.protocol.loading import load_protocol
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
@@ -32,6 +32,7 @@ def run_protocol(
     operator: Operator | None = None,
     subject: Mapping[str, Any] | None = None,
     after: Paths = (),
+    from_step: str | int | None = None,
     seed: int = 0,
     speed: float | None = None,
     force: bool = False,
@@ -42,13 +43,14 @@ def run_protocol(
 
     Without an `operator`, prompts are answered automatically, which only a simulated rig allows.
     `after` names earlier recordings of the subject, whose doses count against the limits.
+    `from_step` goes on from that step of an earlier run, with no dose repeated.
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig, operator = rig_for(protocol, rig, subject), operator or Unattended()
     check_operator(operator, rig)
     clock = clock_for(rig, speed)
-    earlier = runs_to_count(protocol, rig, after, Path(out))
-    lay_out(protocol, rig, earlier)
+    history = history_for_run(protocol, rig, after, Path(out), goes_on=from_step is not None)
+    lay_out(protocol, rig, history.count, from_step)
     check_destination(Path(out), force=force)
     with stop_signals() as stop, open_bench(rig, clock, seed=seed) as opened:
         if opened.line and protocol.drugs:
@@ -61,7 +63,8 @@ def run_protocol(
         with Engine(opened.bench) as engine:
             if stop:
                 raise HemobenchError(f"Stopped by {stop.cause} before recording began.")
-            runner = Runner(protocol, opened, engine, _Interruptible(operator, stop), earlier)
+            operator = _Interruptible(operator, stop)
+            runner = Runner(protocol, opened, engine, operator, history, from_step)
             on_start(runner.start_recording(out, force=force, floor_bytes=round(min_free_mb * 1e6)))
             outcome = runner.run()
             return outcome, engine.stop_recording(str(outcome))

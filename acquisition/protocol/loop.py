@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from hemobench.acquisition.engine import Engine
+from hemobench.acquisition.protocol.bookkeeping import Bookkeeper
 from hemobench.acquisition.protocol.dosing import Doser
+from hemobench.acquisition.protocol.earlier_counting import History
 from hemobench.acquisition.protocol.guards import Guards
 from hemobench.acquisition.protocol.operator import Command, Controls, Operator, State, Status
+from hemobench.acquisition.protocol.prescribing import Solution
 from hemobench.core.clock import VirtualClock
-from hemobench.core.errors import HemobenchError
+from hemobench.core.errors import HemobenchError, InputError
 from hemobench.instruments.pump import Pump
 
 _REAL_TURN_S = 0.1
@@ -28,6 +32,10 @@ class SkippedError(Exception):
     """The current step is to end now."""
 
 
+class StoppedError(SkippedError):
+    """The stop key has ended the step's infusion."""
+
+
 class ControlLoop:
     """The protocol is `held` while it is paused or an alarm awaits the operator."""
 
@@ -38,11 +46,26 @@ class ControlLoop:
         pump: Pump | None,
         operator: Operator,
         controls: Controls,
+        history: History,
+        solutions: list[Solution],
     ) -> None:
+        if engine.recorder is None:
+            raise InputError("Start recording first: a protocol does nothing off the record.")
         self.engine = engine
         self.clock = engine.clock
         self.guards = guards
-        self.doser = Doser(pump, engine.clock, self.log, self._pump_alarm) if pump else None
+        self.bookkeeper = Bookkeeper(
+            history,
+            solutions,
+            engine,
+            engine.recorder,
+            alarm=lambda cause: self._raise_alarm(cause, cause),
+            say=lambda text: self.log(f"Warning: {text}", "earlier"),
+        )
+        self.doser: Doser | None = None
+        if pump:
+            earlier_ml = self.bookkeeper.earlier_ml
+            self.doser = Doser(pump, engine.clock, self.log, self._pump_alarm, earlier_ml)
         self.status = Status()
         self.active_s = 0.0
         """The time that has passed while the protocol was not held."""
@@ -52,6 +75,7 @@ class ControlLoop:
         self._operator = operator
         self._controls = controls
         self._paused = False
+        self._resumes_ladder = False
         self._alarms: dict[str, str] = {}
         self._confirmed: set[str] = set()
         self._recorder = engine.recorder
@@ -65,7 +89,11 @@ class ControlLoop:
     def log(self, text: str, kind: str, /, *, durable: bool = False, **data: Any) -> None:
         if durable:
             self._check_recording()
-        self._operator.tell(self.engine.add_event(text, {"kind": kind, **data}, durable=durable))
+        event = self.engine.add_event(text, {"kind": kind, **data}, durable=durable)
+        try:
+            self._operator.tell(event)
+        finally:
+            self.bookkeeper.hear(event)
 
     def describe(self, **changes: Any) -> None:
         self.status = replace(self.status, **changes)
@@ -74,7 +102,7 @@ class ControlLoop:
         """Let a moment pass. Raises if the operator ends the step or the protocol."""
         was_held = self.held
         self.engine.wait(min(at_most_s, _VIRTUAL_TURN_S if self._is_virtual else _REAL_TURN_S))
-        skipped = self._obey()
+        ending = self._obey()
         self._watch()
         if self.doser:
             # An operator may pass on keys and signals only when it is shown the status.
@@ -86,8 +114,8 @@ class ControlLoop:
             self.active_s += now_s - self._turned_s
         self._turned_s = now_s
         self.show()
-        if skipped:
-            raise SkippedError
+        if ending:
+            raise ending
 
     def wait(self, seconds: float) -> None:
         """Time that is held does not count."""
@@ -99,6 +127,17 @@ class ControlLoop:
     def wait_while_held(self) -> None:
         while self.held:
             self.turn()
+
+    def offer_ladder(self, rates: str) -> bool:
+        """After the stop key: whether the operator resumes with the rest of the ladder."""
+        self.describe(stopped_ladder=rates, detail="")
+        try:
+            while self.held:
+                with suppress(StoppedError):
+                    self.turn()
+        finally:
+            self.describe(stopped_ladder="")
+        return self._resumes_ladder
 
     def compute(self, work: Callable[[], ResultT]) -> ResultT:
         """Long analysis goes to another thread, unless the clock stands still for it."""
@@ -129,27 +168,28 @@ class ControlLoop:
         blocked = self.held or unheard or self._controls.abort_cause or self.guards.faults
         return self.guards.ready and not blocked
 
-    def _obey(self) -> bool:
-        """Gives whether the step is to end."""
+    def _obey(self) -> SkippedError | None:
+        """Gives what to raise, if the step is to end."""
         if self._controls.abort_cause:
             raise AbortedError(self._controls.abort_cause)
         self._check_recording()
-        skipped = False
+        endings = []
         while not self._controls.commands.empty():
-            skipped |= self._carry_out(self._controls.commands.get())
-        return skipped
+            endings.append(self._carry_out(self._controls.commands.get()))
+        # A skip ends the whole step, whatever came with it.
+        return min(filter(None, endings), key=lambda e: isinstance(e, StoppedError), default=None)
 
-    def _carry_out(self, command: Command) -> bool:
+    def _carry_out(self, command: Command) -> SkippedError | None:
         if command == "stop-infusion":
-            self._paused = True
+            self._paused, self._resumes_ladder = True, False
             self.end_infusion("stopped by the operator")
             self.log("All infusion stopped, and the protocol paused", "control", action=command)
-            return self.step_infuses
+            return StoppedError() if self.step_infuses else None
         if command == "skip":
             if self.step_infuses:
                 self.end_infusion("skipped")
             self.log(f"Skipped: {self.status.step}", "control", action=command)
-            return True
+            return SkippedError()
         if command == "pause" and not self._paused:
             self._paused = True
             self._halt()
@@ -157,11 +197,14 @@ class ControlLoop:
         elif command == "resume" and self._paused and not self._alarms:
             self._paused = False
             self.log("Resumed", "control", action=command)
+        elif command == "ladder" and self.status.stopped_ladder and not self._alarms:
+            self._paused, self._resumes_ladder = False, True
+            self.log("Resumed, with the rest of the ladder", "control", action=command)
         elif command == "confirm" and self._alarms:
             confirmed, self._alarms = self._alarms, {}
             self._confirmed |= set(confirmed)
             self.log("Alarm confirmed", "control", action=command, alarms=[*confirmed.values()])
-        return False
+        return None
 
     def _watch(self) -> None:
         """A fault that was confirmed is borne until it has passed, or until a drug is to flow."""
@@ -181,8 +224,10 @@ class ControlLoop:
             self._raise_alarm(key, faults[key])
 
     def _pump_alarm(self, cause: str) -> None:
-        if "pump" not in self._alarms and "pump" not in self._confirmed:
-            self._raise_alarm("pump", cause)
+        """A pump that cannot be stopped is tried again at every turn, with one alarm for all."""
+        key = "pump" if self.doser and self.doser.may_be_moving else cause
+        if key not in self._alarms and key not in self._confirmed:
+            self._raise_alarm(key, cause)
 
     def _raise_alarm(self, key: str, cause: str) -> None:
         self._alarms[key] = cause

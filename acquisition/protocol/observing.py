@@ -5,6 +5,7 @@ from collections import deque
 from hemobench.acquisition.protocol.loop import ControlLoop
 from hemobench.acquisition.protocol.measurements import Measurements, Values
 from hemobench.acquisition.protocol.quantities import Beats
+from hemobench.acquisition.protocol.route import Route
 from hemobench.acquisition.protocol.steps import Measure, Until
 
 _LOOK_INTERVAL_S = 1.0
@@ -12,10 +13,11 @@ _LONGEST_LIVE_SPAN_S = 60.0
 
 
 class Observer:
-    def __init__(self, loop: ControlLoop, measurements: Measurements) -> None:
+    def __init__(self, loop: ControlLoop, measurements: Measurements, route: Route) -> None:
         self._loop = loop
         self._measurements = measurements
-        self._baseline: Values | None = None
+        self._baseline = route.baseline
+        self._awaits_baseline = route.baseline is None and not route.lost_baseline_step
 
     def now(self, name: str) -> float | None:
         recent = self._loop.engine.recent(self._measurements.window_s)
@@ -28,12 +30,15 @@ class Observer:
             self._loop.wait_while_held()
             length = step.measure
             span = self._beats(length.count) if isinstance(length, Beats) else self._time(length)
-        values = self.record(*span, step.name)
-        if step.baseline or self._baseline is None:
-            self._baseline = values
+        is_baseline = step.baseline or self._awaits_baseline
+        values = self.record(*span, step.name, is_baseline=is_baseline)
+        if is_baseline:
+            self._baseline, self._awaits_baseline = values, False
         return values
 
-    def record(self, start_s: float, end_s: float, name: str | None = None) -> Values:
+    def record(
+        self, start_s: float, end_s: float, name: str | None = None, *, is_baseline: bool = False
+    ) -> Values:
         """Put a span that has just ended in the recording, with its live values."""
         loop, measurements = self._loop, self._measurements
         first_s = max(start_s, end_s - min(_LONGEST_LIVE_SPAN_S, loop.engine.history_s / 2))
@@ -52,6 +57,7 @@ class Observer:
                 end_s=end_s,
                 values=values,
                 values_over_s=end_s - first_s,
+                baseline=is_baseline,
             )
         return values
 

@@ -11,7 +11,7 @@ from hemobench.core.recording import Event
 
 Answer: TypeAlias = float | str | None
 State: TypeAlias = Literal["running", "asking", "paused", "alarm", "complete", "aborted", "failed"]
-Command: TypeAlias = Literal["pause", "resume", "skip", "confirm", "stop-infusion"]
+Command: TypeAlias = Literal["pause", "resume", "skip", "confirm", "stop-infusion", "ladder"]
 
 
 class Prompt:
@@ -86,6 +86,8 @@ class Status:
     alarms: tuple[str, ...] = ()
     """Those that await `Controls.confirm`."""
     infusion: InfusionStatus | None = None
+    stopped_ladder: str = ""
+    """The rates that are left of a ladder which the stop key broke off."""
 
 
 class Controls:
@@ -100,8 +102,12 @@ class Controls:
         self.commands.put("pause")
 
     def resume(self) -> None:
-        """Does nothing while an alarm awaits `confirm`."""
+        """Does nothing while an alarm awaits `confirm`. It leaves a ladder that was stopped."""
         self.commands.put("resume")
+
+    def resume_ladder(self) -> None:
+        """Resume, and give what is left of the ladder that `stop_infusion` broke off."""
+        self.commands.put("ladder")
 
     def skip(self) -> None:
         """End the current step, and its infusion."""
@@ -112,7 +118,7 @@ class Controls:
         self.commands.put("confirm")
 
     def stop_infusion(self) -> None:
-        """Stop the pump, drop the rest of its dose or ladder, and pause. Recording goes on."""
+        """Stop the pump, drop the rest of its dose, and pause. Recording goes on."""
         self.commands.put("stop-infusion")
 
     def abort(self, cause: str = "the operator") -> None:

@@ -5,25 +5,29 @@ from typing import Any
 
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.dosing import Doser, Infusion
-from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop
+from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop, StoppedError
 from hemobench.acquisition.protocol.measurements import Measurements, Values
 from hemobench.acquisition.protocol.observing import Observer
 from hemobench.acquisition.protocol.operator import Answer, Prompt
 from hemobench.acquisition.protocol.prescribing import ROUNDING, Order, Solution
+from hemobench.acquisition.protocol.route import Route
 from hemobench.acquisition.protocol.titration import Titration
 from hemobench.core.errors import HemobenchError
 from hemobench.instruments.rig import OpenBench
 
 
 class Performer:
-    def __init__(self, loop: ControlLoop, opened: OpenBench, measurements: Measurements) -> None:
+    def __init__(
+        self, loop: ControlLoop, opened: OpenBench, measurements: Measurements, route: Route
+    ) -> None:
         self._loop = loop
         self._opened = opened
         self._measurements = measurements
-        self._observer = Observer(loop, measurements)
+        self._observer = Observer(loop, measurements, route)
         self._stage_counts: Counter[str] = Counter()
         self._loaded = ""
         self._empty_at_ml = 0.0
+        self._latest: Infusion | None = None
 
     def perform(self, step: steps.Step, orders: list[Order]) -> Any:
         """Gives the result that a Python protocol is sent."""
@@ -44,8 +48,10 @@ class Performer:
                 return self._observer.measure(step)
             case steps.StopInfusion():
                 self._loop.end_infusion("stopped by the protocol")
-            case _:
+            case _ if orders:
                 return self._dose(step, orders)
+            case _:
+                self._loop.log("An earlier run gave this dose, so it is left out", "earlier")
         return None
 
     def load(self, solution: Solution, volume_ml: float) -> None:
@@ -142,24 +148,25 @@ class Performer:
     def _dose(self, step: steps.Step, orders: list[Order]) -> Any:
         self._loop.step_infuses = True
         try:
-            self.await_pump()
-            self.load(orders[0].solution, self._volume_to_load_ml(orders))
             match step:
                 case steps.Infuse():
+                    self._get_ready(orders)
                     return self._infuse(step, orders[0])
                 case steps.Ladder():
                     return self._climb(step, orders)
                 case steps.Titrate():
+                    self._get_ready(orders)
                     return self._titrate(step, orders[0])
             return None
         finally:
             self._loop.step_infuses = False
             self._loop.guards.steering = None
 
-    def _volume_to_load_ml(self, orders: list[Order]) -> float:
-        """All of a ladder, if one syringe holds it."""
-        line = self._opened.line
-        return min(sum(o.volume_ml for o in orders), line.settings.syringe_ml if line else 0.0)
+    def _get_ready(self, orders: list[Order]) -> None:
+        """All of a ladder is loaded at once, if one syringe holds it."""
+        self.await_pump()
+        syringe_ml = self._opened.line.settings.syringe_ml if self._opened.line else 0.0
+        self.load(orders[0].solution, min(sum(order.volume_ml for order in orders), syringe_ml))
 
     def _begin(self, order: Order) -> Infusion:
         self.load(order.solution, order.volume_ml)
@@ -167,7 +174,8 @@ class Performer:
         while self._loop.held or not self._loop.guards.ready:
             self._loop.turn()
         self._loop.describe(detail="")
-        return self._doser.begin(order)
+        self._latest = self._doser.begin(order)
+        return self._latest
 
     def _infuse(self, step: steps.Infuse, order: Order) -> Values | None:
         infusion = self._begin(order)
@@ -182,12 +190,28 @@ class Performer:
         return self._observer.record(start_s, end_s) if start_s < end_s else None
 
     def _climb(self, step: steps.Ladder, orders: list[Order]) -> list[Values | None]:
-        results: list[Values | None] = []
-        for rung, order in zip(step.rungs(), orders, strict=True):
-            if step.washout and results:
-                self._loop.wait(step.washout)
-            self._stage(f"{order.solution.name} {rung.rate}")
-            results.append(self._infuse(rung, order))
+        rungs, results = step.rungs(), list[Values | None]()
+        left, staged = list(orders), None
+        while left:
+            order = left[0]
+            try:
+                if staged is None:
+                    self._get_ready(left)
+                if order.rung != staged:
+                    if step.washout and staged is not None:
+                        self._loop.wait(step.washout)
+                    self._stage(f"{order.solution.name} {rungs[order.rung].rate}")
+                    staged = order.rung
+                results.append(self._infuse(rungs[order.rung], order))
+                del left[0]
+            except StoppedError:
+                if self._latest and self._latest.order is order:
+                    rest = order.after(self._latest.counted_ml)
+                    left[:1] = [rest] if rest else []
+                    results += [] if rest else [None]
+                rates = ", ".join(str(rungs[each.rung].rate) for each in left)
+                if not (left and self._loop.offer_ladder(rates)):
+                    raise
         return results
 
     def _titrate(self, step: steps.Titrate, order: Order) -> bool:

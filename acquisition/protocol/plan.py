@@ -1,23 +1,25 @@
 """Laying out a protocol's times and doses on a rig, without any device."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
+from hemobench.acquisition.protocol.cautions import cautions, forbidden_target
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun
-from hemobench.acquisition.protocol.earlier_counting import runs_to_count
+from hemobench.acquisition.protocol.earlier import Place
+from hemobench.acquisition.protocol.earlier_counting import Count, history_for_run
 from hemobench.acquisition.protocol.earlier_files import Paths
 from hemobench.acquisition.protocol.loading import explain, load_protocol
 from hemobench.acquisition.protocol.prescribing import Order
 from hemobench.acquisition.protocol.quantities import Beats, time_text
+from hemobench.acquisition.protocol.route import Route
 from hemobench.core.errors import InputError
+from hemobench.core.subject_keys import refuse_misnamed_for_dosing
 from hemobench.instruments.rig import Rig, load_rig
-from hemobench.instruments.subject import DRUGS
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def rig_for(
     """The rig that was given, or else the protocol's own, with the subject's details."""
     if (chosen := rig or protocol.rig) is None:
         raise InputError(f"The protocol {protocol.name} names no rig. Give --rig.")
+    if protocol.drugs:
+        refuse_misnamed_for_dosing(subject or {})
     return load_rig(chosen).with_subject(subject)
 
 
@@ -75,32 +79,37 @@ def plan_protocol(
     *,
     subject: Mapping[str, Any] | None = None,
     after: Paths = (),
+    from_step: str | int | None = None,
 ) -> Plan:
     """Raises `InputError` for whatever is unsafe or impossible. Touches no device.
 
     The doses in the recordings that `after` names count against the protocol's limits, as do
-    those that a run finds in the working folder.
+    the subject's recent ones. `from_step` goes on from that step, with no dose repeated.
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig = rig_for(protocol, rig, subject)
-    return lay_out(protocol, rig, runs_to_count(protocol, rig, after, None))
+    history = history_for_run(protocol, rig, after, None, goes_on=from_step is not None)
+    return lay_out(protocol, rig, history.count, from_step)
 
 
-def lay_out(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> Plan:
-    checker = StepChecker(protocol, rig, earlier)
+def lay_out(protocol: Protocol, rig: Rig, count: Count, from_step: str | int | None = None) -> Plan:
+    route = Route(protocol, count, from_step)
+    checker = StepChecker(protocol, rig, count.runs, route)
     guards = [guard.describe() for guard in protocol.guards]
     plan = Plan(protocol.name, rig.name, rig.tables.subject.weight_kg, guards)
-    plan.after = [str(run) for run in earlier]
+    plan.after = [str(run) for run in count.runs]
     timeline = _Timeline(plan, checker, rig)
-    walk, result, guessed = protocol.walk(), None, False
+    for place, step in route.catching_up:
+        timeline.add(place, step)
+    walk, result, guessed = route.walk(), None, False
     while True:
         where = ""
         try:
-            number, step = walk.send(result)
-            where = f", step {number} ({step.key()})"
-            result = timeline.add(number, step)
+            place, step = walk.send(result)
+            where = f", step {place.number} ({step.key()})"
+            result = timeline.add(place, step)
             if isinstance(step, steps.Titrate):
-                plan.warnings += _forbidden_target(number, step, protocol)
+                plan.warnings += forbidden_target(place.number, step, protocol)
         except StopIteration:
             break
         except (Exception, SystemExit) as error:
@@ -115,7 +124,7 @@ def lay_out(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> Plan
             "This is one path through the protocol's logic, with every measurement unknown. "
             "Each step is checked again when it is run."
         )
-    plan.warnings += _cautions(protocol, rig, checker) + _doubts(protocol, rig, earlier)
+    plan.warnings += route.warnings + cautions(protocol, rig, checker.prescriber.solutions, count)
     return plan
 
 
@@ -127,17 +136,20 @@ class _Timeline:
         self._totals_ml = dict.fromkeys(checker.prescriber.solutions, 0.0)
         self._pump_free_s = (0.0, 0.0)
 
-    def add(self, number: str, step: steps.Step) -> Any:
+    def add(self, place: Place, step: steps.Step) -> Any:
         """Gives a stand-in for the step's result."""
         if len(self._plan.steps) > steps.MAX_STEPS:
             raise InputError(f"There are over {steps.MAX_STEPS} steps.")
-        orders = self._checker.check(step)
-        if isinstance(step, steps.Ladder):
-            for rung, order in zip(step.rungs(), orders, strict=True):
+        number, orders = place.number, self._checker.check(place, step)
+        if isinstance(step, steps.Infuse | steps.Ladder | steps.Titrate) and not orders:
+            self._row(number, f"Left out, as it was given earlier: {step.describe()}")
+        elif isinstance(step, steps.Ladder):
+            rungs = step.rungs()
+            for order in orders:
                 if step.washout and order is not orders[0]:
                     self._row(number, f"Wash out {time_text(step.washout)}")
                     self._pass(step.washout, step.washout)
-                self._infuse(number, rung, order)
+                self._infuse(number, rungs[order.rung], order)
         elif orders:
             self._infuse(number, step, orders[0])
         else:
@@ -162,7 +174,8 @@ class _Timeline:
         order.solution.check_total(self._totals_ml[drug] + order.volume_ml)
         self._totals_ml[drug] += order.volume_ml
         self._await_pump()
-        self._row(number, step.describe(), drug, order.rate_range_ml_min[1], order.volume_ml)
+        rest = f"The last {1 - order.share_before:.0%} of: " if order.share_before else ""
+        self._row(number, rest + step.describe(), drug, order.rate_range_ml_min[1], order.volume_ml)
         if isinstance(step, steps.Titrate):
             self._pass(2 * step.every + step.hold, step.timeout + step.hold)
             return
@@ -205,56 +218,3 @@ class _Timeline:
     def _await_pump(self) -> None:
         self._plan.shortest_s = max(self._plan.shortest_s, self._pump_free_s[0])
         self._plan.longest_s = max(self._plan.longest_s, self._pump_free_s[1])
-
-
-def _forbidden_target(number: str, step: steps.Titrate, protocol: Protocol) -> list[str]:
-    return [
-        f"The target of step {number}, {step.target:g}, is outside the guard: {guard.describe()}."
-        for guard in protocol.guards
-        if guard.watch == step.watch
-        and (
-            (guard.min is not None and step.target < guard.min)
-            or (guard.max is not None and step.target > guard.max)
-        )
-    ]
-
-
-def _doubts(protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun]) -> list[str]:
-    drugs = {name.casefold() for name in protocol.drugs}
-    weight_kg = rig.tables.subject.weight_kg
-    return (
-        [
-            f"The subject weighed {run.weight_kg:g} kg in {run.recording}, and is now given as "
-            f"{weight_kg:g} kg. Doses and limits follow the new weight, so check it."
-            for run in earlier[-1:]
-            if weight_kg and run.weight_kg and run.weight_kg != weight_kg
-        ]
-        + [
-            f"The {dose} in {run.recording} count against no limit: this protocol has no such drug."
-            for run in earlier
-            for dose in run.doses
-            if dose.drug.casefold() not in drugs
-        ]
-        + [
-            f"The journal of {run.recording} was damaged, so a dose may be missing from its count."
-            for run in earlier
-            if run.damaged
-        ]
-    )
-
-
-def _cautions(protocol: Protocol, rig: Rig, checker: StepChecker) -> list[str]:
-    pump, cautions = rig.tables.pump, []
-    if protocol.drugs and not protocol.guards:
-        cautions.append("The protocol has no guard. Only a lost device will stop an infusion.")
-    if protocol.drugs and pump and pump.simulated and rig.has_real_device:
-        cautions.append("The pump is simulated: the real subject gets no drug.")
-    if pump and pump.simulated and rig.physiology:
-        cautions += [
-            f"{name} has no effect on the simulated subject, which knows {', '.join(DRUGS)}, "
-            "by mass and body weight."
-            for name, solution in checker.prescriber.solutions.items()
-            if name.casefold() != "saline"
-            and not (name.casefold() in DRUGS and solution.ug_kg_per_ml)
-        ]
-    return cautions

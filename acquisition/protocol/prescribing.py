@@ -1,7 +1,7 @@
 """From doses to the pump's rates and volumes, refusing whatever passes a limit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from hemobench.acquisition.protocol.definition import Protocol
@@ -14,6 +14,10 @@ from hemobench.instruments.rig import Rig
 
 # A limit that is met exactly may be passed by the rounding of floats.
 ROUNDING = 1 + 1e-9
+# The pump's digits may round a dose down by 1 %, and it may stop a step short of that.
+WHOLE_DOSE = 0.98
+# The least that the pump's digits hold within 1 %.
+SMALLEST_TARGET_ML = 1e-4
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,12 @@ class Solution:
             )
         return given.volume_ml
 
+    def given_in(self, runs: Iterable[EarlierRun]) -> float:
+        """What those runs gave of this drug, as a volume of this solution."""
+        doses = (dose for run in runs for dose in run.doses)
+        name = self.name.casefold()
+        return math.fsum(self.equivalent_ml(d) for d in doses if d.drug.casefold() == name)
+
     @property
     def allowed_ml(self) -> float:
         """What `max_total` leaves for this run."""
@@ -106,8 +116,8 @@ class Solution:
             if self.earlier_ml:
                 remedy = (
                     f"Of that, {self.dose_text(self.earlier_ml)} were given earlier, in "
-                    f"{' and '.join(self.earlier_recordings) or 'this recording'}. "
-                    "Take out the steps that were done, or give less. "
+                    f"{' and '.join(self.earlier_recordings)}. "
+                    "Go on from the step at which that run ended, or give less. "
                     "Another subject needs its own id."
                 )
             raise InputError(
@@ -124,6 +134,18 @@ class Order:
     rate_ml_min: float
     volume_ml: float
     rate_range_ml_min: tuple[float, float]
+    rung: int = 0
+    """Which rate of a ladder it is, from 0."""
+    share_before: float = 0.0
+    """How much of the step's dose was given before. `volume_ml` is the rest."""
+
+    def after(self, given_ml: float) -> "Order | None":
+        """What is left of it, unless that is too little to give."""
+        whole_ml = self.volume_ml / (1 - self.share_before)
+        left_ml = self.volume_ml - given_ml
+        if left_ml < max(whole_ml * (1 - WHOLE_DOSE), SMALLEST_TARGET_ML):
+            return None
+        return replace(self, volume_ml=left_ml, share_before=1 - left_ml / whole_ml)
 
     @property
     def duration_s(self) -> float:
@@ -134,31 +156,27 @@ class Prescriber:
     def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun] = ()) -> None:
         self._rig = rig
         weight_kg = rig.tables.subject.weight_kg
-        lightest, heaviest = protocol.weight_range_kg or (0, math.inf)
-        if weight_kg and not lightest <= weight_kg <= heaviest:
-            raise InputError(
-                f"{protocol.name} is for subjects of {lightest:g} to {heaviest:g} kg, "
-                f"and weight_kg is {weight_kg:g}. Check the weight and the rig."
-            )
+        _check_weight(protocol, rig)
         self.solutions: dict[str, Solution] = {}
         for name, drug in protocol.drugs.items():
             solution = Solution(name, drug.concentration, drug.max_rate, drug.max_total, weight_kg)
             solution.to_ml(solution.max_rate)
             solution.to_ml(solution.max_total)
-            given = [
-                (run.recording, solution.equivalent_ml(dose))
-                for run in earlier
-                for dose in run.doses
-                if dose.drug.casefold() == name.casefold()
-            ]
+            files = (run.recording for run in earlier if solution.given_in([run]))
             self.solutions[name] = replace(
                 solution,
-                earlier_ml=math.fsum(volume_ml for _, volume_ml in given),
-                earlier_recordings=tuple(dict.fromkeys(file for file, _ in given if file)),
+                earlier_ml=solution.given_in(earlier),
+                earlier_recordings=tuple(dict.fromkeys(files)),
             )
 
     def order(self, step: Infuse | Titrate) -> Order:
-        order = self._infusion(step) if isinstance(step, Infuse) else self._titration(step)
+        return self.checked(self.whole_order(step))
+
+    def whole_order(self, step: Infuse | Titrate) -> Order:
+        """Not yet checked against the limits, as a part of it may have been given."""
+        return self._infusion(step) if isinstance(step, Infuse) else self._titration(step)
+
+    def checked(self, order: Order) -> Order:
         pump = self._rig.tables.pump
         if pump is None:
             raise InputError(f"The rig {self._rig.name} has no pump. Add a [pump] table.")
@@ -204,3 +222,23 @@ class Prescriber:
         if step.max_dose:
             volume_ml = min(volume_ml, solution.to_ml(step.max_dose))
         return Order(solution, start, volume_ml, (lowest, highest))
+
+
+def _check_weight(protocol: Protocol, rig: Rig) -> None:
+    """Limits for each kilogram grow with a mistyped weight, so they are no defence against one."""
+    weight_kg, own_range_kg = rig.tables.subject.weight_kg, protocol.weight_range_kg
+    usual_range_kg = rig.species.weight_range_kg if protocol.drugs else None
+    lightest, heaviest = own_range_kg or usual_range_kg or (0, math.inf)
+    if not weight_kg or lightest <= weight_kg <= heaviest:
+        return
+    weights = f"{lightest:g} to {heaviest:g} kg, and weight_kg is {weight_kg:g}."
+    if lightest <= weight_kg / 1000 <= heaviest:
+        weights += f" If that is in grams, give {weight_kg / 1000:g}."
+    if own_range_kg:
+        raise InputError(
+            f"{protocol.name} is for subjects of {weights} Check the weight and the rig."
+        )
+    raise InputError(
+        f"The species '{rig.species.name}' weighs {weights} Check the weight and the rig. For a "
+        "subject that really weighs this, give the protocol its own weight_range_kg."
+    )

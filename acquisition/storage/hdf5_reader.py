@@ -39,6 +39,10 @@ class DamagedFileError(InputError):
     """The file cannot be opened at all."""
 
 
+class ForeignHdf5Error(InputError):
+    """The file is sound, but another program's."""
+
+
 @dataclass(frozen=True)
 class Damage:
     """A part of a file that is not as it was written. For samples, also which and when."""
@@ -176,7 +180,7 @@ class SealedFile:
     def _check_format(self) -> None:
         attributes = self._file.attrs
         if "format" not in attributes or _text(attributes["format"]) != layout.FORMAT:
-            raise InputError(f"{self.path} is an HDF5 file, but not a hemobench recording.")
+            raise ForeignHdf5Error(f"{self.path} is an HDF5 file, but not a hemobench recording.")
         if (version := int(attributes["format_version"])) > layout.FORMAT_VERSION:
             raise InputError(
                 f"{self.path} has format version {version}, which is newer than the version "

@@ -69,8 +69,8 @@ class ConsoleOperator:
 
     def show(self, status: Status, controls: Controls) -> None:
         self._listen(controls)
-        if status.state != self._shown.state and status.state in _ADVICE and self._keys:
-            self._say(_ADVICE[status.state])
+        if self._keys and (advice := _advice(status)) and advice != _advice(self._shown):
+            self._say(advice)
         if self._unattended and status.state != "paused":
             self._unattended.show(status, controls)
         else:
@@ -133,11 +133,16 @@ class ConsoleOperator:
                 self._typed += key
 
     def _enter(self, line: str, controls: Controls) -> None:
-        if line.casefold() == "resume" and self._shown.alarms and controls.commands.empty():
+        word, shown = line.casefold(), self._shown
+        if word in ("resume", "ladder") and shown.alarms and controls.commands.empty():
             self._say(_ADVICE["alarm"])
-        elif command := _COMMANDS.get(line.casefold()):
+        elif word == "ladder" and shown.stopped_ladder:
+            controls.resume_ladder()
+        elif command := _COMMANDS.get(word):
             command(controls)
-        elif self._keyboard and not (self._shown.prompt and self._shown.state == "asking"):
+        elif self._keyboard and shown.prompt and shown.state != "asking":
+            self._say(f"'{line}' was not taken as the answer. {_advice(shown)} Then answer again.")
+        elif self._keyboard and not shown.prompt:
             self._say(_HELP)
         else:
             self._answers.append(line)
@@ -165,6 +170,15 @@ class ConsoleOperator:
     def _write(self, text: str) -> None:
         """An error stays in its future: a closed terminal must not stop the experiment."""
         self._writing = self._writer.submit(print, text, end="", file=sys.stderr, flush=True)
+
+
+def _advice(status: Status) -> str:
+    if status.state == "paused" and status.stopped_ladder:
+        return (
+            f"Type ladder to go on with the rest of it ({status.stopped_ladder}), "
+            "resume to leave it for the next step, or abort."
+        )
+    return _ADVICE.get(status.state, "")
 
 
 @contextmanager

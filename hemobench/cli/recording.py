@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hemobench.cli.printing import print_json, print_line, print_status, print_warning
 from hemobench.core.errors import InputError
-from hemobench.core.weight import refuse_misnamed_weight
+from hemobench.core.subject_keys import refuse_misnamed_weight
 
 if TYPE_CHECKING:
     from hemobench.acquisition.record import LiveRecording

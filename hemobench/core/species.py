@@ -20,11 +20,19 @@ class Species(Settings):
     qrs_duration_s: PositiveFloat
     ejection_time_s: PositiveFloat
     spectrogram_frame_s: PositiveFloat
+    weight_range_kg: tuple[PositiveFloat, PositiveFloat] | None = None
+    """A protocol refuses to dose any other weight, unless it has a range of its own."""
 
     @model_validator(mode="after")
     def _rates_are_in_order(self) -> Self:
         if not self.min_heart_rate_bpm < self.typical_heart_rate_bpm < self.max_heart_rate_bpm:
             raise ValueError("the heart rates must rise from min to typical to max.")
+        return self
+
+    @model_validator(mode="after")
+    def _weights_are_in_order(self) -> Self:
+        if self.weight_range_kg and self.weight_range_kg[0] >= self.weight_range_kg[1]:
+            raise ValueError("weight_range_kg must give the lightest first.")
         return self
 
     @model_validator(mode="after")

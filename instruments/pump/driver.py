@@ -8,6 +8,7 @@ from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, HemobenchError
 from hemobench.instruments.pump.link import Link
 from hemobench.instruments.pump.program import (
+    LARGEST_NUMBER,
     ML_MIN_PER_UNIT,
     ML_PER_UNIT,
     Program,
@@ -16,9 +17,12 @@ from hemobench.instruments.pump.program import (
     number_text,
 )
 from hemobench.instruments.pump.settings import PumpSettings
+from hemobench.instruments.transport.serial_port import may_be_twin
 
 _NUMBER = r"(\d+\.?\d*)"
 _TOTALS = f"I{_NUMBER}W{_NUMBER}([UM]L)"
+# In either unit. A target of 0 would mean no limit.
+_SMALLEST_TARGET = "0.001"
 _STATES = {
     "I": "infusing",
     "W": "withdrawing",
@@ -36,6 +40,7 @@ class PumpReading:
 
     state: str
     infused_ml: float
+    """It never falls, although the pump's own total rolls over, and may be cleared by a reset."""
     resolution_ml: float
     alarms: frozenset[str]
     """All that it has reported since the run was prepared."""
@@ -45,6 +50,24 @@ class PumpReading:
     @property
     def at_rest(self) -> bool:
         return self.state in ("stopped", "paused")
+
+
+@dataclass
+class _Total:
+    """The pump's total since it was cleared, carried on where its four digits fall."""
+
+    shown_ml: float = 0.0
+    carried_ml: float = 0.0
+    has_fallen: bool = False
+    may_be_cleared: bool = False
+
+    def follow(self, shown_ml: float, full_ml: float) -> float:
+        """A fall that nothing else explains is a roll-over."""
+        if shown_ml < self.shown_ml:
+            self.carried_ml += self.shown_ml if self.may_be_cleared or not shown_ml else full_ml
+            self.has_fallen = True
+        self.shown_ml = shown_ml
+        return self.carried_ml + shown_ml
 
 
 class Pump:
@@ -60,7 +83,8 @@ class Pump:
         self._program: Program | None = None
         self._armed = False
         self._in_safe_mode = False
-        self._highest_ml = 0.0
+        self._holds_dose = False
+        self._total = _Total()
 
     def identify(self) -> dict[str, str]:
         """Asks, and changes nothing. The pump may be in either mode."""
@@ -72,6 +96,12 @@ class Pump:
             "power_failure_restart": "on" if restart == "1" else "off",
         }
 
+    def is_twin(self) -> bool:
+        """A real pump has no such command, so it is asked only where a twin could be served."""
+        if not may_be_twin(self.settings.port):
+            return False
+        return self._link.ask("TWIN", r"1|\?.*", checked=False).data == "1"
+
     def open(self) -> dict[str, str]:
         """Stop the pump and make it safe. Gives what `identify` found before that."""
         identity = self.identify()
@@ -82,6 +112,7 @@ class Pump:
         """Replace the stored program by one run to a target, and read all of it back."""
         self._armed = False
         self._secure()
+        self._total.may_be_cleared = True
         link = self._link
         link.alarms.clear()
         self._set("DIA", number_text(self.settings.syringe_diameter_mm))
@@ -93,13 +124,15 @@ class Pump:
         self._set("RAT", program.rate, program.rate_unit)
         link.ask(f"VOL{program.volume_unit}")
         link.ask("CLDINF")
-        self._highest_ml = 0.0
-        if self.read().infused_ml:
+        self.read()
+        if self._total.shown_ml:
             raise DeviceError("The pump did not clear its total.")
+        self._holds_dose = True
         self._set("VOL", program.volume, program.volume_unit, send_unit=False)
         if link.alarms:
             raise DeviceError(f"The pump reported: {', '.join(sorted(link.alarms))}.")
         self._program, self._armed, link.lost_replies = program, True, 0
+        self._total = _Total()
 
     def start(self) -> None:
         """Send RUN, once, whatever comes back. `read` tells what came of it."""
@@ -113,12 +146,14 @@ class Pump:
     def read(self) -> PumpReading:
         reply = self._link.ask("DIS", _TOTALS)
         infused, _, unit = re.findall(_TOTALS, reply.data)[0]
-        infused_ml = float(infused) * ML_PER_UNIT[unit]
+        shown_ml = float(infused) * ML_PER_UNIT[unit]
         alarms = frozenset(self._link.alarms)
+        full_ml = (LARGEST_NUMBER + 1) * ML_PER_UNIT[unit]
+        self._total.may_be_cleared |= "reset" in alarms
+        infused_ml = self._total.follow(shown_ml, full_ml)
         # A reset leaves the pump stopped with a total of 0, and its alarm may have been lost.
-        may_be_reset = reply.status == "S" and not infused_ml and self._link.lost_replies > 0
-        trusted = not ("reset" in alarms or may_be_reset or infused_ml < self._highest_ml)
-        self._highest_ml = max(self._highest_ml, infused_ml)
+        may_be_reset = reply.status == "S" and not shown_ml and self._link.lost_replies > 0
+        trusted = not ("reset" in alarms or may_be_reset or self._total.has_fallen)
         resolution_ml = last_digit(float(infused)) * ML_PER_UNIT[unit]
         return PumpReading(_STATES[reply.status], infused_ml, resolution_ml, alarms, trusted)
 
@@ -146,12 +181,22 @@ class Pump:
                 return reading
         raise DeviceError("The pump does not stop. Switch it off.")
 
+    def disarm(self) -> None:
+        """Cut the target of a pump at rest, so that its start key cannot give the dose again."""
+        if self._holds_dose:
+            self._link.ask(f"VOL{_SMALLEST_TARGET}")
+            held = self._link.ask("VOL", _NUMBER + "[UM]L").data
+            if float(held[:-2]) != float(_SMALLEST_TARGET):
+                raise DeviceError(f"The pump was given VOL {_SMALLEST_TARGET}, but holds {held}.")
+            self._holds_dose = False
+
     def close(self) -> None:
         """Never raises. The watchdog stays on unless the pump is known to have stopped."""
         if self._in_safe_mode:
             self._in_safe_mode = False
             with suppress(HemobenchError):
                 self.stop()
+                self.disarm()
                 self._link.send_once("SAF0", checked=False)
         self._link.close()
 

@@ -75,8 +75,9 @@ def make_program(
         )
     if not 0 <= volume_ml <= LARGEST_NUMBER:
         raise InputError(f"The pump cannot give {volume_ml:g} ml.")
-    rate_unit = _finest(top, ML_MIN_PER_UNIT)
-    volume_unit = _finest(volume_ml, ML_PER_UNIT)
+    rate_unit = next(u for u, size in ML_MIN_PER_UNIT.items() if top / size <= LARGEST_NUMBER)
+    # From 1 ml, both units have steps of 1 ul. A total in ul would roll over at 10 ml.
+    volume_unit = "ML" if volume_ml >= 1 else "UL"
     program = Program(
         number_text(rate_ml_min / ML_MIN_PER_UNIT[rate_unit]),
         rate_unit,
@@ -89,7 +90,3 @@ def make_program(
             f"within {_MAX_ROUNDING:.0%}. Dilute the drug."
         )
     return program
-
-
-def _finest(value: float, units: dict[str, float]) -> str:
-    return next(unit for unit, size in units.items() if value / size <= LARGEST_NUMBER)

@@ -80,6 +80,12 @@ class PumpTwin:
             self.advance()
             self._commands.carry_out("STP" if self._motor.running else "RUN")
 
+    def key_in(self, command: str) -> None:
+        """A setting that is made on the pump's own keys, in the words of its command."""
+        with self._lock:
+            self.advance()
+            self._commands.carry_out(command)
+
     def connect(self) -> None:
         """The pump cannot tell that a port was opened."""
 

@@ -11,7 +11,7 @@ from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import MAX_LINES, InputError, suggest
 from hemobench.core.settings import check, is_file, locate, parse_toml, read_toml, shipped
 from hemobench.core.species import Species, load_species
-from hemobench.core.weight import refuse_misnamed_weight
+from hemobench.core.subject_keys import refuse_misnamed_weight
 from hemobench.instruments.bench import ChannelSpec, ProbeSpec
 from hemobench.instruments.driver import DeviceKind, DeviceSettings, Fault
 from hemobench.instruments.frontends.frontend import FrontEnd

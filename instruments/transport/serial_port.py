@@ -1,6 +1,7 @@
 """Serial ports: opening one, the errors to expect of it, and serving a twin on one."""
 
 import os
+import re
 import select
 import sys
 import threading
@@ -43,6 +44,12 @@ def open_port(name: str, baud: int, *, read_timeout_s: float, write_timeout_s: f
     if hasattr(port, "set_buffer_size"):
         port.set_buffer_size(rx_size=_BUFFER_BYTES, tx_size=_BUFFER_BYTES)
     return port
+
+
+def may_be_twin(port: str) -> bool:
+    """Whether it is named as the ports are that `serve_serial` gives to other programs."""
+    served = r"/dev/(pts/|ttys)\d+|socket://(127\.0\.0\.1|localhost):\d+"
+    return any(re.fullmatch(served, name) for name in (port, os.path.realpath(port)))
 
 
 @contextmanager

@@ -3,19 +3,18 @@
 import math
 import os
 import shutil
-import time
 from dataclasses import replace
 
 import pytest
 
 from hemobench import plan_protocol, run_protocol
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol import Runner
-from hemobench.acquisition.protocol.earlier_files import read_earlier
+from hemobench.acquisition.protocol.earlier_files import read_named
+from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.acquisition.storage.names import journal_of
 from hemobench.core.errors import InputError
-from hemobench.protocols import Drug, Infuse, Protocol, Stage, Unattended, Wait
-from support.protocols import DRUG, RIG, protocol_of, session, small_rig
+from hemobench.protocols import Drug, Infuse, Protocol, Stage, Wait
+from support.protocols import DRUG, RIG, hours_later, protocol_of, real_pump, session, small_rig
 from support.recordings import sealing_in_process
 
 # 4 ug/kg, which is 0.4 ml.
@@ -35,7 +34,10 @@ def follow(protocol, out, rig, **keys):
 
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
-    """One run, paused at 3 s and aborted at 8 s, as a sealed file and as if it had been killed."""
+    """One run, paused at 3 s and aborted at 8 s, as a sealed file and as if it had been killed.
+
+    It is not in the ledger of any test, so it stands for another user's or another computer's.
+    """
     folder = tmp_path_factory.mktemp("first")
 
     def kill(running):
@@ -46,6 +48,8 @@ def first(tmp_path_factory):
     with session(limited(Stage("Pressor"), DOSE), script, more=NAMED) as running:
         running.runner.run()
         shutil.copy(running.engine.stop_recording().path, folder / "aborted.h5")
+    running.ledger = Ledger()
+    running.ledger.read()
     running.folder, running.dose = folder, 10 * running.twin.delivered_ml
     return running
 
@@ -69,10 +73,16 @@ def test_the_same_protocol_is_refused_and_the_rest_is_not(first, rig):
 
 
 @pytest.mark.parametrize("name", ["killed.h5", "killed.h5.journal"])
-def test_a_dose_that_was_begun_and_not_confirmed_counts_in_full(first, rig, name):
-    before = (first.folder / "killed.h5.journal").read_bytes()
-    assert earlier_dose(limited(Wait("1 s")), rig, first.folder / name) == pytest.approx(4, 1e-3)
-    assert (first.folder / "killed.h5.journal").read_bytes() == before
+def test_a_dose_that_was_begun_and_not_confirmed_counts_in_full(first, rig, tmp_path, name):
+    journal = shutil.copy(first.folder / "killed.h5.journal", tmp_path / "killed.h5.journal")
+    before = journal.read_bytes()
+    assert earlier_dose(limited(Wait("1 s")), rig, tmp_path / name) == pytest.approx(4, 1e-3)
+    assert journal.read_bytes() == before
+
+
+def test_an_account_that_reaches_the_end_overrules_one_that_does_not(first, rig):
+    counted = earlier_dose(limited(Wait("1 s")), rig, first.folder / "killed.h5")
+    assert counted == pytest.approx(first.dose, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -125,13 +135,10 @@ def test_logic_cannot_pass_what_is_left(first, rig, tmp_path):
     assert 2.5 < float(outcome.given[DRUG].split()[0]) <= 3
 
 
-def test_a_runner_accounts_for_itself_as_its_file_does(first, rig):
-    (read,) = read_earlier(first.folder / "aborted.h5", rig)
-    own = first.runner.account
-    assert replace(own, doses=read.doses, recording=read.recording) == read
-    assert own.doses[0].volume_ml == pytest.approx(read.doses[0].volume_ml)
-    with pytest.raises(InputError, match="given earlier"):
-        Runner(limited(DOSE), first.opened, first.engine, Unattended(), [own])
+def test_the_ledger_accounts_for_a_run_as_its_file_does(first):
+    (read,) = read_named(first.folder / "aborted.h5")[0].runs
+    entered = first.ledger.runs[read.id]
+    assert replace(entered, recording=read.recording, ended_s=read.ended_s) == read
 
 
 def test_a_file_that_is_not_this_subjects_record_is_refused(first, rig, tmp_path):
@@ -171,8 +178,10 @@ def test_a_complete_run_counts_until_the_next_day(rig, tmp_path):
     follow(once, out, rig)
     with pytest.raises(InputError, match=r"given earlier, in .*a\.h5"):
         follow(once, out, rig, force=True)
-    os.utime(out, (time.time() - 20 * 3600,) * 2)
-    assert follow(once, tmp_path / "b.h5", rig).state == "complete"
+    with hours_later(11), pytest.raises(InputError, match="given earlier"):
+        follow(once, tmp_path / "b.h5", rig)
+    with hours_later(13):
+        assert follow(once, tmp_path / "b.h5", rig).state == "complete"
 
 
 def test_a_renamed_run_in_the_working_folder_is_noticed(first, rig, tmp_path, monkeypatch):
@@ -185,11 +194,12 @@ def test_a_renamed_run_in_the_working_folder_is_noticed(first, rig, tmp_path, mo
         plan_protocol(limited(DOSE), rig)
 
 
-def test_the_weight_stands_in_for_an_id_that_was_forgotten(first, rig, tmp_path):
-    (read,) = read_earlier(first.folder / "aborted.h5", rig)
-    unnamed = small_rig(tmp_path)
-    assert read.is_on_subject_of(unnamed)
-    assert not read.is_on_subject_of(unnamed.with_subject({"weight_kg": 9}))
+def test_the_weight_stands_in_for_an_id_that_was_forgotten(tmp_path):
+    with real_pump(tmp_path) as bench:
+        bench.run(limited(DOSE), "a.h5", [(8, "abort")], subject={"id": "D7"})
+    with pytest.raises(InputError, match="'D7' ended early"):
+        plan_protocol(limited(SMALL), bench.rig)
+    assert not plan_protocol(limited(SMALL), bench.rig, subject={"weight_kg": 9}).after
 
 
 def test_a_changed_weight_is_pointed_out(first, rig):

@@ -1,6 +1,7 @@
 """Reading protocols, and what is refused before anything is run."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,9 @@ from hemobench.acquisition.protocol.plan import rig_for
 from hemobench.acquisition.protocol.prescribing import Prescriber
 from hemobench.core.errors import InputError
 from hemobench.core.settings import shipped
+from hemobench.core.species import load_species
 from hemobench.instruments.rig import load_rig
-from hemobench.protocols import Drug, Guard, Infuse
+from hemobench.protocols import Drug, Guard, Infuse, Wait
 from support.protocols import DRUG, protocol_of, small_rig
 
 HEAD = """
@@ -243,3 +245,44 @@ def test_a_plan_takes_names_and_a_subject_as_a_run_does():
         plan_protocol("dog-pulmonary", "sim-dog", subject={"weight_kg": kg}) for kg in (10, 15)
     )
     assert heavy.doses[0].volume_ml == pytest.approx(1.5 * light.doses[0].volume_ml, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("pair", "remedy"),
+    [
+        *((f"{key}=R7", "id=NAME") for key in ("ID", "Id", "subject_id", "animal", "rat-id")),
+        *((f"{key}=250", "weight_kg=") for key in ("weight_grams", "grams", "Rat weight (g)")),
+    ],
+)
+def test_no_dose_is_planned_on_a_detail_that_was_meant_as_the_id_or_weight(cli, pair, remedy):
+    for command in (
+        ["run", "rat-dose-response", "--dry-run"],
+        ["bench", "--protocol", "rat-dose-response"],
+    ):
+        done = cli(*command, "--subject", pair)
+        assert (done.code, remedy in done.err) == (2, True)
+    assert cli("run", "fetal-observation", "--dry-run", "--subject", pair).code == 0
+
+
+def test_such_a_detail_in_a_rig_gets_a_warning(tmp_path):
+    rig = small_rig(tmp_path, "subject.ID = 'D7'\nsubject.weight_g = 10000\nsubject.grams = 9000")
+    warnings = plan_protocol(protocol_of([Wait("1 s")]), rig).warnings
+    assert [text.split("'")[-2] for text in warnings if "Doses go by" in text] == ["ID", "grams"]
+
+
+def test_a_weight_that_the_species_cannot_have_is_refused_unless_the_protocol_allows_it():
+    protocol, rig = protocol_of([Wait("1 s")]), load_rig("sim-mouse")
+    with pytest.raises(InputError, match=r"'mouse' weighs 0.005 to 0.1 kg.*give 0.025\."):
+        plan_protocol(protocol, rig, subject={"weight_kg": 25})
+    own_range = replace(protocol, weight_range_kg=(0.001, 0.004))
+    assert plan_protocol(own_range, rig, subject={"weight_kg": 0.002}).weight_kg == 0.002
+    assert plan_protocol(replace(protocol, drugs={}), rig, subject={"weight_kg": 25}).steps
+
+
+def test_a_profile_without_weights_still_doses_with_a_warning(tmp_path):
+    assert all(load_species(name).weight_range_kg for name in shipped("species"))
+    profile = shipped("species")["dog"].read_text(encoding="utf-8").partition("weight_range")[0]
+    (tmp_path / "own.toml").write_text(profile, encoding="utf-8")
+    rig = small_rig(tmp_path).edited(["simulation", "physiology"], "dog")
+    plan = plan_protocol(protocol_of([Wait("1 s")]), rig.edited(["species"], "own.toml"))
+    assert "Nothing checks the weight" in plan.warnings[0]

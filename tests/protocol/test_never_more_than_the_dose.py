@@ -2,37 +2,51 @@
 
 import random
 from contextlib import ExitStack
-from tempfile import TemporaryDirectory
 
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from hemobench.acquisition.protocol.dosing import Doser
-from hemobench.acquisition.protocol.prescribing import Prescriber
+from hemobench.acquisition.protocol.prescribing import Order, Solution
 from hemobench.core.errors import InputError
-from hemobench.protocols import Guard, Infuse, Ladder
-from support.protocols import DRUG, protocol_of, session, small_rig
+from hemobench.protocols import Drug, Guard, Infuse, Ladder
+from support.protocols import DRUG, protocol_of, session
 from support.pump import joined
 
 FATES = ["unsent", "unanswered", "garbled", "late"]
 EXACT = 1 + 1e-9
-with TemporaryDirectory() as folder:
-    PRESCRIBER = Prescriber(protocol_of([], max_total="3 ug/kg"), small_rig(folder))
+# The largest dose in ml, the seconds that it takes, and the syringe's bore and volume.
+SIZES = [
+    (0.001, 7, 4.61, 1),
+    (0.14, 7, 14.43, 10),
+    (0.9, 7, 14.43, 10),
+    (6, 14, 26.59, 60),
+    (60, 140, 26.59, 60),
+]
 
 
 class Dosing(RuleBasedStateMachine):
     """The doser and the real driver, with every kind of bad luck between them and the twin."""
 
-    def __init__(self):
-        super().__init__()
+    @initialize(size=st.sampled_from(SIZES))
+    def load(self, size):
+        self.dose_ml, self.dose_s, bore_mm, syringe_ml = size
+        self.limit_ml = 2.2 * self.dose_ml
+        syringe = {"syringe_diameter_mm": bore_mm, "syringe_ml": syringe_ml}
         self.stack = ExitStack()
-        self.bench = bench = self.stack.enter_context(joined())
+        self.bench = bench = self.stack.enter_context(joined(syringe=syringe))
+        bench.pump.open()
+        limits = Drug(max_rate="30 ml/min", max_total=f"{self.limit_ml:f} ml")
+        self.solution = Solution(DRUG, None, limits.max_rate, limits.max_total, None)
         self.doser = Doser(bench.pump, bench.clock, lambda *_, **__: None, lambda cause: None)
-        self.ordered_ml = 0.0
+        self.doser.loaded = self.solution
+        self.ordered_ml = self.unseen_ml = 0.0
         self.paused = False
 
     def teardown(self):
+        if not hasattr(self, "doser"):
+            return
         self.doser.end("aborted")
         self.stack.close()
         self.bench.clock.sleep(4)
@@ -40,13 +54,14 @@ class Dosing(RuleBasedStateMachine):
         self.nothing_is_given_that_is_not_counted_and_ordered()
 
     @precondition(lambda self: not self.doser.infusion)
-    @rule(seconds=st.sampled_from([0.4, 1, 3, 7]), start=st.sampled_from(["", *FATES]))
-    def order(self, seconds, start):
-        order = PRESCRIBER.order(Infuse(DRUG, rate="12 ug/kg/min", duration=f"{seconds} s"))
+    @rule(share=st.sampled_from([0.15, 0.4, 1]), start=st.sampled_from(["", *FATES]))
+    def order(self, share, start):
+        rate_ml_min = 60 * self.dose_ml / self.dose_s
+        order = Order(self.solution, rate_ml_min, share * self.dose_ml, (rate_ml_min,) * 2)
         try:
             self.doser.begin(order)
         except InputError:
-            assert self.doser.counted_ml[DRUG] + order.volume_ml > 0.3
+            assert self.doser.counted_ml[DRUG] + order.volume_ml > 2.2 * self.dose_ml
         else:
             self.ordered_ml = self.bench.twin.delivered_ml + self.unstopped_ml + order.volume_ml
             self.bench.line.once(start, "RUN")
@@ -55,7 +70,42 @@ class Dosing(RuleBasedStateMachine):
     @property
     def unstopped_ml(self):
         """What an earlier run that could not be reached may still give before its watchdog acts."""
-        return 0.08 if self.bench.twin.stopped_s is None else 0.0
+        return 4 * self.dose_ml / self.dose_s if self.bench.twin.stopped_s is None else 0.0
+
+    @rule()
+    def let_the_dose_run(self):
+        self.let_time_pass(self.dose_s // 2 + 1, 2)
+
+    @precondition(lambda self: "RUN" in self.bench.line.sent)
+    @rule(keyed=st.lists(st.sampled_from([None, 0.3, 0.95]), min_size=1, max_size=3))
+    def start_by_hand_while_the_link_is_lost(self, keyed):
+        """A target is a share of the pump's four digits, so two of them roll its total over.
+
+        What is keyed in cannot be prevented. It must be counted, and come off all later doses.
+        """
+        twin, line = self.bench.twin, self.bench.line
+        for target in keyed:
+            self.settle_with_a_sound_link()
+            before_ml, line.fate = twin.delivered_ml, lambda _: "unsent"
+            self.let_time_pass(1, 6)
+            is_in_ul = twin._commands.carry_out("VOL").endswith("UL")
+            if target and is_in_ul:
+                twin.key_in(f"VOL{target * 10_000:.0f}")
+            twin.press_start_stop()
+            self.bench.clock.sleep(1e6)
+            by_hand_ml = twin.delivered_ml - before_ml
+            assert (target and is_in_ul) or by_hand_ml <= (1e-6 if is_in_ul else 1e-3) * 1.001
+            twin.key_in("VOL0.001")
+            self.settle_with_a_sound_link()
+            # The smallest target may be below the last digit of the pump's total.
+            self.unseen_ml += 0.0 if target and is_in_ul else by_hand_ml
+            self.ordered_ml += by_hand_ml
+            self.limit_ml = max(self.limit_ml, self.doser.counted_ml[DRUG])
+
+    def settle_with_a_sound_link(self):
+        self.bench.line.fate = lambda _: ""
+        self.doser.end("aborted")
+        self.let_time_pass(8, 1)
 
     @rule(turns=st.integers(1, 6), seconds=st.sampled_from([0.1, 0.5, 0.5, 2, 6]))
     def let_time_pass(self, turns, seconds):
@@ -92,12 +142,12 @@ class Dosing(RuleBasedStateMachine):
     @invariant()
     def nothing_is_given_that_is_not_counted_and_ordered(self):
         delivered_ml = self.bench.twin.delivered_ml
-        assert delivered_ml <= self.doser.counted_ml[DRUG] * EXACT + 1e-12
+        assert delivered_ml <= self.doser.counted_ml[DRUG] * EXACT + self.unseen_ml + 1e-12
         assert delivered_ml <= self.ordered_ml * EXACT
-        assert self.doser.counted_ml[DRUG] <= 0.3 * EXACT
+        assert self.doser.counted_ml[DRUG] <= self.limit_ml * EXACT
 
 
-Dosing.TestCase.settings = settings(max_examples=60, stateful_step_count=40)
+Dosing.TestCase.settings = settings(max_examples=100, stateful_step_count=40)
 TestDosing = Dosing.TestCase
 
 

@@ -112,6 +112,20 @@ def test_at_a_keyboard_only_a_line_entered_after_the_question_answers_it():
     assert (prompt.value, controls.commands.get_nowait()) == (42, "stop-infusion")
 
 
+def test_a_stopped_ladder_is_offered_and_an_answer_that_was_not_taken_is_pointed_out(capsys):
+    keys = ["", "7\n", "ladder\n"]
+    operator = ConsoleOperator(lambda: keys.pop(0), keyboard=True, yes=False, racing=False)
+    controls, prompt = Controls(), Prompt(Ask("How deep?", name="depth", default=5))
+    operator.show(Status("paused", prompt=prompt), controls)
+    for _ in range(2):
+        operator.show(Status("paused", stopped_ladder="2 ml/min"), controls)
+    operator.close()
+    said = capsys.readouterr().err
+    assert "'7' was not taken as the answer" in said
+    assert "Type ladder to go on with the rest of it (2 ml/min)" in said
+    assert controls.commands.get_nowait() == "ladder"
+
+
 def test_a_terminal_that_takes_no_text_does_not_hold_up_the_guards_and_the_pump(monkeypatch):
     released, written = threading.Event(), []
 

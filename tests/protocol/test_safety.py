@@ -9,7 +9,7 @@ from hemobench.acquisition.storage.journal import JournalWriter
 from hemobench.acquisition.storage.names import journal_of
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import HemobenchError
-from hemobench.protocols import Ask, Guard, Infuse, Ladder, Measure, Note, Wait
+from hemobench.protocols import Ask, Drug, Guard, Infuse, Ladder, Measure, Note, Protocol, Wait
 from support.protocols import DRUG, protocol_of, run, session
 from support.pump import say
 
@@ -47,6 +47,27 @@ def test_the_stop_key_drops_the_ladder_and_recording_goes_on():
     assert running.twin.stopped_s <= 11
     assert [dose["outcome"] for dose in running.doses] == ["stopped by the operator"]
     assert running.events("note")[0].time_s > 30
+
+
+@pytest.mark.parametrize("stop_s", [10, 22, 30])
+def test_after_the_stop_key_the_operator_can_go_on_with_the_ladder(stop_s):
+    ladder = Ladder(DRUG, rates=["6 ug/kg/min", "12 ug/kg/min"], each="20 s", washout="5 s")
+    stops = [(stop_s, "stop_infusion"), (stop_s + 2, "stop_infusion")]
+    done = run(protocol_of([ladder], max_total="6 ug/kg"), [*stops, (40, "resume_ladder")])
+    assert done.status_at(39).stopped_ladder.endswith("12 ug/kg/min")
+    assert not done.status_at(39).infusion
+    assert 0.599 < done.twin.delivered_ml <= 0.6 + 1e-9
+    assert len(done.events("stage")) == 2
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [["skip", "resume_ladder", "resume"], ["resume_ladder", "stop_infusion", "resume"]],
+)
+def test_a_ladder_that_was_left_stays_left(keys):
+    ladder = Ladder(DRUG, rates=["6 ug/kg/min", "12 ug/kg/min"], each="20 s")
+    done = run(protocol_of([ladder]), [(10, "stop_infusion"), *((20, key) for key in keys)])
+    assert (done.outcome.state, done.line.sent.count("RUN")) == ("complete", 1)
 
 
 def test_the_stop_key_works_while_a_question_is_open():
@@ -218,16 +239,51 @@ def test_a_start_that_is_lost_either_way_gives_one_dose(fate):
     assert len(running.events("alarm")) == (fate == "unsent")
 
 
-def test_the_start_key_on_the_pump_cannot_repeat_the_dose():
-    script = [(25, lambda running: running.twin.press_start_stop()), (30, "confirm")]
+def press_start(running):
+    running.twin.press_start_stop()
+
+
+def key_in_the_dose_and_start(running):
+    running.twin.key_in("VOL400")
+    running.twin.press_start_stop()
+
+
+@pytest.mark.parametrize("more", ["", fault("pump", "unplug", 22, 30)])
+def test_the_start_key_on_the_pump_cannot_repeat_the_dose(more):
+    script = [(25, press_start), (30, press_start), (70, "confirm"), (71, "resume")]
+    done = run(protocol_of([DOSE, Wait("45 s"), DOSE], max_total="8 ug/kg"), script, more=more)
+    done.twin.press_start_stop()
+    done.clock.sleep(60)
+    assert done.twin.delivered_ml == pytest.approx(0.8, abs=1e-5)
+    assert [dose["outcome"] for dose in done.doses] == ["complete", "complete"]
+
+
+def test_two_doses_of_6_ml_and_the_start_key_while_the_link_is_lost_give_12_ml():
+    drug = Drug(max_rate="8 ml/min", max_total="12 ml")
+    dose = Infuse("saline", dose="6 ml", rate="8 ml/min")
+    protocol = Protocol(drugs={"saline": drug}, steps=[dose, Wait("70 s"), dose])
+    script = [(52, press_start), (125, "confirm"), (126, "resume")]
+    done = run(protocol, script, more=fault("pump", "unplug", 50, 60))
+    assert "while it did not answer" in done.events("alarm")[0].text
+    assert 11.99 < done.twin.delivered_ml <= 12
+    assert done.outcome.given == {"saline": "12 ml"}
+
+
+def test_a_dose_that_is_keyed_in_on_the_pump_is_stopped_and_comes_off_the_last():
+    script = [(25, key_in_the_dose_and_start), (30, "confirm")]
     done = run(protocol_of([DOSE, Wait("10 s"), DOSE], max_total="8 ug/kg"), script)
     assert "by hand" in done.events("alarm")[0].text
     assert 0.799 < done.twin.delivered_ml <= 0.8 + 1e-9
     assert [dose["outcome"] for dose in done.doses] == ["complete", "stopped at max_total"]
 
 
-def press_start(running):
-    running.twin.press_start_stop()
+@pytest.mark.parametrize("keys", [["confirm"], ["skip", "confirm"]])
+def test_the_start_key_on_a_run_that_lost_its_link_is_counted_and_raises_its_own_alarm(keys):
+    script = [*((10, key) for key in keys), (15, press_start), (60, "confirm"), (61, "resume")]
+    protocol = protocol_of([DOSE, Wait("1 s"), DOSE], max_total="8 ug/kg")
+    done = run(protocol, script, more=fault("pump", "unplug", 5, 45))
+    assert "counts as given" in done.events("alarm")[-1].text
+    assert 0.799 < done.twin.delivered_ml <= 0.8 + 1e-9
 
 
 def test_a_start_by_hand_before_the_first_dose_counts_against_the_drug_in_the_syringe():
@@ -241,7 +297,7 @@ def test_a_start_by_hand_before_the_first_dose_counts_against_the_drug_in_the_sy
 
 @pytest.mark.parametrize("wait", ["32 s", "33 s", "34 s", "45 s"])
 def test_a_dose_that_is_repeated_by_hand_while_the_link_is_down_is_found_and_counted(wait):
-    script = [(28, press_start), (70, "confirm"), (71, "resume")]
+    script = [(28, key_in_the_dose_and_start), (70, "confirm"), (71, "resume")]
     protocol = protocol_of([DOSE, Wait(wait), DOSE], max_total="10 ug/kg")
     done = run(protocol, script, more=fault("pump", "unplug", 22, 30))
     assert "while it did not answer" in done.events("alarm")[0].text

@@ -6,10 +6,10 @@ import pytest
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import DeviceError, HemobenchError, InputError
 from hemobench.instruments.driver import Fault, TwinWorld
-from hemobench.instruments.pump import PumpTwin, make_program
+from hemobench.instruments.pump import Pump, PumpSettings, PumpTwin, make_program
 from hemobench.instruments.rig import load_rig
 from hemobench.instruments.transport.serial_port import serve_serial
-from support.pump import joined, say
+from support.pump import SYRINGE, joined, say
 
 ONE_ML_IN_TEN_S = make_program(14.43, 6, 1)
 
@@ -37,8 +37,9 @@ def test_transcript_of_one_dose():
         bench.pump.stop()
     secure = "STP STP SAF4 STP DIS SAF PF0 PF"
     program = "DIA14.43 DIA PHN2 PHN FUNSTP FUN PHN1 PHN FUNRAT FUN DIRINF DIR RAT452.0UM RAT"
-    target = "VOLUL CLDINF DIS VOL1808 VOL"
-    assert " ".join(bench.line.sent) == f"{secure} {program} {target} RUN STP STP DIS STP DIS SAF0"
+    target = "VOLML CLDINF DIS VOL1.808 VOL"
+    leave = "STP DIS VOL0.001 VOL SAF0"
+    assert " ".join(bench.line.sent) == f"{secure} {program} {target} RUN STP STP DIS {leave}"
 
 
 @pytest.mark.parametrize(
@@ -143,6 +144,28 @@ def test_a_reset_spoils_the_count_even_if_its_alarm_is_lost(running, alarm_is_he
     reading = running.pump.read()
     assert (reading.infused_ml, bool(reading.alarms)) == (0, alarm_is_heard)
     assert not reading.trusted
+
+
+def test_a_total_that_rolls_over_goes_on_rising():
+    with joined() as bench:
+        bench.pump.prepare(make_program(14.43, 6, 0.9))
+        bench.pump.start()
+        for presses in range(1, 14):
+            assert watch(bench, 10).infused_ml == pytest.approx(0.9 * presses, abs=0.0011)
+            bench.twin.press_start_stop()
+
+
+def test_only_a_port_on_which_a_twin_could_be_served_is_asked_whether_it_is_one():
+    with joined() as bench:
+        assert (bench.pump.is_twin(), bench.line.sent) == (False, [])
+    clock = SystemClock()
+    twin = PumpTwin(clock)
+    with serve_serial(twin, TwinWorld(clock, {}, external=True)) as port:
+        pump = Pump(PumpSettings(port=port, **SYRINGE), clock)
+        assert pump.is_twin()
+        del twin._commands._handlers["TWIN"]
+        assert not pump.is_twin()
+        pump.close()
 
 
 def test_a_pump_that_hears_but_cannot_be_heard_is_sent_only_stops(running):

@@ -1,16 +1,19 @@
 """Protocols run on a small simulated rig, by an operator who follows a script."""
 
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol import Runner
+from hemobench.acquisition.protocol.earlier_counting import History
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig, open_bench
 from hemobench.protocols import Drug, Protocol
-from support.pump import Line
+from support.pump import Line, joined
 from support.recordings import sealing_in_process
 
 # A dog of 10 kg. With 0.1 mg/ml, 1 ug/kg is 0.1 ml.
@@ -49,7 +52,7 @@ class Scripted:
     def show(self, status, controls):
         now_s = self.session.clock.now_s()
         self.statuses.append((now_s, status))
-        assert now_s < 3000, "the protocol does not end"
+        assert len(self.statuses) < 10_000, "the protocol does not end"
         while self.actions and self.actions[0][0] <= now_s:
             action = self.actions.pop(0)[1]
             getattr(controls, action)() if isinstance(action, str) else action(self.session)
@@ -63,12 +66,13 @@ class Scripted:
 
 
 class Session:
-    def __init__(self, protocol, opened, engine, operator, path):
+    def __init__(self, protocol, opened, engine, operator, path, after=(), from_step=None):
         self.opened, self.engine, self.operator, self.path = opened, engine, operator, path
         self.clock = engine.clock
         self.twin = opened.line and opened.line.twin
         self.line = self.twin and Line(self.twin)
-        self.runner = Runner(protocol, opened, engine, operator)
+        self.history = History(protocol, opened.rig, after=after, folder=path.parent)
+        self.runner = Runner(protocol, opened, engine, operator, self.history, from_step)
         operator.session = self
 
     def events(self, kind, **wanted):
@@ -84,7 +88,9 @@ class Session:
 
 
 @contextmanager
-def session(protocol, actions=(), *, answers=(), more="", rig=None, seed=0, clock=None):
+def session(
+    protocol, actions=(), *, answers=(), more="", rig=None, seed=0, clock=None, out=None, **going_on
+):
     operator = Scripted(list(actions), list(answers))
     with (
         TemporaryDirectory() as folder,
@@ -92,7 +98,9 @@ def session(protocol, actions=(), *, answers=(), more="", rig=None, seed=0, cloc
         open_bench(rig or small_rig(folder, more), clock or VirtualClock(), seed=seed) as opened,
         Engine(opened.bench) as engine,
     ):
-        running = Session(protocol, opened, engine, operator, Path(folder) / "run.h5")
+        running = Session(
+            protocol, opened, engine, operator, out or Path(folder) / "run.h5", **going_on
+        )
         running.runner.start_recording(running.path)
         yield running
 
@@ -101,3 +109,35 @@ def run(protocol, actions=(), **keys):
     with session(protocol, actions, **keys) as running:
         running.outcome = running.runner.run()
     return running
+
+
+def hours_later(hours):
+    now = time.time
+    return patch.object(time, "time", lambda: now() + hours * 3600)
+
+
+class RealPump:
+    """A rig that calls its pump real. One twin stands in for that through any number of runs."""
+
+    def __init__(self, folder, pump):
+        self.folder, self.twin, self.line, self.clock = folder, pump.twin, pump.line, pump.clock
+        rig = small_rig(folder).edited(["pump", "port"], pump.pump.settings.port)
+        self.rig = rig.edited(["pump", "simulated"], False)
+
+    def session(self, protocol, name, actions=(), subject=None, **keys):
+        out = self.folder / name
+        out.parent.mkdir(exist_ok=True)
+        actions = [(self.clock.now_s() + at_s, action) for at_s, action in actions]
+        rig = self.rig.with_subject(subject)
+        return session(protocol, actions, rig=rig, clock=self.clock, out=out, **keys)
+
+    def run(self, *arguments, **keys):
+        with self.session(*arguments, **keys) as running:
+            running.outcome = running.runner.run()
+        return running
+
+
+@contextmanager
+def real_pump(folder):
+    with joined() as pump:
+        yield RealPump(Path(folder), pump)

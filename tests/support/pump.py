@@ -61,13 +61,13 @@ class Joined:
 
 
 @contextmanager
-def joined(faults=(), prepare=lambda twin: None):
+def joined(faults=(), prepare=lambda twin: None, syringe=SYRINGE):
     clock = VirtualClock()
     twin = PumpTwin(clock, faults=faults)
     prepare(twin)
     line = Line(twin)
     with serve_serial(twin, TwinWorld(clock, {}, faults)) as port:
-        pump = Pump(PumpSettings(port=port, **SYRINGE), clock)
+        pump = Pump(PumpSettings(port=port, **syringe), clock)
         try:
             yield Joined(clock, twin, line, pump)
         finally:

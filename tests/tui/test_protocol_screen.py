@@ -1,11 +1,12 @@
 import threading
+import time
 from dataclasses import replace
 
 import pytest
 
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.protocol.earlier import EarlierRun, Given
-from hemobench.tui.live import conductor
+from hemobench.acquisition.protocol.ledger import Ledger
 from support.screens import at_bench, driven
 
 PROTOCOL = """
@@ -112,6 +113,15 @@ async def test_a_protocol_after_an_abort_counts_what_was_given(tmp_path):
         await user.until(lambda: not steering.runner)
         await user.press("P", "1")
         assert "Counted against the limits" in user.text
+        assert "Go on from step 1, where it ended" in user.text
+        await user.press("4")
+        assert "Step 1 (it ended here): Infuse" in user.text
+        await user.press("1")
+        assert "Go on from step 1, and record" in user.text
+        await user.press("2")
+        (planned,) = steering.runner.plan.doses
+        assert planned.earlier_dose > 0
+        assert planned.dose + planned.earlier_dose == pytest.approx(20)
 
 
 @driven
@@ -128,7 +138,17 @@ async def test_a_complete_run_counts_against_the_next_on_the_same_id(tmp_path):
         assert "above its max_total" in " ".join(user.text.replace("│", " ").split())
         assert "tart it" not in user.text
 
-        engine.set_subject({"id": "R2", "weight_kg": 0.3})
+        await user.press("escape", "s", "7", "enter", "P", "1")
+        assert engine.subject["id"] == "7"
+        assert "above its max_total" in " ".join(user.text.replace("│", " ").split())
+        ledger = Ledger()
+        ledger.read()
+        assert [run.subject_ids for run in ledger.runs.values()] == [["R1", "7"]]
+
+        user.screen.session.stop_recording()
+        await user.press("escape", "P", "1")
+        assert "tart it" not in user.text
+        user.screen.session.set_subject({"id": "R2", "weight_kg": 0.3})
         await user.press("escape", "P", "1")
         assert "Start it, and record" in user.text
 
@@ -152,7 +172,7 @@ async def test_x_works_under_a_dialog_and_quitting_ends_the_protocol(tmp_path):
 @driven
 async def test_the_screen_runs_on_while_earlier_runs_are_looked_for(tmp_path, monkeypatch):
     may_end = threading.Event()
-    monkeypatch.setattr(conductor, "recent_runs", lambda *_: [] if may_end.wait(5) else None)
+    monkeypatch.setattr(Ledger, "read", lambda _: may_end.wait(5))
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:
         await user.pilot.press("P", "1", "2")
@@ -168,12 +188,13 @@ async def test_the_screen_runs_on_while_earlier_runs_are_looked_for(tmp_path, mo
 
 
 @driven
-async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path, monkeypatch):
+async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path):
     given = (Given("phenylephrine", "50 ug/ml", 0.25),)
     done = EarlierRun("1", "mine", "old.h5", "R1", 0.3, True, "complete", doses=given)
-    others = replace(done, id="2", recording="other.h5", subject_id="R2")
     # From the day before: too long ago to be counted.
-    monkeypatch.setattr(conductor, "recent_runs", lambda *a: [] if a[2:] else [done, others])
+    done = replace(done, ended_s=time.time() - 20 * 3600)
+    Ledger().enter(done)
+    Ledger().enter(replace(done, id="2", recording="other.h5", subject_id="R2"))
     guards = "".join(f'[[guards]]\nwatch = "abp.mean_mmhg"\nmin = {n}\n' for n in range(20, 40))
     (tmp_path / "mine.toml").write_text(PROTOCOL + guards, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:
@@ -186,3 +207,40 @@ async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path,
         assert "39" not in user.text
         await user.press("pagedown")
         assert "39" in user.text
+
+
+@driven
+async def test_after_the_stop_key_the_operator_chooses_about_the_ladder(tmp_path):
+    head = PROTOCOL[: PROTOCOL.index("[[guards]]")]
+    step = 'ladder = "phenylephrine"\nrates = ["1 ug/kg/min", "2 ug/kg/min"]\neach = "10 min"'
+    (tmp_path / "mine.toml").write_text(f"{head}[[steps]]\n{step}", encoding="utf-8")
+    async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24), speed=4) as user:
+        steering = user.screen.steering
+        await start_with_a_loaded_syringe(user)
+        for choice in "32":
+            await user.until(lambda: steering.status.infusion)
+            await user.press("x")
+            await user.until(lambda: steering.status.stopped_ladder)
+            await user.press("h")
+            assert "Left of it: 1 ug/kg/min, 2 ug/kg/min" in user.text
+            await user.press(choice)
+        await user.until(lambda: not steering.runner)
+        assert "complete" in user.text
+
+
+@driven
+async def test_a_number_that_is_typed_straight_at_a_prompt_is_its_answer(tmp_path):
+    ask = '[[steps]]\nask = "How much?"\nname = "amount"\nunit = "ml"\ndefault = 50\n'
+    (tmp_path / "mine.toml").write_text(ask * 3, encoding="utf-8")
+    async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
+        steering, answered = user.screen.steering, None
+        await user.press("P", "1")
+        await user.press("2")
+        for keys in (["0", "full_stop", "5"], ["minus", "3"], ["enter"]):
+            await user.until(lambda old=answered: steering.status.prompt not in (None, old))
+            answered = steering.status.prompt
+            await user.press(*keys, "enter")
+        await user.until(lambda: not steering.runner)
+    with open_recording(tmp_path / "rat.h5") as recording:
+        values = [event.data["value"] for event in recording.events if "question" in event.data]
+    assert values == [0.5, -3, 50]

@@ -6,13 +6,9 @@ from pathlib import Path
 
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol import Controls, Outcome, Protocol, Runner, Status
-from hemobench.acquisition.protocol.earlier import (
-    EarlierRun,
-    dosing_same_id,
-    each_once,
-    left_unfinished,
-)
-from hemobench.acquisition.protocol.earlier_files import SAME_SESSION_S, recent_runs
+from hemobench.acquisition.protocol.earlier import id_of
+from hemobench.acquisition.protocol.earlier_counting import History
+from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event
 from hemobench.instruments.rig import OpenBench, Rig
@@ -27,7 +23,7 @@ class Conductor:
     def __init__(self, opened: OpenBench, engine: Engine) -> None:
         self.runner: Runner | None = None
         self.outcomes: list[tuple[str, Outcome]] = []
-        self._runs: list[tuple[float, EarlierRun]] = []
+        self._ledger = Ledger()
         self._opened = opened
         self._engine = engine
         self._thread: threading.Thread | None = None
@@ -39,30 +35,22 @@ class Conductor:
     @property
     def premises(self) -> tuple[object, ...]:
         """What a prepared runner's doses rest on."""
-        return *map(self._engine.subject.get, _DOSED_BY), self.runner, len(self.outcomes)
+        subject = map(self._engine.subject.get, _DOSED_BY)
+        return *subject, self._engine.recorder, self.runner, len(self.outcomes)
 
-    def prepare(
-        self, protocol: Protocol, rig: Rig, folder: Path
-    ) -> tuple[Runner, list[EarlierRun]]:
-        """For the subject that the operator has typed, after the runs on it that `run` would count.
+    def look_back(self, protocol: Protocol, folder: Path) -> History:
+        """For the subject that the operator has typed. It reads files, which may take long."""
+        recorder = self._engine.recorder
+        return History(protocol, self._rig(), folder=folder, recorder=recorder, ledger=self._ledger)
 
-        Also gives the runs whose doses it does not count. It reads files, which may take long.
-        """
-        rig = rig.with_subject({key: self._engine.subject.get(key) for key in _DOSED_BY})
-        opened = replace(self._opened, rig=rig)
-        if not protocol.drugs:
-            return Runner(protocol, opened, self._engine, self), []
-        since_s = self._engine.clock.now_s() - SAME_SESSION_S
-        own, stored = [run for _, run in self._runs], recent_runs(folder, rig)
-        lately = [run for ended_s, run in self._runs if ended_s > since_s]
-        lately += recent_runs(folder, rig, SAME_SESSION_S)
-        earlier = [*left_unfinished([*own, *stored], protocol, rig), *dosing_same_id(lately, rig)]
-        counted = {run.id for run in each_once(earlier)}
-        # An id may have been typed only after a run, so only another id rules one out.
-        own = [run for run in own if not run.subject_id or run.is_on_subject_of(rig)]
-        runs = each_once([*own, *(run for run in stored if run.is_on_subject_of(rig))])
-        runner = Runner(protocol, opened, self._engine, self, earlier)
-        return runner, [run for run in runs if run.doses and run.id not in counted]
+    def prepare(self, protocol: Protocol, history: History, from_step: str | None) -> Runner:
+        opened = replace(self._opened, rig=self._rig())
+        return Runner(protocol, opened, self._engine, self, history, from_step)
+
+    def note_subject(self) -> None:
+        """Tell the ledger of an id that is corrected while a recording is under way."""
+        if (recorder := self._engine.recorder) and (subject_id := id_of(self._engine.subject)):
+            self._ledger.rename_subject(recorder.started_at.timestamp(), subject_id)
 
     def start(self, runner: Runner) -> None:
         if self.is_running:
@@ -73,7 +61,6 @@ class Conductor:
                 outcome = runner.run()
             except Exception as error:
                 outcome = Outcome("failed", explained(error), {})
-            self._runs.append((self._engine.clock.now_s(), runner.account))
             self.outcomes.append((runner.protocol.name, outcome))
 
         self.runner, self._thread = runner, threading.Thread(target=run, name="protocol")
@@ -90,6 +77,10 @@ class Conductor:
 
     def tell(self, event: Event) -> None:
         pass
+
+    def _rig(self) -> Rig:
+        details = {key: self._engine.subject.get(key) for key in _DOSED_BY}
+        return self._opened.rig.with_subject(details)
 
 
 def outcome_text(name: str, outcome: Outcome) -> str:

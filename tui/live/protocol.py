@@ -6,19 +6,17 @@ from pathlib import Path
 
 from rich.text import Text
 
-from hemobench.acquisition.protocol import Plan, Protocol, Runner, Status, load_protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun
-from hemobench.acquisition.storage.disk import format_duration
+from hemobench.acquisition.protocol import Protocol, Runner, Status, load_protocol
 from hemobench.core.errors import InputError
 from hemobench.core.settings import read_toml, shipped
-from hemobench.tui.background import Background, explained
+from hemobench.tui.background import Background
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import BADGE
 from hemobench.tui.live.conductor import outcome_text
+from hemobench.tui.live.proposal import WARNING, Proposal
 from hemobench.tui.live.session import Session
 from hemobench.tui.viewer import Viewer
 
-_WARNING = "bold #ffd700"
 _STATES = {
     "running": (" RUNNING ", "#5fd7af"),
     "asking": (" YOUR TURN ", "#ffd700"),
@@ -71,9 +69,12 @@ class Steering:
         detail = f" ({status.detail})" if status.detail else ""
         now = literal(f"{status.step}{detail}")
         if prompt := status.prompt:
-            now = literal(f"{prompt.text} Then press Enter.", _WARNING)
+            how = "Type it, then Enter." if prompt.question.takes_number else "Then press Enter."
+            now = literal(f"{prompt.text} {how}", WARNING)
+        if status.stopped_ladder:
+            now = literal("The ladder was stopped. Press h to go on with it, or leave it.", WARNING)
         if status.alarms:
-            head += literal(" Press k to confirm.", _WARNING)
+            head += literal(" Press k to confirm.", WARNING)
         later = [f"Next: {status.next_step}"] if status.next_step else []
         if infusion := status.infusion:
             later.insert(
@@ -95,37 +96,35 @@ class Steering:
         step = runner.status.step
         self._screen.open(Choice(runner.protocol.name, step, choices), lambda act: act())
 
-    def answer(self) -> None:
+    def answer(self, typed: str = "") -> None:
         if (status := self.status) and (prompt := status.prompt):
             label = prompt.hint or "Answer" if prompt.takes_value else "Done? Add any remark"
-            self._screen.entry.ask(label, prompt.answer)
+            self._screen.entry.ask(label, prompt.answer, typed)
+
+    def begins_answer(self, character: str) -> bool:
+        """Whether this starts a number that the prompt awaits. A minus also slows the sweep."""
+        prompt = self.status.prompt if self.status else None
+        if not (prompt and prompt.takes_value):
+            return False
+        ask = prompt.question
+        return character != "-" or (ask.takes_number and (ask.min is None or ask.min < 0))
+
+    def resume(self) -> None:
+        if not (runner := self.runner):
+            return
+        if not (rates := runner.status.stopped_ladder):
+            runner.controls.resume()
+            return
+        choices: dict[str, Callable[[], None]] = {
+            "Stay paused": lambda: None,
+            "Leave the ladder, and resume with the next step": runner.controls.resume,
+            "Go on with the ladder": runner.controls.resume_ladder,
+        }
+        question = f"The ladder was stopped. Left of it: {rates}."
+        self._screen.open(Choice(runner.protocol.name, question, choices), lambda act: act())
 
     def propose(self, protocol: Protocol) -> None:
-        """Shows the doses first. The first choice does nothing, so a stray Enter gives no drug."""
-        session, conductor = self._session, self._conductor
-        premises = conductor.premises
-        choices: dict[str, Runner | None] = {"Not now": None}
-        # It is open meanwhile, so that a key that was meant for something else cannot answer it.
-        dialog = Choice(protocol.name, "Looking for earlier runs on this subject…", choices)
-
-        def prepare() -> tuple[str | Text, dict[str, Runner | None]]:
-            try:
-                runner, uncounted = conductor.prepare(protocol, session.rig, session.folder)
-            except Exception as error:
-                return literal(explained(error), _WARNING), choices
-            is_again = uncounted or runner.plan.after
-            label = "Dose again: start it, and record" if is_again else "Start it, and record"
-            return _summary(runner.plan, uncounted), choices | {label: runner}
-
-        def start(runner: Runner | None) -> None:
-            if runner is None or conductor.premises != premises:
-                raise InputError("Nothing was started: the subject or its doses have changed.")
-            if session.engine.recorder is None:
-                session.start_recording(runner)
-            conductor.start(runner)
-
-        self._screen.open(dialog, start)
-        self.planner.start(prepare, lambda offer: dialog.offer(*offer))
+        Proposal(self._screen, self._session, self.planner, protocol).show()
 
     def _skip(self, runner: Runner, step: str) -> None:
         if runner.status.step != step:
@@ -148,30 +147,3 @@ class Steering:
                 names += [path.name] * ("steps" in read_toml(path)[1])
         choices = {name: name for name in (*names, *shipped("protocols"))} | {"Another file": ""}
         self._screen.open(Choice("Protocol", "", choices), chosen)
-
-
-def _summary(plan: Plan, uncounted: list[EarlierRun]) -> Text:
-    """What matters most comes first, because a small window shows only the start."""
-    length = " to ".join(dict.fromkeys(map(format_duration, (plan.shortest_s, plan.longest_s))))
-    weight = f", for {plan.weight_kg:g} kg" if plan.weight_kg else ""
-    doses = [
-        f"{dose.drug}: {dose.dose:.4g} {dose.dose_unit} in {dose.volume_ml:.3g} ml"
-        + (f" of {dose.concentration}" if dose.concentration else "")
-        + f"; limit {dose.max_total:g} {dose.dose_unit}"
-        + f", of which {dose.earlier_dose:.4g} is used" * bool(dose.earlier_dose)
-        for dose in plan.doses
-    ]
-    again = " DOSED BEFORE. This run counts its doses from 0. "
-    if plan.after:
-        again = (
-            f" DOSED BEFORE. {'Not all of it' if uncounted else 'That'} counts against the limits. "
-        )
-    lines = [
-        *[Text(again, f"{BADGE} #ffd700")] * bool(uncounted or plan.after),
-        *map(literal, [f"{len(plan.steps)} step(s) in {length}{weight}.", *doses]),
-        *(literal(f"Not counted: {run}", _WARNING) for run in uncounted),
-        *(literal(f"Counted against the limits: {run}", _WARNING) for run in plan.after),
-        *(literal(warning, _WARNING) for warning in plan.warnings),
-        *(literal(f"Guard: {guard}") for guard in plan.guards),
-    ]
-    return Text("\n").join(lines)

@@ -43,6 +43,7 @@ _MARKING_SHARE, _MARKING_INTERVAL_S = 0.025, 0.25
 _PANEL_INTERVAL_S = 0.7
 _STATE_INTERVAL_S = 0.18
 _ROWS_FOR_TRENDS = 40
+_NUMBER_KEYS = {digit: digit for digit in "0123456789"} | {"full_stop": ".", "minus": "-"}
 _UNSAVED = " It is not saved, because nothing is being recorded."
 
 
@@ -82,7 +83,11 @@ class BenchScreen(Viewer):
         "The spectrogram (never the recording or the readings)": keys.DOPPLER,
         "General": keys.GENERAL,
     }
-    BINDINGS: ClassVar[list[BindingType]] = [b for group in KEYS.values() for b in group]
+    # These come first, since 0 and the minus have another use while no number is awaited.
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(key(name, f"begin_answer('{typed}')", "", "") for name, typed in _NUMBER_KEYS.items()),
+        *(binding for group in KEYS.values() for binding in group),
+    ]
 
     def __init__(
         self, session: Session, frames_per_s: float = 20, protocol: Protocol | None = None
@@ -194,6 +199,8 @@ class BenchScreen(Viewer):
         return [r for r in readings_of(self.found) if r.values] if self.found else []
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
+        if action == "begin_answer" and not self.steering.begins_answer(str(parameters[0])):
+            return False
         return self.possible().get(action, True) and super().check_action(action, parameters)
 
     def possible(self) -> dict[str, bool]:
@@ -244,11 +251,8 @@ class BenchScreen(Viewer):
         self._add_event(f"Mark {self._mark_count}", "mark", self.session.now_s)
 
     def action_subject(self) -> None:
-        engine = self.session.engine
-        self.open(
-            subject_form(engine.subject, is_dosing=self.possible()["stop_infusion"]),
-            engine.set_subject,
-        )
+        subject, is_dosing = self.session.engine.subject, self.possible()["stop_infusion"]
+        self.open(subject_form(subject, is_dosing=is_dosing), self.session.set_subject)
 
     def action_vessel(self) -> None:
         engine, probe = self.session.engine, self.view.probe_name
@@ -276,6 +280,9 @@ class BenchScreen(Viewer):
     def action_answer(self) -> None:
         self.steering.answer()
 
+    def action_begin_answer(self, typed: str) -> None:
+        self.steering.answer(typed)
+
     def action_stop_infusion(self) -> None:
         if runner := self.steering.runner:
             runner.controls.stop_infusion()
@@ -289,8 +296,7 @@ class BenchScreen(Viewer):
             runner.controls.pause()
 
     def action_resume(self) -> None:
-        if runner := self.steering.runner:
-            runner.controls.resume()
+        self.steering.resume()
 
     def action_trends(self) -> None:
         self._trends_chosen, self.trends.display = True, not self.trends.display

@@ -2,11 +2,12 @@
 
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from hemobench.acquisition.engine import Engine, stop_signals
 from hemobench.acquisition.protocol import Runner
@@ -61,6 +62,10 @@ class Session:
     def gap_count(self) -> int:
         """Since recording began."""
         return sum(device.gap_count for device in self.engine.health()) - self._gaps_before
+
+    def set_subject(self, details: Mapping[str, Any]) -> None:
+        self.engine.set_subject(details)
+        self.conductor.note_subject()
 
     def start_recording(self, runner: Runner | None = None) -> None:
         if self.is_sealing:

@@ -34,7 +34,9 @@ def command(
 ) -> None:
     """Watch a rig, record it and measure on it, in the terminal."""
     from hemobench.acquisition.engine import parse_speed
-    from hemobench.acquisition.protocol import load_protocol, plan_protocol
+    from hemobench.acquisition.protocol import load_protocol
+    from hemobench.acquisition.protocol.earlier_counting import Count
+    from hemobench.acquisition.protocol.plan import lay_out, rig_for
     from hemobench.instruments.rig import load_rig
     from hemobench.tui.app import require_terminal
 
@@ -44,7 +46,8 @@ def command(
     def run(name: str) -> None:
         loaded = load_rig(name).with_subject(details)
         if script:
-            plan_protocol(script, loaded)
+            # Earlier runs are the screen's to show, since it can go on from one.
+            lay_out(script, rig_for(script, loaded, details), Count())
         require_terminal("`hemobench record` records without one.")
         print_status(f"Opening {loaded.name}.")
         from hemobench.tui.live.conductor import outcome_text

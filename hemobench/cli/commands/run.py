@@ -40,6 +40,10 @@ def command(
             help="A run on this subject whose doses count against the limits. Repeatable.",
         ),
     ] = None,
+    from_step: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="Go on from this step, with no earlier dose repeated."),
+    ] = None,
     subject: SubjectDetails = None,
     seed: Seed = 0,
     speed: Speed = None,
@@ -50,7 +54,7 @@ def command(
     """Run a protocol and record it. While it runs, Esc stops all infusion."""
     from hemobench.acquisition.engine import clock_for, parse_speed
     from hemobench.acquisition.protocol import Unattended, load_protocol, run_protocol
-    from hemobench.acquisition.protocol.earlier_counting import runs_to_count
+    from hemobench.acquisition.protocol.earlier_counting import history_for_run
     from hemobench.acquisition.protocol.plan import lay_out, rig_for
     from hemobench.acquisition.protocol.runner import check_operator
     from hemobench.acquisition.storage.names import quoted
@@ -62,7 +66,8 @@ def command(
     clock_for(bench, pace)
     if yes:
         check_operator(Unattended(), bench)
-    plan = lay_out(loaded, bench, runs_to_count(loaded, bench, after or (), out))
+    history = history_for_run(loaded, bench, after or (), out, goes_on=from_step is not None)
+    plan = lay_out(loaded, bench, history.count, from_step)
     if dry_run:
         print_json(asdict(plan)) if json else _print_plan(plan)
         return
@@ -79,6 +84,7 @@ def command(
             bench,
             operator=operator,
             after=after or (),
+            from_step=from_step,
             seed=seed,
             speed=pace,
             force=force,
@@ -88,10 +94,12 @@ def command(
     announce_sealed(sealed, json=json, protocol=loaded.name, given=dict(outcome.given))
     given = ", ".join(f"{dose} of {drug}" for drug, dose in outcome.given.items())
     if outcome.state != "complete":
-        note = bool(given) * (
-            f" Given so far, at most: {given}. To go on with this subject, take out the steps "
-            f"that were done, and run with --after {quoted(sealed.path)}."
-        )
+        note = f" Given so far, at most: {given}." if given else ""
+        step = None if callable(loaded.steps) else outcome.last_step or from_step
+        if given or step:
+            note += f" To go on with this subject, run it with --after {quoted(sealed.path)}"
+            note += f" --from-step {step}" if step else ""
+            note += " and another --out."
         raise HemobenchError(
             f"The protocol {'was ' * (outcome.state == 'aborted')}{outcome}.{note}"
         )

@@ -1,0 +1,102 @@
+"""Adding up a run's events, whether they are happening now or are read from a file."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from hemobench.acquisition.protocol.earlier import (
+    Baseline,
+    EarlierRun,
+    Given,
+    LastDose,
+    Place,
+    run_from,
+)
+from hemobench.core.recording import Event
+
+# After any other outcome, the step has given all that it ever would.
+_CUT_SHORT = ("aborted", "failed", "skipped", "stopped by the operator")
+
+
+def begins_run(event: Event) -> bool:
+    return event.data.get("kind") == "protocol" and event.data.get("state") == "start"
+
+
+class Account:
+    """Starts from the event that begins a run. Keys that older recordings lack are worked out."""
+
+    def __init__(self, start: Event, recording: str, recording_began_s: float | None) -> None:
+        where = {"recording": recording, "recording_began_s": recording_began_s}
+        self._run = run_from({**start.data, **where, "state": "unfinished"})
+        self._totals_ml: defaultdict[tuple[str, str | None], float] = defaultdict(float)
+        self._unstopped_ml: dict[tuple[str, str | None], float] = {}
+        self._visits: Counter[str] = Counter()
+        self._step_kind = self._step_text = ""
+        self._doses_in_step = 0
+        self._share_per_ml = 0.0
+
+    @property
+    def run(self) -> EarlierRun:
+        doses = (Given(*held, ml) for held, ml in self._totals_ml.items() if held[0] and ml > 0)
+        return replace(self._run, doses=tuple(doses))
+
+    def add(self, event: Event) -> None:
+        data = event.data
+        match data.get("kind"):
+            case "step":
+                self._take_step(event)
+            case "stage" if self._run.state == "unfinished":
+                self._change(last_stage=data["name"])
+            case "measure":
+                self._take_measure(data)
+            case "infusion":
+                self._take_infusion(data)
+            case "pump":
+                self._take_pump(data)
+            case "protocol":
+                self._change(state=data["state"])
+
+    def _change(self, **changes: Any) -> None:
+        self._run = replace(self._run, **changes)
+
+    def _take_step(self, event: Event) -> None:
+        number = event.data["number"]
+        self._visits[number] += 1
+        self._change(last_step=number, last_visit=event.data.get("visit", self._visits[number]))
+        self._step_kind, self._step_text, self._doses_in_step = event.data["step"], event.text, 0
+
+    def _take_measure(self, data: Mapping[str, Any]) -> None:
+        is_first = self._step_kind == "measure" and self._run.baseline is None
+        if data.get("baseline", is_first) and data["values"]:
+            self._change(baseline=Baseline(self._run.last_step, dict(data["values"])))
+
+    def _take_infusion(self, data: Mapping[str, Any]) -> None:
+        if data["state"] == "start":
+            place = Place(self._run.last_step, self._run.last_visit)
+            rung, share = data.get("rung", self._doses_in_step), data.get("share_before", 0.0)
+            self._change(last_dose=LastDose(place, self._step_text, rung, share))
+            self._doses_in_step += 1
+            self._share_per_ml = (1 - share) / data["commanded_ml"]
+            return
+        self._share_per_ml = 0.0
+        if self._run.last_dose and data["outcome"] not in _CUT_SHORT:
+            self._change(last_dose=replace(self._run.last_dose, share_given=1.0))
+
+    def _take_pump(self, data: Mapping[str, Any]) -> None:
+        """A start counts its whole target, until a stop says how much of that was given."""
+        if data["action"] == "open":
+            self._change(on_served_twin=bool(data.get("served_twin")))
+        elif data["action"] == "start":
+            solution = data["drug"], data["concentration"]
+            self._unstopped_ml = {solution: data["target_ml"]}
+            self._count(solution, data["target_ml"])
+        elif data["action"] == "stop":
+            solution = data["drug"], data["concentration"]
+            self._count(solution, data["counted_ml"] - self._unstopped_ml.pop(solution, 0.0))
+
+    def _count(self, solution: tuple[str, str | None], volume_ml: float) -> None:
+        self._totals_ml[solution] += volume_ml
+        if dose := self._run.last_dose:
+            share = dose.share_given + volume_ml * self._share_per_ml
+            self._change(last_dose=replace(dose, share_given=share))

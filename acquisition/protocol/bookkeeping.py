@@ -1,0 +1,98 @@
+"""Keeping the ledger while a protocol runs, and watching it for other runs on the same subject."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from hemobench.acquisition.engine import Engine, Recorder
+from hemobench.acquisition.protocol.account import Account, begins_run
+from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
+from hemobench.acquisition.protocol.earlier_counting import History
+from hemobench.acquisition.protocol.ledger import LedgerError
+from hemobench.acquisition.protocol.prescribing import ROUNDING, Solution
+from hemobench.core.recording import Event
+
+
+class Bookkeeper:
+    """Hears each event of one run. `alarm` holds the protocol, and `say` only writes an event.
+
+    A start of the pump is entered first, and only then is the ledger read again. Of two programs
+    that dose one subject at once, at least the second therefore sees the other before it starts.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        solutions: Iterable[Solution],
+        engine: Engine,
+        recorder: Recorder,
+        *,
+        alarm: Callable[[str], None],
+        say: Callable[[str], None],
+    ) -> None:
+        self._history = history
+        self._solutions = list(solutions)
+        self._engine = engine
+        self._recorder = recorder
+        self._alarm = alarm
+        self._say = say
+        self._counted = {run.id: run for run in history.count.runs}
+        self._doubts: set[str] = set()
+        self._account: Account | None = None
+
+    def earlier_ml(self, solution: Solution) -> float:
+        """What all other runs have given, as far as the ledger had it at the last start."""
+        return solution.given_in(self._counted.values())
+
+    def hear(self, event: Event) -> None:
+        if begins_run(event):
+            began_s = self._recorder.started_at.timestamp()
+            self._account = Account(event, "", began_s)
+        elif self._account:
+            self._account.add(event)
+        data = event.data
+        if not self._account or data["kind"] not in ("protocol", "infusion", "pump"):
+            return
+        # A titration changes its rate while the drug flows, when nothing may hold up the loop.
+        if data.get("action") in ("rate", "purge"):
+            return
+        # If the program is killed, this line is the last, however long the pump has run by then.
+        flow_s = 60 * data["target_ml"] / data["rate_ml_min"] if "target_ml" in data else 0.0
+        run = replace(
+            self._account.run,
+            recording=str(self._recorder.path.resolve()),
+            ended_s=time.time() + flow_s,
+        )
+        self._enter(run.also_called(id_of(self._engine.subject)))
+        if "start" in (data.get("state"), data.get("action")):
+            self._look_again(run)
+
+    def _enter(self, run: EarlierRun) -> None:
+        try:
+            self._history.ledger.enter(run)
+        except LedgerError as error:
+            self._doubt(f"{error} A later run may miss this one's doses.", run)
+
+    def _look_again(self, run: EarlierRun) -> None:
+        before_ml = [self.earlier_ml(solution) for solution in self._solutions]
+        count = self._history.recount(id_of(self._engine.subject), but_run=run.id)
+        self._counted |= {each.id: each for each in count.runs}
+        for doubt in count.doubts:
+            self._doubt(doubt, run)
+        for solution, was_ml in zip(self._solutions, before_ml, strict=True):
+            if (now_ml := self.earlier_ml(solution)) > was_ml * ROUNDING:
+                self._alarm(
+                    f"Other runs on this subject have given up to {solution.dose_text(now_ml)} of "
+                    f"{solution.name}, not {solution.dose_text(was_ml)} as planned. That counts "
+                    "against max_total."
+                )
+
+    def _doubt(self, text: str, run: EarlierRun) -> None:
+        """Once for each cause. A real pump waits for the operator."""
+        if text in self._doubts or not self._solutions:
+            return
+        self._doubts.add(text)
+        if run.simulated or run.state != "unfinished":
+            self._say(text)
+        else:
+            self._alarm(f"{text} Check what this subject has had before you confirm.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hemobench.core.clock import Clock
+from hemobench.core.errors import InputError
 from hemobench.core.probe import DopplerFormat
 from hemobench.core.signal import Role
 from hemobench.core.species import Species
@@ -59,6 +60,14 @@ class BenchDevice:
     simulated: bool = False
     delay_s: float | None = None
     """The link's constant delay, if it has been measured."""
+
+
+def undeclared_twin(name: str) -> InputError:
+    """Refuses a measurement that would go into the rig as that of a real device."""
+    return InputError(
+        f"The rig calls '{name}' real, but it says that it is simulated, so nothing was saved. "
+        "Give the real device's address, or set simulated = true."
+    )
 
 
 @dataclass(frozen=True)

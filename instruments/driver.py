@@ -12,6 +12,9 @@ from hemobench.core.arrays import Floats
 from hemobench.core.clock import Clock
 from hemobench.core.settings import Settings
 
+SIMULATED = {"simulated": "yes"}
+"""Joins the identity of a device that says that it is not real, whatever the rig calls it."""
+
 
 @dataclass(frozen=True)
 class InputInfo:
@@ -42,6 +45,11 @@ class StreamInfo:
     identity: Mapping[str, str] = field(default_factory=dict)
     """Model, serial number, firmware and library versions, for the record."""
 
+    @property
+    def simulated(self) -> bool:
+        """Whether the device itself says so."""
+        return SIMULATED.items() <= self.identity.items()
+
 
 @dataclass(frozen=True)
 class Block:
@@ -58,6 +66,8 @@ class Block:
     index_step: int = 0
     """After a loss: 0 if `first_index` is exact; n if it is right only up to a multiple of n, as
     with a counter that wraps; 1 if it is only a guess."""
+    caution: str = ""
+    """A warning that the device has given since it was opened. It becomes an event."""
 
 
 class Driver(Protocol):

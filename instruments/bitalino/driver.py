@@ -12,8 +12,14 @@ from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError
 from hemobench.instruments.bitalino.frames import FrameParser, channel_bits, frame_size
 from hemobench.instruments.bitalino.numbering import Numbering
-from hemobench.instruments.bitalino.settings import ANALOGUE, DIGITAL, SUPPLY_V, BitalinoSettings
-from hemobench.instruments.driver import Block, InputInfo, StreamInfo
+from hemobench.instruments.bitalino.settings import (
+    ANALOGUE,
+    DIGITAL,
+    SUPPLY_V,
+    TWIN_SUFFIX,
+    BitalinoSettings,
+)
+from hemobench.instruments.driver import SIMULATED, Block, InputInfo, StreamInfo
 from hemobench.instruments.transport.serial_port import PORT_ERRORS, open_port
 
 _STOP, _VERSION = 0xFF, 0x07
@@ -51,9 +57,9 @@ class BitalinoDriver:
             self._send(_RATES[self._settings.rate_hz])
         identity = {
             "model": "BITalino",
-            "firmware": version,
+            "firmware": version.removesuffix(TWIN_SUFFIX),
             "library": f"pyserial {serial.VERSION}",
-        }
+        } | (SIMULATED if version.endswith(TWIN_SUFFIX) else {})
         inputs = tuple(map(self._describe, self._inputs))
         return StreamInfo(
             float(self._settings.rate_hz), "int16", inputs, _MAX_LINK_DELAY_S, identity

@@ -10,6 +10,8 @@ from hemobench.instruments.driver import DeviceSettings, TwinSettings
 ANALOGUE = ("A1", "A2", "A3", "A4", "A5", "A6")
 DIGITAL = ("I1", "I2")
 SUPPLY_V = 3.3
+TWIN_SUFFIX = "-simulated"
+"""Ends the twin's version. The maker's client reads only the number before it."""
 
 
 class BitalinoTwinSettings(TwinSettings):

@@ -9,7 +9,12 @@ import numpy as np
 
 from hemobench.core.arrays import Floats, Integers
 from hemobench.instruments.bitalino.frames import channel_bits, encode, frame_size, seal
-from hemobench.instruments.bitalino.settings import ANALOGUE, SUPPLY_V, BitalinoSettings
+from hemobench.instruments.bitalino.settings import (
+    ANALOGUE,
+    SUPPLY_V,
+    TWIN_SUFFIX,
+    BitalinoSettings,
+)
 from hemobench.instruments.driver import TwinWorld
 from hemobench.instruments.transport.faults import FaultSchedule
 from hemobench.instruments.transport.serial_port import serve_serial
@@ -64,7 +69,7 @@ class BitalinoTwin:
 
     def _obey_when_idle(self, byte: int) -> None:
         if byte == 0x07:
-            self._arrived += b"BITalino_v5.2\n"
+            self._arrived += f"BITalino_v5.2{TWIN_SUFFIX}\n".encode()
         elif byte == 0x0B:
             self._arrived += self._status()
         elif byte & 0x3F == 3:

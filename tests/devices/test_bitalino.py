@@ -266,7 +266,7 @@ def test_the_makers_client_reads_the_twin(channels):
     with serve_tcp(board, world) if on_windows else serve_serial(board, world) as address:
         client = bitalino.BITalino(f"127.0.0.1:{address}" if on_windows else address, timeout=10)
         try:
-            assert client.version() == "BITalino_v5.2"
+            assert client.version() == "BITalino_v5.2-simulated"
             assert client.state()["analogChannels"] == [160, 320, 480, 640, 800, 960]
             client.start(1000, list(range(channels)))
             rows = client.read(40)

@@ -34,6 +34,10 @@ class LiveRecording(Protocol):
     def time_left_s(self) -> float:
         """How much longer the disk has room for."""
 
+    @property
+    def cautions(self) -> list[str]:
+        """What the devices have warned of before it began."""
+
 
 def record(
     rig: str | Path | Rig,

@@ -93,6 +93,15 @@ class Engine:
         """Each device as it was opened, with the rate that it really runs at."""
         return [reader.setup for reader in self._readers]
 
+    @property
+    def undeclared_twins(self) -> list[str]:
+        """The devices that the rig calls real, and that say that they are simulated."""
+        return [reader.device.name for reader in self._readers if reader.is_undeclared_twin]
+
+    @property
+    def simulated(self) -> bool:
+        return self.bench.simulated or bool(self.undeclared_twins)
+
     def wait(self, seconds: float) -> None:
         """Let the bench run."""
         end_s = self.clock.now_s() + seconds
@@ -287,7 +296,7 @@ class Engine:
             probes=tuple(replace(probe, site=self.sites[probe.name]) for probe in bench.probes),
             species=bench.species,
             subject=self.subject,
-            simulated=bench.simulated,
+            simulated=self.simulated,
             metadata={
                 "rig": bench.name,
                 "rig_text": bench.rig_text,

@@ -69,6 +69,11 @@ class DeviceReader:
         device = self.device
         self.setup = DeviceSetup(device.name, device.channels, self._open_stream(), device.delay_s)
 
+    @property
+    def is_undeclared_twin(self) -> bool:
+        """The rig calls it real, and it has said that it is not."""
+        return self.setup.stream.simulated and not self.device.simulated
+
     def close(self) -> None:
         # A driver must not raise here. One that does must not take the others down.
         with suppress(Exception):
@@ -102,7 +107,7 @@ class DeviceReader:
                     clipped.append(channel.name)
         return DeviceHealth(
             self.device.name,
-            self.device.simulated,
+            self.device.simulated or self.is_undeclared_twin,
             self.connected,
             self._clock.now_s() - self._heard_s,
             self._gap_count,
@@ -132,6 +137,8 @@ class DeviceReader:
 
     def _accept(self, block: Block) -> None:
         rows, count = block.counts.shape
+        if block.caution:
+            self._heed(block.caution)
         if not count:
             self._pending_loss = self._pending_loss or block.loss
             return
@@ -160,6 +167,14 @@ class DeviceReader:
         start_s = offset_s + block.first_index * self._sample_period_s
         self._on_samples(Samples(self.position, self._connection, block, start_s))
 
+    def _heed(self, caution: str) -> None:
+        """It joins the identity too, for the recordings that have not yet begun."""
+        self._announce(f"warns: {caution}", "warning")
+        stream = self.setup.stream
+        cautions = f"{stream.identity.get('caution', '')} {caution}".strip()
+        stream = replace(stream, identity={**stream.identity, "caution": cautions})
+        self.setup = replace(self.setup, stream=stream)
+
     def _lose(self, cause: str) -> None:
         self._started = False
         if self.connected:
@@ -174,6 +189,8 @@ class DeviceReader:
         stream = self._open_stream()
         if _shape(stream) != _shape(self.setup.stream):
             raise DeviceError("It came back with another sample rate or other inputs.")
+        if stream.simulated and not self.setup.stream.simulated:
+            raise DeviceError("A simulated device has taken its place.")
         self.start()
         self._connection += 1
         self.setup = replace(self.setup, stream=stream)

@@ -70,6 +70,11 @@ class Recorder:
         self._clock = clock
         self._force = force
         self._floor_bytes = floor_bytes
+        self.cautions = [
+            f"{device.name}: {device.stream.identity['caution']}"
+            for device in setup.devices
+            if "caution" in device.stream.identity
+        ]
         self._rates_hz = [device.stream.rate_hz for device in setup.devices]
         self._bytes_per_s = sum(d.bytes_per_s + _OVERHEAD_BYTES_PER_S for d in setup.devices)
         self._firsts: dict[int, tuple[int, int]] = {}

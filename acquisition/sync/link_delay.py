@@ -12,7 +12,7 @@ from hemobench.acquisition.sync.timeline import reference_of
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.progress import report
 from hemobench.core.signal import Signal
-from hemobench.instruments.bench import Bench
+from hemobench.instruments.bench import Bench, undeclared_twin
 
 _PARTS = 3
 _GRID_HZ = 10_000.0
@@ -39,6 +39,8 @@ def measure_link_delay(bench: Bench, channels: tuple[str, str], duration_s: floa
         for device in bench.devices
     ]
     with Engine(replace(bench, devices=tuple(devices)), history_s=duration_s + 1) as engine:
+        if engine.undeclared_twins:
+            raise undeclared_twin(engine.undeclared_twins[0])
         setups = {setup.name: setup for setup in engine.devices}
         leader = engine.devices[reference_of([d.stream.rate_hz for d in engine.devices])].name
         pair = [engine.recent(1).channel(name) for name in channels]

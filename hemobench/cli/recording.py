@@ -33,6 +33,8 @@ def announce_start(recording: "LiveRecording") -> None:
     room = format_duration(recording.time_left_s)
     with suppress(OSError):
         print_status(f"Recording to {recording.path}. The disk has room for {room}. Ctrl-C stops.")
+        for caution in recording.cautions:
+            print_warning(caution)
 
 
 def announce_sealed(sealed: "Sealed", *, json: bool, **more_keys: Any) -> None:

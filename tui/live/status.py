@@ -27,10 +27,10 @@ def status_line(session: Session, columns: int, *, frozen: bool) -> Text:
     before = [state]
     if frozen:
         before.append(Text(" FROZEN ", f"{BADGE} #87ffff"))
-    if engine.bench.simulated:
+    if engine.simulated:
         before.append(SIMULATED)
     for device in engine.health():
-        is_real = engine.bench.simulated and not device.simulated
+        is_real = engine.simulated and not device.simulated
         word, style = ("ok", "#5fd7af") if device.connected else ("LOST", f"{BADGE} #ffd700")
         after.append(literal(f"{device.name}{' (real)' * is_real} ") + Text(word, style))
     gaps = session.gap_count

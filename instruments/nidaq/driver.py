@@ -7,13 +7,11 @@ own, which takes the sample clock and the start trigger from the first.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 import nidaqmx
 import numpy as np
 from nidaqmx.constants import AcquisitionType, TaskMode
-from nidaqmx.stream_readers import AnalogUnscaledReader
 from nidaqmx.stream_writers import AnalogMultiChannelWriter
 
 from hemobench.core.arrays import Floats
@@ -21,22 +19,19 @@ from hemobench.core.clock import Clock
 from hemobench.core.errors import InputError
 from hemobench.instruments.driver import Block, InputInfo, StreamInfo
 from hemobench.instruments.nidaq.errors import explain
-from hemobench.instruments.nidaq.inputs import add_input, describe_input
+from hemobench.instruments.nidaq.group import Group, start_together
+from hemobench.instruments.nidaq.heeding import heeding
+from hemobench.instruments.nidaq.identity import identify
+from hemobench.instruments.nidaq.inputs import add_input
+from hemobench.instruments.nidaq.scales import Scale
 from hemobench.instruments.nidaq.session import Session, if_supported
 from hemobench.instruments.nidaq.settings import NiSettings
+from hemobench.instruments.nidaq.survey import Survey
 
 _MAX_LINK_DELAY_S = 0.002
 _TIMEOUT_S = 2.0
-
-
-@dataclass
-class _Group:
-    """The inputs that one task converts, and the rows of the stream that they fill."""
-
-    task: Any
-    reader: Any = None
-    rows: list[int] = field(default_factory=list)
-    channels: list[Any] = field(default_factory=list)
+# A USB transfer takes about a millisecond. The limit is met only when a card has nothing to send.
+_FLUSH_STEP_S, _FLUSH_LIMIT_S = 0.00025, 0.01
 
 
 class NiDriver:
@@ -54,28 +49,42 @@ class NiDriver:
         spellings = {card.casefold(): card for card in reversed(cards)}
         self._cards = [spellings[card.casefold()] for card in cards]
         self._session = Session(None)
-        self._groups: list[_Group] = []
+        self._groups: list[Group] = []
         self._output: Any = None
         self._output_names: list[str] = []
+        self._scales: list[Scale] = []
         self._dtype = "int16"
+        self._rate_hz = settings.rate_hz
         self._index = 0
+        self._asked_s = 0.0
+        self._cautions: list[str] = []
+        self._cautions_told = 0
         self._has_worked = False
 
     def open(self) -> StreamInfo:
         self.close()
         self._session = Session(self._settings.server)
+        self._cautions, self._cautions_told = [], 0
         with self._explained():
             system = self._session.system()
             devices = {card: system.devices[card] for card in self._cards}
             self._add_inputs(devices)
-            rate_hz = self._set_timing()
-            skews_s = {card: self._skew_s(card, device) for card, device in devices.items()}
-            inputs = self._describe_inputs(rate_hz, skews_s)
-            bits = max(c.ai_raw_samp_size for group in self._groups for c in group.channels)
-            identity = _identify(system, devices, skews_s)
-        self._dtype = "int16" if bits <= 16 else "int32"
+            self._rate_hz = self._set_timing()
+            wiring = dict(zip(self._inputs, self._cards, strict=True))
+            survey = Survey(self._settings, wiring, self._groups, devices, self._caution)
+            terminals = survey.terminals()
+            delays_s = survey.delays_s(self._rate_hz)
+            self._scales = survey.scales(self._rate_hz)
+            identity = identify(system, devices, terminals, self._cautions)
+        self._cautions_told = len(self._cautions)
+        self._dtype = _dtype_for(self._scales)
         self._has_worked = True
-        return StreamInfo(rate_hz, self._dtype, inputs, _MAX_LINK_DELAY_S, identity)
+        unit_of = self._settings.input_unit
+        inputs = tuple(
+            InputInfo(name, unit_of(name), scale.coefficients, scale.count_range, delay_s)
+            for name, scale, delay_s in zip(self._inputs, self._scales, delays_s, strict=True)
+        )
+        return StreamInfo(self._rate_hz, self._dtype, inputs, _MAX_LINK_DELAY_S, identity)
 
     def play(
         self,
@@ -106,14 +115,13 @@ class NiDriver:
     def start(self) -> None:
         self._index = 0
         with self._explained():
-            # Followers must be waiting before the first card gives its trigger.
-            for group in reversed(self._groups):
-                group.task.start()
+            start_together(self._groups)
+        self._asked_s = self._clock.now_s()
 
     def read(self) -> list[Block]:
         with self._explained():
             # Asking for more would risk a short read, after which the rows no longer line up.
-            count = min(group.task.in_stream.avail_samp_per_chan for group in self._groups)
+            count = self._fresh_count()
             host_time_s = self._clock.now_s()
             # A task that has failed delivers nothing, and gives its error when asked this.
             if self._output is not None:
@@ -124,13 +132,19 @@ class NiDriver:
                 return []
             counts = np.empty((len(self._inputs), count), self._dtype)
             for group in self._groups:
-                part = np.empty((len(group.rows), count), self._dtype)
-                getattr(group.reader, f"read_{self._dtype}")(part, count, _TIMEOUT_S)
-                counts[group.rows] = part
+                for row, words in zip(group.rows, group.read_words(count, _TIMEOUT_S), strict=True):
+                    counts[row] = self._scales[row].counts(words)
         self._index += count
-        return [Block(counts, self._index - count, host_time_s)]
+        return [Block(counts, self._index - count, host_time_s, caution=self._new_cautions())]
 
     def close(self) -> None:
+        # Stopping an output before its end draws a warning, which tells nobody anything.
+        with heeding(lambda warning: None):
+            self._end_output()
+            self._session.close()
+        self._groups, self._output = [], None
+
+    def _end_output(self) -> None:
         if self._output is not None:
             # A task that has failed gives its error as it stops.
             with suppress(nidaqmx.errors.Error):
@@ -140,17 +154,42 @@ class NiDriver:
                 task = self._new_output_task(self._output_names)
                 writer = AnalogMultiChannelWriter(task.out_stream, auto_start=True)
                 writer.write_one_sample(np.zeros(len(self._output_names)))
-        self._session.close()
-        self._groups, self._output = [], None
 
     @contextmanager
     def _explained(self, *, has_worked: bool | None = None) -> Iterator[None]:
         try:
-            yield
+            with heeding(self._caution):
+                yield
         except nidaqmx.errors.Error as error:
             cards = " or ".join(dict.fromkeys(self._cards))
             worked = self._has_worked if has_worked is None else has_worked
             raise explain(error, cards, has_worked=worked) from error
+
+    def _caution(self, text: str) -> None:
+        if text not in self._cautions:
+            self._cautions.append(text)
+
+    def _new_cautions(self) -> str:
+        told, self._cautions_told = self._cautions_told, len(self._cautions)
+        return " ".join(self._cautions[told:])
+
+    def _fresh_count(self) -> int:
+        """How many samples wait to be read, at a moment when some have just arrived.
+
+        Over USB and Ethernet the question only tells the card to send what it holds, so the first
+        answer is as old as the last read.
+        """
+        is_due = (self._clock.now_s() - self._asked_s) * self._rate_hz >= 1
+        stale = self._count()
+        deadline_s = self._clock.now_s() + _FLUSH_LIMIT_S * is_due
+        while (count := self._count()) == stale and self._clock.now_s() < deadline_s:
+            self._clock.sleep(_FLUSH_STEP_S)
+        if is_due:
+            self._asked_s = self._clock.now_s()
+        return count
+
+    def _count(self) -> int:
+        return int(min(group.task.in_stream.avail_samp_per_chan for group in self._groups))
 
     def _new_output_task(self, names: Sequence[str]) -> Any:
         task = self._session.new_task()
@@ -160,10 +199,10 @@ class NiDriver:
 
     def _add_inputs(self, devices: dict[str, Any]) -> None:
         owners = {card: _chassis(device) or card for card, device in devices.items()}
-        groups: dict[str, _Group] = {}
+        groups: dict[str, Group] = {}
         for row, (name, card) in enumerate(zip(self._inputs, self._cards, strict=True)):
             if owners[card] not in groups:
-                groups[owners[card]] = _Group(self._session.new_task())
+                groups[owners[card]] = Group(self._session.new_task())
             group = groups[owners[card]]
             group.rows.append(row)
             group.channels.append(add_input(group.task, self._settings, name))
@@ -177,9 +216,10 @@ class NiDriver:
             self._share_clock(leader, followers, rate_hz)
         for group in self._groups:
             group.task.control(TaskMode.TASK_COMMIT)
+            group.find_word_size()
         return rate_hz
 
-    def _clock_task(self, group: _Group, rate_hz: float, source: str) -> None:
+    def _clock_task(self, group: Group, rate_hz: float, source: str) -> None:
         task = group.task
         task.timing.cfg_samp_clk_timing(rate_hz, source, sample_mode=AcquisitionType.CONTINUOUS)
         task.in_stream.input_buf_size = _buffer_size(
@@ -187,10 +227,8 @@ class NiDriver:
         )
         # Otherwise a read would restart a task that has stopped, and hide the gap.
         task.in_stream.auto_start = False
-        group.reader = AnalogUnscaledReader(task.in_stream)
-        group.reader.verify_array_shape = False
 
-    def _share_clock(self, leader: _Group, followers: list[_Group], rate_hz: float) -> None:
+    def _share_clock(self, leader: Group, followers: list[Group], rate_hz: float) -> None:
         clock_pin, trigger_pin = self._settings.clock_terminal, self._settings.trigger_terminal
         if clock_pin:
             leader.task.export_signals.samp_clk_output_term = clock_pin
@@ -207,34 +245,10 @@ class NiDriver:
         reported = if_supported(lambda: self._groups[0].task.triggers.start_trigger.term)
         return reported or f"/{self._cards[0]}/ai/StartTrigger"
 
-    def _skew_s(self, card: str, device: Any) -> float | None:
-        """The time from one conversion to the next, or None if the card does not say."""
-        if device.ai_simultaneous_sampling_supported or self._cards.count(card) == 1:
-            return 0.0
-        if self._settings.skew_s is not None:
-            return self._settings.skew_s
-        group = next(g for g in self._groups if self._cards.index(card) in g.rows)
-        shared = any(self._cards[row] != card for row in group.rows)
-        timing = group.task.timing[card] if shared else group.task.timing
-        conversions_hz = if_supported(lambda: timing.ai_conv_rate)
-        return 1 / conversions_hz if conversions_hz else None
 
-    def _describe_inputs(
-        self, rate_hz: float, skews_s: dict[str, float | None]
-    ) -> tuple[InputInfo, ...]:
-        channels = {
-            row: channel
-            for group in self._groups
-            for row, channel in zip(group.rows, group.channels, strict=True)
-        }
-        described = []
-        for row, (name, card) in enumerate(zip(self._inputs, self._cards, strict=True)):
-            skew_s = self._cards[:row].count(card) * (skews_s[card] or 0.0)
-            if skew_s * rate_hz >= 1:
-                raise InputError("skew_s is too long: the inputs would not fit in one sample.")
-            unit = self._settings.input_unit(name)
-            described.append(describe_input(channels[row], name, unit, rate_hz, skew_s))
-        return tuple(described)
+def _dtype_for(scales: Sequence[Scale]) -> str:
+    highest = max(scale.count_range[1] for scale in scales)
+    return next((name for name in ("int16", "int32") if highest <= np.iinfo(name).max), "float64")
 
 
 def _chassis(device: Any) -> str | None:
@@ -247,26 +261,3 @@ def _chassis(device: Any) -> str | None:
 def _buffer_size(samples: float) -> int:
     # Some cards refuse a buffer that is not a whole number of their transfers.
     return 1024 * math.ceil(samples / 1024)
-
-
-def _identify(
-    system: Any, devices: dict[str, Any], skews_s: dict[str, float | None]
-) -> dict[str, str]:
-    identity = {
-        "model": ", ".join(device.product_type for device in devices.values()),
-        "serial": ", ".join(f"{device.serial_num:08X}" for device in devices.values()),
-        "driver": "NI-DAQmx " + ".".join(map(str, system.driver_version)),
-        "library": f"nidaqmx {nidaqmx.__version__}",
-    }
-    cautions = [
-        f"{card} does not report the skew between its inputs, so I and Q are not aligned. "
-        "Measure it with `doctor --loopback`, and set skew_s."
-        for card, skew_s in skews_s.items()
-        if skew_s is None
-    ] + [
-        f"{card} is one of NI's simulated devices, and gives only a test sine. "
-        "Set `device` to a real card."
-        for card, device in devices.items()
-        if device.is_simulated
-    ]
-    return identity | ({"caution": " ".join(cautions)} if cautions else {})

@@ -1,14 +1,16 @@
 """Adding an input to a task, and reading back how the card will convert it."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from nidaqmx.constants import DataJustification, DigitalWidthUnits, TerminalConfiguration
+from nidaqmx.constants import DigitalWidthUnits, TerminalConfiguration
 
 from hemobench.core.errors import InputError
-from hemobench.instruments.driver import InputInfo
 from hemobench.instruments.nidaq.session import if_supported
 from hemobench.instruments.nidaq.settings import NiSettings
 
+# A converter with this many bits is of the delta-sigma kind, which filters.
+_DELTA_SIGMA_BITS = 24
 _TERMINALS = {
     "default": TerminalConfiguration.DEFAULT,
     "differential": TerminalConfiguration.DIFF,
@@ -38,26 +40,45 @@ def add_input(task: Any, settings: NiSettings, name: str) -> Any:
     )
 
 
-def describe_input(channel: Any, name: str, unit: str, rate_hz: float, skew_s: float) -> InputInfo:
-    if unit == "V/V" and channel.ai_rng_high >= 1:
-        raise InputError(
-            f"The card converts '{name}' in volts, not as a fraction of its excitation. "
-            "Use a ratiometric module such as the NI 9237, or a bridge amplifier."
-        )
-    fills_word = if_supported(lambda: channel.ai_raw_samp_justification) == DataJustification.LEFT
-    bits = channel.ai_raw_samp_size if fills_word else round(channel.ai_resolution)
-    return InputInfo(
-        name,
-        unit,
-        tuple(channel.ai_dev_scaling_coeff),
-        (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1),
-        _filter_delay_s(channel, rate_hz) - skew_s,
-    )
+def terminal_of(channel: Any) -> str | None:
+    """The mode that the card chose, in the rig's word for it."""
+    mode = if_supported(lambda: channel.ai_term_cfg)
+    return next((word for word, each in _TERMINALS.items() if each == mode), None)
 
 
-def _filter_delay_s(channel: Any, rate_hz: float) -> float:
-    delay: float | None = if_supported(lambda: channel.ai_filter_delay)
-    if not delay:
-        return 0.0
-    in_periods = channel.ai_filter_delay_units == DigitalWidthUnits.SAMPLE_CLOCK_PERIODS
-    return delay / rate_hz if in_periods else delay
+def check_legs(device: Any, settings: NiSettings, terminals: Mapping[str, str | None]) -> None:
+    """Refuses an input that a differential one has taken up. `terminals` are of one card."""
+    if "differential" not in terminals.values() or len(set(terminals.values())) == 1:
+        return
+    used = {settings.physical(name).casefold(): name for name in terminals}
+    for positive, negative in if_supported(lambda: _pairs(device)) or ():
+        if positive in used and negative in used and terminals[used[positive]] == "differential":
+            raise InputError(
+                f"'{used[negative]}' is the negative leg of '{used[positive]}', which the card "
+                "reads as differential, so one signal would be taken from the other. Move one "
+                'to another input, or wire both to ground and set terminal = "rse".'
+            )
+
+
+def _pairs(device: Any) -> list[tuple[str, str]]:
+    """The inputs that cannot be differential are, in order, the other legs of those that can."""
+    positives: list[str] = []
+    negatives: list[str] = []
+    for channel in device.ai_physical_chans:
+        side = positives if TerminalConfiguration.DIFF in channel.ai_term_cfgs else negatives
+        side.append(channel.name.casefold())
+    return list(zip(positives, negatives, strict=False))
+
+
+def filter_delay_s(channel: Any, model: str, rate_hz: float) -> float | None:
+    """None for a converter that probably has a filter, whose delay is not known."""
+    if delay := if_supported(lambda: channel.ai_filter_delay):
+        unit = if_supported(lambda: channel.ai_filter_delay_units)
+        if unit == DigitalWidthUnits.SAMPLE_CLOCK_PERIODS:
+            return float(delay / rate_hz)
+        if unit == DigitalWidthUnits.SECONDS:
+            return float(delay)
+    if "9237" in model:
+        # From NI's "Calculate the Input Delay on NI-9237".
+        return (40 + 5 / 512) / rate_hz + 4.5e-6
+    return None if delay or channel.ai_resolution >= _DELTA_SIGMA_BITS else 0.0

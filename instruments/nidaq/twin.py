@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hemobench.core.arrays import Floats, Integers
+from hemobench.core.clock import VirtualClock
 from hemobench.instruments.driver import TwinWorld
 from hemobench.instruments.nidaq.settings import NiSettings
 from hemobench.instruments.nidaq.twin_models import MODELS, CardModel
@@ -28,6 +30,25 @@ class Channel:
     card: str
     model: CardModel
     limit: float
+    terminal: str = ""
+    excitation_v: float = 1.0
+
+    @property
+    def number(self) -> int:
+        return int(self.name.rpartition("/")[2][2:])
+
+    @property
+    def coefficients(self) -> tuple[float, ...]:
+        """As the card reports them."""
+        gain = self.excitation_v if self.model.scales_to_volts else 1.0
+        return tuple(gain * term for term in self.model.coefficients(self.limit))
+
+    def counts(self, values: Floats, noise: Floats) -> Floats:
+        offset, step, *curve = self.model.coefficients(self.limit)
+        ideal = (np.clip(values, -2 * self.limit, 2 * self.limit) - offset) / step
+        if curve:
+            ideal -= curve[0] / step * ideal**2
+        return np.asarray(np.clip(np.rint(ideal + _NOISE_COUNTS * noise), *self.model.count_range))
 
 
 @dataclass
@@ -48,6 +69,11 @@ class Task:
     tick_hz: float = 0.0
     position: int = 0
     written: Floats | None = None
+    reads_from_first: bool = False
+    first_counts: Integers | None = None
+    delivered: int = 0
+    flushes: deque[tuple[float, int]] = field(default_factory=deque)
+    """When each transfer that is under way arrives, and the count that it brings."""
 
     @property
     def is_output(self) -> bool:
@@ -95,6 +121,8 @@ class NiTwin:
         }
         self.tasks: dict[str, Task] = {}
         self.held_volts: dict[str, float] = {}
+        self.flush_s = 0.0
+        """How long a USB card takes to send what it holds, once it is asked."""
 
     def card(self, name: str) -> str:
         found = next((card for card in self.models if card.casefold() == name.casefold()), None)
@@ -102,7 +130,9 @@ class NiTwin:
             raise NiError(-200220, f"The device name {name} is not known.")
         return found
 
-    def add_channels(self, task: Task, names: str, kind: str, limit: float) -> None:
+    def add_channels(
+        self, task: Task, names: str, kind: str, limit: float, terminal: str, excitation_v: float
+    ) -> None:
         """`kind` is "voltage", "bridge" or "output". `names` may be a list or a range."""
         prefix = "ao" if kind == "output" else "ai"
         for name in names.split(","):
@@ -118,7 +148,12 @@ class NiTwin:
                 raise NiError(-200077, f"The largest range of {name} is {model.ranges[-1]}.")
             chosen = next(option for option in model.ranges if option >= limit)
             for number in range(int(match[1]), int(match[2] or match[1]) + 1):
-                channel = Channel(f"{card}/{prefix}{number}", card, model, chosen)
+                modes = model.terminals(number)
+                if terminal not in (*modes, "DEFAULT"):
+                    raise NiError(-200077, f"The terminal modes of {name} are {', '.join(modes)}.")
+                mode = modes[0] if terminal == "DEFAULT" else terminal
+                own_name = f"{card}/{prefix}{number}"
+                channel = Channel(own_name, card, model, chosen, mode, excitation_v)
                 if any(other.name == channel.name for other in task.channels):
                     raise NiError(-200489, f"{channel.name} is already in the task.")
                 task.channels.append(channel)
@@ -145,6 +180,7 @@ class NiTwin:
             if same_kind and cards & {channel.card for channel in other.channels}:
                 raise NiError(-50103, "Another task has reserved the device.")
         task.running, task.position, task.started_s = True, 0, None
+        task.first_counts, task.delivered, task.flushes = None, 0, deque()
         task.tick_hz = task.rate_hz * (1 + self._clock_error)
         if task.trigger_source or task.clock_source:
             return
@@ -204,6 +240,36 @@ class NiTwin:
             raise NiError(-200279, "Samples were overwritten before they were read.")
         return count
 
+    def available(self, task: Task) -> int:
+        """Over USB, the question only makes the card send what it holds, for the next answer."""
+        acquired, now_s = self.acquired(task), self._clock.now_s()
+        if not task.channels[0].model.holds_samples_back:
+            return acquired - task.position
+        while task.flushes and task.flushes[0][0] <= now_s:
+            task.delivered = task.flushes.popleft()[1]
+        task.flushes.append((now_s + self.flush_s, acquired))
+        return max(task.delivered - task.position, 0)
+
+    def read_first(self, task: Task, count: int) -> Integers:
+        """The start of the buffer, which can be read again and again."""
+        if task.first_counts is None and not task.position:
+            task.first_counts = self._read_waiting(task, count)
+        if task.first_counts is None or task.first_counts.shape[1] < count:
+            raise NiError(-200277, "The twin keeps only the samples of the first read.")
+        return task.first_counts[:, :count]
+
+    def _read_waiting(self, task: Task, count: int) -> Integers:
+        if task.started_s is None or not self.is_timeless:
+            return self.read(task, count)
+        # The subject cannot be asked about times that have not come, so the inputs are quiet.
+        noise = np.random.default_rng(0).standard_normal(count)
+        return np.array([c.counts(np.zeros(count), noise) for c in task.channels], np.int32)
+
+    @property
+    def is_timeless(self) -> bool:
+        """A virtual clock stands still while a call waits."""
+        return isinstance(self._clock, VirtualClock)
+
     def read(self, task: Task, count: int) -> Integers:
         """Raw counts, a row for each channel."""
         if task.started_s is None or self.acquired(task) - task.position < count:
@@ -218,14 +284,16 @@ class NiTwin:
             model = channel.model
             turn = task.on_card(channel.card).index(channel)
             late_s = turn * task.skew_s(channel.card) - model.filter_delay_s(task.rate_hz)
-            value = self._input_value(channel.name.casefold(), np.maximum(ticks_s + late_s, 0))
-            offset, step, *curve = model.coefficients(channel.limit)
-            ideal = (np.clip(value, -2 * channel.limit, 2 * channel.limit) - offset) / step
-            if curve:
-                ideal -= curve[0] / step * ideal**2
-            full = 2 ** (model.bits - 1)
-            counts[row] = np.clip(np.rint(ideal + _NOISE_COUNTS * noise[row]), -full, full - 1)
+            values = self._across(channel, np.maximum(ticks_s + late_s, 0))
+            counts[row] = channel.counts(values, noise[row])
         return counts
+
+    def _across(self, channel: Channel, times_s: Floats) -> Floats:
+        values = self._input_value(channel.name.casefold(), times_s)
+        leg = channel.model.negative_leg(channel.number)
+        if channel.terminal != "DIFF" or leg is None:
+            return values
+        return values - self._input_value(f"{channel.card}/ai{leg}".casefold(), times_s)
 
     def _input_value(self, name: str, times_s: Floats) -> Floats:
         if name in self._loopback:

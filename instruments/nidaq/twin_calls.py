@@ -2,21 +2,33 @@
 
 import re
 import time
-import zlib
 from collections.abc import Callable, Mapping
 from itertools import count
 from typing import Any
 
 import numpy as np
-from nidaqmx.constants import AcquisitionType, DataJustification, DigitalWidthUnits, FillMode
+from nidaqmx.constants import (
+    AcquisitionType,
+    DataJustification,
+    DigitalWidthUnits,
+    FillMode,
+    ReadRelativeTo,
+    TerminalConfiguration,
+)
 
 from hemobench.core.arrays import Integers
+from hemobench.instruments.nidaq.settings import TWIN_SERIAL
 from hemobench.instruments.nidaq.twin import CHASSIS, Channel, NiError, NiTwin, Task
 from hemobench.instruments.nidaq.twin_models import MODELS
 
 _Fields = dict[str, Any] | None
 _INPUT, _OUTPUT = 10100, 10102
 _EXPORTS = {0x1663: "SampleClock", 0x0584: "StartTrigger"}
+_READ_FROM_FIRST = {
+    ReadRelativeTo.FIRST_SAMPLE.value: True,
+    ReadRelativeTo.CURRENT_READ_POSITION.value: False,
+}
+_TERMINAL_BITS = {"RSE": 1, "NRSE": 2, "DIFF": 4}
 
 
 class Calls:
@@ -44,7 +56,7 @@ class Calls:
             "StartTask": lambda request: self._twin.start(self._task(request)),
             "StopTask": lambda request: self._twin.stop(self._task(request)),
             "IsTaskDone": self._is_done,
-            "ReadBinaryI16": self._read_counts,
+            "ReadBinaryI16": self._read_words,
             "ReadBinaryI32": self._read_counts,
             "ReadAnalogF64": self._read_values,
             "WriteAnalogF64": self._write,
@@ -67,7 +79,11 @@ class Calls:
 
     def _add_channels(self, request: Any, kind: str) -> None:
         limit = max(abs(request.min_val), abs(request.max_val))
-        self._twin.add_channels(self._task(request), request.physical_channel, kind, limit)
+        terminal = TerminalConfiguration(request.terminal_config_raw if kind == "voltage" else -1)
+        excitation_v = request.voltage_excit_val if kind == "bridge" else 1.0
+        self._twin.add_channels(
+            self._task(request), request.physical_channel, kind, limit, terminal.name, excitation_v
+        )
 
     def _set_clock(self, request: Any) -> None:
         task = self._task(request)
@@ -91,14 +107,24 @@ class Calls:
             if not task.auto_start:
                 raise NiError(-200473, "The task has not been started.")
             self._twin.start(task)
-        # Only another program's blocking read waits here: our driver asks for what has arrived.
-        deadline_s = time.monotonic() + (request.timeout if request.timeout >= 0 else 10)
-        while self._twin.acquired(task) - task.position < wanted and time.monotonic() < deadline_s:
+        if not task.reads_from_first:
+            self._wait_for(task, task.position + wanted, request.timeout)
+            return self._twin.read(task, wanted)
+        if not self._twin.is_timeless:
+            self._wait_for(task, wanted, request.timeout)
+        return self._twin.read_first(task, wanted)
+
+    def _wait_for(self, task: Task, acquired: int, timeout_s: float) -> None:
+        deadline_s = time.monotonic() + (timeout_s if timeout_s >= 0 else 10)
+        while self._twin.acquired(task) < acquired and time.monotonic() < deadline_s:
             time.sleep(0.002)
-        return self._twin.read(task, wanted)
 
     def _read_counts(self, request: Any) -> _Fields:
         return _read_reply(request, self._take(request))
+
+    def _read_words(self, request: Any) -> _Fields:
+        """An unsigned count above 32767 comes out negative."""
+        return _read_reply(request, self._take(request).astype(np.int16))
 
     def _read_values(self, request: Any) -> _Fields:
         rows = zip(self._take(request), self._task(request).channels, strict=True)
@@ -118,6 +144,8 @@ class Calls:
             task.buffer_size = request.value
         elif request.attribute_raw == 0x1826:
             task.auto_start = request.value
+        elif request.attribute_raw == 0x190A and request.value_raw in _READ_FROM_FIRST:
+            task.reads_from_first = _READ_FROM_FIRST[request.value_raw]
         elif request.attribute_raw in _EXPORTS:
             task.exports[_EXPORTS[request.attribute_raw]] = request.value
         else:
@@ -131,13 +159,19 @@ class Calls:
         model = MODELS[self._twin.models[card]]
         return {
             0x0631: self._twin.models[card],  # product
-            0x0632: zlib.crc32(card.encode()) >> 8,  # serial number
-            0x22CA: False,  # is one of NI's simulated devices
+            0x0632: TWIN_SERIAL,
+            0x22CA: True,  # is simulated
+            0x231E: f"{card}/ai0:{model.inputs - 1}",
             0x298D: model.max_rate_hz,
             0x298F: not model.multiplexed,
             0x2997: model.max_output_rate_hz or None,
             0x29B7: CHASSIS if model.is_module else None,
         }
+
+    def _physicalchan_attributes(self, request: Any) -> dict[int, Any]:
+        card, _, number = request.physical_channel.partition("/ai")
+        modes = MODELS[self._twin.models[self._twin.card(card)]].terminals(int(number))
+        return {0x2342: sum(_TERMINAL_BITS[mode] for mode in modes)}
 
     def _task_attributes(self, request: Any) -> dict[int, Any]:
         names = [channel.name for channel in self._task(request).channels]
@@ -147,15 +181,19 @@ class Calls:
         task = self._task(request)
         channel = _channel(task, request.channel)
         model = channel.model
+        delay_periods = model.filter_delay_s(task.rate_hz or 1) * task.rate_hz
         return {
             0x187F: _OUTPUT if task.is_output else _INPUT,
             0x0695: 15908 if model.is_bridge else 10322,  # measures a bridge, or a voltage
-            0x1930: model.coefficients(channel.limit),
+            0x1930: channel.coefficients,
             0x22DA: 16 if model.bits <= 16 else 32,  # size of a raw sample
             0x1765: float(model.bits),
             0x0050: DataJustification.RIGHT.value,
             0x1815: channel.limit,
-            0x2FED: model.filter_delay_s(task.rate_hz or 1) * task.rate_hz or None,
+            0x17DD: channel.limit,
+            0x17F5: channel.excitation_v if model.is_bridge else None,
+            0x1097: None if model.is_bridge else TerminalConfiguration[channel.terminal].value,
+            0x2FED: delay_periods if model.reports_filter_delay else None,
             0x3071: DigitalWidthUnits.SAMPLE_CLOCK_PERIODS.value,
         }
 
@@ -183,9 +221,10 @@ class Calls:
 
     def _read_attributes(self, request: Any) -> dict[int, Any]:
         task = self._task(request)
-        if request.attribute_raw in (0x1223, 0x192A):
-            acquired = self._twin.acquired(task)
-            return {0x1223: acquired - task.position, 0x192A: acquired}
+        if request.attribute_raw == 0x1223:
+            return {0x1223: self._twin.available(task)}
+        if request.attribute_raw == 0x192A:
+            return {0x192A: self._twin.acquired(task)}
         return {
             0x217B: len(task.channels),
             0x1221: task.position,

@@ -24,6 +24,32 @@ class CardModel:
     has_rtsi: bool = False
     is_bridge: bool = False
     """A bridge module has a delta-sigma converter, and reads V/V."""
+    scales_to_volts: bool = True
+    """Whether a bridge's polynomial leaves the excitation in. NI's words allow either."""
+    reports_filter_delay: bool = False
+    unsigned_coefficients: tuple[float, ...] = ()
+    """Of a card whose counts start from 0."""
+
+    @property
+    def count_range(self) -> tuple[int, int]:
+        low = 0 if self.unsigned_coefficients else -(2 ** (self.bits - 1))
+        return low, low + 2**self.bits - 1
+
+    @property
+    def holds_samples_back(self) -> bool:
+        """All but the PCI cards, which alone have RTSI, are reached over USB."""
+        return not self.has_rtsi
+
+    def negative_leg(self, number: int) -> int | None:
+        """The input that a differential reading of this one takes up, if it can have one."""
+        block = min(self.inputs // 2, 8)
+        return number + block if self.multiplexed and number // block % 2 == 0 else None
+
+    def terminals(self, number: int) -> tuple[str, ...]:
+        """The modes that an input has, with its default first."""
+        if not self.multiplexed:
+            return ("DIFF",)
+        return ("RSE", "NRSE") if self.negative_leg(number) is None else ("DIFF", "RSE", "NRSE")
 
     def coerce_rate_hz(self, wanted_hz: float) -> float:
         if self.is_bridge:
@@ -41,6 +67,8 @@ class CardModel:
 
     def coefficients(self, limit: float) -> tuple[float, ...]:
         """A calibrated card reaches a little past its range, and is not quite linear."""
+        if self.unsigned_coefficients:
+            return self.unsigned_coefficients
         full_count = 2 ** (self.bits - 1)
         if self.is_module:
             return (0.0, limit / full_count)
@@ -52,6 +80,10 @@ _X_RANGES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 MODELS = {
     "USB-6001": CardModel(
         8, 20e3, 80e6, bits=14, reports_skew=False, outputs=2, max_output_rate_hz=5e3
+    ),
+    # The coefficients are those that an owner of one reported on NI's forum.
+    "USB-6009": CardModel(
+        8, 48e3, 24e6, reports_skew=False, unsigned_coefficients=(-31.157441, 0.000638)
     ),
     "USB-6211": CardModel(
         16, 250e3, 20e6, (0.2, 1.0, 5.0, 10.0), outputs=2, max_output_rate_hz=250e3

@@ -1,5 +1,6 @@
 import threading
-from contextlib import closing, contextmanager
+import warnings
+from contextlib import closing
 
 import grpc
 import nidaqmx
@@ -10,34 +11,16 @@ from nidaqmx.constants import AcquisitionType
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
+from hemobench.acquisition.engine.reader import DeviceReader
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import DeviceError, InputError
-from hemobench.instruments.driver import TwinWorld
+from hemobench.instruments.bench import BenchDevice, ChannelSpec
 from hemobench.instruments.nidaq import KIND, NiSettings, session
-from hemobench.instruments.nidaq.twin import NiError, NiTwin
+from hemobench.instruments.nidaq.group import Group
+from hemobench.instruments.nidaq.twin import NiError
 from hemobench.instruments.nidaq.twin_calls import Calls
-from hemobench.instruments.nidaq.twin_server import serve_twin
 from support.devices import fault, poll, tone, twin, twinned, values_of
-
-QUIET = tone(1, 0)
-
-
-@contextmanager
-def card(inputs, /, **keys):
-    """Gives a driver, its clock and the twin itself."""
-    clock, settings = VirtualClock(), NiSettings(driver="nidaq", **keys)
-    model = NiTwin(settings, TwinWorld(clock, dict.fromkeys(inputs, QUIET)))
-    with serve_twin(model) as server:
-        reached = settings.model_copy(update={"server": server})
-        with closing(KIND.make_driver(reached, inputs, clock)) as driver:
-            yield driver, clock, model
-
-
-def record(sources, duration_s, **keys):
-    with twinned("nidaq", sources, **keys) as (driver, clock):
-        info = driver.open()
-        driver.start()
-        return info, values_of(poll(driver, clock, duration_s), info)
+from support.ni import QUIET, card, record
 
 
 def test_transcript(monkeypatch):
@@ -53,11 +36,18 @@ def test_transcript(monkeypatch):
             "SetBufferAttributeUInt32",
             "SetReadAttributeBool",
             "TaskControl",
+            "SetReadAttributeInt32",
+            "StartTask",
+            "ReadBinaryI16",
+            "ReadAnalogF64",
+            "ReadBinaryI16",
+            "StopTask",
+            "SetReadAttributeInt32",
         ]
         heard.clear()
         driver.start()
         poll(driver, clock, driver.poll_interval_s)
-    assert heard == ["StartTask", "GetReadAttributeUInt32", "ReadBinaryI16", "ClearTask"]
+    assert heard == ["StartTask", *["GetReadAttributeUInt32"] * 2, "ReadBinaryI16", "ClearTask"]
 
 
 def test_the_rate_is_read_back():
@@ -207,10 +197,11 @@ def test_a_card_in_use_is_refused_and_left_running():
         closing(KIND.make_driver(settings, ["ai1"], clock)) as second,
     ):
         first.open()
-        first.start()
         second.open()
-        with pytest.raises(DeviceError, match="in use"):
-            second.start()
+        first.start()
+        for call in (second.start, second.open):
+            with pytest.raises(DeviceError, match="in use"):
+                call()
         assert poll(first, clock, 0.1)
 
 
@@ -227,8 +218,11 @@ def test_an_unknown_name_is_a_fault_once_the_card_has_worked():
 
 
 def test_a_short_stall_fits_in_the_card_and_loses_nothing():
-    _, values = record({"ai0": QUIET}, 2, rate_hz=1000, faults=[fault("stall", 0.5)])
-    assert values.shape[1] == 2000
+    with twinned("nidaq", {"ai0": QUIET}, [fault("stall", 0.5)], rate_hz=1000) as (driver, clock):
+        driver.open()
+        driver.start()
+        blocks = poll(driver, clock, 2)
+    assert sum(block.counts.size for block in blocks) == int(1000 * clock.now_s())
 
 
 def test_a_dead_server_is_a_fault_and_closing_survives_it():
@@ -320,3 +314,27 @@ def test_another_program_reads_the_twin_in_its_own_way():
         with pytest.raises(nidaqmx.errors.DaqReadError) as overflow:
             AnalogMultiChannelReader(task.in_stream).read_many_sample(volts, 100)
         assert overflow.value.error_code == -200279
+
+
+def test_a_warning_during_a_run_is_one_event_and_other_warnings_pass(monkeypatch):
+    notes, read_words = [], Group.read_words
+
+    def warn_and_read(*arguments):
+        warnings.warn(nidaqmx.errors.DaqWarning("An overload.", 200003), stacklevel=1)
+        warnings.warn("Not NI's.", stacklevel=1)
+        return read_words(*arguments)
+
+    with card(["ai0"]) as (driver, clock, _), warnings.catch_warnings(record=True) as passed:
+        warnings.simplefilter("always")
+        device = BenchDevice("daq", driver, (ChannelSpec("x", "V"),))
+        reader = DeviceReader(0, device, clock, lambda samples: None, notes.append)
+        reader.open()
+        reader.start()
+        monkeypatch.setattr(Group, "read_words", warn_and_read)
+        for _ in range(3):
+            clock.sleep(0.05)
+            reader.poll()
+    text = "NI-DAQmx gave warning 200003. An overload."
+    assert [note.text for note in notes] == [f"daq warns: {text}"]
+    assert reader.setup.stream.identity["caution"] == text
+    assert [str(each.message) for each in passed] == ["Not NI's."] * 3

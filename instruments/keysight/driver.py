@@ -10,13 +10,14 @@ import pyvisa
 from hemobench.core.arrays import Floats
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, InputError
-from hemobench.instruments.driver import Block, InputInfo, StreamInfo
-from hemobench.instruments.keysight.settings import OVER_RANGE, KeysightSettings
+from hemobench.instruments.driver import SIMULATED, Block, InputInfo, StreamInfo
+from hemobench.instruments.keysight.settings import OVER_RANGE, TWIN_SERIAL, KeysightSettings
 
 _MODELS = ("34465A", "34470A")
 _TIMING_VIOLATION, _MEMORY_OVERFLOW = 1 << 2, 1 << 14
 _MAX_LINK_DELAY_S = 0.01
-_MAX_READINGS = 2_000_000
+# As sold, and with the MEM option.
+_MEMORY_SIZES = (50_000, 2_000_000)
 # A refused or dropped socket is an OSError, and a garbled reply is a ValueError.
 _LINK_ERRORS = (pyvisa.errors.Error, OSError, ValueError)
 
@@ -33,7 +34,7 @@ class KeysightDriver:
         self._meter: Any = None
         self._is_known_meter = self._has_worked = False
         self._rate_hz = settings.rate_hz
-        self._index = 0
+        self._index = self._condition = 0
         self._aperture_s = self._caught_up_s = 0.0
 
     def open(self) -> StreamInfo:
@@ -58,22 +59,28 @@ class KeysightDriver:
             self._meter.write("INIT")
             self._check_errors()
         self._index, self._caught_up_s = 0, self._clock.now_s()
+        self._condition = 0
 
     def read(self) -> list[Block]:
         with self._explained():
+            asked_s = self._clock.now_s()
             count = int(self._meter.query("DATA:POIN?"))
             host_time_s = self._clock.now_s()
             if count == 0:
                 return []
+            # An overflow queues no error. Its condition may end as readings are removed, or stay
+            # for good, and the event register may or may not latch it.
+            before, self._condition = self._condition, int(self._meter.query("STAT:QUES:COND?"))
             volts = self._take(count)
-            # An overflow queues no error. This register is the only sign of it.
-            status = int(self._meter.query("STAT:QUES?"))
+            status = int(self._meter.query("STAT:QUES?")) | self._condition & ~before
         if status & _TIMING_VIOLATION:
             raise DeviceError(
                 f"The meter at {self._settings.resource} missed its sample timer. "
                 "Lower rate_hz or aperture_s."
             )
-        loss = "the meter's memory overflowed" if status & _MEMORY_OVERFLOW else ""
+        most = count + (self._clock.now_s() - asked_s) * self._rate_hz
+        was_full = any(count <= size <= most for size in _MEMORY_SIZES)
+        loss = "the meter's memory overflowed" if was_full or status & _MEMORY_OVERFLOW else ""
         if loss:
             # Newer readings may have pushed older ones out since they were counted.
             host_time_s = self._clock.now_s()
@@ -100,10 +107,10 @@ class KeysightDriver:
         try:
             yield
         except _LINK_ERRORS as error:
-            raise self._unreachable(error) from error
+            what = "garbled its reply" if isinstance(error, ValueError) else "does not answer"
+            raise self._fault(what, error) from error
 
-    def _unreachable(self, error: Exception) -> DeviceError:
-        what = "garbled its reply" if isinstance(error, ValueError) else "does not answer"
+    def _fault(self, what: str, error: Exception) -> DeviceError:
         return DeviceError(
             f"The meter at {self._settings.resource} {what} ({str(error)[:200]}). "
             "Check `resource`, its cable and its power."
@@ -135,7 +142,12 @@ class KeysightDriver:
             )
         # PyVISA-py raises a bare Exception when it cannot connect.
         except Exception as error:
-            raise self._unreachable(error) from error
+            if isinstance(error, ValueError) and "install" in str(error):
+                raise InputError(
+                    f"PyVISA lacks a package for {settings.resource}. "
+                    f"{str(error).splitlines()[0]} Or use the meter's LAN port."
+                ) from error
+            raise self._fault("does not answer", error) from error
 
     def _identify(self) -> dict[str, str]:
         """Comes first, so that another instrument at this address is never reset."""
@@ -147,7 +159,8 @@ class KeysightDriver:
             )
         self._is_known_meter = True
         library = f"PyVISA {pyvisa.__version__}"
-        return {"model": model, "serial": serial, "firmware": firmware, "library": library}
+        identity = {"model": model, "serial": serial, "firmware": firmware, "library": library}
+        return identity | (SIMULATED if serial == TWIN_SERIAL else {})
 
     def _configure(self) -> float:
         """Gives the aperture that the meter chose."""
@@ -202,7 +215,7 @@ class KeysightDriver:
             )
 
     def _take(self, count: int) -> Floats:
-        if not 0 < count <= _MAX_READINGS:
+        if not 0 < count <= max(_MEMORY_SIZES):
             raise ValueError(f"{count} readings")
         self._meter.write(f"R? {count}")
         # The header is checked first: PyVISA would believe any length, and skip stray bytes.

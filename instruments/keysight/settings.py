@@ -10,6 +10,7 @@ from hemobench.instruments.driver import DeviceSettings
 INPUT = "dcv"
 RANGES_V = (0.1, 1.0, 10.0, 100.0, 1000.0)
 OVER_RANGE = 1.2
+TWIN_SERIAL = "SIMULATED"
 
 
 class KeysightSettings(DeviceSettings):

@@ -10,11 +10,17 @@ import numpy as np
 
 from hemobench.core.arrays import Floats, Integers
 from hemobench.instruments.driver import TwinWorld
-from hemobench.instruments.keysight.settings import OVER_RANGE, RANGES_V, KeysightSettings
+from hemobench.instruments.keysight.settings import (
+    OVER_RANGE,
+    RANGES_V,
+    TWIN_SERIAL,
+    KeysightSettings,
+)
 from hemobench.instruments.transport.faults import FaultSchedule
 from hemobench.instruments.transport.tcp import serve_tcp
 
 MEMORY_READINGS = 50_000
+_OVERFLOW = 1 << 14
 _OVERLOAD = 9.9e37
 _DEAD_TIME_S = 20e-6
 _NOISE_OF_RANGE = 1e-5
@@ -29,7 +35,11 @@ _ACCEPTED = {
 
 
 class KeysightTwin:
-    identity = "Keysight Technologies,34465A,MY00000000,A.03.01-03.15-03.01-00.52-04-02"
+    identity = f"Keysight Technologies,34465A,{TWIN_SERIAL},A.03.01-03.15-03.01-00.52-04-02"
+    # The guide puts an overflow in the condition register. It does not say whether the event
+    # register latches it, or whether it lasts until readings are removed or until the next INIT.
+    latches_overflow = False
+    overflow_outlasts_reading = False
 
     def __init__(self, settings: KeysightSettings, world: TwinWorld) -> None:
         self._clock = world.clock
@@ -39,7 +49,7 @@ class KeysightTwin:
         self._clock_error = settings.twin.clock_error_ppm * 1e-6
         self._errors: deque[str] = deque(maxlen=20)
         self._heard = self._replies = b""
-        self.status = 0
+        self.status = self.condition = 0
         self._reset()
         self._commands: dict[str, Callable[[str], str | bytes | None]] = {
             "*IDN?": lambda _: self.identity,
@@ -58,6 +68,7 @@ class KeysightTwin:
             "SYST:ERR?": lambda _: self._errors.popleft() if self._errors else '+0,"No error"',
             "DATA:POIN?": lambda _: f"{self._stored():+d}",
             "STAT:QUES?": lambda _: self._take_status(),
+            "STAT:QUES:COND?": lambda _: self._tell_condition(),
             "R?": self._remove,
         }
 
@@ -110,6 +121,7 @@ class KeysightTwin:
 
     def _initiate(self) -> None:
         self._started_s, self._limit, self._oldest = self._clock.now_s(), self._wanted, 0
+        self.condition = 0
         self._period_s = self._timer_s / (1 + self._clock_error)
 
     def _set_range(self, text: str) -> None:
@@ -145,6 +157,10 @@ class KeysightTwin:
         status, self.status = self.status, 0
         return f"{status:+d}"
 
+    def _tell_condition(self) -> str:
+        self._stored()
+        return f"{self.condition:+d}"
+
     def _taken_by(self, time_s: float) -> int:
         finished = math.floor((time_s - self._started_s - self._aperture_s) / self._period_s) + 1
         return min(max(finished, 0), self._limit)
@@ -159,13 +175,17 @@ class KeysightTwin:
         oldest = max([taken - MEMORY_READINGS, *map(self._taken_by, overwritten)])
         if oldest > self._oldest:
             self._oldest = oldest
-            self.status |= 1 << 14
+            if self.latches_overflow:
+                self.status |= _OVERFLOW & ~self.condition
+            self.condition |= _OVERFLOW
         return taken - self._oldest
 
     def _remove(self, text: str) -> bytes:
         count = min(self._stored(), max(int(text or MEMORY_READINGS), 0))
         volts = self._measure(self._oldest + np.arange(count)) if count else np.zeros(0)
         self._oldest += count
+        if not self.overflow_outlasts_reading:
+            self.condition &= ~_OVERFLOW
         if self._is_binary:
             body = volts.astype(f"{self._byte_order}f8").tobytes()
         else:

@@ -45,7 +45,7 @@ def test_transcript():
         "VOLT:DC:APER 0.000500; TRIG:SOUR IMM; TRIG:COUN 1; TRIG:DEL 0; SAMP:SOUR TIM; "
         "SAMP:TIM? MIN; SAMP:TIM 0.001000; SAMP:COUN 1000000000; FORM:DATA REAL,64; "
         "FORM:BORD NORM; SAMP:TIM?; VOLT:DC:APER?; SYST:ERR?; INIT; SYST:ERR?; "
-        "DATA:POIN?; DATA:POIN?; R? 200; STAT:QUES?; "
+        "DATA:POIN?; DATA:POIN?; STAT:QUES:COND?; R? 200; STAT:QUES?; "
     )
 
 
@@ -93,6 +93,60 @@ def test_a_full_memory_shows_only_in_the_status_and_becomes_a_loss():
     assert np.mean(values_of(blocks, info)[0] * 1e6 - indices_of(blocks)) == pytest.approx(0, abs=1)
 
 
+@pytest.mark.parametrize("latches", [False, True])
+@pytest.mark.parametrize("outlasts_reading", [False, True])
+def test_each_overflow_is_one_loss_however_the_registers_show_it(latches, outlasts_reading):
+    with meter(faults=[fault("overflow", 0.5)]) as (driver, clock, model, _):
+        model.latches_overflow, model.overflow_outlasts_reading = latches, outlasts_reading
+        driver.open()
+        driver.start()
+        blocks = poll(driver, clock, 3)
+        for _ in range(2):
+            blocks += poll(driver, clock, 60, 60) + poll(driver, clock, 1)
+    assert [round(block.host_time_s) for block in blocks if block.loss] == [2, 63, 124]
+
+
+def test_a_memory_that_fills_just_before_it_is_read_is_a_loss():
+    with meter() as (driver, clock, model, _):
+        driver.open()
+        driver.start()
+        remove = model._commands["R?"]
+        model._commands["R?"] = lambda text: clock.sleep(0.02) or remove(text)
+        (block,) = poll(driver, clock, 49.99, 49.99)
+    assert block.counts.shape[1] < MEMORY_READINGS
+    assert block.loss
+
+
+def test_a_backlog_that_fits_the_larger_memory_is_no_loss(monkeypatch):
+    monkeypatch.setattr("hemobench.instruments.keysight.twin.MEMORY_READINGS", 2_000_000)
+    with meter() as (driver, clock, *_):
+        driver.open()
+        driver.start()
+        (block,) = poll(driver, clock, 60, 60)
+    assert (block.counts.shape[1], block.loss) == (60000, "")
+
+
+@pytest.mark.parametrize(
+    ("words", "kind", "advice"),
+    [
+        ("Please install PyUSB to use this resource type.", InputError, "lacks.*install PyUSB"),
+        ("PyUSB does not seem to be properly installed.\nNo backend", InputError, "lacks.*PyUSB"),
+        ("No device found.", DeviceError, "does not answer"),
+    ],
+)
+def test_a_link_that_cannot_be_made_is_no_garbled_reply(monkeypatch, words, kind, advice):
+    def refuse(*_, **__):
+        raise ValueError(words)
+
+    # Patched, so that the test never searches the USB ports of a computer that has PyUSB.
+    monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", refuse)
+    with (
+        meter(resource="USB0::1::2::MY1::INSTR") as (driver, *_),
+        pytest.raises(kind, match=advice),
+    ):
+        driver.open()
+
+
 def test_an_overload_shows_as_clipping():
     with meter(tone(5, 0.5)) as (driver, clock, *_):
         info = driver.open()
@@ -101,11 +155,12 @@ def test_an_overload_shows_as_clipping():
     assert (volts.min(), volts.max()) == info.inputs[0].count_range == (-0.12, 0.12)
 
 
-def test_a_missed_timer_is_a_fault():
+@pytest.mark.parametrize("register", ["status", "condition"])
+def test_a_missed_timer_is_a_fault(register):
     with meter() as (driver, clock, model, _):
         driver.open()
         driver.start()
-        model.status = 1 << 2
+        setattr(model, register, 1 << 2)
         with pytest.raises(DeviceError, match="missed its sample timer"):
             poll(driver, clock, 0.2)
 

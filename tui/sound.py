@@ -3,15 +3,14 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from hemobench.analysis.doppler import complex_sound
 from hemobench.core.arrays import Floats
-from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe
-from hemobench.instruments.soundcard.backend import load_sounddevice
+from hemobench.instruments.soundcard.portaudio import Output
 
 RATE_HZ = 48000
 
@@ -49,12 +48,7 @@ class Speaker:
     """Plays from the moment that it is made. `fault` says why it has stopped by itself."""
 
     def __init__(self, hear: Callable[[], Heard]) -> None:
-        sounddevice = load_sounddevice()
-        try:
-            self._stream: Any = sounddevice.OutputStream(RATE_HZ, channels=2, dtype="float32")
-            self._stream.start()
-        except sounddevice.PortAudioError as error:
-            raise InputError(f"The speakers cannot be opened: {error}.") from error
+        self._stream = Output(RATE_HZ)
         self.fault = ""
         self._hear = hear
         self._closing = threading.Event()

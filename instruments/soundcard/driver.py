@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError
 from hemobench.instruments.driver import Block, InputInfo, StreamInfo
-from hemobench.instruments.soundcard.backend import identify, load_sounddevice, open_stream
+from hemobench.instruments.soundcard.backend import open_stream
+from hemobench.instruments.soundcard.portaudio import close_input, load_sounddevice
 from hemobench.instruments.soundcard.settings import SoundCardSettings
 
 _BUFFER_S = 30.0
@@ -37,17 +38,16 @@ class SoundCardDriver:
         self.close()
         settings = self._settings
         dtype = "int16" if settings.bits == 16 else "int32"
-        self._stream = open_stream(
+        self._stream, identity = open_stream(
             settings.device,
+            max(self._columns) + 1,
+            settings.rate_hz,
             again=self._card is not None,
-            samplerate=settings.rate_hz,
-            channels=max(self._columns) + 1,
             dtype=dtype,
             latency="high",
             dither_off=True,
             callback=self._on_samples,
         )
-        identity = identify(settings.device, self._stream)
         self._keep_to_one_card(identity["model"])
         full = -int(np.iinfo(dtype).min)
         limits = (-full, full - full // 2 ** (settings.bits - 1))
@@ -92,7 +92,7 @@ class SoundCardDriver:
     def close(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
-            stream.close(ignore_errors=True)
+            close_input(stream)
 
     def _keep_to_one_card(self, name: str) -> None:
         """Once a card is unplugged, the default input or its number is another's."""

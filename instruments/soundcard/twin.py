@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from hemobench.core.errors import DeviceError
-from hemobench.instruments.driver import TwinWorld
-from hemobench.instruments.soundcard.backend import TWINS
+from hemobench.instruments.driver import SIMULATED, TwinWorld
+from hemobench.instruments.soundcard.backend import TWINS, Card
 from hemobench.instruments.soundcard.settings import SoundCardSettings
 from hemobench.instruments.transport.faults import FaultSchedule
 
@@ -45,6 +45,7 @@ class _Stream:
         self._sources = {settings.column(name): source for name, source in world.sources.items()}
         self._tick_hz = samplerate * (1 + settings.twin.clock_error_ppm * 1e-6)
         self._channels, self._dtype, self._bits = channels, dtype, settings.bits
+        self._inputs = _inputs_of(settings, world)
         self._callback = callback
         self._started_s: float | None = None
         self._periods = 0
@@ -77,21 +78,29 @@ class _Stream:
     def _deliver(self, started_s: float, first_period: int, periods: int) -> None:
         indices = first_period * _PERIOD_SAMPLES + np.arange(periods * _PERIOD_SAMPLES)
         times_s = started_s + indices / self._tick_hz
-        samples = np.zeros((len(indices), self._channels), self._dtype)
+        heard = np.zeros((len(indices), self._inputs))
         full = 2 ** (self._bits - 1)
         for column, source in self._sources.items():
-            if column < self._channels:
-                samples[:, column] = np.rint(source(times_s) * full).clip(-full, full - 1)
+            heard[:, column] = (source(times_s) * full).clip(-full, full - 1)
+        # Asked for one channel, a host mixes the card's own.
+        if self._channels == 1:
+            heard = heard.mean(axis=1, keepdims=True)
+        samples = np.rint(heard[:, : self._channels]).astype(self._dtype)
         samples <<= 8 * samples.itemsize - self._bits
         self._callback(
             samples, len(samples), None, SimpleNamespace(input_overflow=self._overflowed)
         )
 
 
+def _inputs_of(settings: SoundCardSettings, world: TwinWorld) -> int:
+    return max([2, *(settings.column(name) + 1 for name in world.sources)])
+
+
 @contextmanager
 def serve(settings: SoundCardSettings, world: TwinWorld) -> Iterator[SoundCardSettings]:
     name = f"simulated sound card {next(_numbers)} (other programs cannot open it)"
-    TWINS[name] = partial(_Stream, settings, world)
+    card = Card(_inputs_of(settings, world), {"model": "sound card", **SIMULATED})
+    TWINS[name] = card, partial(_Stream, settings, world)
     try:
         yield settings.model_copy(update={"device": name})
     finally:

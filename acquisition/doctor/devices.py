@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hemobench.acquisition.doctor.capture import Capture
-from hemobench.acquisition.doctor.findings import Finding, judge
+from hemobench.acquisition.doctor.findings import SIMULATED_PREFIX, Finding, judge
 from hemobench.acquisition.storage.system import sync_file
 from hemobench.instruments.rig.loading import RigDevice
 
@@ -24,11 +24,12 @@ _TRIAL_BYTES = 4 << 20
 
 def check_device(device: RigDevice, capture: Capture) -> Iterator[Finding]:
     identity = dict(capture.info.identity)
-    caution = identity.pop("caution", "")
+    cautions = [identity.pop("caution", ""), *(block.caution for block in capture.blocks)]
+    identity.pop("simulated", None)
     words = [identity.pop("model", "It answers"), *map(" ".join, identity.items())]
-    prefix = "Simulated: " if device.settings.simulated else ""
+    prefix = SIMULATED_PREFIX * (device.settings.simulated or capture.info.simulated)
     yield Finding(device.name, "device", "ok", prefix + ", ".join(words))
-    if caution:
+    for caution in filter(None, cautions):
         detail, _, remedy = caution.partition(". ")
         yield Finding(device.name, "device", "warning", f"{detail}.", remedy)
     if losses := capture.losses:

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+SIMULATED_PREFIX = "Simulated: "
+"""Starts the description of a device that is not real."""
+
 
 @dataclass(frozen=True)
 class Finding:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hemobench.acquisition.doctor.findings import Finding
+from hemobench.acquisition.doctor.findings import SIMULATED_PREFIX, Finding
 from hemobench.core.clock import Clock
 from hemobench.core.errors import HemobenchError
 from hemobench.instruments.pump import Pump, PumpSettings
@@ -20,7 +20,7 @@ def check_pump(settings: PumpSettings, clock: Clock) -> Iterator[Finding]:
         pump.close()
     slowest, fastest = rate_range_ml_min(settings.syringe_diameter_mm)
     detail = (
-        f"{'Simulated: ' if settings.simulated else ''}{found['firmware']}, "
+        f"{SIMULATED_PREFIX * settings.simulated}{found['firmware']}, "
         f"{slowest:.2g} to {fastest:.3g} ml/min with a bore of {settings.syringe_diameter_mm:g} mm"
     )
     yield Finding("pump", "device", "ok", detail)

@@ -12,7 +12,7 @@ from hemobench.acquisition.doctor.levels import clipped_share
 from hemobench.acquisition.engine.pace import quickest_clock
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import HemobenchError, InputError, suggest
-from hemobench.instruments.bench import Calibration
+from hemobench.instruments.bench import Calibration, undeclared_twin
 from hemobench.instruments.frontends.pressure import TAKEN_ON_TWIN
 from hemobench.instruments.rig import Rig, load_rig, open_bench
 
@@ -81,6 +81,8 @@ def calibrate_transducer(
             else:
                 wait_for(mmhg)
             capture = capture_whole(device.driver, clock, _READING_S)
+            if capture.info.simulated and not device.simulated:
+                raise undeclared_twin(device.name)
             if clipped_share(capture.counts(row), capture.info.inputs[row]):
                 raise HemobenchError(
                     f"'{channel}' is at the end of its input's range, so nothing was saved. "

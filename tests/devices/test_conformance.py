@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hemobench.core.clock import SystemClock
+from hemobench.core.clock import SystemClock, VirtualClock
 from hemobench.core.errors import DeviceError, InputError
 from hemobench.instruments.rig import load_rig, open_bench
 from hemobench.instruments.rig.drivers import find_driver
@@ -72,6 +72,7 @@ def test_it_describes_its_inputs_in_the_order_asked(device):
     assert info.rate_hz > 0
     assert 0 < info.max_link_delay_s < 1
     assert info.identity["model"]
+    assert info.simulated or not isinstance(device[1], VirtualClock)
     assert all(isinstance(value, str) for value in info.identity.values())
     for each in info.inputs:
         assert each.unit in ("V", "V/V", "FS")

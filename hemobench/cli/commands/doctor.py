@@ -52,6 +52,7 @@ def command(
 ) -> None:
     """Check a rig's devices, its signals and the disk, and say how to mend what is wrong."""
     from hemobench.acquisition.doctor import check_rig
+    from hemobench.acquisition.doctor.findings import SIMULATED_PREFIX
     from hemobench.instruments.rig import load_rig
 
     loaded = load_rig(rig)
@@ -66,11 +67,12 @@ def command(
             loaded, folder=folder, duration_s=duration, flows_toward=flows, seed=seed
         )
     passed = all(finding.status != "failed" for finding in findings)
+    simulated = loaded.simulated or any(f.detail.startswith(SIMULATED_PREFIX) for f in findings)
     if as_json:
         checks = [asdict(finding) for finding in findings]
-        print_json({"rig": rig, "simulated": loaded.simulated, "passed": passed, "checks": checks})
+        print_json({"rig": rig, "simulated": simulated, "passed": passed, "checks": checks})
     else:
-        _show(findings, simulated=loaded.simulated)
+        _show(findings, simulated=simulated)
     if not passed:
         raise typer.Exit(1)
 

@@ -11,7 +11,7 @@ import wfdb
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import Piece, held, join_blocks
 from hemobench.acquisition.formats.faults import cut_short, reading
-from hemobench.acquisition.formats.marks import SIMULATED
+from hemobench.acquisition.formats.marks import SIMULATED, further_records
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
@@ -35,6 +35,11 @@ def read(path: Path) -> Recording:
             frame += length
     else:
         blocks = [_pieces(path, header, 0.0, warnings)]
+    for name in further_records("\n".join(header.comments)):
+        if (part := path.with_name(f"{name}.hea")).is_file():
+            blocks.append(_pieces(part, _header(part), 0.0, warnings))
+        else:
+            warnings.append(f"The channels in {part.name} are missing. Put it beside {path.name}.")
     channels, gaps = join_blocks(blocks)
     return Recording(
         channels,

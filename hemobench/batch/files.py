@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from hemobench.acquisition.edits import EDITS_SUFFIX
+from hemobench.acquisition.formats.marks import further_records
 from hemobench.acquisition.formats.pictures import (
     AXES_SUFFIX,
     DICOM_START_BYTES,
@@ -179,4 +180,7 @@ def _parts(path: Path, *, is_segment: bool = False) -> list[Path]:
         parts = [*headers, *(p for header in headers for p in _parts(header, is_segment=True))]
     else:
         parts = [path.parent / name for name in names]
+    for name in [] if is_segment else further_records("\n".join(lines)):
+        header = path.with_name(f"{name}.hea")
+        parts += [header, *_parts(header, is_segment=True)]
     return [part for part in parts if part != path]

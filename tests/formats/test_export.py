@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hemobench.acquisition.formats.export import export_recording, grid
+from hemobench.batch.files import belonging_to
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Gap, LazySamples, Signal
@@ -28,11 +29,13 @@ def read_back(path):
         file = edfio.read_bdf(path) if path.suffix == ".bdf" else edfio.read_edf(path, False)
         return [(signal.sampling_frequency, signal.data) for signal in file.signals]
     if path.suffix == ".hea":
-        record = wfdb.rdrecord(path.with_suffix(""), smooth_frames=False)
-        digital = wfdb.rdrecord(path.with_suffix(""), physical=False, smooth_frames=False)
-        assert [c % 2**16 for c in record.checksum] == digital.calc_checksum(expanded=True)
-        rates_hz = [record.fs * count for count in record.samps_per_frame]
-        return list(zip(rates_hz, record.e_p_signal, strict=True))
+        channels = []
+        for header in [path, *sorted(path.parent.glob(f"{path.stem}_*Hz.hea"))]:
+            record = wfdb.rdrecord(header.with_suffix(""))
+            digital = wfdb.rdrecord(header.with_suffix(""), physical=False)
+            assert [c % 2**16 for c in record.checksum] == digital.calc_checksum()
+            channels += [(record.fs, column) for column in record.p_signal.T]
+        return channels
     if path.suffix == ".wav":
         frames, rate_hz = soundfile.read(path, always_2d=True)
         return [(rate_hz, column) for column in frames.T]
@@ -65,7 +68,7 @@ def test_rates_names_values_and_events_survive(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(grid, "_SAMPLES_AT_ONCE", 1000)
     path, source = tmp_path / f"out.{suffix}", bench()
     warnings = export_recording(source, path)
-    assert [w for w in warnings if "time columns" not in w] == []
+    assert [w for w in warnings if "time columns" not in w and "out_75Hz.hea" not in w] == []
     with load(path) as copy:
         assert (listed(copy), notes(copy)) == (listed(source), notes(source))
         assert copy.started_at == (None if suffix.endswith("sv") else source.started_at)
@@ -167,6 +170,48 @@ def test_rates_that_are_not_whole(tmp_path, suffix):
     channels = tuple(Signal(NOISE, rate, name=f"{rate:.0f}") for rate in rates_hz)
     export_recording(Recording(channels), tmp_path / f"out.{suffix}")
     assert [rate for rate, _ in read_back(tmp_path / f"out.{suffix}")] == pytest.approx(rates_hz)
+
+
+def test_wfdb_gives_each_of_three_clocks_its_rate_by_default(cli, tmp_path):
+    source, out = tmp_path / "dog.h5", tmp_path / "dog.hea"
+    cli("record", "sim-dog-split", "--duration", 2, "--speed", "max", "--out", source)
+    assert "'ecg'" in " ".join(cli("convert", source, out, "--json").json["warnings"])
+    records = [wfdb.rdrecord(header.with_suffix("")) for header in tmp_path.glob("*.hea")]
+    rates_hz = {name: record.fs for record in records for name in record.sig_name}
+    assert len({record.base_datetime for record in records}) == 1
+    assert all("simulated" in " ".join(record.comments).lower() for record in records)
+    with load(source) as original, load(out) as copy:
+        assert rates_hz == pytest.approx({c.name: c.rate_hz for c in original.channels})
+        assert {c.name: c.rate_hz for c in copy.channels} == rates_hz
+
+
+def test_wfdb_rates_that_differ_only_by_a_fraction_get_their_own_records(tmp_path):
+    rates_hz = [500, 100.2, 100.3]
+    channels = tuple(Signal(NOISE, rate, name=f"{rate}") for rate in rates_hz)
+    export_recording(Recording(channels), tmp_path / "out.hea")
+    assert sorted(rate for rate, _ in read_back(tmp_path / "out.hea")) == sorted(rates_hz)
+
+
+def test_wfdb_writes_nothing_if_a_further_records_name_is_taken(tmp_path):
+    (tmp_path / "out_75Hz.dat").write_bytes(b"old")
+    with pytest.raises(InputError, match=r"out_75Hz\.dat already exists"):
+        export_recording(bench(), tmp_path / "out.hea")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_wfdb_never_writes_a_further_record_over_its_source(tmp_path):
+    export_recording(bench(), tmp_path / "out_75Hz.hea")
+    with load(tmp_path / "out_75Hz.hea") as source, pytest.raises(InputError, match="being read"):
+        export_recording(source, tmp_path / "out.hea", force=True)
+
+
+def test_wfdb_records_are_one_recording_to_a_batch_and_a_lost_one_is_reported(tmp_path):
+    export_recording(bench(), tmp_path / "out.hea")
+    assert tmp_path / "out_75Hz.dat" in belonging_to(tmp_path / "out.hea")
+    (tmp_path / "out_75Hz.hea").unlink()
+    with load(tmp_path / "out.hea") as copy:
+        assert [channel.name for channel in copy.channels] == ["ECG"]
+        assert "out_75Hz.hea" in copy.warnings[0]
 
 
 def test_16_bit_sound_stays_16_bit_and_keeps_its_names(tmp_path):

@@ -1,8 +1,13 @@
-"""A WFDB record: a header and one signal file, which wfdb itself can only write from memory."""
+"""WFDB records, each a header and one signal file, which wfdb itself can only write from memory.
+
+A record can hold several rates, but readers then average every signal down to the frame rate unless
+they are told not to. So each rate has a record of its own, and the first header names the rest.
+"""
 
 import math
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,13 +16,12 @@ import numpy as np
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.edf import plain_ascii
 from hemobench.acquisition.formats.export.levels import ON_LEVEL, Levels, Quantiser, survey
-from hemobench.acquisition.formats.marks import SIMULATED
+from hemobench.acquisition.formats.marks import FURTHER_RECORD, SIMULATED
 from hemobench.core.errors import InputError
 from hemobench.core.output import new_file
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 
-_MAX_SLOWEST_PER_FRAME = 1000
 _MAX_BASELINE = 2**30
 
 
@@ -26,52 +30,95 @@ def write_wfdb(recording: Recording, path: Path, force: bool) -> list[str]:
         raise InputError(
             f"WFDB does not allow the name {path.name}. Use letters, digits, - and _ before .hea."
         )
-    channels = recording.channels
     origin_s = grid.origin_of(recording)
-    frame_hz = _frame_rate_hz(channels)
-    per_frame = [round(channel.rate_hz / frame_hz) for channel in channels]
-    tracks = grid.lay_out(channels, origin_s, [count * frame_hz for count in per_frame])
+    records = _records(recording.channels, path)
+    further = list(records)[1:]
+    _refuse_source(further, recording.path)
+    tracks = {
+        header: grid.lay_out(channels, origin_s, [channels[0].rate_hz] * len(channels))
+        for header, channels in records.items()
+    }
+    warnings = grid.timing_warnings([track for own in tracks.values() for track in own], origin_s)
+    with ExitStack() as files:
+        partials = {
+            target: files.enter_context(new_file(target, force=force))
+            for header in records
+            for target in (header, header.with_suffix(".dat"))
+        }
+        for header, own in tracks.items():
+            signals = header.with_suffix(".dat")
+            lines = [
+                f"{header.stem} {_size(own)}{_start(recording, origin_s)}",
+                *_write_signals(own, partials[signals], signals.name, warnings),
+                *(f"# {FURTHER_RECORD}{other.stem}" for other in further if header == path),
+                *_comments(recording, origin_s),
+            ]
+            partials[header].write_bytes("\n".join([*lines, ""]).encode())
+    for header in further:
+        names = ", ".join(f"'{channel.name}'" for channel in records[header])
+        warnings.append(
+            f"Each rate has its own WFDB record, so {names} went to {header.name}. "
+            f"Keep it beside {path.name}."
+        )
+    return warnings
+
+
+def _records(channels: Sequence[Signal], path: Path) -> dict[Path, list[Signal]]:
+    """The channels of each header. Those at the first channel's rate get the name asked for."""
+    by_rate: dict[str, list[Signal]] = {}
+    for channel in channels:
+        by_rate.setdefault(f"{channel.rate_hz:.11g}", []).append(channel)
+    first, *others = by_rate.values()
+    records = {path: first}
+    for number, own in enumerate(others, start=2):
+        ending = f"{own[0].rate_hz:.0f}Hz"
+        header = path.with_stem(f"{path.stem}_{ending}")
+        if header in records:
+            header = path.with_stem(f"{path.stem}_{number}_{ending}")
+        records[header] = own
+    return records
+
+
+def _refuse_source(headers: Sequence[Path], source: Path | None) -> None:
+    for header in headers:
+        if source and source.exists() and header.exists() and header.samefile(source):
+            raise InputError(f"{header} is the file being read. Give another name.")
+
+
+def _size(tracks: Sequence[grid.Track]) -> str:
+    return f"{len(tracks)} {_plain(tracks[0].rate_hz)} {max(track.length for track in tracks)}"
+
+
+def _write_signals(
+    tracks: Sequence[grid.Track], partial: Path, file_name: str, warnings: list[str]
+) -> list[str]:
+    """Gives the header's line for each signal."""
+    channels, per_frame = [track.channel for track in tracks], [1] * len(tracks)
     surveys = [survey(channel) for channel in channels]
     bits = 16 if all(_exact_step(levels) for levels in surveys) else 32
     quantisers = [_quantiser(c, levels, bits) for c, levels in zip(channels, surveys, strict=True)]
-    warnings = grid.timing_warnings(tracks, origin_s)
-    signal_path = path.with_suffix(".dat")
     sums = np.zeros(len(channels), np.int64)
     firsts: list[int] = []
-    with new_file(path, force=force) as header, new_file(signal_path, force=force) as partial:
-        with partial.open("wb") as file:
-            for _, batch in grid.frame_batches(tracks, per_frame):
-                digital = [q(values) for q, values in zip(quantisers, batch, strict=True)]
-                firsts = firsts or [int(values[0, 0]) for values in digital]
-                sums += [values.sum(dtype=np.int64) for values in digital]
-                file.write(np.hstack(digital).astype(f"<i{bits // 8}").tobytes())
-        size = f"{len(channels)} {_plain(frame_hz)} {grid.frames_for(tracks, per_frame)}"
-        lines = [f"{path.stem} {size}{_start(recording, origin_s)}"]
-        for k, (channel, quantiser) in enumerate(zip(channels, quantisers, strict=True)):
-            name, unit = _names(channel, warnings)
-            layout = f"{bits}x{per_frame[k]}".removesuffix("x1")
-            gain = f"{1 / quantiser.step!r}({round(-quantiser.zero / quantiser.step)})/{unit}"
-            checks = f"{firsts[k]} {(int(sums[k]) + 2**15) % 2**16 - 2**15}"
-            lines.append(f"{signal_path.name} {layout} {gain} {bits} 0 {checks} 0 {name}")
-        header.write_bytes("\n".join([*lines, *_comments(recording, origin_s), ""]).encode())
-    remedy = ".h5 and .csv keep every digit."
-    warnings += [warning for quantiser in quantisers for warning in quantiser.warnings(remedy)]
+    with partial.open("wb") as file:
+        for _, batch in grid.frame_batches(tracks, per_frame):
+            digital = [q(values) for q, values in zip(quantisers, batch, strict=True)]
+            firsts = firsts or [int(values[0, 0]) for values in digital]
+            sums += [values.sum(dtype=np.int64) for values in digital]
+            file.write(np.hstack(digital).astype(f"<i{bits // 8}").tobytes())
+    lines = []
+    for k, (channel, quantiser) in enumerate(zip(channels, quantisers, strict=True)):
+        name, unit = _names(channel, warnings)
+        gain = f"{1 / quantiser.step!r}({round(-quantiser.zero / quantiser.step)})/{unit}"
+        checks = f"{firsts[k]} {(int(sums[k]) + 2**15) % 2**16 - 2**15}"
+        lines.append(f"{file_name} {bits} {gain} {bits} 0 {checks} 0 {name}")
+        warnings += quantiser.warnings(".h5 and .csv keep every digit.")
     if names := grid.incomplete(tracks, per_frame, [False] * len(tracks)):
         warnings.append(f"Gaps and missing ends are marked as invalid samples in {names}.")
-    return warnings
+    return lines
 
 
 def _plain(value: float) -> str:
     return np.format_float_positional(value, trim="-")
-
-
-def _frame_rate_hz(channels: Sequence[Signal]) -> float:
-    """The highest rate of which every channel's is a multiple, or else the nearest to that."""
-    rates_hz = np.array([channel.rate_hz for channel in channels])
-    options_hz = rates_hz.min() / np.arange(1, _MAX_SLOWEST_PER_FRAME + 1)
-    counts = rates_hz / options_hz[:, np.newaxis]
-    errors = np.abs(np.round(counts) / counts - 1).max(axis=1)
-    return float(options_hz[np.argmin(np.maximum(errors, 1e-11))])
 
 
 def _exact_step(levels: Levels) -> float | None:

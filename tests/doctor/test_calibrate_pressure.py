@@ -6,6 +6,7 @@ import pytest
 
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import InputError
+from hemobench.instruments.keysight.twin import KeysightTwin
 from hemobench.instruments.rig import OpenBench, load_rig
 from support.devices import twin
 
@@ -109,6 +110,7 @@ def test_a_shipped_rig_is_only_ever_copied(path, cli):
 
 def test_with_a_real_device_it_waits_for_the_operator(path, cli, monkeypatch):
     monkeypatch.setattr("hemobench.acquisition.doctor.transducer._READING_S", 0.5)
+    monkeypatch.setattr(KeysightTwin, "identity", "Keysight Technologies,34465A,MY54500000,A.03")
     volts = {"dcv": lambda times_s: np.full(len(times_s), 1e-3)}
     with twin("keysight-34465a", volts, SystemClock()) as meter:
         path.write_text(

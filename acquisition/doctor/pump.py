@@ -12,7 +12,7 @@ from hemobench.instruments.pump.program import rate_range_ml_min
 def check_pump(settings: PumpSettings, clock: Clock) -> Iterator[Finding]:
     pump = Pump(settings, clock)
     try:
-        found = pump.identify()
+        found, is_twin = pump.identify(), settings.simulated or pump.is_twin()
     except HemobenchError as error:
         yield Finding("pump", "device", "failed", "Not working.", str(error))
         return
@@ -20,7 +20,7 @@ def check_pump(settings: PumpSettings, clock: Clock) -> Iterator[Finding]:
         pump.close()
     slowest, fastest = rate_range_ml_min(settings.syringe_diameter_mm)
     detail = (
-        f"{SIMULATED_PREFIX * settings.simulated}{found['firmware']}, "
+        f"{SIMULATED_PREFIX * is_twin}{found['firmware']}, "
         f"{slowest:.2g} to {fastest:.3g} ml/min with a bore of {settings.syringe_diameter_mm:g} mm"
     )
     yield Finding("pump", "device", "ok", detail)

@@ -161,6 +161,12 @@ class Runner:
             text = f"Pump {found['firmware']} was {found['state']}, and is in safe mode"
             text += ". It is a twin, so no drug flows" * is_twin
             loop.log(text, "pump", action="open", found=found, served_twin=is_twin)
+            if (twins := self._engine.undeclared_twins) and not (is_twin or has_twin_pump(rig)):
+                raise InputError(
+                    f"The rig calls '{twins[0]}' real, but it says that it is simulated, and a "
+                    "real pump is never guarded or steered by a simulated signal. Give the real "
+                    "device's address."
+                )
 
     def _follow(self, loop: ControlLoop) -> None:
         route, solutions = self._route, self._solutions

@@ -6,13 +6,18 @@ import sys
 
 import pytest
 
+from hemobench import load_rig, run_protocol
 from hemobench.acquisition.doctor.transducer import calibrate_transducer
 from hemobench.acquisition.engine.reader import DeviceReader
 from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.core.errors import InputError
 from hemobench.instruments.bench import BenchDevice, ChannelSpec
 from hemobench.instruments.keysight.twin import KeysightTwin
+from hemobench.protocols import Drug, Note, Protocol
 from support.devices import fault, tone, twinned
+from support.pump import SYRINGE, joined
+from support.recordings import sealing_in_process
 
 # Each device's key for its address, and an input.
 DEVICES = {"daq": ("server", "ai1"), "bitalino": ("port", "A2"), "meter": ("resource", "dcv")}
@@ -63,6 +68,29 @@ def test_no_zero_or_delay_is_taken_from_it(cli, rig_of):
         calibrate_transducer(rig_of("meter"), "on_meter", [0], lambda mmhg: None)
     outcome = cli("calibrate", "delay", rig_of("daq", "meter"), "--channels", "on_daq,on_meter")
     assert "says that it is simulated" in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize("pump_is_served", [True, False])
+def test_its_signal_never_guards_a_real_pump(served, rig_of, tmp_path, pump_is_served):
+    drug = Drug(max_rate="1 ml/min", max_total="1 ml")
+    protocol = Protocol(drugs={"saline": drug}, steps=[Note("Nothing is given.")])
+    with joined() as stand_in, sealing_in_process():
+        port = served["pump"]["address"] if pump_is_served else stand_in.pump.settings.port
+        rig = load_rig(rig_of("meter")).edited(["pump"], {"port": port, **SYRINGE})
+        outcome, _ = run_protocol(protocol, tmp_path / "a.h5", rig, operator=Answering())
+    assert ("never guarded" in outcome.cause) != pump_is_served
+    ledger = Ledger()
+    ledger.read()
+    assert [run.on_served_twin for run in ledger.runs.values()] == [pump_is_served]
+
+
+class Answering:
+    def show(self, status, controls):
+        if status.prompt:
+            status.prompt.answer()
+
+    def tell(self, event):
+        pass
 
 
 def test_a_meter_with_a_serial_number_is_real(monkeypatch):

@@ -119,7 +119,9 @@ class Calibrating:
             self._screen.info.say(f"{name} is {'calibrated' if self._readings[1:] else 'zeroed'}.")
 
         path, choices = session.rig.path, {"Use it until the bench is closed": False}
-        if path.resolve() not in [each.resolve() for each in shipped("rigs").values()]:
+        is_shipped = path.resolve() in [each.resolve() for each in shipped("rigs").values()]
+        # A served twin's zero must not be kept as that of the real transducer.
+        if not (is_shipped or session.engine.undeclared_twins):
             choices = {f"Use it, and save it in {path.name}": True} | choices
         pairs = zip(result.read_mmhg, result.applied_mmhg, strict=True)
         read = " and ".join(f"{was:z.1f} at {applied:g} mmHg" for was, applied in pairs)

@@ -9,7 +9,9 @@ from hemobench.acquisition import storage
 from hemobench.acquisition.edits import with_saved_edits
 from hemobench.acquisition.formats.faults import check_file, reading
 from hemobench.acquisition.formats.hints import Hints
+from hemobench.acquisition.formats.marks import UNCHECKED
 from hemobench.acquisition.formats.pictures import is_picture
+from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS, doubts
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
@@ -160,6 +162,10 @@ def _checked(recording: Recording, path: Path, hints: Hints) -> Recording:
         raise InputError("Its times are damaged. Copy or export it again.")
     if hints.rate_hz and not any(abs(c.rate_hz / hints.rate_hz - 1) < 1e-3 for c in channels):
         recording.warnings.append("The file states its own sample rate, so --rate-hz was not used.")
+    if any(UNCHECKED in event.text for event in recording.events):
+        names = [channel.name for channel in channels]
+        recording = replace(recording, metadata={**recording.metadata, UNCHECKED_CHANNELS: names})
+        recording.warnings.extend(doubts(names, recording.metadata))
     recording.warnings[:] = dict.fromkeys(recording.warnings)
     events = tuple(sorted(recording.events, key=lambda event: event.time_s))
     return replace(recording, channels=channels, events=events, path=path)

@@ -13,10 +13,10 @@ import numpy as np
 import soundfile
 
 from hemobench.acquisition.formats.faults import cut_short, reading
-from hemobench.acquisition.formats.marks import SIMULATED
+from hemobench.acquisition.formats.marks import SIMULATED, UNCHECKED
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
-from hemobench.core.recording import Recording
+from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import LazySamples, Signal
 
 _FRAMES_AT_ONCE = 2**16
@@ -76,6 +76,7 @@ def read(path: Path) -> Recording:
     )
     return Recording(
         channels,
+        events=(Event(0.0, UNCHECKED),) if file.album == UNCHECKED else (),
         simulated=file.title == SIMULATED,
         format=file.format,
         warnings=_length_warnings(path, file.frames / file.samplerate),

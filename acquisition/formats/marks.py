@@ -3,6 +3,8 @@
 import re
 
 SIMULATED = "SIMULATED"
+# Our samples' checksums were damaged. An event says so, or a sound file's album.
+UNCHECKED = "UNCHECKED SAMPLES from a damaged file"
 # EDF has no mark of its own for a missing sample.
 LOWEST_IS_MISSING = "Digital minimum marks a missing sample"
 PADDING = "BAD padding after the end"

@@ -7,12 +7,14 @@ from pathlib import Path
 from hemobench.acquisition import storage
 from hemobench.acquisition.formats.export.audio import write_wav
 from hemobench.acquisition.formats.export.edf import write_edf
-from hemobench.acquisition.formats.export.grid import leaders
+from hemobench.acquisition.formats.export.grid import leaders, origin_of
 from hemobench.acquisition.formats.export.physionet import write_wfdb
 from hemobench.acquisition.formats.export.table import write_table
+from hemobench.acquisition.formats.marks import UNCHECKED
+from hemobench.acquisition.storage.damage import unchecked_among
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable
-from hemobench.core.recording import Recording
+from hemobench.core.recording import Event, Recording
 from hemobench.core.spectrum import Spectrum
 
 __all__ = ["check_target", "export_recording"]
@@ -73,7 +75,16 @@ def export_recording(
         return warnings
     if chosen.probes or chosen.species:
         warnings.append("Only .h5 keeps the species, the channels' roles and the probe settings.")
-    return warnings + _WRITERS[path.suffix.lower()](chosen, path, force)
+    return warnings + _WRITERS[path.suffix.lower()](_with_doubt(chosen), path, force)
+
+
+def _with_doubt(recording: Recording) -> Recording:
+    """Other formats have no metadata, so an event says that samples are unchecked."""
+    names = unchecked_among((channel.name for channel in recording.channels), recording.metadata)
+    if not names or any(UNCHECKED in event.text for event in recording.events):
+        return recording
+    mark = Event(origin_of(recording), f"{UNCHECKED}: {', '.join(names)}")
+    return replace(recording, events=(mark, *recording.events))
 
 
 def _without_pictures(recording: Recording) -> tuple[Recording, list[str]]:

@@ -3,12 +3,13 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.levels import Levels, survey
-from hemobench.acquisition.formats.marks import SIMULATED
+from hemobench.acquisition.formats.marks import SIMULATED, UNCHECKED
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.output import new_file
 from hemobench.core.recording import Recording
@@ -59,8 +60,7 @@ def write_wav(recording: Recording, path: Path, force: bool) -> list[str]:
         ):
             if len(comment) < _MAX_COMMENT_BYTES:
                 file.comment = comment
-            if recording.simulated:
-                file.title = SIMULATED
+            _mark(file, recording)
             for _, batch in grid.frame_batches(tracks, ones):
                 frames = np.hstack(batch)
                 file.write((frames * _PCM_SCALE).astype("i2") if subtype == "PCM_16" else frames)
@@ -81,9 +81,16 @@ def write_wav(recording: Recording, path: Path, force: bool) -> list[str]:
         )
     if len(comment) >= _MAX_COMMENT_BYTES:
         warnings.append("The channels' names and units were too long to keep.")
-    if recording.events:
-        warnings.append(f"WAV has no events, so {len(recording.events)} were left out.")
+    if events := [event for event in recording.events if UNCHECKED not in event.text]:
+        warnings.append(f"WAV has no events, so {len(events)} were left out.")
     return warnings
+
+
+def _mark(file: Any, recording: Recording) -> None:
+    if recording.simulated:
+        file.title = SIMULATED
+    if any(UNCHECKED in event.text for event in recording.events):
+        file.album = UNCHECKED
 
 
 def _is_16_bit(levels: Levels) -> bool:

@@ -1,0 +1,60 @@
+"""What is wrong with a file, and the marks that carry a doubt into every copy of it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hemobench.core.errors import InputError
+
+# Keys of a recording's metadata. They are stored, so they never change.
+SALVAGE = "salvage"
+UNCHECKED_CHANNELS = "unchecked_channels"
+EVENTS_MAY_BE_MISSING = "events_may_be_missing"
+
+LOST_SAMPLES = "samples"
+UNCHECKED_SAMPLES = "unchecked samples"
+
+
+class DamagedFileError(InputError):
+    """The file cannot be opened at all."""
+
+
+@dataclass(frozen=True)
+class Damage:
+    """A part of a file that is not as it was written. For samples, also which and when."""
+
+    part: str
+    channel: str | None = None
+    start_s: float | None = None
+    end_s: float | None = None
+
+
+def unchecked_among(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
+    return [name for name in names if name in metadata.get(UNCHECKED_CHANNELS, ())]
+
+
+def doubts(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
+    """A warning for each mark in the metadata of a recording with these channels."""
+    found = []
+    if isinstance(salvage := metadata.get(SALVAGE), Mapping):
+        parts = [item["part"] for item in salvage["lost"] if item["channel"] is None]
+        if channels := dict.fromkeys(i["channel"] for i in salvage["lost"] if i["channel"]):
+            parts.append(f"samples of {', '.join(channels)}, where there are gaps now")
+        lost = f"Lost: {'; '.join(parts)}." if parts else "Nothing was lost."
+        found.append(f"It was salvaged from {salvage['file']}. {lost}")
+    if unchecked := unchecked_among(names, metadata):
+        found.append(
+            f"Samples of {', '.join(unchecked)} are unchecked, because their checksums were "
+            "damaged. They may be wrong."
+        )
+    if entries := metadata.get("lost_journal_entries"):
+        found.append(
+            f"It was rebuilt from a journal in which {entries} entries were damaged. Besides "
+            "the gaps, events or a calibration may be missing."
+        )
+    elif metadata.get(EVENTS_MAY_BE_MISSING):
+        found.append(
+            "Its events were damaged. Some may be missing, doses among them, and the rest are "
+            "unchecked."
+        )
+    return found

@@ -144,7 +144,7 @@ def test_the_ledger_accounts_for_a_run_as_its_file_does(first):
 def test_a_file_that_is_not_this_subjects_record_is_refused(first, rig, tmp_path):
     aborted, text = first.folder / "aborted.h5", tmp_path / "small.toml"
     real = rig.edited(["pump", "port"], "COM9").edited(["pump", "simulated"], False)
-    (tmp_path / "cut.h5").write_bytes(aborted.read_bytes()[:3000])
+    (tmp_path / "cut.h5").write_bytes(aborted.read_bytes()[:300])
     for after, on, message in [
         (aborted, rig.with_subject({"id": "D8"}), "is 'D7', not 'D8'"),
         (aborted, real, "was simulated, and this rig's is real"),

@@ -1,5 +1,7 @@
 """A ready-made source whose every sample can be checked, for testing the recorder alone."""
 
+from string import ascii_lowercase
+
 import numpy as np
 
 from hemobench.core.clock import SystemClock
@@ -52,7 +54,7 @@ def bench_of(*drivers, probes=()):
     """Devices `a`, `b`, ... with channels `a0`, `a1`, ..."""
     devices = [
         BenchDevice(name, driver, tuple(ChannelSpec(f"{name}{r}", "V") for r in range(driver.rows)))
-        for name, driver in zip("abcd", drivers, strict=False)
+        for name, driver in zip(ascii_lowercase, drivers, strict=False)
     ]
     return Bench("counting", "", drivers[0].clock, load_species("dog"), tuple(devices), probes)
 

@@ -5,7 +5,7 @@ from .acquisition.formats.export import export_recording
 from .acquisition.protocol import load_protocol, plan_protocol, run_protocol
 from .acquisition.record import LiveRecording, record
 from .acquisition.storage import verify
-from .acquisition.storage.hdf5_reader import Damage
+from .acquisition.storage.damage import Damage
 from .acquisition.storage.sealing import Sealed, recover
 from .analysis.biometry import (
     Bins,

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from hemobench.acquisition.protocol.account import Account, begins_run
 from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
 from hemobench.acquisition.storage import is_ours
+from hemobench.acquisition.storage.damage import ForeignHdf5Error
 from hemobench.acquisition.storage.entries import SubjectChanged
 from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import journal_of, recording_of
@@ -100,7 +101,7 @@ def _read(path: Path) -> RunFile:
 
 
 def _from_sealed(path: Path) -> _Stored:
-    from hemobench.acquisition.storage.hdf5_reader import ForeignHdf5Error, SealedFile
+    from hemobench.acquisition.storage.hdf5_reader import SealedFile
 
     if path.suffix not in _OUR_SUFFIXES and not is_ours(path):
         raise _ForeignFileError(f"{path} is not a hemobench recording. Give the run's .h5 file.")

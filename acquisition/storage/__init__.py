@@ -1,16 +1,13 @@
 """Our own recordings: the journal, the HDF5 file, and the way from one to the other."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from hemobench.acquisition.storage.damage import Damage, DamagedFileError
 from hemobench.acquisition.storage.names import recording_of, unfinished_note
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
-if TYPE_CHECKING:
-    from hemobench.acquisition.storage.hdf5_reader import Damage
-
-__all__ = ["is_ours", "read_recording", "verify", "write_recording"]
+__all__ = ["examine", "is_ours", "read_recording", "verify", "write_recording"]
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -43,11 +40,15 @@ def write_recording(recording: Recording, path: Path, *, force: bool = False) ->
     copy_to_hdf5(recording, path, force=force)
 
 
-def verify(path: str | Path) -> "list[Damage]":
+def verify(path: str | Path) -> list[Damage]:
     """What in a recording fails its checksum."""
-    from hemobench.acquisition.storage.hdf5_reader import Damage, DamagedFileError, SealedFile
+    return examine(Path(path))[0]
 
-    path = Path(path)
+
+def examine(path: Path) -> tuple[list[Damage], list[str]]:
+    """Also gives the doubts that no checksum can lift, as those of a salvaged file."""
+    from hemobench.acquisition.storage.hdf5_reader import SealedFile
+
     _refuse_unfinished(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
@@ -55,9 +56,9 @@ def verify(path: str | Path) -> "list[Damage]":
         raise InputError(f"{path} is not a hemobench recording, so it has no checksums.")
     try:
         with SealedFile(path) as file:
-            return file.find_damage()
+            return file.find_damage(), file.doubts()
     except DamagedFileError as error:
-        return [Damage(f"the whole file: {error}")]
+        return [Damage(f"the whole file: {error}")], []
 
 
 def _refuse_unfinished(path: Path) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemobench.acquisition.storage.contents import Contents, StoredChannel, StoredDevice
-from hemobench.acquisition.storage.hdf5_writer import write_hdf5
+from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
 from hemobench.acquisition.storage.system import sync_file
 from hemobench.core.errors import HemobenchError
 from hemobench.core.output import new_file
@@ -20,7 +20,7 @@ from hemobench.core.version import VERSION
 from hemobench.instruments.bench import ProbeSpec
 
 _PIECE_SAMPLES = 1 << 16
-_SPARE_BYTES = 1 << 20
+_MARGIN_BYTES = 1 << 20
 
 
 def copy_to_hdf5(recording: Recording, path: Path, *, force: bool) -> None:
@@ -45,6 +45,11 @@ def copy_to_hdf5(recording: Recording, path: Path, *, force: bool) -> None:
     def read(position: int, first: int, stop: int) -> NDArray[Any]:
         return np.stack([channel.read(first, stop) for _, channel in members[position]])
 
+    store(contents, read, path, force=force)
+
+
+def store(contents: Contents, read: ReadCounts, path: Path, *, force: bool) -> None:
+    """Write a file from this process, and give it its name once it is on the disk."""
     with new_file(path, force=force) as partial:
         _check_room(contents, path)
         write_hdf5(partial, contents, read)
@@ -87,8 +92,12 @@ def _spec(probe: Probe) -> ProbeSpec:
 
 def _check_room(contents: Contents, path: Path) -> None:
     """HDF5 can crash on a full disk, so it is not asked to find that out."""
-    needed = _SPARE_BYTES + sum(
-        d.sample_count * len(d.channels) * np.dtype(d.dtype).itemsize for d in contents.devices
-    )
+    needed = _MARGIN_BYTES
+    for device in contents.devices:
+        # Each second has a checksum, which the spare copies hold twice more.
+        checksum_bytes = 3 * 4 / max(1.0, device.timebase.rate_hz)
+        sample_bytes = np.dtype(device.dtype).itemsize + checksum_bytes
+        needed += round(device.sample_count * len(device.channels) * sample_bytes)
+        needed += device.readings.nbytes
     if needed > shutil.disk_usage(path.parent).free:
         raise HemobenchError(f"{path} needs {needed / 1e6:.0f} MB, more than its disk has free.")

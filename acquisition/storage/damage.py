@@ -19,6 +19,10 @@ class DamagedFileError(InputError):
     """The file cannot be opened at all."""
 
 
+class ForeignHdf5Error(InputError):
+    """The file is sound, but another program's."""
+
+
 @dataclass(frozen=True)
 class Damage:
     """A part of a file that is not as it was written. For samples, also which and when."""

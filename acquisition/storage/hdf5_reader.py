@@ -1,80 +1,57 @@
 """Reading a sealed recording. Samples that fail their checksum are never given out."""
 
-import json
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields, replace
-from datetime import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hemobench.acquisition.storage import layout
-from hemobench.acquisition.storage.contents import (
-    Contents,
-    Scaling,
-    StoredChannel,
-    StoredDevice,
-    as_recording,
-    scale,
+from hemobench.acquisition.storage import damage
+from hemobench.acquisition.storage.contents import Contents, StoredDevice, as_recording, scale
+from hemobench.acquisition.storage.counts import LOST, UNCHECKED, StoredCounts
+from hemobench.acquisition.storage.damage import Damage, DamagedFileError
+from hemobench.acquisition.storage.description import (
+    PARSERS,
+    Description,
+    checksums_shape,
+    parse_device,
 )
+from hemobench.acquisition.storage.hdf5_tables import UNREADABLE, Tables
+from hemobench.acquisition.storage.names import quoted
+from hemobench.acquisition.storage.raw_file import RawFile
+from hemobench.acquisition.storage.spare import read_spare
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.progress import report
-from hemobench.core.recording import Event, Recording
-from hemobench.core.signal import Gap
-from hemobench.core.species import Species
-from hemobench.core.timebase import Timebase
-from hemobench.instruments.bench import ProbeSpec
+from hemobench.core.recording import Recording
 
-# What h5py, JSON and our own checks raise on a structure that is not as it was written.
-_UNREADABLE = (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError)
 _CHECK_SAMPLES = 1 << 22
 
 
-class DamagedFileError(InputError):
-    """The file cannot be opened at all."""
-
-
-class ForeignHdf5Error(InputError):
-    """The file is sound, but another program's."""
-
-
-@dataclass(frozen=True)
-class Damage:
-    """A part of a file that is not as it was written. For samples, also which and when."""
-
-    part: str
-    channel: str | None = None
-    start_s: float | None = None
-    end_s: float | None = None
-
-
-@dataclass(frozen=True)
-class _Counts:
-    dataset: h5py.Dataset
-    checksums: NDArray[Any]
-    piece: int
-
-
 class SealedFile:
-    """An open file of ours. `damaged_parts` names what, besides samples, could not be read."""
+    """An open file of ours. `damaged_parts` names what, besides samples, could not be read.
+
+    A part that is damaged in HDF5's tables is taken from a spare copy, if the file has one.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.damaged_parts: list[str] = []
+        self.counts: list[StoredCounts] = []
         self._warnings: list[str] = []
-        self._counts: list[_Counts] = []
-        self._file = _open(path)
+        self._raw = RawFile(path)
         try:
-            self._check_format()
-            self.contents = self._read_contents()
-        except _UNREADABLE as error:
-            self.close()
-            raise DamagedFileError(f"{path} is damaged: its index cannot be read.") from error
+            self.tables = tables = Tables(self._raw)
+        except BaseException:
+            self._raw.close()
+            raise
+        try:
+            needs_spare = tables.damaged and tables.may_have_spares
+            self._spare = read_spare(self._raw) if needs_spare else None
+            self.contents = self._read_contents(_merged(tables.description, self._spare))
         except BaseException:
             self.close()
             raise
@@ -86,15 +63,17 @@ class SealedFile:
         self.close()
 
     def close(self) -> None:
-        self._file.close()
+        self.tables.close()
+        self._raw.close()
 
     def recording(self) -> Recording:
-        self._warnings += [f"Damaged, and left out: {part}." for part in self.damaged_parts]
-        if lost := self.contents.metadata.get("lost_journal_entries"):
+        if self.tables.is_truncated or self.tables.damaged:
             self._warnings.append(
-                f"It was rebuilt from a journal in which {lost} entries were damaged. Besides "
-                "the gaps, events or a calibration may be missing."
+                f"The file is {self._problem()}. `hemobench recover {quoted(self.path)} "
+                "--out NEW.h5` saves what is left, and lists what was lost."
             )
+        self._warnings += [f"Damaged, and left out: {part}." for part in self.damaged_parts]
+        self._warnings += self.doubts()
         return replace(
             as_recording(self.contents, self._read_values),
             path=self.path,
@@ -102,225 +81,154 @@ class SealedFile:
             close=self.close,
         )
 
-    def read_counts(
-        self, position: int, row: int, first: int, stop: int
-    ) -> tuple[NDArray[Any], list[tuple[int, int]]]:
-        """Raw counts, and the `(first, stop)` of each damaged piece that they touch."""
-        if not self._file:
-            raise InputError(f"{self.path} has been closed. Read its samples before closing it.")
-        stored = self._counts[position]
-        piece = stored.piece
-        start = first // piece * piece
-        try:
-            counts = stored.dataset[row, start : -(-stop // piece) * piece]
-        except OSError:
-            return np.zeros(stop - first, stored.dataset.dtype), [(first, stop)]
-        damaged = [
-            (start + at, start + min(at + piece, len(counts)))
-            for at in range(0, len(counts), piece)
-            if layout.checksum(counts[at : at + piece])
-            != stored.checksums[row, (start + at) // piece]
-        ]
-        return counts[first - start : stop - start], damaged
+    def doubts(self) -> list[str]:
+        names = [channel.name for device in self.contents.devices for channel in device.channels]
+        return damage.doubts(names, self.contents.metadata)
+
+    def judge_samples(self, task: str) -> list[NDArray[np.uint8]]:
+        """For each device, the state of each piece of each row. `task` names the work."""
+        total = sum(d.sample_count * len(d.channels) for d in self.contents.devices)
+        done, found = 0, []
+        for stored in self.counts:
+            states: NDArray[np.uint8] = np.empty(stored.checksums.shape, np.uint8)
+            pieces = max(1, _CHECK_SAMPLES // stored.piece)
+            for row in range(len(states)):
+                for at in range(0, states.shape[1], pieces):
+                    report(task, done / total)
+                    span = at * stored.piece, (at + pieces) * stored.piece
+                    counts, states[row, at : at + pieces] = stored.read(row, *span)
+                    done += len(counts)
+            found.append(states)
+        return found
+
+    def samples_in_state(self, states: list[NDArray[np.uint8]], state: int) -> list[Damage]:
+        """The spans, of those that `judge_samples` gave, which are `LOST` or `UNCHECKED`."""
+        part = damage.LOST_SAMPLES if state == LOST else damage.UNCHECKED_SAMPLES
+        found = []
+        for device, stored, rows in zip(self.contents.devices, self.counts, states, strict=True):
+            for channel, row in zip(device.channels, rows, strict=True):
+                timebase = device.timebase.shifted(-channel.delay_s)
+                for first, stop in stored.spans(row == state):
+                    start_s, last_s = timebase.time_of([first, stop - 1]).tolist()
+                    found.append(Damage(part, channel.name, start_s, last_s + 1 / timebase.rate_hz))
+        return found
 
     def find_damage(self, task: str = "") -> list[Damage]:
         """Check everything against its checksum. `task` names the work for whoever watches."""
-        devices = self.contents.devices
-        total, done = sum(d.sample_count * len(d.channels) for d in devices), 0
-
-        def advance(count: int) -> None:
-            nonlocal done
-            done += count
-            report(task or f"Checking {self.path.name}", done / total)
-
-        found = [
-            damage
-            for position, device in enumerate(devices)
-            for row in range(len(device.channels))
-            for damage in self._damaged_spans(position, row, advance)
+        states = self.judge_samples(task or f"Checking {self.path.name}")
+        parts = ["its end: the file is truncated"] * self.tables.is_truncated
+        parts += [
+            f"{p}, of which there is a spare copy" if self._spare else p
+            for p in self.tables.damaged
         ]
-        for device in devices:
-            with self._part(f"the raw clock readings of '{device.name}'"):
-                _checked(self._file["devices"][device.name], "clock_readings")
-        return [*(Damage(part) for part in dict.fromkeys(self.damaged_parts)), *found]
+        parts += self.damaged_parts
+        parts += ["a spare copy of the description"] * self.tables.has_damaged_spare()
+        for device in self.contents.devices:
+            try:
+                self.tables.readings(device.name)
+            except UNREADABLE:
+                parts.append(f"the raw clock readings of '{device.name}'")
+        return [
+            *(Damage(part) for part in dict.fromkeys(parts)),
+            *self.samples_in_state(states, LOST),
+            *self.samples_in_state(states, UNCHECKED),
+        ]
 
-    def _damaged_spans(
-        self, position: int, row: int, advance: Callable[[int], None]
-    ) -> list[Damage]:
-        device, piece = self.contents.devices[position], self._counts[position].piece
-        step = piece * max(1, _CHECK_SAMPLES // piece)
-        spans: list[list[int]] = []
-        for start in range(0, device.sample_count, step):
-            end = min(device.sample_count, start + step)
-            advance(end - start)
-            for first, stop in self.read_counts(position, row, start, end)[1]:
-                if spans and spans[-1][1] == first:
-                    spans[-1][1] = stop
-                else:
-                    spans.append([first, stop])
-        channel = device.channels[row]
-        timebase = device.timebase.shifted(-channel.delay_s)
-        return [Damage("samples", channel.name, *timebase.time_of(s).tolist()) for s in spans]
+    def _problem(self) -> str:
+        return "truncated" if self.tables.is_truncated else "damaged"
 
     def _read_values(self, position: int, row: int, first: int, stop: int) -> Floats:
-        channel = self.contents.devices[position].channels[row]
-        counts, damaged = self.read_counts(position, row, first, stop)
+        if not self._raw.close.alive:
+            raise InputError(f"{self.path} has been closed. Read its samples before closing it.")
+        channel, stored = self.contents.devices[position].channels[row], self.counts[position]
+        counts, states = stored.read(row, first, stop)
         with np.errstate(all="ignore"):
             values = scale(counts, first, channel.scalings)
-        for bad_first, bad_stop in damaged:
+        if LOST not in states:
+            return values
+        for bad_first, bad_stop in stored.spans(states == LOST, first):
             values[max(0, bad_first - first) : bad_stop - first] = np.nan
         warning = (
-            f"Part of '{channel.name}' fails its checksum and was left out. "
+            f"Part of '{channel.name}' is missing or fails its checksum, and was left out. "
             "`hemobench verify` lists the spans."
         )
-        if damaged and warning not in self._warnings:
+        if warning not in self._warnings:
             self._warnings.append(warning)
         return values
-
-    def _check_format(self) -> None:
-        attributes = self._file.attrs
-        if "format" not in attributes or _text(attributes["format"]) != layout.FORMAT:
-            raise ForeignHdf5Error(f"{self.path} is an HDF5 file, but not a hemobench recording.")
-        if (version := int(attributes["format_version"])) > layout.FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, which is newer than the version "
-                f"{layout.FORMAT_VERSION} that this hemobench reads. Upgrade hemobench."
-            )
 
     @contextmanager
     def _part(self, name: str) -> Iterator[None]:
         try:
             yield
-        except _UNREADABLE:
+        except UNREADABLE:
             self.damaged_parts.append(name)
 
-    def _read_contents(self) -> Contents:
+    def _read_contents(self, description: Description) -> Contents:
         devices = []
-        for name in self._file["devices"]:
-            with self._part(f"device '{name}' and its channels{self._channel_names(name)}"):
-                devices.append(self._read_device(name, self._file["devices"][name]))
-        if not devices:
-            raise DamagedFileError(f"{self.path} is damaged: none of its devices can be read.")
+        for name, device in description["devices"].items():
+            channels = ", ".join(row["name"] for row in device.get("channels", ()))
+            with self._part(f"device '{name}' and its channels{channels and f' ({channels})'}"):
+                devices.append(self._read_device(name, device))
+        if not (self._spare or self.tables.has_all_devices):
+            self.damaged_parts.append("the list of devices, and any device that is not here")
         found: dict[str, Any] = {}
-        for name, parse in _PARSERS.items():
+        for name, parse in PARSERS.items():
             with self._part(f"the {name}"):
-                found[name] = parse(_checked(self._file, name))
+                found[name] = parse(description[name])
         if "events" not in found:
-            # Without the events, a probe that was moved would be taken to lie on its first site.
-            found["probes"] = tuple(replace(p, site="") for p in found.get("probes", ()))
-        started = _text(self._file.attrs["started_at"])
-        return Contents(
-            tuple(devices),
-            started_at=datetime.fromisoformat(started) if started else None,
-            simulated=bool(self._file.attrs["simulated"]),
-            **found,
-        )
-
-    def _channel_names(self, device: str) -> str:
-        with suppress(*_UNREADABLE):
-            rows = layout.table_rows(_checked(self._file["devices"][device], "channels"))
-            return f" ({', '.join(row['name'] for row in rows)})"
-        return ""
-
-    def _read_device(self, name: str, group: h5py.Group) -> StoredDevice:
-        scalings = layout.table_rows(_checked(group, "scaling"))
-        channels = tuple(
-            StoredChannel(
-                **_known(columns, layout.CHANNELS),
-                scalings=tuple(_scaling(s) for s in scalings if s["row"] == row),
+            found |= _without_sites(found, description.get("doubtful_events", []))
+        if self.damaged_parts and not (devices or found["events"]):
+            raise DamagedFileError(
+                f"{self.path} is {self._problem()}, and nothing is left that says what its "
+                "samples are. Copy it again from the original."
             )
-            for row, columns in enumerate(layout.table_rows(_checked(group, "channels")))
-        )
-        clock, dataset = _checked(group, "clock"), group["counts"]
-        piece = int(dataset.attrs["samples_per_checksum"])
-        # A damaged checksum only condemns its own piece, so this table needs no check to be used.
-        checksums = group["checksums"][()]
-        if piece < 1 or checksums.shape != (len(channels), -(-dataset.shape[1] // piece)):
+        return self._with_marks(Contents(tuple(devices), **found))
+
+    def _read_device(self, name: str, found: Description) -> StoredDevice:
+        device, piece = parse_device(name, found), found["samples_per_checksum"]
+        if piece < 1:
+            raise ValueError("the checksums cover no samples")
+        # A damaged table still vouches for each piece whose own checksum is whole.
+        unknown = np.zeros(checksums_shape(found), "<u4")
+        checksums = np.asarray(found.get("checksums", found.get("doubtful_checksums", unknown)))
+        if checksums.shape != unknown.shape:
             raise ValueError("the checksums do not cover the samples")
-        breaks = tuple(int(sample) for sample in clock["sample"][clock["after_gap"] != 0])
-        device = StoredDevice(
-            name,
-            dataset.dtype.str,
-            dataset.shape[1],
-            Timebase(
-                float(group.attrs["rate_hz"]),
-                clock["sample"].copy(),
-                clock["time_s"].copy(),
-                breaks,
-            ),
-            channels,
-            _text(group.attrs["clock_name"]),
-            float(group.attrs["timing_uncertainty_s"]),
-            _text(group.attrs["timing_method"]),
-            json.loads(_text(group.attrs["identity"])),
+        place, dtype, count = found.get("place"), np.dtype(device.dtype), device.sample_count
+        self.counts.append(
+            StoredCounts(self._raw, place, dtype, count, piece, checksums, "checksums" in found)
         )
-        self._counts.append(_Counts(dataset, checksums, piece))
         return device
 
-
-def _open(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r", locking=False)
-    except _UNREADABLE as error:
-        if isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError):
-            raise InputError(f"Cannot read {path}: it is missing or not readable.") from error
-        problem = "is truncated" if "truncated" in str(error) else "is damaged at its start"
-        raise DamagedFileError(f"{path} {problem}. Copy it again from the original.") from error
-
-
-def _checked(group: h5py.Group, name: str) -> NDArray[Any]:
-    dataset = group[name]
-    array = np.asarray(dataset[()], dataset.dtype)
-    if layout.checksum(array) != dataset.attrs["crc32"]:
-        raise ValueError(f"{name} fails its checksum")
-    return array
+    def _with_marks(self, contents: Contents) -> Contents:
+        """Doubts go in the metadata, which every copy of the recording takes along."""
+        metadata = dict(contents.metadata)
+        if "the events" in self.damaged_parts or metadata.get("lost_journal_entries"):
+            metadata[damage.EVENTS_MAY_BE_MISSING] = True
+        self.inherited_unchecked = list(metadata.get(damage.UNCHECKED_CHANNELS, ()))
+        if unchecked := [
+            channel.name
+            for device, stored in zip(contents.devices, self.counts, strict=True)
+            if stored.place is not None and not stored.has_sound_checksums
+            for channel in device.channels
+        ]:
+            metadata[damage.UNCHECKED_CHANNELS] = [*self.inherited_unchecked, *unchecked]
+        return replace(contents, metadata=metadata)
 
 
-def _text(value: Any) -> str:
-    return value.decode("utf-8") if isinstance(value, bytes) else str(value)
+def _merged(tables: Description, spare: Description | None) -> Description:
+    if spare is None:
+        return tables
+    devices = {name: d | tables["devices"].get(name, {}) for name, d in spare["devices"].items()}
+    return spare | tables | {"devices": devices}
 
 
-def _scaling(row: dict[str, Any]) -> Scaling:
-    coefficients = (row["c0"], row["c1"], row["c2"], row["c3"])
-    return Scaling(row["first_sample"], coefficients, row["gain"], row["offset"], row["note"])
-
-
-def _document(array: NDArray[Any]) -> Any:
-    return json.loads(array.item())
-
-
-def _events(table: NDArray[Any]) -> tuple[Event, ...]:
-    rows = layout.table_rows(table)
-    return tuple(Event(row["time_s"], row["text"], json.loads(row["data"])) for row in rows)
-
-
-def _known(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """Without the columns and keys that a later release has added to this version of the format."""
-    return {name: values[name] for name in names if name in values}
-
-
-def _gaps(table: NDArray[Any]) -> tuple[Gap, ...]:
-    return tuple(
-        Gap(row["start_s"], row["end_s"], row["cause"], tuple(json.loads(row["channels"])))
-        for row in layout.table_rows(table)
-    )
-
-
-def _probes(array: NDArray[Any]) -> tuple[ProbeSpec, ...]:
-    probes = [_known(probe, (f.name for f in fields(ProbeSpec))) for probe in _document(array)]
-    return tuple(ProbeSpec(channels=tuple(p.pop("channels")), **p) for p in probes)
-
-
-def _species(array: NDArray[Any]) -> Species | None:
-    profile = _document(array)
-    return None if profile is None else Species(**_known(profile, Species.model_fields))
-
-
-_PARSERS = {
-    "events": _events,
-    "gaps": _gaps,
-    "probes": _probes,
-    "species": _species,
-    "subject": _document,
-    "metadata": _document,
-}
+def _without_sites(found: dict[str, Any], event_rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """With any move of a probe missing, one vessel would be taken for another."""
+    events = [
+        replace(event, data={**event.data, "site": ""})
+        if event.data.get("kind") == "probe"
+        else event
+        for event in PARSERS["events"](event_rows)
+    ]
+    probes = [replace(probe, site="") for probe in found.get("probes", ())]
+    return {"events": tuple(events), "probes": tuple(probes)}

@@ -14,6 +14,8 @@ from hemobench.acquisition.storage.entries import plain
 FORMAT = "hemobench"
 FORMAT_VERSION = 1
 
+DOCUMENTS = ("subject", "species", "probes", "metadata")
+DEVICE_ATTRIBUTES = ("rate_hz", "timing_uncertainty_s", "timing_method", "clock_name", "identity")
 TEXT = "text"
 EVENTS = {"time_s": "<f8", "text": TEXT, "data": TEXT}
 GAPS = {"start_s": "<f8", "end_s": "<f8", "cause": TEXT, "channels": TEXT}
@@ -57,8 +59,11 @@ def text_array(text: str) -> NDArray[Any]:
     return np.array(encoded, h5py.string_dtype("utf-8", max(1, len(encoded))))
 
 
-def table_array(columns: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> NDArray[Any]:
-    cells = [tuple(_encode(c) if isinstance(c, str) else c for c in row) for row in rows]
+def table_array(columns: Mapping[str, str], rows: Sequence[Mapping[str, Any]]) -> NDArray[Any]:
+    cells = [
+        tuple(_encode(row[name]) if kind == TEXT else row[name] for name, kind in columns.items())
+        for row in rows
+    ]
     dtype = [
         (name, h5py.string_dtype("utf-8", max([1, *(len(row[column]) for row in cells)])))
         if kind == TEXT

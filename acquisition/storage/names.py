@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+from itertools import count
 from pathlib import Path
 
 from hemobench.acquisition.storage.system import try_lock
@@ -21,6 +22,12 @@ def journal_of(recording: Path) -> Path:
 def recording_of(path: Path) -> Path:
     """The recording that a journal is meant to become. Any other path is its own."""
     return path.with_suffix("") if path.suffix == _SUFFIX else path
+
+
+def free_name(taken: Path) -> Path:
+    """F-2.h5 for F.h5, or the next name that has neither a file nor a journal."""
+    names = (taken.with_stem(f"{taken.stem}-{number}") for number in count(2))
+    return next(name for name in names if not (name.exists() or journal_of(name).exists()))
 
 
 def quoted(path: Path) -> str:

@@ -8,14 +8,15 @@ import zlib
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
+from hemobench.acquisition.storage.damage import Damage
 from hemobench.acquisition.storage.entries import ENDED_KIND
 from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import (
     check_name,
+    free_name,
     journal_of,
     quoted,
     recording_of,
@@ -23,6 +24,7 @@ from hemobench.acquisition.storage.names import (
 )
 from hemobench.acquisition.storage.system import sync_folder, try_lock
 from hemobench.core.errors import HemobenchError, InputError
+from hemobench.core.output import check_writable
 from hemobench.core.progress import report
 
 _KNOWN_CAUSES = ("No space left on device", "File too large", "Permission denied", "Read-only")
@@ -38,6 +40,9 @@ class Sealed:
     completion: str
     lost_frames: int = 0
     """Entries missing from the middle of the journal, as after a power cut or on a bad disk."""
+    warnings: tuple[str, ...] = ()
+    damage: tuple[Damage, ...] = ()
+    """What a salvage could not bring back, or could not check."""
 
 
 def seal(journal: Path, out: Path, *, force: bool) -> Sealed:
@@ -73,14 +78,14 @@ def _put_in_place(partial: Path, out: Path, *, force: bool) -> Path:
         # Windows does not replace a file that a program has open.
         with suppress(PermissionError, IsADirectoryError):
             return partial.replace(out)
-    spares = (out.with_stem(f"{out.stem}-{number}") for number in count(2))
-    return partial.replace(next(s for s in spares if not (s.exists() or journal_of(s).exists())))
+    return partial.replace(free_name(out))
 
 
 def recover(path: str | Path, out: str | Path | None = None, *, force: bool = False) -> Sealed:
     """Rebuild an unfinished recording from its journal, under its intended name or as `out`.
 
     The journal is only read. It is removed once the intended name holds all that was in it.
+    A sealed file without a journal is salvaged into `out`, and is itself never changed.
     """
     intended = recording_of(Path(path))
     if intended.is_dir():
@@ -88,8 +93,9 @@ def recover(path: str | Path, out: str | Path | None = None, *, force: bool = Fa
     journal = journal_of(intended)
     target = intended if out is None else Path(out)
     if not journal.is_file():
-        hint = " It is already sealed: `hemobench verify` checks it." if intended.is_file() else ""
-        raise InputError(f"There is no journal {journal} to recover {intended} from.{hint}")
+        if Path(path) == intended and intended.is_file():
+            return _salvage(intended, target, force=force)
+        raise InputError(f"There is no journal {journal} to recover {intended} from.")
     is_intended = target.resolve() == intended.resolve()
     if not is_intended:
         _check_other_name(target, journal)
@@ -107,9 +113,25 @@ def recover(path: str | Path, out: str | Path | None = None, *, force: bool = Fa
     return sealed
 
 
-def _check_other_name(target: Path, journal: Path) -> None:
-    if target.exists() and target.samefile(journal):
-        raise InputError(f"{target} is the journal itself. Give another name with --out.")
+def _salvage(source: Path, target: Path, *, force: bool) -> Sealed:
+    from hemobench.acquisition.storage import is_ours
+    from hemobench.acquisition.storage.salvage import salvage
+
+    if not is_ours(source) and source.stat().st_size:
+        raise InputError(f"{source} is not a hemobench recording, so it cannot be recovered.")
+    if target == source:
+        raise InputError(
+            f"{source} is already sealed, and has no journal. `hemobench verify` checks it. "
+            "If it is damaged, give --out NEW.h5 to save what is left."
+        )
+    _check_other_name(target, source)
+    check_writable(target, force=force)
+    return salvage(source, target, force=force)
+
+
+def _check_other_name(target: Path, source: Path) -> None:
+    if target.exists() and target.samefile(source):
+        raise InputError(f"{target} is the file being read. Give another name with --out.")
     check_name(target)
     if note := unfinished_note(target):
         raise InputError(f"{note} Or give another name with --out.")

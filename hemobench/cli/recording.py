@@ -10,6 +10,7 @@ from hemobench.core.subject_keys import refuse_misnamed_weight
 
 if TYPE_CHECKING:
     from hemobench.acquisition.record import LiveRecording
+    from hemobench.acquisition.storage.damage import Damage
     from hemobench.acquisition.storage.sealing import Sealed
 
 
@@ -37,11 +38,22 @@ def announce_start(recording: "LiveRecording") -> None:
             print_warning(caution)
 
 
+def damage_text(damage: "Damage") -> str:
+    from hemobench.acquisition.storage.damage import UNCHECKED_SAMPLES
+
+    if damage.channel is None:
+        return damage.part
+    span = f"channel {damage.channel}: {damage.start_s:z.2f} to {damage.end_s:z.2f} s"
+    return f"{span} is readable, but unchecked" if damage.part == UNCHECKED_SAMPLES else span
+
+
 def announce_sealed(sealed: "Sealed", *, json: bool, **more_keys: Any) -> None:
     if sealed.gap_count:
         print_warning(f"The recording has {sealed.gap_count} gap(s). `hemobench info` lists them.")
     if sealed.lost_frames:
         print_warning(f"{sealed.lost_frames} entries in the middle of the journal were damaged.")
+    for warning in sealed.warnings:
+        print_warning(warning)
     if json:
         print_json(
             {
@@ -49,6 +61,7 @@ def announce_sealed(sealed: "Sealed", *, json: bool, **more_keys: Any) -> None:
                 "duration_s": sealed.duration_s,
                 "gap_count": sealed.gap_count,
                 "completion": sealed.completion,
+                "warnings": sealed.warnings,
                 **more_keys,
             }
         )

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hemobench.acquisition.storage import read_recording, verify
 from hemobench.core.errors import InputError
-from support.recordings import record_counting
+from support.recordings import record_counting, remove_spares
 
 
 @pytest.fixture(scope="module")
@@ -55,15 +55,37 @@ def test_damage_is_named_and_the_rest_stays_readable(cli, path, original):
         assert "checksum" in damaged.warnings[0]
 
 
-def test_a_damaged_scaling_drops_its_device_and_keeps_the_other(path):
+@pytest.mark.parametrize(
+    "dataset",
+    ["events", "subject", "metadata"]
+    + [f"devices/a/{name}" for name in ("scaling", "clock", "channels", "checksums")],
+)
+def test_a_damaged_table_is_named_and_taken_from_the_spare_copy(path, original, dataset):
+    flip(path, dataset, 1)
+    (damage,) = verify(path)
+    assert dataset.split("/")[-1] in damage.part
+    assert everything_in(path) == everything_in(original)
+
+
+@pytest.mark.parametrize("dataset", ["spare/first", "spare/last"])
+def test_a_damaged_spare_copy_is_named_and_the_other_serves(path, original, dataset):
+    flip(path, dataset, 40 if "first" in dataset else 4096 + 40)
+    assert [damage.part for damage in verify(path)] == ["a spare copy of the description"]
     flip(path, "devices/a/scaling", 26)
-    assert "a0, a1, a2" in verify(path)[0].part
+    assert everything_in(path) == everything_in(original)
+
+
+def test_without_spares_a_damaged_scaling_drops_its_device_and_keeps_the_other(path):
+    remove_spares(path)
+    flip(path, "devices/a/scaling", 26)
+    assert "a0, a1, a2" in verify(path)[-1].part
     with read_recording(path) as recording:
         assert [channel.name for channel in recording.channels] == ["b0", "b1", "b2"]
-        assert "left out" in recording.warnings[0]
+        assert "left out" in recording.warnings[-1]
 
 
-def test_damaged_events_cost_no_samples(path):
+def test_without_spares_damaged_events_cost_no_samples(path):
+    remove_spares(path)
     flip(path, "events", 3)
     assert [damage.part for damage in verify(path)] == ["the events"]
     with read_recording(path) as recording:
@@ -85,7 +107,7 @@ def test_a_truncated_file_is_named_as_such(cli, path):
     path.write_bytes(path.read_bytes()[:-100])
     checked, opened = cli("verify", path), cli("info", path)
     assert (checked.code, "truncated" in checked.out) == (1, True)
-    assert (opened.code, "truncated" in opened.err) == (2, True)
+    assert (opened.code, "truncated" in opened.err) == (0, True)
 
 
 def test_a_newer_version_gets_a_plain_refusal(path):

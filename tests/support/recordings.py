@@ -2,6 +2,8 @@
 
 from unittest.mock import patch
 
+import h5py
+
 from benchmarks.counting import CountingDriver, bench_of
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.storage import rebuild, sealing
@@ -24,6 +26,14 @@ def run_for(engine, seconds):
     """In short steps, which give a journal many frames."""
     for _ in range(round(seconds / 0.05)):
         engine.wait(0.05)
+
+
+def remove_spares(path):
+    """Leaves a file as earlier releases wrote it."""
+    with h5py.File(path, "r+") as file:
+        for copy in file["spare"].values():
+            copy[:] = 0
+        del file["spare"]
 
 
 def record_counting(path, duration_s=5.0, *rates_hz):

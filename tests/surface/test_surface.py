@@ -37,6 +37,7 @@ twins sim-mouse --duration 0.01
 info rest.h5 gap.h5 --stats
 verify dog.h5 damaged.h5
 recover unfinished.h5
+recover spoilt.h5 --out salvaged.h5
 convert dog.h5 ecg.csv --channels ecg
 simulate --out sound.wav --duration 0.1
 analyse ecg dog.h5 --series
@@ -174,6 +175,7 @@ def test_json_keys(cli, tmp_path, monkeypatch):
         Path(name).write_text(text, encoding="utf-8")
     with h5py.File(shutil.copy(SAMPLE, "damaged.h5"), "r+") as file:
         file["devices/daq/counts"][0, 0] += 1
+    shutil.copy("damaged.h5", "spoilt.h5")
     monkeypatch.setattr(demo, "run_demo", short_demo)
     now = {}
     for line in COMMANDS.strip().splitlines():

@@ -9,6 +9,7 @@ import typer
 from hemobench.cli.options import Json
 from hemobench.cli.printing import print_error, print_json, print_line, print_warning
 from hemobench.cli.progress import progress_line
+from hemobench.cli.recording import damage_text
 from hemobench.core.errors import InputError
 
 
@@ -21,24 +22,28 @@ def command(
 
 
 def _check(path: Path, *, json: bool) -> int:
-    from hemobench.acquisition.storage import verify
-    from hemobench.acquisition.storage.names import unfinished_note
+    from hemobench.acquisition.storage import examine
+    from hemobench.acquisition.storage.names import quoted, unfinished_note
 
     try:
         with progress_line():
-            found = verify(path)
+            found, warnings = examine(path)
     except InputError as error:
         print_error(str(error))
         return error.exit_code
     if note := unfinished_note(path):
         print_warning(note)
     if json:
-        print_json({"file": str(path), "intact": not found, "damage": [asdict(d) for d in found]})
+        checked = {"file": str(path), "intact": not found, "damage": [asdict(d) for d in found]}
+        print_json(checked | ({"warnings": warnings} if warnings else {}))
         return int(bool(found))
-    print_line(f"{path}: damaged" if found else f"{path}: intact", "red" if found else "")
-    for damage in found:
-        if damage.channel is None:
-            print_line(f"  {damage.part}")
-        else:
-            print_line(f"  channel {damage.channel}: {damage.start_s:.2f} to {damage.end_s:.2f} s")
+    if found:
+        print_line(f"{path}: damaged", "red")
+        for damage in found:
+            print_line(f"  {damage_text(damage)}")
+        print_line(f"`hemobench recover {quoted(path)} --out NEW.h5` saves whatever is left.")
+    else:
+        print_line(f"{path}: as it was written, but see below" if warnings else f"{path}: intact")
+    for warning in warnings:
+        print_warning(warning)
     return int(bool(found))

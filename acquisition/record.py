@@ -88,5 +88,7 @@ def _status(engine: Engine, recorder: Recorder) -> str:
         f"gaps {sum(device.gap_count for device in devices)}",
         *(f"{device.name} LOST" for device in devices if not device.connected),
         *(f"{channel} CLIPPED" for device in devices for channel in device.clipped),
+        *(["computer may sleep"] if recorder.may_sleep else []),
+        *([f"now in {recorder.path.parent}"] if recorder.news else []),
     ]
     return "  ".join(parts)

@@ -32,6 +32,8 @@ def shared_state(tmp_path_factory):
     """For the fixtures that outlive a test. The user's own dose ledger is never touched."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("HEMOBENCH_STATE", str(tmp_path_factory.mktemp("state")))
+        # Nor is the machine's own power manager.
+        patch.setenv("HEMOBENCH_KEEP_AWAKE", "0")
         yield
 
 

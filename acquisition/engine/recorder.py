@@ -9,13 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+from hemobench.acquisition.engine.awake import KeepAwake
 from hemobench.acquisition.storage import disk
 from hemobench.acquisition.storage.entries import Ended, Note, Samples, Setup, decode, encode
 from hemobench.acquisition.storage.journal import JournalWriter
 from hemobench.acquisition.storage.names import check_name, journal_of, unfinished_note
 from hemobench.acquisition.storage.sealing import Sealed, discard, seal
+from hemobench.acquisition.storage.whereabouts import Whereabouts
 from hemobench.acquisition.sync.arrivals import MAX_DRIFT
-from hemobench.core.clock import Clock
+from hemobench.core.clock import Clock, VirtualClock
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.output import check_writable
 
@@ -61,12 +63,11 @@ class Recorder:
         duration_s: float | None,
         floor_bytes: int,
     ) -> None:
-        self.path = path
         self.started_at = setup.started_at
         self.origin_s = setup.origin_s
         self.end_s = setup.origin_s + (math.inf if duration_s is None else duration_s)
         self.fault = ""
-        self._target = path.absolute()
+        self._given_path, self._given_target = path, path.absolute()
         self._clock = clock
         self._force = force
         self._floor_bytes = floor_bytes
@@ -87,12 +88,32 @@ class Recorder:
         check_destination(path, force=force)
         self._check_room(duration_s or 0.0)
         self._journal = self._begin(setup)
+        self._place = Whereabouts(self._journal, self._given_target)
+        self._awake = KeepAwake()
+        if not isinstance(clock, VirtualClock):
+            self._awake.start()
         self._threads = [
             threading.Thread(target=work, name=f"journal {work.__name__}", daemon=True)
             for work in (self._write, self._watch)
         ]
         for thread in self._threads:
             thread.start()
+
+    @property
+    def path(self) -> Path:
+        """As it was given, unless the recording has had to go elsewhere."""
+        target = self._place.target
+        return self._given_path if target == self._given_target else target
+
+    @property
+    def news(self) -> str:
+        """What became of the recording if its folder was moved or deleted. Otherwise empty."""
+        return self._place.news
+
+    @property
+    def may_sleep(self) -> bool:
+        """Whether the system could not be asked to stay awake, or refused."""
+        return self._awake.has_failed
 
     @property
     def elapsed_s(self) -> float:
@@ -143,33 +164,51 @@ class Recorder:
 
     def finish(self, completion: str) -> Sealed:
         """Seal the file. If that fails, the journal stays and the error says how to recover."""
-        journal = journal_of(self._target)
         self.add_note(Ended(min(self._clock.now_s(), self.end_s), self.fault or completion))
         self._to_write.put(None)
         for thread in self._threads:
             thread.join()
         self._closed.set()
         try:
-            sealed = seal(journal, self._target, force=self._force)
+            sealed = self._seal()
+            with suppress(OSError):
+                self._place.follow()
         except HemobenchError as error:
-            raise HemobenchError(f"{self.fault} {error}".strip()) from error
+            raise HemobenchError(
+                " ".join(filter(None, [self.fault, self.news, str(error)]))
+            ) from error
         finally:
             self._journal.close()
-        discard(journal)
-        return replace(sealed, path=self.path.with_name(sealed.path.name))
+            self._awake.release()
+        discard(journal_of(self._place.target))
+        path = self.path.with_name(sealed.path.name)
+        return replace(sealed, path=path, warnings=(self.news,) if self.news else ())
+
+    def _seal(self) -> Sealed:
+        """Starts again if the folder is moved or deleted meanwhile."""
+        while True:
+            target = self._place.target
+            try:
+                return seal(journal_of(target), target, force=self._force)
+            except HemobenchError:
+                has_moved = False
+                with suppress(OSError):
+                    has_moved = self._place.keep()
+                if not has_moved:
+                    raise
 
     def _check_room(self, duration_s: float) -> None:
-        self.time_left_s = self._room_s(0)
+        self.time_left_s = self._room_s(self._given_target, 0)
         if self.time_left_s <= duration_s:
+            room = disk.format_duration(self.time_left_s)
             raise InputError(
-                f"The disk of {self.path} has room for {disk.format_duration(self.time_left_s)} "
+                f"The disk of {self._given_path} has room for {room} "
                 f"of this rig, counting the journal, the sealing and a floor of "
                 f"{self._floor_bytes / 1e6:g} MB. Free some space, or record to another disk."
             )
 
-    def _room_s(self, journal_bytes: int) -> float:
-        folder = self._target.parent
-        return disk.time_left_s(folder, self._bytes_per_s, journal_bytes, self._floor_bytes)
+    def _room_s(self, target: Path, journal_bytes: int) -> float:
+        return disk.time_left_s(target.parent, self._bytes_per_s, journal_bytes, self._floor_bytes)
 
     def _begin(self, setup: Setup) -> JournalWriter:
         try:
@@ -179,11 +218,11 @@ class Recorder:
             # Found at the end of the run, this would leave a journal that nothing can read.
             raise HemobenchError(f"This bench cannot be written down: {error}") from error
         try:
-            journal = JournalWriter(journal_of(self._target))
+            journal = JournalWriter(journal_of(self._given_target))
         except FileExistsError as error:
-            raise InputError(f"Another recorder is writing {self.path}.") from error
+            raise InputError(f"Another recorder is writing {self._given_path}.") from error
         except OSError as error:
-            raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
+            raise InputError(f"Cannot write {self._given_path}: {error.strerror}.") from error
         metadata = {**setup.metadata, "run_id": journal.run_id.hex()}
         kind, parts = self._setup_entry = encode(replace(setup, metadata=metadata))
         try:
@@ -191,8 +230,8 @@ class Recorder:
             journal.sync()
         except OSError as error:
             journal.close()
-            discard(journal_of(self._target))
-            raise HemobenchError(f"Cannot write {self.path}: {error.strerror}.") from error
+            discard(journal_of(self._given_target))
+            raise HemobenchError(f"Cannot write {self._given_path}: {error.strerror}.") from error
         return journal
 
     def _stop_within(self, samples: Samples) -> int:
@@ -236,7 +275,7 @@ class Recorder:
             except queue.Empty:
                 request = threading.Event()
             try:
-                self._journal.keep_in_place()
+                self._place.keep()
                 self._journal.sync()
             except (OSError, ValueError) as error:
                 self._break(error)
@@ -244,7 +283,7 @@ class Recorder:
                 return
             request.set()
             with suppress(OSError):
-                self.time_left_s = self._room_s(self._journal.size_bytes)
+                self.time_left_s = self._room_s(self._place.target, self._journal.size_bytes)
             if self.time_left_s <= 0 and self._clock.now_s() < self.end_s:
                 self._end_early("Recording stopped because the disk is nearly full.")
 

@@ -4,6 +4,7 @@ It is a row of frames, each complete in itself, so it needs no footer. A frame t
 lost or left over from another file fails its checks, and reading resumes at the next good one.
 """
 
+import errno
 import os
 import shutil
 import struct
@@ -44,7 +45,6 @@ class JournalWriter:
     """Creates a journal and holds its lock. One thread appends; another may sync."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
         self._file = _create_locked(path)
         self._appending = threading.Lock()
         self.run_id = os.urandom(8)
@@ -66,18 +66,26 @@ class JournalWriter:
                     self.size_bytes += written
                     rest = rest[written:]
 
-    def keep_in_place(self) -> None:
-        """Put the journal back if it, or its folder, was deleted or moved while it is open.
+    def move_to(self, path: Path) -> None:
+        """Go on in a new file, which gets all that was written. Not to be called during a sync."""
+        new = _create_locked(path)
+        with self._appending:
+            try:
+                self._file.seek(0)
+                shutil.copyfileobj(self._file, new)
+                sync_file(new)
+                if new.tell() != self.size_bytes:
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            except OSError:
+                self._file.seek(0, os.SEEK_END)
+                new.close()
+                path.unlink()
+                raise
+            old, self._file = self._file, new
+        old.close()
 
-        Not to be called during a sync.
-        """
-        if self._path.exists():
-            return
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with self._appending, self._file as old:
-            self._file = _create_locked(self._path)
-            old.seek(0)
-            shutil.copyfileobj(old, self._file)
+    def fileno(self) -> int:
+        return self._file.fileno()
 
     def sync(self) -> None:
         sync_file(self._file)

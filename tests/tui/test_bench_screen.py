@@ -249,6 +249,19 @@ def test_a_full_disk_seals_without_the_screen_and_no_name_is_used_twice(tmp_path
     assert sorted(path.name for path in tmp_path.glob("*.h5*")) == ["a-2.h5", "a.h5"]
 
 
+def test_the_bench_says_that_its_folder_was_renamed_and_records_on_there(tmp_path):
+    with open_session(load_rig("sim-fetal"), VirtualClock(), tmp_path / "day") as session:
+        session.start_recording()
+        (tmp_path / "day").rename(tmp_path / "renamed")
+        session.engine.add_event("note", durable=True)
+        assert str(tmp_path / "renamed") in session.alarms()[0]
+        session.stop_recording()
+        session.start_recording()
+        session.stop_recording()
+    assert [sealed.path.parent.name for sealed in session.sealed] == ["renamed"] * 2
+    assert not (tmp_path / "day").exists()
+
+
 def test_a_new_folder_for_recordings_is_made(tmp_path):
     with open_session(load_rig("sim-fetal"), VirtualClock(), tmp_path / "recordings") as session:
         session.start_recording()

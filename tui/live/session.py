@@ -88,6 +88,8 @@ class Session:
                 self.sealed.append(self.engine.stop_recording(completion))
                 remember(self.sealed[-1].path)
                 self.fault = recorder.fault
+                if recorder.news:
+                    self.out = recorder.path.parent
             except Exception as error:
                 self.fault = explained(error)
             finally:
@@ -102,6 +104,8 @@ class Session:
             elif device.silent_s > _SILENT_S:
                 alarms.append(f"{device.name} has sent nothing for {device.silent_s:.0f} s.")
         recorder = self.engine.recorder
+        if recorder and recorder.news:
+            alarms.append(recorder.news)
         if recorder and recorder.time_left_s < _LOW_DISK_S:
             alarms.append(f"The disk is full in {format_duration(recorder.time_left_s)}.")
         return alarms

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from hemobench.acquisition.protocol.account import Account, begins_run
 from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
 from hemobench.acquisition.storage import is_ours
-from hemobench.acquisition.storage.damage import ForeignHdf5Error
+from hemobench.acquisition.storage.damage import EVENTS_MAY_BE_MISSING, ForeignHdf5Error
 from hemobench.acquisition.storage.entries import SubjectChanged
 from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import journal_of, recording_of
@@ -107,11 +107,11 @@ def _from_sealed(path: Path) -> _Stored:
         raise _ForeignFileError(f"{path} is not a hemobench recording. Give the run's .h5 file.")
     try:
         with SealedFile(path) as file:
-            contents, damaged_parts = file.contents, file.damaged_parts
+            contents = file.contents
     except ForeignHdf5Error as error:
         raise _ForeignFileError(str(error)) from error
     metadata = contents.metadata
-    lacks_events = "the events" in damaged_parts or bool(metadata.get("lost_journal_entries"))
+    lacks_events = bool(metadata.get(EVENTS_MAY_BE_MISSING))
     is_copy = "converted_from" in metadata
     return _Stored(contents.events, [contents.subject], contents.started_at, lacks_events, is_copy)
 

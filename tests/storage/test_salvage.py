@@ -11,6 +11,7 @@ import pytest
 from benchmarks import damage
 from benchmarks.damage import Whole, cut, outcomes, zeroed
 from hemobench import Recording, Signal, export_recording, open_recording, recover, verify
+from hemobench.acquisition.protocol.earlier_files import read_named
 from hemobench.acquisition.storage import salvage
 from hemobench.acquisition.storage.raw_file import RawFile
 from hemobench.core.errors import HemobenchError
@@ -248,6 +249,7 @@ def test_without_spares_the_events_beside_a_hole_survive_and_are_marked(made, tm
         with open_recording(tmp_path / name) as recording:
             assert recording.metadata["events_may_be_missing"] is True
             assert "doses" in recording.warnings[-1]
+        assert "Events are missing" in read_named(tmp_path / name)[0].problem
 
 
 def test_a_probe_has_no_site_once_a_move_may_be_missing(tmp_path):

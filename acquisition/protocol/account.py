@@ -13,10 +13,12 @@ from hemobench.acquisition.protocol.earlier import (
     Place,
     run_from,
 )
+from hemobench.acquisition.protocol.steps import DOSING_STEPS
 from hemobench.core.recording import Event
 
 # After any other outcome, the step has given all that it ever would.
 _CUT_SHORT = ("aborted", "failed", "skipped", "stopped by the operator")
+_DOSING_KEYS = [step.key() for step in DOSING_STEPS]
 
 
 def begins_run(event: Event) -> bool:
@@ -33,7 +35,7 @@ class Account:
         self._unstopped_ml: dict[tuple[str, str | None], float] = {}
         self._visits: Counter[str] = Counter()
         self._step_kind = self._step_text = ""
-        self._doses_in_step = 0
+        self._doses_in_step = self._doses_before = 0
         self._share_per_ml = 0.0
 
     @property
@@ -63,6 +65,11 @@ class Account:
     def _take_step(self, event: Event) -> None:
         number = event.data["number"]
         self._visits[number] += 1
+        self._doses_before += self._step_kind in _DOSING_KEYS
+        self._doses_before = event.data.get("doses_before", self._doses_before)
+        if not self._share_per_ml:
+            # The operator went on without the rest of a dose that was skipped or stopped.
+            self._finish_dose()
         self._change(last_step=number, last_visit=event.data.get("visit", self._visits[number]))
         self._step_kind, self._step_text, self._doses_in_step = event.data["step"], event.text, 0
 
@@ -73,27 +80,34 @@ class Account:
 
     def _take_infusion(self, data: Mapping[str, Any]) -> None:
         if data["state"] == "start":
-            place = Place(self._run.last_step, self._run.last_visit)
+            place = Place(self._run.last_step, self._run.last_visit, self._doses_before)
             rung, share = data.get("rung", self._doses_in_step), data.get("share_before", 0.0)
             self._change(last_dose=LastDose(place, self._step_text, rung, share))
             self._doses_in_step += 1
             self._share_per_ml = (1 - share) / data["commanded_ml"]
             return
         self._share_per_ml = 0.0
-        if self._run.last_dose and data["outcome"] not in _CUT_SHORT:
+        if data["outcome"] not in _CUT_SHORT:
+            self._finish_dose()
+
+    def _finish_dose(self) -> None:
+        if self._run.last_dose:
             self._change(last_dose=replace(self._run.last_dose, share_given=1.0))
 
     def _take_pump(self, data: Mapping[str, Any]) -> None:
         """A start counts its whole target, until a stop says how much of that was given."""
         if data["action"] == "open":
-            self._change(on_served_twin=bool(data.get("served_twin")))
+            self._change(served_twin_port=data.get("served_twin_port", ""))
         elif data["action"] == "start":
             solution = data["drug"], data["concentration"]
             self._unstopped_ml = {solution: data["target_ml"]}
             self._count(solution, data["target_ml"])
+            self._change(unconfirmed=Given(*solution, data["target_ml"]))
         elif data["action"] == "stop":
             solution = data["drug"], data["concentration"]
             self._count(solution, data["counted_ml"] - self._unstopped_ml.pop(solution, 0.0))
+            if data.get("confirmed", True):
+                self._change(unconfirmed=None)
 
     def _count(self, solution: tuple[str, str | None], volume_ml: float) -> None:
         self._totals_ml[solution] += volume_ml

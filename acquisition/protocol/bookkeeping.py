@@ -1,8 +1,9 @@
 """Keeping the ledger while a protocol runs, and watching it for other runs on the same subject."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from hemobench.acquisition.engine import Engine, Recorder
 from hemobench.acquisition.protocol.account import Account, begins_run
@@ -44,6 +45,10 @@ class Bookkeeper:
         """What all other runs have given, as far as the ledger had it at the last start."""
         return solution.given_in(self._counted.values())
 
+    @property
+    def resume_step(self) -> str:
+        return self._account.run.resume_step if self._account else ""
+
     def hear(self, event: Event) -> None:
         if begins_run(event):
             began_s = self._recorder.started_at.timestamp()
@@ -51,10 +56,7 @@ class Bookkeeper:
         elif self._account:
             self._account.add(event)
         data = event.data
-        if not self._account or data["kind"] not in ("protocol", "infusion", "pump"):
-            return
-        # A titration changes its rate while the drug flows, when nothing may hold up the loop.
-        if data.get("action") in ("rate", "purge"):
+        if not (self._account and _is_entered(data, self._account.run)):
             return
         # If the program is killed, this line is the last, however long the pump has run by then.
         flow_s = 60 * data["target_ml"] / data["rate_ml_min"] if "target_ml" in data else 0.0
@@ -96,3 +98,13 @@ class Bookkeeper:
             self._say(text)
         else:
             self._alarm(f"{text} Check what this subject has had before you confirm.")
+
+
+def _is_entered(data: Mapping[str, Any], run: EarlierRun) -> bool:
+    """Nothing is written while the drug flows, when the disk must not hold up the loop."""
+    if data["kind"] == "step":
+        # These take time, so a run that is killed is likely to be in one.
+        is_slow = data["step"] in ("wait", "until", "ask", "measure")
+        return is_slow and bool(run.doses) and not run.unconfirmed
+    is_rate_or_purge = data.get("action") in ("rate", "purge")
+    return data["kind"] in ("protocol", "infusion", "pump") and not is_rate_or_purge

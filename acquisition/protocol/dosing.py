@@ -69,7 +69,7 @@ class Doser:
         clock: Clock,
         log: Log,
         alarm: Callable[[str], None],
-        earlier_ml: Callable[[Solution], float] = lambda solution: solution.earlier_ml,
+        earlier_ml: Callable[[Solution], float],
     ) -> None:
         self.infusion: Infusion | None = None
         self.counted_ml: defaultdict[str, float] = defaultdict(float)
@@ -107,6 +107,13 @@ class Doser:
         rate = order.solution.rate_text(infusion.rate_ml_min)
         drug = order.solution.name
         return InfusionStatus(drug, rate, self.may_be_moving, given_ml, order.volume_ml)
+
+    def take_over(self, solution: Solution, counted_ml: float) -> None:
+        """From a run that never heard its pump stop. `counted_ml` was the pump's last target."""
+        self.loaded, self._accounted_ml = solution, counted_ml
+        if self._unaccounted_ml(reading := self._pump.read()):
+            self._count_stray_run(reading)
+        self.loaded, self._accounted_ml = None, reading.infused_ml
 
     def begin(self, order: Order) -> Infusion:
         """The pump starts at the next `service` that allows it."""
@@ -338,7 +345,8 @@ class Doser:
             counted_ml, infusion.certain = max(reported_ml, target_ml), False
             text = f"The pump's count is lost, so all {target_ml:.4g} ml count as given"
         self._count(infusion, counted_ml - target_ml)
-        self._log_stop(text, infusion.order.solution, reported_ml, counted_ml)
+        solution = infusion.order.solution
+        self._log_stop(text, solution, reported_ml, counted_ml, confirmed=reading is not None)
         if reported_ml > target_ml / _TARGET_REACHED:
             self._alarm(
                 f"The pump gave {reported_ml:.4g} ml, past its target of {target_ml:.4g} ml. "
@@ -353,10 +361,16 @@ class Doser:
             self._pump.disarm()
 
     def _log_stop(
-        self, text: str, solution: Solution | None, reported_ml: float, counted_ml: float
+        self,
+        text: str,
+        solution: Solution | None,
+        reported_ml: float,
+        counted_ml: float,
+        *,
+        confirmed: bool = True,
     ) -> None:
         volumes: dict[str, Any] = {"reported_ml": reported_ml, "counted_ml": counted_ml}
-        self._log(text, "pump", action="stop", **_named(solution), **volumes)
+        self._log(text, "pump", action="stop", confirmed=confirmed, **_named(solution), **volumes)
 
     def _count(self, infusion: Infusion, volume_ml: float) -> None:
         infusion.counted_ml += volume_ml

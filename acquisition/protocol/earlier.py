@@ -27,6 +27,8 @@ class Place:
 
     number: str
     visit: int = 1
+    doses_before: int = field(default=0, compare=False)
+    """How many steps that give a drug come before it."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,11 @@ class EarlierRun:
     baseline: Baseline | None = None
     other_ids: tuple[str, ...] = ()
     """What its subject was called later in the same recording."""
-    on_served_twin: bool = False
-    """Whether a pump that the rig called real said that it was a twin."""
+    from_step: str | None = None
+    served_twin_port: str = ""
+    """If a pump that the rig called real said that it was a twin."""
+    unconfirmed: Given | None = None
+    """The pump's last target, if it was not heard to stop. Its start key would give that again."""
     is_excerpt: bool = False
     """Whether this account is from a part of a recording that stops before the run did."""
     recording_began_s: float | None = None
@@ -86,6 +91,12 @@ class EarlierRun:
         doses = " and ".join(map(str, self.doses))
         gave = f"at most {doses}" if doses else "no drug"
         return f"{self.name} in {self.recording}, {ending}, gave {gave}."
+
+    @property
+    def resume_step(self) -> str:
+        """Where it ended, or the step of a dose that was still flowing in the background then."""
+        dose = self.last_dose
+        return dose.place.number if dose and dose.share_given < 1 else self.last_step
 
     @property
     def subject_ids(self) -> list[str]:
@@ -131,7 +142,7 @@ def fullest(accounts: Sequence[EarlierRun]) -> EarlierRun:
         doses=tuple(Given(*solution, volume_ml) for solution, volume_ml in most_ml.items()),
         damaged=all(each.damaged or each.is_excerpt for each in accounts) and furthest.damaged,
         after=max((each.after for each in accounts), key=len),
-        on_served_twin=any(each.on_served_twin for each in accounts),
+        served_twin_port=max(each.served_twin_port for each in accounts),
     ).also_called(*(name for each in accounts for name in each.subject_ids))
 
 

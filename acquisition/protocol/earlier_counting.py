@@ -21,7 +21,6 @@ from hemobench.acquisition.protocol.ledger import Ledger, LedgerError
 from hemobench.acquisition.storage.names import quoted, recording_of
 from hemobench.core.errors import InputError
 from hemobench.instruments.rig import Rig
-from hemobench.instruments.transport.serial_port import may_be_twin
 
 _RECENT_S = 24 * 3600
 # Short enough that a dose which is given every day does not add up.
@@ -69,15 +68,17 @@ class History:
         self._recording_began_s = recorder.started_at.timestamp() if recorder else None
         paths = as_paths(after)
         places = [*(path.parent for path in paths), folder, Path()]
-        self._folders = {place.resolve(): place for place in places}
+        folders = {place.resolve(): place for place in places}.values()
         named_files = {path: read_named(path) for path in paths}
         self._files = [file for files in named_files.values() for file in files]
         if self._drugs and (paths or not self._is_new_every_time(id_of(rig.subject))):
-            for place in self._folders.values():
+            for place in folders:
                 self._files += read_folder(place, _RECENT_S, recorder.path if recorder else None)
         paths += [file.path for file in self._files]
         self._file_names = {str(recording_of(path).resolve()) for path in paths if path.name}
-        self._files_began_s = {file.began_s for file in self._files}
+        self._files_began_s = {file.began_s for file in self._files if file.began_s}
+        unread = [file.path for file in self._files if file.began_s is None and file.path.name]
+        self._unread_names = {str(recording_of(path).resolve()) for path in unread}
         self._read_ledger()
         self._named = {
             run.id for path, files in named_files.items() for run in self._runs_named(path, files)
@@ -162,6 +163,7 @@ class History:
         runs += [run for file in files for run in self._runs_of_recording(file, known)]
         if not files:
             runs = self._runs_of_recording(RunFile(path), known)
+        runs = self._overwritten_runs(path, runs, known) or runs
         if problems := [f.problem for f in files if not f.runs and self._is_unexplained(f, known)]:
             raise InputError(f"{problems[0]} Its doses cannot be counted.")
         if not runs and files:
@@ -170,6 +172,19 @@ class History:
             raise InputError(f"There is no recording {path}, nor a journal of one. Check --after.")
         self._check_subject(runs)
         return runs
+
+    def _overwritten_runs(
+        self, path: Path, runs: list[EarlierRun], known: dict[str, EarlierRun]
+    ) -> list[EarlierRun]:
+        """This subject's runs under that name, if another subject's recording has taken it."""
+        subject_id = id_of(self._rig.subject)
+        if not path.name or any(run.has_id(subject_id) for run in runs):
+            return []
+        name = str(recording_of(path).resolve())
+        entered = self.ledger.runs.values()
+        return [
+            known[run.id] for run in entered if run.recording == name and run.has_id(subject_id)
+        ]
 
     def _runs_of_recording(self, file: RunFile, known: dict[str, EarlierRun]) -> list[EarlierRun]:
         """A file that cannot say when it began is taken for the last recording of its name."""
@@ -199,7 +214,7 @@ class History:
         subject_id = id_of(self._rig.subject)
         for run in runs:
             if not self._had_such_a_pump(run):
-                was_twin = run.simulated or (run.on_served_twin and not has_twin_pump(self._rig))
+                was_twin = run.simulated or (run.served_twin_port and not has_twin_pump(self._rig))
                 then, now = ("simulated", "real") if was_twin else ("real", "simulated")
                 raise InputError(
                     f"The pump of {run.recording} was {then}, and this rig's is {now}. "
@@ -213,17 +228,18 @@ class History:
 
     def _had_such_a_pump(self, run: EarlierRun) -> bool:
         pump = self._rig.tables.pump
-        if run.on_served_twin and not (pump and may_be_twin(pump.port)):
+        if run.served_twin_port and not (pump and pump.port == run.served_twin_port):
             return False
         return run.simulated == has_twin_pump(self._rig)
 
     def _is_in_reach(self, run: EarlierRun) -> bool:
-        """A real pump's runs count wherever they were recorded, and a rehearsal's only here."""
+        """A real pump's runs count wherever they were recorded, and a rehearsal's by its file."""
         if _age_s(run) >= _RECENT_S or not self._had_such_a_pump(run):
             return False
         if not run.simulated or run.id in self.ledger.own:
             return True
-        return Path(run.recording).parent.resolve() in self._folders
+        is_unread = str(Path(run.recording).resolve()) in self._unread_names
+        return is_unread or run.recording_began_s in self._files_began_s
 
     def _is_new_every_time(self, subject_id: str) -> bool:
         """As the subject of a shipped simulated rig is."""
@@ -266,10 +282,12 @@ def history_for_run(
         files = dict.fromkeys(f"--after {quoted(Path(run.recording))}" for run in missed)
         ids = missed[0].subject_ids
         who = f"'{ids[-1]}'" if ids else "a subject of this weight"
+        flags = " ".join(files)
+        if missed[-1].name == protocol.name and not callable(protocol.steps):
+            flags += f", and to go on where it ended also --from-step {missed[-1].resume_step or 1}"
         raise InputError(
             f"A run on {who} ended early. {' '.join(map(str, history.count.runs))} To count that "
-            f"against the limits, give {' '.join(files)}, and to go on where it ended also "
-            f"--from-step {missed[-1].last_step or 1}. If this is another subject, give it its own "
+            f"against the limits, give {flags}. If this is another subject, give it its own "
             "--subject id=NAME."
         )
     return history

@@ -132,8 +132,13 @@ def _entry(line: bytes) -> dict[str, Any] | None:
     checksum, _, text = line.removeprefix(b"\xef\xbb\xbf").partition(b" ")
     if not text or checksum != b"%08x" % zlib.crc32(text):
         return None
-    entry: dict[str, Any] = json.loads(text)
-    return entry if entry["format_version"] == _FORMAT_VERSION else None
+    try:
+        entry = json.loads(text)
+        run = {"after": [], **entry["run"], "id": str(entry["run"]["id"])}
+        is_ours = entry["format_version"] == _FORMAT_VERSION
+        return {"written_s": float(entry["written_s"]), "run": run} if is_ours else None
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 def _lock(file: BinaryIO) -> None:

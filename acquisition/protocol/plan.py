@@ -141,7 +141,7 @@ class _Timeline:
         if len(self._plan.steps) > steps.MAX_STEPS:
             raise InputError(f"There are over {steps.MAX_STEPS} steps.")
         number, orders = place.number, self._checker.check(place, step)
-        if isinstance(step, steps.Infuse | steps.Ladder | steps.Titrate) and not orders:
+        if isinstance(step, steps.DOSING_STEPS) and not orders:
             self._row(number, f"Left out, as it was given earlier: {step.describe()}")
         elif isinstance(step, steps.Ladder):
             rungs = step.rungs()

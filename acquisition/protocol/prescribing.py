@@ -117,7 +117,7 @@ class Solution:
                 remedy = (
                     f"Of that, {self.dose_text(self.earlier_ml)} were given earlier, in "
                     f"{' and '.join(self.earlier_recordings)}. "
-                    "Go on from the step at which that run ended, or give less. "
+                    "Go on from the step at which that run ended, or else give less. "
                     "Another subject needs its own id."
                 )
             raise InputError(
@@ -168,9 +168,6 @@ class Prescriber:
                 earlier_ml=solution.given_in(earlier),
                 earlier_recordings=tuple(dict.fromkeys(files)),
             )
-
-    def order(self, step: Infuse | Titrate) -> Order:
-        return self.checked(self.whole_order(step))
 
     def whole_order(self, step: Infuse | Titrate) -> Order:
         """Not yet checked against the limits, as a part of it may have been given."""

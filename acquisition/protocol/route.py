@@ -36,15 +36,15 @@ class Route:
 
     def walk(self) -> Generator[tuple[Place, steps.Step], Any, None]:
         """Gives each step with its place, and takes that step's result."""
-        walk, result, visits = self._protocol.walk(), None, Counter[str]()
+        walk, result, places = self._protocol.walk(), None, _Places()
         for position in itertools.count():
             try:
                 number, step = walk.send(result)
             except StopIteration:
                 return
-            visits[number] += 1
+            place = places.next(number, step)
             if position >= self._first:
-                result = yield Place(number, visits[number]), step
+                result = yield place, step
 
     def share_given(self, place: Place, rung: int) -> float:
         """How much of this dose is past. All doses before the last that was begun are."""
@@ -61,20 +61,41 @@ class Route:
                 "results of those before. It can only start from its first step."
             )
         runs = runs_of(protocol, count)
-        dosing = [run for run in runs if run.last_dose]
-        if dosing:
-            self._last_dose = self._checked_last_dose(dosing[-1])
-        elif protocol.drugs and not runs:
-            self.warnings.append(
-                f"No earlier run of {protocol.name} on this subject is known, so every dose from "
-                f"step {from_step} on is given in full. Check the subject's id."
-            )
+        if not runs:
+            self._go_on_from_no_run(from_step, count)
+        doses = [dose for run in runs if (dose := self._checked_last_dose(run))]
+        self._last_dose = max(
+            doses, key=lambda d: (self._positions[d.place], d.rung, d.share_given), default=None
+        )
         reached = [Place(run.last_step, run.last_visit) for run in runs if run.last_step]
         position = self._positions.get(reached[-1], 0) if reached else 0
         self._first = self._position_of(from_step, position)
         left_out, self.listed = self.listed[: self._first], self.listed[self._first :]
         self._catch_up(left_out)
         self._find_baseline(left_out, runs)
+        if runs and runs[-1].state == "complete" and doses:
+            self.warnings.append(f"{runs[-1]} Its doses are left out, since this goes on from it.")
+        last = self._last_dose
+        if last and last.share_given < 1 and self._positions[last.place] < self._first:
+            self.warnings.append(
+                f"The dose of step {last.place.number} was cut short, and its rest is not given."
+            )
+
+    def _go_on_from_no_run(self, from_step: str, count: Count) -> None:
+        protocol = self._protocol
+        doubtful = [run for run in count.uncounted if run.name == protocol.name]
+        doubtful += [run for run in count.runs if run.state != "complete" and run.doses]
+        if doubtful:
+            raise InputError(
+                f"There is no telling which doses of {protocol.name} this subject has had. "
+                f"{doubtful[-1]} To go on from that run, name its recording and use its protocol. "
+                "If this is another subject, give it its own id."
+            )
+        if protocol.drugs:
+            self.warnings.append(
+                f"No earlier run of {protocol.name} on this subject is known, so every dose from "
+                f"step {from_step} on is given in full. Check the subject's id."
+            )
 
     def _checked_last_dose(self, run: EarlierRun) -> LastDose | None:
         last = run.last_dose
@@ -103,7 +124,7 @@ class Route:
         return min(position for position in visits if position > reached)
 
     def _catch_up(self, left_out: list[tuple[Place, steps.Step]]) -> None:
-        stages = [each for each in left_out if isinstance(each[1], steps.Stage)]
+        stages = [(place, stage) for place, step in left_out if (stage := _stage_set_by(step))]
         moves = {s.move_probe: (p, s) for p, s in left_out if isinstance(s, steps.MoveProbe)}
         names_its_own = isinstance(self.listed[0][1], steps.Stage | steps.Ladder)
         self.catching_up = [*moves.values(), *([] if names_its_own else stages[-1:])]
@@ -124,26 +145,48 @@ class Route:
 
 
 def runs_of(protocol: Protocol, count: Count) -> list[EarlierRun]:
-    """This subject's earlier runs of it, the latest last. A renamed copy is known by its doses."""
+    """This subject's runs of it since it was last begun anew after a complete one, in order.
+
+    If none has its name, it may be a renamed copy, which is known by a dose.
+    """
+    known = sorted((*count.runs, *count.undosed), key=lambda run: (len(run.after), run.ended_s))
     listed = _placed(protocol.listed_steps)
-    runs = [
-        run
-        for run in (*count.runs, *count.undosed)
-        if run.name == protocol.name or (run.last_dose and _has_step(listed, run.last_dose))
+    runs = [run for run in known if run.name == protocol.name]
+    runs = runs or [run for run in known if run.last_dose and _has_step(listed, run.last_dose)]
+    new_rounds = [
+        position
+        for position in range(1, len(runs))
+        if runs[position].from_step is None and runs[position - 1].state == "complete"
     ]
-    return sorted(runs, key=lambda run: (len(run.after), run.ended_s))
+    return runs[max(new_rounds, default=0) :]
 
 
 def _has_step(listed: list[tuple[Place, steps.Step]], dose: LastDose) -> bool:
-    return any(place == dose.place and step.describe() == dose.step_text for place, step in listed)
+    wanted = dose.place, dose.place.doses_before, dose.step_text
+    return any((place, place.doses_before, step.describe()) == wanted for place, step in listed)
+
+
+def _stage_set_by(step: steps.Step) -> steps.Stage | None:
+    if isinstance(step, steps.Ladder):
+        return steps.Stage(stage=f"{step.ladder} {step.rates[-1]}")
+    return step if isinstance(step, steps.Stage) else None
+
+
+class _Places:
+    def __init__(self) -> None:
+        self._visits: Counter[str] = Counter()
+        self._doses = 0
+
+    def next(self, number: str, step: steps.Step) -> Place:
+        self._visits[number] += 1
+        place = Place(number, self._visits[number], self._doses)
+        self._doses += isinstance(step, steps.DOSING_STEPS)
+        return place
 
 
 def _placed(numbered: Iterable[tuple[str, steps.Step]]) -> list[tuple[Place, steps.Step]]:
-    visits, placed = Counter[str](), []
-    for number, step in numbered:
-        visits[number] += 1
-        placed.append((Place(number, visits[number]), step))
-    return placed
+    places = _Places()
+    return [(places.next(number, step), step) for number, step in numbered]
 
 
 def _in_file_order(number: str) -> list[int]:

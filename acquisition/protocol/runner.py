@@ -30,14 +30,14 @@ from hemobench.instruments.rig import OpenBench, Rig
 class Outcome:
     """`given` has the most that may have been given of each drug, such as "50 ug/kg".
 
-    That includes what was given in the earlier runs that this one followed. `last_step` is the
-    number of the last step that was begun, if any was.
+    That includes what was given in the earlier runs that this one followed. `resume_step` is the
+    number of the step from which to go on, if any was begun.
     """
 
     state: Literal["complete", "aborted", "failed"]
     cause: str
     given: Mapping[str, str]
-    last_step: str = ""
+    resume_step: str = ""
 
     def __str__(self) -> str:
         joint = {"complete": "", "aborted": " by ", "failed": ": "}[self.state]
@@ -81,7 +81,6 @@ class Runner:
         self._route = Route(protocol, count, from_step)
         self._checker = StepChecker(protocol, rig, count.runs, self._route)
         self._solutions = list(self._checker.prescriber.solutions.values())
-        self._last_step = ""
         uses_pump = opened.line and protocol.drugs
         self._pump = Pump(opened.line.settings, engine.clock) if opened.line and uses_pump else None
         self._loop: ControlLoop | None = None
@@ -135,7 +134,9 @@ class Runner:
             finally:
                 if self._pump:
                     self._pump.close()
-        return self._conclude(loop, Outcome(state, cause, self._given(loop), self._last_step))
+        return self._conclude(
+            loop, Outcome(state, cause, self._given(loop), loop.bookkeeper.resume_step)
+        )
 
     def _begin(self, loop: ControlLoop) -> None:
         protocol, rig = self.protocol, self._opened.rig
@@ -157,16 +158,28 @@ class Runner:
         for text in self.plan.after:
             loop.log(f"Counted against the limits: {text}", "earlier")
         if self._pump:
-            found, is_twin = self._pump.open(), self._pump.is_twin()
-            text = f"Pump {found['firmware']} was {found['state']}, and is in safe mode"
-            text += ". It is a twin, so no drug flows" * is_twin
-            loop.log(text, "pump", action="open", found=found, served_twin=is_twin)
-            if (twins := self._engine.undeclared_twins) and not (is_twin or has_twin_pump(rig)):
-                raise InputError(
-                    f"The rig calls '{twins[0]}' real, but it says that it is simulated, and a "
-                    "real pump is never guarded or steered by a simulated signal. Give the real "
-                    "device's address."
-                )
+            self._open_pump(loop, self._pump)
+
+    def _open_pump(self, loop: ControlLoop, pump: Pump) -> None:
+        found, is_twin = pump.open(), pump.is_twin()
+        text = f"Pump {found['firmware']} was {found['state']}, and is in safe mode"
+        if is_twin:
+            text += ". It is a twin, so no drug flows"
+        port = pump.settings.port if is_twin else ""
+        loop.log(text, "pump", action="open", found=found, served_twin_port=port)
+        is_real = not (is_twin or has_twin_pump(self._opened.rig))
+        if is_real and (twins := self._engine.undeclared_twins):
+            raise InputError(
+                f"The rig calls '{twins[0]}' real, but it says that it is simulated, and a real "
+                "pump is never guarded or steered by a simulated signal. Give the real device's "
+                "address."
+            )
+        # The pump's total may show that its start key was pressed since the last run lost it.
+        last = self._history.count.runs[-1:]
+        if loop.doser and last and (target := last[0].unconfirmed):
+            for solution in self._solutions:
+                if solution.name.casefold() == target.drug.casefold():
+                    loop.doser.take_over(solution, target.volume_ml)
 
     def _follow(self, loop: ControlLoop) -> None:
         route, solutions = self._route, self._solutions
@@ -207,7 +220,6 @@ class Runner:
             loop.wait_while_held()
             orders = self._checker.check(place, step)
             loop.log(step.describe(), "step", **asdict(place), step=step.key())
-            self._last_step = place.number
             return performer.perform(step, orders)
         except InputError as error:
             raise InputError(f"Step {place.number} was refused. {error}") from error

@@ -269,6 +269,9 @@ class Titrate(Step):
         )
 
 
+DOSING_STEPS = (Infuse, Ladder, Titrate)
+
+
 def as_step(table: Any) -> Step:
     """A TOML table as the step that its keys name."""
     if isinstance(table, Step):

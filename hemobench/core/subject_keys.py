@@ -34,6 +34,8 @@ def unheeded_keys(subject: Mapping[str, Any]) -> list[str]:
     warnings = []
     for key, value in subject.items():
         meant = _meaning(key)
+        if "id" not in subject and re.fullmatch(rf"{_SUBJECT}?(name)?", _letters(key)):
+            meant = "id"
         heeded = subject.get(meant)
         in_grams = f"{heeded * 1000:g}" if isinstance(heeded, float) else heeded
         if meant and str(value) not in (str(heeded), in_grams):
@@ -47,7 +49,7 @@ def _meaning(key: str) -> str:
     name = _letters(key)
     if key in _REMEDIES:
         return ""
-    if re.fullmatch(rf"{_SUBJECT}(id|name|no|nr|number)?|id|name", name):
+    if re.fullmatch(rf"{_SUBJECT}(id|no|nr|number)|subject|id", name):
         return "id"
     pattern = rf"{_SUBJECT}?(body)?{_WEIGHT}({_ANY_UNIT})?|{_ANY_UNIT}"
     return "weight_kg" if re.fullmatch(pattern, name) or _is_plainly_weight(key) else ""

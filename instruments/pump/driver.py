@@ -106,6 +106,8 @@ class Pump:
         """Stop the pump and make it safe. Gives what `identify` found before that."""
         identity = self.identify()
         self._secure()
+        # A run that was killed has left its target behind.
+        self._holds_dose = True
         return identity
 
     def prepare(self, program: Program) -> None:
@@ -196,7 +198,8 @@ class Pump:
             self._in_safe_mode = False
             with suppress(HemobenchError):
                 self.stop()
-                self.disarm()
+                with suppress(DeviceError):
+                    self.disarm()
                 self._link.send_once("SAF0", checked=False)
         self._link.close()
 

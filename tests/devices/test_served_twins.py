@@ -81,7 +81,7 @@ def test_its_signal_never_guards_a_real_pump(served, rig_of, tmp_path, pump_is_s
     assert ("never guarded" in outcome.cause) != pump_is_served
     ledger = Ledger()
     ledger.read()
-    assert [run.on_served_twin for run in ledger.runs.values()] == [pump_is_served]
+    assert [bool(run.served_twin_port) for run in ledger.runs.values()] == [pump_is_served]
 
 
 class Answering:

@@ -52,7 +52,7 @@ def write(folder, *tables, top=""):
 )
 def test_one_rate_in_many_forms(tmp_path, rate):
     prescriber = Prescriber(protocol_of([]), small_rig(tmp_path))
-    order = prescriber.order(Infuse(DRUG, rate=rate, duration="1.5 minutes"))
+    order = prescriber.whole_order(Infuse(DRUG, rate=rate, duration="1.5 minutes"))
     assert (order.rate_ml_min, order.volume_ml) == pytest.approx((1, 1.5))
 
 
@@ -250,7 +250,7 @@ def test_a_plan_takes_names_and_a_subject_as_a_run_does():
 @pytest.mark.parametrize(
     ("pair", "remedy"),
     [
-        *((f"{key}=R7", "id=NAME") for key in ("ID", "Id", "subject_id", "animal", "rat-id")),
+        *((f"{key}=R7", "id=NAME") for key in ("ID", "Id", "subject_id", "subject", "rat-id")),
         *((f"{key}=250", "weight_kg=") for key in ("weight_grams", "grams", "Rat weight (g)")),
     ],
 )

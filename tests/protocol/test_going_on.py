@@ -10,7 +10,7 @@ from hemobench import plan_protocol
 from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.core.errors import InputError
 from hemobench.protocols import Infuse, Ladder, Measure, MoveProbe, Note, Repeat, Stage, Until, Wait
-from support.protocols import DRUG, RIG, protocol_of, run, small_rig
+from support.protocols import DRUG, RIG, protocol_of, real_pump, run, small_rig
 from support.recordings import sealing_in_process
 
 VERSION_1 = Path(__file__).parent / "version-1"
@@ -37,10 +37,10 @@ def follow(folder, name, protocol=STUDY, abort_s=None, **keys):
 def test_whichever_step_is_chosen_each_dose_is_given_once(tmp_path, abort_s):
     first = follow(tmp_path, "a.h5", abort_s=abort_s)
     rig = first.opened.rig
-    for step in range(1, int(first.outcome.last_step) + 1):
+    for step in range(1, int(first.outcome.resume_step) + 1):
         (dose,) = plan_protocol(STUDY, rig, from_step=step).doses
         assert dose.dose + dose.earlier_dose == pytest.approx(5)
-    second = follow(tmp_path, "b.h5", from_step=first.outcome.last_step)
+    second = follow(tmp_path, "b.h5", from_step=first.outcome.resume_step)
     assert second.outcome.state == "complete"
     assert 0.498 < first.twin.delivered_ml + second.twin.delivered_ml <= 0.5 + 1e-9
     assert second.events("stage")[0].text.startswith(("Drug", DRUG))
@@ -70,7 +70,7 @@ def test_in_a_repeat_it_goes_on_in_the_pass_that_was_reached(tmp_path, step, not
     protocol = protocol_of([Stage("One"), passes, Wait("1 s")])
     first = follow(tmp_path, "a.h5", protocol, abort_s=12)
     second = follow(tmp_path, "b.h5", protocol, from_step=step)
-    assert (first.outcome.last_step, len(second.events("note"))) == ("2.2", notes)
+    assert (first.outcome.resume_step, len(second.events("note"))) == ("2.2", notes)
     given_ml = first.twin.delivered_ml + second.twin.delivered_ml
     assert given_ml <= 0.3 + 1e-9
     assert (given_ml > 0.299) == (step in ("2.1", "2"))
@@ -144,3 +144,60 @@ def test_a_ledger_of_version_1_still_opens():
     assert (entered.subject_id, entered.last_dose.rung, entered.state) == ("D7", 1, "aborted")
     assert entered.doses[0].volume_ml == pytest.approx(0.31, abs=0.011)
     assert ledger.damaged_until_s < 0
+
+
+def left_to_give(protocol, rig, step, **keys):
+    return pytest.approx(
+        plan_protocol(protocol, rig, from_step=step, **keys).doses[0].dose, abs=0.1
+    )
+
+
+def test_another_protocol_or_a_false_start_in_between_does_not_undo_what_was_given(tmp_path):
+    protocol = protocol_of([BOLUS, LADDER])
+    first = follow(tmp_path, "a.h5", protocol, abort_s=21)
+    rig = first.opened.rig
+    left = left_to_give(protocol, rig, 2).expected
+    follow(tmp_path, "b.h5", replace(protocol, name="check", steps=[BOLUS]))
+    assert left_to_give(protocol, rig, 2) == left < 1.5
+    follow(tmp_path, "c.h5", protocol, abort_s=2)
+    assert left_to_give(protocol, rig, 1) == left
+
+
+def test_a_second_round_goes_on_as_itself(tmp_path):
+    rig = follow(tmp_path, "a.h5").opened.rig
+    assert "Its doses are left out" in plan_protocol(STUDY, rig, from_step=1).warnings[0]
+    follow(tmp_path, "b.h5", abort_s=2)
+    assert left_to_give(STUDY, rig, 1) == 5
+
+
+def test_a_dose_that_has_moved_among_its_equals_is_noticed(tmp_path):
+    steps = [BOLUS, Wait("2 s"), BOLUS, Wait("20 s")]
+    rig = follow(tmp_path, "a.h5", protocol_of(steps), abort_s=18).opened.rig
+    with pytest.raises(InputError, match="no telling"):
+        plan_protocol(protocol_of([Note("a"), Note("b"), *steps]), rig, from_step=4)
+
+
+def test_a_run_that_may_be_the_one_to_go_on_from_is_not_passed_over(tmp_path):
+    protocol = protocol_of([LADDER])
+    with real_pump(tmp_path) as bench:
+        bench.run(protocol, "a.h5", [(15, "abort")])
+        longer = Ladder(DRUG, rates=[*map(str, LADDER.rates), "12 ug/kg/min"], each="10 s")
+        with pytest.raises(InputError, match="no telling"):
+            plan_protocol(replace(protocol, name="copy", steps=[longer]), bench.rig, from_step=1)
+        bench.run(protocol, "b.h5", from_step=1)
+    with pytest.raises(InputError, match="no telling"):
+        plan_protocol(protocol, bench.rig, from_step=1)
+
+
+def test_an_infusion_that_was_running_in_the_background_is_not_forgotten(tmp_path):
+    background = Infuse(DRUG, dose="2 ug/kg", duration="20 s", background=True)
+    protocol = protocol_of([Stage("Drug"), background, Wait("15 s")])
+    first = follow(tmp_path, "a.h5", protocol, abort_s=10)
+    assert first.outcome.resume_step == "2"
+    assert "cut short" in plan_protocol(protocol, first.opened.rig, from_step=3).warnings[0]
+
+
+def test_after_a_ladder_that_is_left_out_the_stage_is_its_last(tmp_path):
+    protocol = protocol_of([Stage("Baseline"), LADDER, Wait("1 s")])
+    plan = plan_protocol(protocol, small_rig(tmp_path), from_step=3)
+    assert plan.steps[0].text == f"Stage: {DRUG} 12 ug/kg/min"

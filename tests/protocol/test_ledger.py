@@ -4,6 +4,7 @@ import math
 import shutil
 import subprocess
 import sys
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -93,16 +94,54 @@ def test_a_rehearsal_counts_only_in_its_folder_and_never_against_an_animal(bench
     rig = small_rig(bench.folder)
     rehearse(ONCE, "a.h5", rig)
     assert used(bench.rig) == 0
-    Path("a.h5").unlink()
+    Path("a.h5").write_bytes(b"damaged")
     assert used(rig) == 0.5
     Path("new").mkdir()
     monkeypatch.chdir("new")
-    assert rehearse(ONCE, "a.h5", rig).state == "complete"
+    for _ in range(2):
+        assert rehearse(ONCE, "a.h5", rig).state == "complete"
+        Path("a.h5").unlink()
 
 
-def test_a_served_twin_counts_against_another_but_not_against_an_animal(bench):
-    Ledger().enter(another_run(0.1, on_served_twin=True))
-    for port, dose in [("/dev/pts/9", 1), ("socket://127.0.0.1:9", 1), ("COM4", 0)]:
+def test_a_name_that_another_subject_has_taken_still_names_this_ones_run(bench):
+    bench.run(BOTH, "a.h5", [(8, "abort")], subject=D7)
+    Path("a.h5").unlink()
+    bench.run(ONCE, "a.h5", subject={"id": "D8"})
+    assert used(bench.rig, after="a.h5") == 0.5
+
+
+def test_the_start_key_after_a_run_lost_its_pump_is_found_by_the_next(bench):
+    def lose_link(_):
+        bench.line.fate = lambda _: "unsent"
+
+    protocol = protocol_of([LARGE, LARGE], max_total="6 ug/kg")
+    bench.run(protocol, "a.h5", [(10, lose_link), (20, "abort")], subject=D7)
+    bench.twin.press_start_stop()
+    bench.clock.sleep(60)
+    bench.line.fate = lambda _: ""
+    done = bench.run(protocol, "b.h5", [(5, "confirm")], subject=D7, from_step=1)
+    assert "not ordered" in done.events("alarm")[0].text
+    assert 0.599 < bench.twin.delivered_ml <= 0.6 + 1e-9
+
+
+def test_the_target_that_a_killed_run_left_in_the_pump_is_cut(bench):
+    for setting in ("RAT1MM", "VOL6"):
+        bench.twin.key_in(setting)
+    bench.run(WATCH, "a.h5")
+    bench.twin.press_start_stop()
+    bench.clock.sleep(600)
+    assert bench.twin.delivered_ml <= 0.001
+
+
+@pytest.mark.parametrize("text", [b"{}", b"[1]", b"{", b'{"format_version": 1, "run": 3}'])
+def test_a_line_of_another_shape_counts_as_damage(bench, ledger_file, text):
+    ledger_file.write_bytes(b"%08x %b\n" % (zlib.crc32(text), text))
+    assert "damaged" in plan(bench.rig).warnings[0]
+
+
+def test_a_served_twin_counts_against_itself_but_not_against_an_animal(bench):
+    Ledger().enter(another_run(0.1, served_twin_port="/dev/pts/9"))
+    for port, dose in [("/dev/pts/9", 1), ("/dev/pts/8", 0), ("COM4", 0)]:
         assert used(bench.rig.edited(["pump", "port"], port)) == dose
 
 
@@ -246,6 +285,7 @@ def test_so_does_what_was_given_under_an_id_that_is_typed_during_the_run(bench):
 
 APPENDING = """
 import sys
+import zlib
 from hemobench.acquisition.protocol.earlier import EarlierRun
 from hemobench.acquisition.protocol.ledger import Ledger
 ledger = Ledger()

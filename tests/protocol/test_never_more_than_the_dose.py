@@ -39,7 +39,9 @@ class Dosing(RuleBasedStateMachine):
         bench.pump.open()
         limits = Drug(max_rate="30 ml/min", max_total=f"{self.limit_ml:f} ml")
         self.solution = Solution(DRUG, None, limits.max_rate, limits.max_total, None)
-        self.doser = Doser(bench.pump, bench.clock, lambda *_, **__: None, lambda cause: None)
+        self.doser = Doser(
+            bench.pump, bench.clock, lambda *_, **__: None, lambda cause: None, lambda solution: 0.0
+        )
         self.doser.loaded = self.solution
         self.ordered_ml = self.unseen_ml = 0.0
         self.paused = False
@@ -195,6 +197,6 @@ def run_with_bad_luck(seed):
 
 
 def test_whole_protocols_with_bad_luck():
-    runs = [run_with_bad_luck(seed) for seed in range(8)]
+    runs = [run_with_bad_luck(seed) for seed in range(12)]
     assert sum(running.line.sent.count("RUN") for running in runs) > 3 * len(runs)
     assert sum(len(running.events("alarm")) for running in runs) > len(runs)

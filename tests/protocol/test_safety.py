@@ -287,7 +287,8 @@ def test_the_start_key_on_a_run_that_lost_its_link_is_counted_and_raises_its_own
 
 
 def test_a_start_by_hand_before_the_first_dose_counts_against_the_drug_in_the_syringe():
-    with session(protocol_of([Wait("5 s")]), [(3, press_start), (6, "confirm")]) as running:
+    script = [(2, lambda running: running.twin.key_in("VOL1")), (3, press_start), (6, "confirm")]
+    with session(protocol_of([Wait("5 s")]), script) as running:
         say(running.twin, "VER", "RAT1MM")
         outcome = running.runner.run()
     assert running.twin.delivered_ml > 0

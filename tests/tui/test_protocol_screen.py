@@ -3,6 +3,7 @@ import time
 from dataclasses import replace
 
 import pytest
+from textual import events
 
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.protocol.earlier import EarlierRun, Given
@@ -193,8 +194,11 @@ async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path)
     done = EarlierRun("1", "mine", "old.h5", "R1", 0.3, True, "complete", doses=given)
     # From the day before: too long ago to be counted.
     done = replace(done, ended_s=time.time() - 20 * 3600)
-    Ledger().enter(done)
-    Ledger().enter(replace(done, id="2", recording="other.h5", subject_id="R2"))
+    for run in (done, replace(done, id="2", recording="other.h5", subject_id="R2")):
+        (tmp_path / run.recording).write_bytes(b"damaged")
+        Ledger().enter(
+            replace(run, recording=str(tmp_path / run.recording), recording_began_s=int(run.id))
+        )
     guards = "".join(f'[[guards]]\nwatch = "abp.mean_mmhg"\nmin = {n}\n' for n in range(20, 40))
     (tmp_path / "mine.toml").write_text(PROTOCOL + guards, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:
@@ -231,7 +235,7 @@ async def test_after_the_stop_key_the_operator_chooses_about_the_ladder(tmp_path
 @driven
 async def test_a_number_that_is_typed_straight_at_a_prompt_is_its_answer(tmp_path):
     ask = '[[steps]]\nask = "How much?"\nname = "amount"\nunit = "ml"\ndefault = 50\n'
-    (tmp_path / "mine.toml").write_text(ask * 3, encoding="utf-8")
+    (tmp_path / "mine.toml").write_text(ask * 4, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
         steering, answered = user.screen.steering, None
         await user.press("P", "1")
@@ -240,7 +244,11 @@ async def test_a_number_that_is_typed_straight_at_a_prompt_is_its_answer(tmp_pat
             await user.until(lambda old=answered: steering.status.prompt not in (None, old))
             answered = steering.status.prompt
             await user.press(*keys, "enter")
+        await user.until(lambda: steering.status.prompt not in (None, answered))
+        user.app.post_message(events.Paste("125"))
+        await user.settle()
+        await user.press("enter")
         await user.until(lambda: not steering.runner)
     with open_recording(tmp_path / "rat.h5") as recording:
         values = [event.data["value"] for event in recording.events if "question" in event.data]
-    assert values == [0.5, -3, 50]
+    assert values == [0.5, -3, 50, 125]

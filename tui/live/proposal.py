@@ -63,7 +63,7 @@ class Proposal:
         if callable(self._protocol.steps):
             return {}
         last = runs_of(self._protocol, count)[-1:]
-        ended_at = last[0].last_step if last and last[0].state != "complete" else ""
+        ended_at = last[0].resume_step if last and last[0].state != "complete" else ""
         choices: _Choices = {}
         if ended_at and not from_step:
             choices[f"Go on from step {ended_at}, where it ended…"] = partial(self.show, ended_at)

@@ -126,6 +126,10 @@ class BenchScreen(Viewer):
         if protocol := self._first_protocol:
             self.call_after_refresh(self.steering.propose, protocol)
 
+    def on_paste(self, event: events.Paste) -> None:
+        if not self.entry.is_open and self.steering.begins_answer(event.text):
+            self.steering.answer(event.text.strip())
+
     def on_resize(self, event: events.Resize) -> None:
         if not self._trends_chosen:
             is_fetal = any(probe.site == "fetal-heart" for probe in self.view.recording.probes)

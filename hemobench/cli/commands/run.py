@@ -95,7 +95,7 @@ def command(
     given = ", ".join(f"{dose} of {drug}" for drug, dose in outcome.given.items())
     if outcome.state != "complete":
         note = f" Given so far, at most: {given}." if given else ""
-        step = None if callable(loaded.steps) else outcome.last_step or from_step
+        step = None if callable(loaded.steps) else outcome.resume_step or from_step
         if given or step:
             note += f" To go on with this subject, run it with --after {quoted(sealed.path)}"
             note += f" --from-step {step}" if step else ""

@@ -5,7 +5,6 @@ Each trial gives the seconds lost and the number of false samples after `recover
 
 import argparse
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -34,6 +33,8 @@ def _record(path, file_limit_bytes):
     """The recorder's own process. Its last line is how long it had been recording."""
     with Engine(real_time_bench()) as engine:
         if file_limit_bytes:
+            import resource  # Not on Windows, where the other trials can still run.
+
             resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit_bytes, file_limit_bytes))
         recorder = engine.start_recording(path, duration_s=RUN_S, floor_bytes=0)
         while engine.clock.now_s() < recorder.end_s:

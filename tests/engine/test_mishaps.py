@@ -18,6 +18,7 @@ from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import DeviceError, HemobenchError
 from hemobench.instruments.bench import Calibration, ProbeSpec
 from support.recordings import counting_engine, run_for, sealing_in_process
+from support.windows import not_on_windows
 
 
 @pytest.fixture
@@ -26,6 +27,7 @@ def path(tmp_path):
         yield tmp_path / "run.h5"
 
 
+@not_on_windows("lets nobody delete an open journal")
 @pytest.mark.parametrize(
     "mishap", [lambda path: journal_of(path).unlink(), lambda path: shutil.rmtree(path.parent)]
 )

@@ -10,6 +10,7 @@ import pytest
 
 from hemobench.instruments.rig import load_rig
 from support.recordings import sealing_in_process
+from support.windows import not_on_windows
 
 
 def quick(cli, out, *options, rig="sim-dog", duration=2):
@@ -95,6 +96,7 @@ def test_a_name_of_another_kind_is_refused_even_by_force(cli, tmp_path, name, me
     assert (outcome.code, message in outcome.err) == (2, True)
 
 
+@not_on_windows("has no pipes among its files")
 def test_a_pipe_is_not_replaced_by_a_file(cli, tmp_path):
     os.mkfifo(tmp_path / "pipe")
     assert quick(cli, tmp_path / "pipe", "--force").code == 2
@@ -113,8 +115,9 @@ def test_any_name_prints_to_a_pipe_with_a_legacy_code_page(cli, tmp_path):
     assert b"id \\u0141atka" in out
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_seals_the_file_even_when_repeated(cli, tmp_path, number):
+@not_on_windows("has no POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_seals_the_file_even_when_repeated(cli, tmp_path, name):
     command = [sys.executable, "-m", "hemobench", "record", "sim-dog", "--out", tmp_path / "a.h5"]
     with subprocess.Popen(
         command,
@@ -125,7 +128,7 @@ def test_a_signal_seals_the_file_even_when_repeated(cli, tmp_path, number):
         assert process.stderr.readline().startswith("Recording")
         time.sleep(0.5)
         while not (tmp_path / "a.h5").exists() and process.poll() is None:
-            process.send_signal(number)
+            process.send_signal(signal.Signals[name])
             time.sleep(0.2)
     assert [file.name for file in tmp_path.iterdir()] == ["a.h5"]
     info = cli("info", tmp_path / "a.h5", "--json").json

@@ -1,4 +1,5 @@
 import shlex
+import sys
 
 import h5py
 import numpy as np
@@ -15,6 +16,7 @@ from hemobench.acquisition.storage.sealing import recover
 from hemobench.core.errors import InputError
 from hemobench.core.progress import watching
 from support.recordings import record_counting, sealing_in_process
+from support.windows import not_on_windows
 
 
 @pytest.fixture(scope="module")
@@ -142,7 +144,9 @@ def test_recover_never_writes_over_another_unfinished_recording(cli, unfinished,
 @pytest.mark.parametrize("name", ["Łatka's $1 (b) & c.h5", "no suffix", "x" * 243 + ".h5"])
 def test_the_remedy_can_be_pasted_whatever_the_name(cli, tmp_path, journal, name):
     journal_of(tmp_path / name).write_bytes(journal)
-    words = shlex.split(cli("info", tmp_path / name).err.split("`")[1])
+    remedy = cli("info", tmp_path / name).err.split("`")[1]
+    # A backslash escapes nothing in a path on Windows.
+    words = shlex.split(remedy.replace("\\", "\\\\") if sys.platform == "win32" else remedy)
     with sealing_in_process():
         assert cli(*words[1:]).code == 0
     assert [path.name for path in tmp_path.iterdir()] == [name]
@@ -171,7 +175,10 @@ def test_a_journal_without_a_start_is_a_plain_error(cli, tmp_path):
     assert (outcome.code, "no readable start" in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize("trial", [crashes.kill, crashes.full_disk])
+@pytest.mark.parametrize(
+    "trial",
+    [crashes.kill, pytest.param(crashes.full_disk, marks=not_on_windows("cannot cap file sizes"))],
+)
 @pytest.mark.parametrize("seed", [0, 4])
 def test_a_killed_or_starved_recorder_is_recovered(tmp_path, trial, seed):
     lost_s, false_samples = trial(tmp_path, np.random.default_rng(seed))

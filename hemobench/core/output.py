@@ -30,11 +30,21 @@ def new_file(path: Path, *, force: bool) -> Iterator[Path]:
         yield partial
         # The work may have been long enough for another program to take the name.
         check_writable(path, force=force)
-        partial.replace(path)
+        _replace(path, partial)
     except OSError as error:
         raise HemobenchError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(path: Path, partial: Path) -> None:
+    try:
+        partial.replace(path)
+    except PermissionError as error:
+        # Windows does not replace an open file, and says only "Access is denied".
+        raise HemobenchError(
+            f"Cannot replace {path}: {error.strerror}. If another program has it open, close it."
+        ) from error
 
 
 def write_text(path: Path, text: str, *, force: bool, newline: str = "\n") -> None:

@@ -1,7 +1,10 @@
+import sys
+from pathlib import Path
+
 import pytest
 
-from hemobench.core.errors import InputError
-from hemobench.core.output import new_file, spreadsheet_text
+from hemobench.core.errors import HemobenchError, InputError
+from hemobench.core.output import new_file, spreadsheet_text, write_text
 from hemobench.core.settings import shipped
 from hemobench.core.species import load_species
 
@@ -72,3 +75,17 @@ def test_a_file_that_appears_during_the_work_is_not_overwritten(tmp_path):
 
 def test_only_text_that_a_spreadsheet_would_run_is_marked():
     assert [spreadsheet_text(text) for text in ("=1+1", " @x", "a=b")] == ["'=1+1", "' @x", "a=b"]
+
+
+def test_a_file_that_cannot_be_replaced_is_kept_and_the_remedy_is_named(tmp_path, monkeypatch):
+    path = tmp_path / "result.csv"
+    path.write_bytes(b"old")
+
+    def refuse(*_):
+        raise PermissionError(13, "Access is denied")
+
+    if sys.platform != "win32":
+        monkeypatch.setattr(Path, "replace", refuse)
+    with path.open("rb"), pytest.raises(HemobenchError, match="has it open, close it"):
+        write_text(path, "new", force=True)
+    assert [(file, file.read_bytes()) for file in tmp_path.iterdir()] == [(path, b"old")]

@@ -2,12 +2,14 @@
 
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
 
+from terminal import open_and_quit_the_bench
+
 HEMOBENCH = Path(sys.executable).with_name("hemobench")
+os.environ["HEMOBENCH_STATE"] = str(Path.cwd())
 
 demo = json.loads(
     subprocess.run([HEMOBENCH, "demo", "--json"], stdout=subprocess.PIPE, check=True).stdout
@@ -15,21 +17,5 @@ demo = json.loads(
 if sum(stage["pasp_mmhg"] is not None for stage in demo["stages"]) != 6:
     sys.exit(f"The demo did not estimate six stages: {demo}")
 
-screen, terminal = pty.openpty()
-environment = os.environ | {"TERM": "xterm-256color", "XDG_STATE_HOME": str(Path.cwd())}
-streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-with subprocess.Popen(
-    ["timeout", "60", HEMOBENCH, "bench", "sim-dog"], env=environment, **streams
-) as bench:
-    os.close(terminal)
-    shown, asked_to_quit = b"", False
-    try:
-        while piece := os.read(screen, 1 << 16):
-            shown += piece
-            if not asked_to_quit and b"SIMULATED" in shown and b"mmHg" in shown:
-                asked_to_quit = bool(os.write(screen, b"q"))
-    except OSError:
-        pass  # Linux's way of saying that the program has closed its terminal.
-if bench.returncode or not asked_to_quit:
-    sys.exit(f"The bench ended with {bench.returncode}: {shown[-2000:].decode(errors='replace')}")
+open_and_quit_the_bench([HEMOBENCH])
 print("The installed demo and bench work.")

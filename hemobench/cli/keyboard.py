@@ -50,13 +50,25 @@ def piped_keys() -> ReadKeys:
 if sys.platform == "win32":
     import msvcrt
 
+    def _next_key() -> str:
+        """Nothing for an arrow or function key, which comes in two halves."""
+        if (key := msvcrt.getwch()) in "\x00\xe0":
+            # The first half may as well be the letter à, and kbhit does not see the second. But
+            # no key can be put back while a second half waits.
+            try:
+                msvcrt.ungetwch(key)
+            except OSError:
+                key = ""
+            msvcrt.getwch()
+        return key
+
     @contextmanager
     def terminal_keys() -> Iterator[ReadKeys]:
         def read() -> str:
             keys = ""
             while msvcrt.kbhit():
-                keys += msvcrt.getwch()
-            return re.sub(r"[\x00\xe0].", "", keys)
+                keys += _next_key()
+            return keys
 
         yield read
 

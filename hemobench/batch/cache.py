@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.batch.analysis import named_files
+from hemobench.batch.change_time import change_time_ns
 from hemobench.batch.files import CACHE_MARK, belonging_to
 from hemobench.batch.job import Job, Outcome
 from hemobench.core.errors import InputError
@@ -27,8 +28,10 @@ def _state(path: Path) -> Any:
     """Reading a study's large files again would take nearly as long as measuring them."""
     try:
         status = path.stat()
-        if status.st_size > _LARGEST_HASHED_BYTES or not path.is_file():
+        if not path.is_file():
             return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        if status.st_size > _LARGEST_HASHED_BYTES:
+            return status.st_size, status.st_mtime_ns, change_time_ns(path)
         return _content(path)
     except OSError:
         return None

@@ -1,4 +1,4 @@
-"""Types from Linux at hemobench in Wine's console. The arguments are the command that starts it."""
+"""Types from Linux at hemobench in Wine's console. The arguments start the Windows Python."""
 
 import json
 import subprocess
@@ -7,7 +7,15 @@ from pathlib import Path
 
 from terminal import converse, open_and_quit_the_bench
 
-HEMOBENCH = sys.argv[1:]
+HEMOBENCH = [*sys.argv[1:], "-m", "hemobench"]
+# Wine 8 reports no key to a program that only looks for one, until it has once waited for one.
+AFTER_A_KEY = """
+import msvcrt
+from hemobench.cli import main
+print("Ready", flush=True)
+msvcrt.getwch()
+main()
+"""
 PROTOCOL = """
 rig = "sim-dog"
 drugs.dobutamine = { concentration = "1 mg/ml", max_rate = "20 ug/kg/min", max_total = "1 mg/kg" }
@@ -18,8 +26,18 @@ open_and_quit_the_bench(HEMOBENCH)
 print("Passed: the bench in a console", flush=True)
 
 Path("long.toml").write_text(PROTOCOL, encoding="utf-8")
-dialogue = [(b"Load", b"\r"), (b"starts", b"\x1b"), (b"paused", b"abort\r")]
-converse([*HEMOBENCH, "run", "long.toml", "--out", "escaped.h5"], dialogue, code=1)
+# Wine takes one escape for the start of a sequence, and two for the key.
+ESC, ARROW = b"\x1b\x1b", b"\x1b[A"
+dialogue = [
+    (b"Ready", b"x\r"),
+    (b"Load", b"\r"),
+    # Windows gives this letter the code of an arrow's first half. Neither may spoil the next key.
+    (b"starts", "à".encode() + ESC),
+    (b"paused", b"\r" + ARROW),
+    (b"Commands", b"abort\r"),
+]
+command = [*sys.argv[1:], "-c", AFTER_A_KEY, "run", "long.toml", "--out", "escaped.h5"]
+converse(command, dialogue, code=1)
 info = subprocess.run(
     [*HEMOBENCH, "info", "escaped.h5", "--json"], input=b"", capture_output=True, check=True
 )

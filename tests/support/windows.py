@@ -1,8 +1,11 @@
 """For tests that cannot run on Windows by their nature."""
 
+import ctypes
 import sys
 
 import pytest
+
+ON_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 
 def not_on_windows(reason):

@@ -9,6 +9,9 @@ from hemobench.acquisition.engine import Engine, recorder
 from hemobench.acquisition.storage import whereabouts
 from hemobench.acquisition.storage.names import journal_of
 from support.recordings import counting_engine, run_for, sealing_in_process
+from support.windows import not_on_windows
+
+moves_an_open_file = not_on_windows("lets nobody move an open journal, or its folder")
 
 
 @pytest.fixture
@@ -30,10 +33,11 @@ def record_through(mishap, path):
     assert (sealed.duration_s, sealed.gap_count) == (pytest.approx(2, abs=0.002), 0)
     assert false_sample_count(sealed.path) == 0
     root = path.parents[1]
-    return sealed, sorted(str(p.relative_to(root)) for p in root.rglob("*") if p.is_file())
+    return sealed, sorted(p.relative_to(root).as_posix() for p in root.rglob("*") if p.is_file())
 
 
 @pytest.mark.parametrize("makes_another", [False, True])
+@moves_an_open_file
 def test_the_recording_follows_its_folder(path, tmp_path, makes_another):
     def rename():
         path.parent.rename(tmp_path / "rat 7")
@@ -48,6 +52,7 @@ def test_the_recording_follows_its_folder(path, tmp_path, makes_another):
 
 @pytest.mark.parametrize("moved", ["folder", "journal"])
 @pytest.mark.parametrize("trash", [".Trash", "Trash/files", ".Trash-1000/files"])
+@moves_an_open_file
 def test_what_is_thrown_away_is_put_back_and_leaves_no_journal(path, tmp_path, moved, trash):
     (tmp_path / trash).mkdir(parents=True)
     source = path.parent if moved == "folder" else journal_of(path)
@@ -57,11 +62,13 @@ def test_what_is_thrown_away_is_put_back_and_leaves_no_journal(path, tmp_path, m
 
 
 @pytest.mark.parametrize("name", ["day/other.h5.journal", "run.h5.journal"])
+@moves_an_open_file
 def test_a_journal_that_is_moved_alone_is_put_back(path, tmp_path, name):
     _, files = record_through(lambda: journal_of(path).rename(tmp_path / name), path)
     assert files == ["day/run.h5"]
 
 
+@moves_an_open_file
 def test_another_recorders_journal_under_the_old_name_is_left_alone(path, tmp_path):
     def replace_journal():
         (tmp_path / "other").write_bytes(b"another run")
@@ -79,6 +86,7 @@ def test_a_disk_whose_files_have_no_identity_is_not_taken_for_a_move(path, monke
 
 
 @pytest.mark.parametrize("is_renamed", [True, False])
+@moves_an_open_file
 def test_a_folder_may_also_go_while_the_file_is_sealed(path, tmp_path, monkeypatch, is_renamed):
     seal = recorder.seal
 
@@ -94,6 +102,7 @@ def test_a_folder_may_also_go_while_the_file_is_sealed(path, tmp_path, monkeypat
     assert files == ["new/run.h5" if is_renamed else "day/run.h5"]
 
 
+@moves_an_open_file
 def test_record_says_where_the_file_went(cli, path, tmp_path, monkeypatch):
     stop = Engine.stop_recording
 

@@ -19,6 +19,7 @@ from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.live.session import open_session
 from hemobench.tui.recent import recent_recordings
 from support.screens import at_bench, driven
+from support.windows import not_on_windows
 
 
 def values_of(user):
@@ -249,6 +250,7 @@ def test_a_full_disk_seals_without_the_screen_and_no_name_is_used_twice(tmp_path
     assert sorted(path.name for path in tmp_path.glob("*.h5*")) == ["a-2.h5", "a.h5"]
 
 
+@not_on_windows("lets nobody move an open journal, or its folder")
 def test_the_bench_says_that_its_folder_was_renamed_and_records_on_there(tmp_path):
     with open_session(load_rig("sim-fetal"), VirtualClock(), tmp_path / "day") as session:
         session.start_recording()

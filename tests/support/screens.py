@@ -40,6 +40,8 @@ class User:
 
     async def press(self, *keys):
         await self.pilot.press(*keys)
+        # A dialog's answer reaches the screen behind it one round of messages later.
+        await self.pilot.pause()
         await self.settle()
 
     async def type(self, text):

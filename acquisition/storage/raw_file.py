@@ -49,10 +49,16 @@ class RawFile:
                 yield start + found
 
     def _fill(self, view: memoryview, position: int) -> None:
+        while view and (count := self._read_into(view, position)):
+            view, position = view[count:], position + count
+
+    def _read_into(self, view: memoryview, position: int) -> int:
+        # Forked processes share the file's position, and no lock of ours holds between them.
+        if hasattr(os, "preadv"):
+            return os.preadv(self._file.fileno(), [view], position)
         with self._seeking:
             self._file.seek(position)
-            while view and (count := self._file.readinto(view)):
-                view = view[count:]
+            return self._file.readinto(view)
 
 
 class EndlessFile(io.RawIOBase):

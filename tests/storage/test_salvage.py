@@ -1,6 +1,7 @@
 """Damage costs what it touches and no more, and no doubt is lost on the way."""
 
 import errno
+import os
 import shutil
 from pathlib import Path
 
@@ -177,6 +178,14 @@ def test_a_sector_that_cannot_be_read_costs_only_its_seconds(path, out, monkeypa
     (lost,) = recover(path, out).damage
     assert lost.channel == "a1"
     assert lost.start_s <= 2.5 <= lost.end_s < lost.start_s + 3.01
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="only a fork shares a file's position")
+def test_reading_leaves_alone_the_position_that_forked_processes_share(path):
+    raw = RawFile(path)
+    assert raw.read(1, 3) == b"HDF"
+    assert raw._file.tell() == 0
+    raw.close()
 
 
 def test_samples_that_change_during_the_salvage_get_no_new_checksum(path, out, monkeypatch):

@@ -18,8 +18,11 @@ def is_ours(path: Path) -> bool:
         return True
     if not (path.is_file() and path.stat().st_size):
         return False
+    # The name comes first, since the file's first sector may be one that cannot be read.
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        return True
     with path.open("rb") as file:
-        return file.read(8) == _HDF5_SIGNATURE or path.suffix.lower() in (".h5", ".hdf5")
+        return file.read(8) == _HDF5_SIGNATURE
 
 
 def read_recording(path: Path) -> Recording:

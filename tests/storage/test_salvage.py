@@ -1,6 +1,7 @@
 """Damage costs what it touches and no more, and no doubt is lost on the way."""
 
 import errno
+import io
 import os
 import shutil
 from pathlib import Path
@@ -186,6 +187,25 @@ def test_reading_leaves_alone_the_position_that_forked_processes_share(path):
     assert raw.read(1, 3) == b"HDF"
     assert raw._file.tell() == 0
     raw.close()
+
+
+def test_a_first_sector_that_cannot_be_read_costs_no_sample(path, out, monkeypatch):
+    class BadStart(io.FileIO):
+        def readinto(self, buffer):
+            if self.tell() < 512:
+                raise OSError(errno.EIO, "Input/output error")
+            return super().readinto(buffer)
+
+    def opened(file, *arguments, **options):
+        if file != path:
+            return real_open(file, *arguments, **options)
+        return io.BufferedReader(BadStart(file))
+
+    real_open = Path.open
+    overwrite(path, 0, bytes(512))
+    monkeypatch.setattr(Path, "open", opened)
+    assert [found for found in verify(path) if found.channel is None]
+    assert not [found for found in recover(path, out).damage if found.channel]
 
 
 def test_samples_that_change_during_the_salvage_get_no_new_checksum(path, out, monkeypatch):

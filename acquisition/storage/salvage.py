@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from hemobench.acquisition.edits import EDITS_SUFFIX
 from hemobench.acquisition.storage import damage
 from hemobench.acquisition.storage.contents import Contents, StoredDevice
 from hemobench.acquisition.storage.copying import store
@@ -121,9 +122,14 @@ def salvage(source: Path, target: Path, *, force: bool) -> Sealed:
             written.recording().duration_s,
             len(gaps),
             "salvaged",
-            warnings=tuple(written.doubts()),
+            warnings=(*written.doubts(), *_edits_left_behind(source)),
             damage=(*lost, *unchecked),
         )
+
+
+def _edits_left_behind(source: Path) -> Iterator[str]:
+    if (edits := source.with_name(source.name + EDITS_SUFFIX)).exists():
+        yield f"The rejected beats, moved landmarks and notes in {edits} stay with the old file."
 
 
 def _with_readings(file: SealedFile, device: StoredDevice, lost: list[Damage]) -> StoredDevice:

@@ -13,6 +13,7 @@ import pytest
 from benchmarks import damage
 from benchmarks.damage import Whole, cut, outcomes, zeroed
 from hemobench import Recording, Signal, export_recording, open_recording, recover, verify
+from hemobench.acquisition.edits import EditFile, Rejection
 from hemobench.acquisition.protocol.earlier_files import read_named
 from hemobench.acquisition.storage import salvage
 from hemobench.acquisition.storage.raw_file import RawFile
@@ -307,6 +308,12 @@ def test_a_file_that_was_packed_anew_in_chunks_is_read_and_checked(path):
         new.attrs.update(old.attrs)
         new[1, 2500] += 1
     assert [(found.channel, found.start_s) for found in verify(path)] == [("a1", 2)]
+
+
+def test_a_salvage_says_that_the_edits_stay_behind(path, out):
+    with open_recording(path) as recording:
+        EditFile(recording).add(Rejection(1.0, 2.0))
+    assert "run.h5.edits.json" in recover(path, out).warnings[-1]
 
 
 def test_recover_refuses_what_would_cost_a_file(cli, path, out):

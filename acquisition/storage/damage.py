@@ -33,6 +33,12 @@ class Damage:
     end_s: float | None = None
 
 
+def salvage_of(metadata: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Empty unless it is our mark. A user's program may have stored its own under that key."""
+    mark = metadata.get(SALVAGE)
+    return mark if isinstance(mark, Mapping) and {"file", "lost"} <= mark.keys() else {}
+
+
 def unchecked_among(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
     return [name for name in names if name in metadata.get(UNCHECKED_CHANNELS, ())]
 
@@ -40,7 +46,7 @@ def unchecked_among(names: Iterable[str], metadata: Mapping[str, Any]) -> list[s
 def doubts(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
     """A warning for each mark in the metadata of a recording with these channels."""
     found = []
-    if isinstance(salvage := metadata.get(SALVAGE), Mapping):
+    if salvage := salvage_of(metadata):
         parts = [item["part"] for item in salvage["lost"] if item["channel"] is None]
         if channels := dict.fromkeys(i["channel"] for i in salvage["lost"] if i["channel"]):
             parts.append(f"samples of {', '.join(channels)}, where there are gaps now")

@@ -196,7 +196,7 @@ def _gaps(file: SealedFile, states: _States) -> Iterator[Gap]:
 def _marked(file: SealedFile, lost: list[Damage], unchecked: list[Damage]) -> dict[str, Any]:
     """The marks of an earlier salvage stay, since new checksums prove nothing about the past."""
     metadata = dict(file.contents.metadata)
-    earlier = metadata.get(damage.SALVAGE, {})
+    earlier = damage.salvage_of(metadata)
     metadata[damage.SALVAGE] = {
         "file": file.path.name,
         "lost": [*earlier.get("lost", ()), *map(asdict, lost)],

@@ -316,6 +316,16 @@ def test_a_salvage_says_that_the_edits_stay_behind(path, out):
     assert "run.h5.edits.json" in recover(path, out).warnings[-1]
 
 
+@pytest.mark.parametrize("own", [{"index": 0.4}, "myocardial"])
+def test_a_programs_own_key_named_salvage_is_no_mark_of_damage(cli, tmp_path, out, own):
+    path, channels = tmp_path / "own.h5", (Signal(np.ones(50), 10, name="x"),)
+    export_recording(Recording(channels, metadata={"salvage": own}), path)
+    with open_recording(path) as recording:
+        assert (recording.metadata["salvage"], recording.warnings) == (own, [])
+    assert "SALVAGED" not in cli("info", path).out
+    assert recover(path, out).damage == ()
+
+
 def test_recover_refuses_what_would_cost_a_file(cli, path, out):
     before = path.read_bytes()
     out.write_bytes(b"another file")

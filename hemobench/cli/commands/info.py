@@ -98,9 +98,11 @@ def _describe(recording: "Recording", *, stats: bool) -> dict[str, Any]:
 
 
 def _print(file: dict[str, Any]) -> None:
+    from hemobench.acquisition.storage.damage import salvage_of
+
     facts = [file["format"], f"{file['duration_s']:.3f} s", file["species"], file["started_at"]]
     facts += [file["metadata"].get("completion"), file["simulated"] and "SIMULATED"]
-    facts.append("salvage" in file["metadata"] and "SALVAGED")
+    facts.append(salvage_of(file["metadata"]) and "SALVAGED")
     print_line(f"{file['file']}: {', '.join(filter(None, facts))}", "bold")
     if file["subject"]:
         print_line("Subject: " + ", ".join(f"{k} {v}" for k, v in file["subject"].items()))

@@ -40,9 +40,7 @@ def open_stream(
     with portaudio.opening(restart=again) as sounddevice:
         try:
             card = _describe(sounddevice, device, rate_hz)
-            stream = sounddevice.InputStream(
-                rate_hz, device=device, channels=card.channels_for(needed), **options
-            )
+            stream = _open_input(sounddevice, card, needed, rate_hz, device=device, **options)
         except (sounddevice.PortAudioError, ValueError) as error:
             cards = [c["name"] for c in sounddevice.query_devices() if c["max_input_channels"]]
             raise (DeviceError if again else InputError)(
@@ -51,6 +49,17 @@ def open_stream(
             ) from error
         portaudio.keep_input(stream)
     return stream, card.identity
+
+
+def _open_input(sounddevice: Any, card: Card, needed: int, rate_hz: float, **options: Any) -> Any:
+    channels, fewest = card.channels_for(needed), max(needed, 2)
+    try:
+        return sounddevice.InputStream(rate_hz, channels=channels, **options)
+    except sounddevice.PortAudioError:
+        if channels <= fewest:
+            raise
+    # Some cards have fewer inputs at a high rate. A host that would mix them refuses no number.
+    return sounddevice.InputStream(rate_hz, channels=fewest, **options)
 
 
 def _describe(sounddevice: Any, device: str | int | None, rate_hz: float) -> Card:

@@ -197,6 +197,21 @@ def test_one_input_opens_the_whole_card(monkeypatch, inputs, opened):
         assert host.notes == [f"open {opened} in"]
 
 
+def test_a_card_with_fewer_inputs_at_a_high_rate_still_opens(monkeypatch):
+    host = Host("USB Audio (hw:1,0)", "ALSA", inputs=6)
+    open_input = host.InputStream
+
+    def refusing(rate_hz, channels, **options):
+        if channels > 4:
+            raise host.PortAudioError("Invalid number of channels")
+        return open_input(rate_hz, channels, **options)
+
+    host.InputStream = refusing
+    with card_on(host, monkeypatch, rate_hz=192000) as driver:
+        driver.open()
+        assert host.notes == ["open 2 in"]
+
+
 @pytest.mark.parametrize(
     ("host", "rate_hz", "is_doubted"),
     [

@@ -14,6 +14,7 @@ import pytest
 from hemobench import plan_protocol, run_protocol
 from hemobench.acquisition.protocol import ledger as ledger_module
 from hemobench.acquisition.protocol.earlier import EarlierRun, Given
+from hemobench.acquisition.protocol.earlier_counting import History
 from hemobench.acquisition.protocol.ledger import Ledger, LedgerError
 from hemobench.acquisition.storage.system import try_lock
 from hemobench.core.errors import InputError
@@ -322,3 +323,11 @@ def test_nothing_is_written_while_another_program_holds_the_lock(ledger_file, mo
 def test_a_dry_run_writes_nothing(bench, state):
     plan(bench.rig)
     assert not list(state.iterdir())
+
+
+def test_a_recording_has_one_subject_even_without_an_id(bench):
+    with bench.session(ONCE, "a.h5") as running:
+        running.runner.run()
+        under_way = History(ONCE, bench.rig, recorder=running.engine.recorder)
+        assert len(under_way.count.runs) == 1
+    assert not History(ONCE, bench.rig).count.runs

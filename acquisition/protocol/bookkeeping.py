@@ -39,6 +39,7 @@ class Bookkeeper:
         self._say = say
         self._counted = {run.id: run for run in history.count.runs}
         self._doubts: set[str] = set()
+        self._subject_id = id_of(engine.subject)
         self._account: Account | None = None
 
     def earlier_ml(self, solution: Solution) -> float:
@@ -48,6 +49,11 @@ class Bookkeeper:
     @property
     def resume_step(self) -> str:
         return self._account.run.resume_step if self._account else ""
+
+    def watch_subject(self) -> None:
+        """An id that is corrected while the drug flows may bring doses that count at once."""
+        if self._account and id_of(self._engine.subject) != self._subject_id:
+            self._look_again(self._account.run)
 
     def hear(self, event: Event) -> None:
         if begins_run(event):
@@ -77,7 +83,8 @@ class Bookkeeper:
 
     def _look_again(self, run: EarlierRun) -> None:
         before_ml = [self.earlier_ml(solution) for solution in self._solutions]
-        count = self._history.recount(id_of(self._engine.subject), but_run=run.id)
+        self._subject_id = id_of(self._engine.subject)
+        count = self._history.recount(self._subject_id, but_run=run.id)
         self._counted |= {each.id: each for each in count.runs}
         for doubt in count.doubts:
             self._doubt(doubt, run)
@@ -86,7 +93,7 @@ class Bookkeeper:
                 self._alarm(
                     f"Other runs on this subject have given up to {solution.dose_text(now_ml)} of "
                     f"{solution.name}, not {solution.dose_text(was_ml)} as planned. That counts "
-                    "against max_total."
+                    "against max_total, so a dose that would pass it is cut short or left out."
                 )
 
     def _doubt(self, text: str, run: EarlierRun) -> None:

@@ -20,6 +20,7 @@ from hemobench.acquisition.protocol.earlier_files import (
 from hemobench.acquisition.protocol.ledger import Ledger, LedgerError
 from hemobench.acquisition.storage.names import quoted, recording_of
 from hemobench.core.errors import InputError
+from hemobench.core.state import state_folder
 from hemobench.instruments.rig import Rig
 
 _RECENT_S = 24 * 3600
@@ -63,7 +64,8 @@ class History:
         ledger: Ledger | None = None,
     ) -> None:
         self.ledger = ledger or Ledger()
-        self._rig = rig
+        self.rig = rig
+        """If it gave no id, it gets that of the runs in `after`."""
         self._drugs = {name.casefold() for name in protocol.drugs}
         self._recording_began_s = recorder.started_at.timestamp() if recorder else None
         paths = as_paths(after)
@@ -83,7 +85,12 @@ class History:
         self._named = {
             run.id for path, files in named_files.items() for run in self._runs_named(path, files)
         }
-        self.count = self.recount(id_of(rig.subject))
+        known = self._known()
+        ids = [known[run_id].subject_ids[-1] for run_id in self._named if known[run_id].subject_ids]
+        if ids and not id_of(rig.subject):
+            self.rig = rig.with_subject({"id": min(ids)})
+            self._check_subject([known[run_id] for run_id in self._named])
+        self.count = self.recount(id_of(self.rig.subject))
         """For the subject as the rig has it, when this was made."""
         _refuse_excerpts(self.count.runs)
 
@@ -112,7 +119,9 @@ class History:
         return Count(
             runs=counted,
             unnamed=[run for run in ended_early if run.id not in named_ids],
-            uncounted=[r for r in others if r.doses and (r in likely or self._is_nameless(r))],
+            uncounted=[
+                r for r in others if r.doses and (r in likely or self._may_be_on(subject_id, r))
+            ],
             undosed=[run for run in others if run in surely and not run.doses],
             doubts=doubts + self._doubts_of_files([*counted, *likely], known),
         )
@@ -127,6 +136,8 @@ class History:
                 f"The dose ledger {self.ledger.path} has a line that is damaged, or from a newer "
                 "hemobench. Earlier doses may be missing from the count."
             ]
+        if not state_folder().is_absolute():
+            return ["HEMOBENCH_STATE is not a whole path, so each folder has a ledger of its own."]
         return []
 
     def _known(self) -> dict[str, EarlierRun]:
@@ -177,7 +188,7 @@ class History:
         self, path: Path, runs: list[EarlierRun], known: dict[str, EarlierRun]
     ) -> list[EarlierRun]:
         """This subject's runs under that name, if another subject's recording has taken it."""
-        subject_id = id_of(self._rig.subject)
+        subject_id = id_of(self.rig.subject)
         if not path.name or any(run.has_id(subject_id) for run in runs):
             return []
         name = str(recording_of(path).resolve())
@@ -211,10 +222,10 @@ class History:
 
     def _check_subject(self, runs: Sequence[EarlierRun]) -> None:
         """Refuses a file that is not this subject's, as the right one would then go uncounted."""
-        subject_id = id_of(self._rig.subject)
+        subject_id = id_of(self.rig.subject)
         for run in runs:
             if not self._had_such_a_pump(run):
-                was_twin = run.simulated or (run.served_twin_port and not has_twin_pump(self._rig))
+                was_twin = run.simulated or (run.served_twin_port and not has_twin_pump(self.rig))
                 then, now = ("simulated", "real") if was_twin else ("real", "simulated")
                 raise InputError(
                     f"The pump of {run.recording} was {then}, and this rig's is {now}. "
@@ -227,10 +238,10 @@ class History:
                 )
 
     def _had_such_a_pump(self, run: EarlierRun) -> bool:
-        pump = self._rig.tables.pump
+        pump = self.rig.tables.pump
         if run.served_twin_port and not (pump and pump.port == run.served_twin_port):
             return False
-        return run.simulated == has_twin_pump(self._rig)
+        return run.simulated == has_twin_pump(self.rig)
 
     def _is_in_reach(self, run: EarlierRun) -> bool:
         """A real pump's runs count wherever they were recorded, and a rehearsal's by its file."""
@@ -243,7 +254,7 @@ class History:
 
     def _is_new_every_time(self, subject_id: str) -> bool:
         """As the subject of a shipped simulated rig is."""
-        return has_twin_pump(self._rig) and (subject_id or "simulated").startswith("simulated")
+        return has_twin_pump(self.rig) and (subject_id or "simulated").startswith("simulated")
 
     def _is_surely_on(self, subject_id: str, run: EarlierRun) -> bool:
         """A recording has one subject, whatever it was called."""
@@ -257,13 +268,16 @@ class History:
             return False
         return run.has_id(subject_id) if subject_id else self._has_this_weight(run)
 
-    def _is_nameless(self, run: EarlierRun) -> bool:
-        """A subject whose id was forgotten then may be this one."""
+    def _may_be_on(self, subject_id: str, run: EarlierRun) -> bool:
+        """A subject whose id was forgotten then, or was typed as R-7 for R7, may be this one."""
+        is_alike = _letters(subject_id) in map(_letters, run.subject_ids)
+        if is_alike and not self._is_new_every_time(subject_id):
+            return True
         is_real_or_own = not run.simulated or run.id in self.ledger.own
         return is_real_or_own and not run.subject_ids and self._has_this_weight(run)
 
     def _has_this_weight(self, run: EarlierRun) -> bool:
-        return run.weight_kg == self._rig.tables.subject.weight_kg
+        return run.weight_kg == self.rig.tables.subject.weight_kg
 
     def _gave_our_drug(self, run: EarlierRun) -> bool:
         doses = [dose for each in (run, *run.after) for dose in each.doses]
@@ -278,7 +292,10 @@ def history_for_run(
     if out and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
         raise InputError(f"{out} is the record of the earlier doses. Give another name with --out.")
     history = History(protocol, rig, after=paths, folder=out.parent if out else Path())
-    if (missed := history.count.unnamed) and not goes_on:
+    missed = history.count.unnamed
+    # Only a weight ties a run that has an id to a subject that has none.
+    is_guess = not id_of(history.rig.subject) and any(run.subject_ids for run in missed)
+    if missed and (is_guess or not goes_on):
         files = dict.fromkeys(f"--after {quoted(Path(run.recording))}" for run in missed)
         ids = missed[0].subject_ids
         who = f"'{ids[-1]}'" if ids else "a subject of this weight"
@@ -298,6 +315,10 @@ def _from_here(recording: str) -> str:
     with suppress(OSError, ValueError):
         return str(Path(recording).relative_to(Path.cwd()))
     return recording
+
+
+def _letters(subject_id: str) -> str:
+    return "".join(filter(str.isalnum, subject_id.casefold()))
 
 
 def _age_s(run: EarlierRun) -> float:

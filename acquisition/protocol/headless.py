@@ -50,6 +50,7 @@ def run_protocol(
     check_operator(operator, rig)
     clock = clock_for(rig, speed)
     history = history_for_run(protocol, rig, after, Path(out), goes_on=from_step is not None)
+    rig = history.rig
     lay_out(protocol, rig, history.count, from_step)
     check_destination(Path(out), force=force)
     with stop_signals() as stop, open_bench(rig, clock, seed=seed) as opened:

@@ -104,6 +104,7 @@ class ControlLoop:
         self.engine.wait(min(at_most_s, _VIRTUAL_TURN_S if self._is_virtual else _REAL_TURN_S))
         ending = self._obey()
         self._watch()
+        self.bookkeeper.watch_subject()
         if self.doser:
             # An operator may pass on keys and signals only when it is shown the status.
             self.doser.service(self._may_infuse, listen=self.show)
@@ -113,7 +114,9 @@ class ControlLoop:
         else:
             self.active_s += now_s - self._turned_s
         self._turned_s = now_s
-        self.show()
+        # What the operator can do after the stop key depends on the step, so that shows it.
+        if not isinstance(ending, StoppedError):
+            self.show()
         if ending:
             raise ending
 
@@ -137,6 +140,8 @@ class ControlLoop:
                     self.turn()
         finally:
             self.describe(stopped_ladder="")
+        if not self._resumes_ladder:
+            self.log(f"Left the rest of the ladder: {rates}", "control", action="leave-ladder")
         return self._resumes_ladder
 
     def compute(self, work: Callable[[], ResultT]) -> ResultT:

@@ -89,7 +89,7 @@ def plan_protocol(
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig = rig_for(protocol, rig, subject)
     history = history_for_run(protocol, rig, after, None, goes_on=from_step is not None)
-    return lay_out(protocol, rig, history.count, from_step)
+    return lay_out(protocol, history.rig, history.count, from_step)
 
 
 def lay_out(protocol: Protocol, rig: Rig, count: Count, from_step: str | int | None = None) -> Plan:

@@ -117,7 +117,7 @@ class Solution:
                 remedy = (
                     f"Of that, {self.dose_text(self.earlier_ml)} were given earlier, in "
                     f"{' and '.join(self.earlier_recordings)}. "
-                    "Go on from the step at which that run ended, or else give less. "
+                    "Give less or, if this protocol ended early there, go on from its step. "
                     "Another subject needs its own id."
                 )
             raise InputError(

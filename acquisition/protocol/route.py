@@ -74,7 +74,10 @@ class Route:
         self._catch_up(left_out)
         self._find_baseline(left_out, runs)
         if runs and runs[-1].state == "complete" and doses:
-            self.warnings.append(f"{runs[-1]} Its doses are left out, since this goes on from it.")
+            self.warnings.append(
+                f"The protocol was completed in {runs[-1].recording}. Its doses are left out, "
+                "since this goes on from there."
+            )
         last = self._last_dose
         if last and last.share_given < 1 and self._positions[last.place] < self._first:
             self.warnings.append(

@@ -331,3 +331,30 @@ def test_a_recording_has_one_subject_even_without_an_id(bench):
         under_way = History(ONCE, bench.rig, recorder=running.engine.recorder)
         assert len(under_way.count.runs) == 1
     assert not History(ONCE, bench.rig).count.runs
+
+
+def test_an_id_that_is_corrected_while_the_drug_flows_stops_it_at_once(bench):
+    Ledger().enter(another_run(0.35))
+    script = [(2, lambda running: running.engine.set_subject(D7)), (20, "confirm"), (21, "resume")]
+    bench.run(protocol_of([LARGE], max_total="4 ug/kg"), "a.h5", script, subject={"id": "D77"})
+    assert 0.049 < bench.twin.delivered_ml <= 0.05 + 1e-9
+
+
+def test_going_on_without_an_id_takes_the_named_runs_and_never_merges_two_animals(bench):
+    for name, abort_s in (("A", 16), ("B", 20)):
+        bench.run(BOTH, f"{name}.h5", [(abort_s, "abort")], subject={"id": name})
+    (run_counted,) = plan_protocol(BOTH, bench.rig, after="A.h5", from_step=3).after
+    assert "A.h5" in run_counted
+    for keys in ({"after": ["A.h5", "B.h5"]}, {}):
+        with pytest.raises(InputError, match="subject id"):
+            plan_protocol(BOTH, bench.rig, from_step=3, **keys)
+
+
+def test_an_id_that_is_typed_a_little_otherwise_is_pointed_out(bench):
+    Ledger().enter(another_run(0.1))
+    assert "Not counted" in plan(bench.rig, {"id": "d-7"}).warnings[0]
+
+
+def test_a_state_folder_that_moves_with_the_working_folder_is_pointed_out(bench, monkeypatch):
+    monkeypatch.setenv("HEMOBENCH_STATE", "state")
+    assert "not a whole path" in plan(bench.rig).warnings[0]

@@ -67,7 +67,7 @@ def command(
     if yes:
         check_operator(Unattended(), bench)
     history = history_for_run(loaded, bench, after or (), out, goes_on=from_step is not None)
-    plan = lay_out(loaded, bench, history.count, from_step)
+    plan = lay_out(loaded, history.rig, history.count, from_step)
     if dry_run:
         print_json(asdict(plan)) if json else _print_plan(plan)
         return
@@ -97,7 +97,8 @@ def command(
         note = f" Given so far, at most: {given}." if given else ""
         step = None if callable(loaded.steps) else outcome.resume_step or from_step
         if given or step:
-            note += f" To go on with this subject, run it with --after {quoted(sealed.path)}"
+            note += " To go on with this subject, run the same command with"
+            note += f" --after {quoted(sealed.path)}"
             note += f" --from-step {step}" if step else ""
             note += " and another --out."
         raise HemobenchError(

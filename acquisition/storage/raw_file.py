@@ -55,7 +55,8 @@ class RawFile:
     def _read_into(self, view: memoryview, position: int) -> int:
         # Forked processes share the file's position, and no lock of ours holds between them.
         if hasattr(os, "preadv"):
-            return os.preadv(self._file.fileno(), [view], position)
+            count: int = os.preadv(self._file.fileno(), [view], position)
+            return count
         with self._seeking:
             self._file.seek(position)
             return self._file.readinto(view)

@@ -9,6 +9,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hemobench.core.caveat import Caveat, Code
+from hemobench.core.quantity import landmarks_of
 from hemobench.core.signal import Signal
 
 
@@ -44,6 +46,18 @@ class Result(Generic[SummaryT, BeatT]):
         return {item.name: plain(getattr(self, item.name)) for item in fields(Result)}
 
 
+def time_of(beat: Beat) -> float | None:
+    """The time that a beat goes by. One that lacks it goes by its peak, or by any landmark."""
+    record: type = type(beat)
+    return next((t for name in _dating(record) if (t := getattr(beat, name)) is not None), None)
+
+
+@cache
+def _dating(beat: type) -> list[str]:
+    marks = {name: mark for name, mark in landmarks_of(beat).items() if mark.shape != "end"}
+    return sorted(marks, key=lambda n: (not marks[n].dates_beat, marks[n].shape != "peak"))
+
+
 def plain(value: Any) -> Any:
     """A value made of JSON's types alone, with None for NaN and infinity."""
     # The commonest values first, since a long recording has millions.
@@ -70,6 +84,15 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
     return tuple(item.name for item in fields(kind)) if is_dataclass(kind) else None
 
 
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """What is nested gets a key with dots, as a table's columns have."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        is_nested = isinstance(value, dict)
+        flat |= flatten(value, f"{prefix}{key}.") if is_nested else {prefix + key: value}
+    return flat
+
+
 def median(values: Iterable[float | None]) -> float | None:
     """The median of the values that exist, or None if none does."""
     known = [value for value in values if value is not None and math.isfinite(value)]
@@ -81,8 +104,9 @@ def timing_warnings(first: Signal, second: Signal, tolerance_s: float, measure: 
     uncertainty_s = first.timing_uncertainty_s + second.timing_uncertainty_s
     if first.clock == second.clock or uncertainty_s <= tolerance_s:
         return []
-    return [
+    text = (
         f"'{first.name}' and '{second.name}' come from different clocks and are aligned only "
         f"within {uncertainty_s * 1000:.1f} ms; {measure} needs {tolerance_s * 1000:.1f} ms. "
         "Record both on one device, or wire a sync pulse to both."
-    ]
+    )
+    return [Caveat(text, Code.CLOCKS)]

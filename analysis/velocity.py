@@ -9,6 +9,7 @@ import numpy as np
 from hemobench.analysis.doppler import DopplerResult, DopplerSettings, analyse_doppler
 from hemobench.analysis.doppler.scale import scale_of
 from hemobench.core.arrays import Floats
+from hemobench.core.caveat import Code, without_code
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
@@ -32,7 +33,7 @@ class Velocity:
     @property
     def warnings(self) -> list[str]:
         """Those about the waveform, and not about indices that are not shown."""
-        return [note for note in self.doppler.warnings if "S/D" not in note and " PI" not in note]
+        return without_code(self.doppler.warnings, Code.INDICES)
 
 
 def velocity_of(

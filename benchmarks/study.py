@@ -15,8 +15,8 @@ from pathlib import Path
 
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.protocol import run_protocol
-from hemobench.analysis.report import write_report
 from hemobench.cli.printing import print_status, print_table
+from hemobench.report import write_report
 
 SEEDS = range(1, 10)
 # Mean and SD in kPa, of PASP and of PAMP.

@@ -29,11 +29,11 @@ import numpy as np
 
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.record import record
+from hemobench.acquisition.session.session import open_session
 from hemobench.core.clock import SystemClock
 from hemobench.instruments.rig import load_rig
 from hemobench.tui.app import Shell
 from hemobench.tui.live.screen import BenchScreen
-from hemobench.tui.live.session import open_session
 from hemobench.tui.replay.run import replay_screen
 from hemobench.tui.terminal import Terminal
 

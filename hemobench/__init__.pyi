@@ -1,4 +1,3 @@
-from .acquisition.demo import Demo, run_demo
 from .acquisition.edits import EditFile, Note
 from .acquisition.formats import open_recording
 from .acquisition.formats.export import export_recording
@@ -66,14 +65,10 @@ from .analysis.pap import (
 )
 from .analysis.pap.calibration import PressureLine
 from .analysis.placental import (
-    FetalSource,
     PlacentalBeat,
-    PlacentalLoad,
     PlacentalResult,
     PlacentalSummary,
-    UmbilicalArtery,
     analyse_placental,
-    umbilical_velocity_m_s,
 )
 from .analysis.poles import (
     PoleDiscriminant,
@@ -87,7 +82,6 @@ from .analysis.poles import (
 from .analysis.poles.discriminant import Proportion
 from .analysis.poles.track import PoleFeatures
 from .analysis.pressure import PressureBeat, PressureResult, PressureSummary, analyse_pressure
-from .analysis.report import Stage, StageSettings, measure_stages, write_report
 from .analysis.result import Beat, Result
 from .analysis.time_frequency import (
     Distribution,
@@ -99,11 +93,14 @@ from .analysis.timing import TimingBeat, TimingResult, TimingSummary, analyse_ti
 from .batch import Analysis, BadFile, Study, run_batch
 from .core.edits import Move, Rejection
 from .core.errors import DeviceError, HemobenchError, InputError
+from .core.placenta import FetalSource, PlacentalLoad, UmbilicalArtery, umbilical_velocity_m_s
 from .core.probe import Probe
 from .core.recording import Event, Recording
 from .core.signal import Gap, Signal, Window
 from .core.species import Species, load_species
+from .demo import Demo, run_demo
 from .instruments.rig import load_rig
+from .report import Stage, StageSettings, measure_stages, write_report
 
 __version__: str
 __all__ = [

@@ -12,8 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 from textual.theme import Theme
 
-from hemobench.core.errors import InputError
-from hemobench.tui.background import explained
+from hemobench.core.errors import InputError, explained
 from hemobench.tui.dialogs import Palette
 from hemobench.tui.terminal import Terminal
 

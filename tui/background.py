@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import TypeVar
 
-from hemobench.core.errors import HemobenchError
+from hemobench.core.errors import explained
 from hemobench.core.progress import watching
 
 _T = TypeVar("_T")
@@ -14,10 +14,6 @@ _T = TypeVar("_T")
 
 class _CancelledError(Exception):
     pass
-
-
-def explained(error: Exception) -> str:
-    return str(error) if isinstance(error, HemobenchError) else f"Unexpected {error!r}."
 
 
 class Background:

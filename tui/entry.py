@@ -6,7 +6,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.widgets import Input, Label
 
-from hemobench.tui.background import explained
+from hemobench.core.errors import explained
 from hemobench.tui.dialogs import Field, literal
 
 

@@ -16,12 +16,12 @@ from textual.widgets import Footer, Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.session.recent import recent_recordings
+from hemobench.analysis.recognition import recognised
 from hemobench.core.errors import DeviceError, InputError
 from hemobench.core.settings import read_toml, shipped
 from hemobench.tui.app import Shell
 from hemobench.tui.dialogs import Field, literal
-from hemobench.tui.recent import recent_recordings
-from hemobench.tui.replay.roles import with_roles
 
 _NAME_COLUMNS = 18
 
@@ -129,7 +129,7 @@ def pick(run_rig: Callable[[str], None] | None = None) -> None:
                 from hemobench.tui.replay.run import run_replay
 
                 with open_recording(picked.name, edits=False) as recording:
-                    run_replay(with_roles(recording))
+                    run_replay(recognised(recording))
         except (InputError, DeviceError) as error:
             problem = str(error)
         else:

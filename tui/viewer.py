@@ -14,12 +14,14 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 from textual.widgets import Footer
 
-from hemobench.core.errors import InputError
+from hemobench.analysis.survey import Survey
+from hemobench.core.errors import InputError, explained
 from hemobench.core.output import check_writable
 from hemobench.tui import keys
-from hemobench.tui.background import Background, explained
+from hemobench.tui.background import Background
 from hemobench.tui.chart import controls
 from hemobench.tui.chart.lanes import Lane
+from hemobench.tui.chart.marks import marks_of
 from hemobench.tui.chart.picture import PICTURE_SUFFIXES, picture_writer
 from hemobench.tui.chart.spectrum import SpectrumLane
 from hemobench.tui.chart.view import View
@@ -27,10 +29,9 @@ from hemobench.tui.chart.widget import Chart
 from hemobench.tui.dialogs import Choice, Dialog, help_page
 from hemobench.tui.entry import Entry
 from hemobench.tui.lines import InfoLine
-from hemobench.tui.readings.findings import Findings, examine, window_s
-from hemobench.tui.readings.marks import marks_of
 from hemobench.tui.readings.panel import Panel
 from hemobench.tui.readings.readings import Reading
+from hemobench.tui.readings.window import examine, window_s
 from hemobench.tui.sound import Heard, Speaker
 
 _T = TypeVar("_T")
@@ -59,7 +60,7 @@ class Viewer(Screen[None], inherit_bindings=False):
         self.chart, self.panel, self.info = Chart(view), Panel(), InfoLine()
         self.entry = Entry(self.info.warn)
         self.readings: Sequence[Reading] = ()
-        self.found: Findings | None = None
+        self.found: Survey | None = None
         self.examiner = Background(self._on_fault)
         self.errand = Background(self.info.warn)
         self.backgrounds = [self.examiner, self.errand]
@@ -157,7 +158,7 @@ class Viewer(Screen[None], inherit_bindings=False):
             self._examined = recording, start_s, end_s
             self.examiner.start(lambda: examine(recording, species, start_s, end_s), self.take)
 
-    def take(self, found: Findings) -> None:
+    def take(self, found: Survey) -> None:
         self.found, self.view.marks = found, marks_of(found)
         self.chart.redraw()
 
@@ -214,7 +215,7 @@ class Viewer(Screen[None], inherit_bindings=False):
         is_plural = len(view.recording.probes) > 1
         subject = "  ".join(f"{key}: {value}" for key, value in view.recording.subject.items())
         values = [
-            f"{r.probe * is_plural} {r.label} {r.text}{'?' * bool(r.doubt)} {r.unit}"
+            f"{r.probe * is_plural} {r.label} {r.text}{'?' * bool(r.doubt)} {r.unit.symbol}"
             for r in self.printed_readings()
         ]
         if values and (found := self.found):

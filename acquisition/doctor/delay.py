@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from hemobench.acquisition.doctor.link_delay import LinkDelay, measure_link_delay
 from hemobench.acquisition.engine.pace import quickest_clock
-from hemobench.acquisition.sync.link_delay import LinkDelay, measure_link_delay
 from hemobench.core.errors import InputError
 from hemobench.instruments.rig import Rig, load_rig, open_bench
 

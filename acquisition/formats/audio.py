@@ -79,6 +79,7 @@ def read(path: Path) -> Recording:
         events=(Event(0.0, UNCHECKED),) if file.album == UNCHECKED else (),
         simulated=file.title == SIMULATED,
         format=file.format,
+        is_sound_file=True,
         warnings=_length_warnings(path, file.frames / file.samplerate),
         close=file.close,
     )

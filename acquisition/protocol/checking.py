@@ -6,11 +6,12 @@ from dataclasses import replace
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier import EarlierRun, Place
-from hemobench.acquisition.protocol.measurements import HEART_RATE, Measurements
+from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.protocol.prescribing import Order, Prescriber
 from hemobench.acquisition.protocol.quantities import Beats
 from hemobench.acquisition.protocol.route import Route
 from hemobench.core.errors import InputError, suggest
+from hemobench.core.quantity import HEART_RATE
 from hemobench.instruments.rig import Rig
 from hemobench.instruments.subject import FLOW_SITES, INTERVENTIONS
 from hemobench.instruments.subject.subject import MAX_LEVEL
@@ -25,6 +26,9 @@ class StepChecker:
         self.prescriber = Prescriber(protocol, rig, earlier)
         self.measurements = Measurements(rig)
         self._rig = rig
+        for _, step in protocol.listed_steps:
+            if isinstance(step, steps.MoveProbe):
+                self.measurements.add_site(step.move_probe, step.to)
         self._route = route
         self._has_baseline = route.baseline is not None
         for number, guard in enumerate(protocol.guards, 1):
@@ -48,6 +52,7 @@ class StepChecker:
                 _check_interventions(step)
             case steps.MoveProbe():
                 self._check_move(step)
+                self.measurements.add_site(step.move_probe, step.to)
             case steps.Infuse():
                 return self._orders(place, [step])
             case steps.Ladder():

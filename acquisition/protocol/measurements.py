@@ -1,162 +1,146 @@
 """What can be measured live on a rig, by names such as `abp.mean_mmhg`."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeAlias
 
-from hemobench.analysis.doppler import analyse_doppler
-from hemobench.analysis.dual_beam.null import aimed
-from hemobench.analysis.ecg import analyse_ecg
-from hemobench.analysis.pap import analyse_pap
-from hemobench.analysis.pressure import analyse_pressure
-from hemobench.analysis.result import Result
-from hemobench.analysis.timing import analyse_timing
+import numpy as np
+
+from hemobench.analysis.finding import Finding
+from hemobench.analysis.result import time_of
+from hemobench.analysis.survey import Survey
 from hemobench.core.errors import InputError, suggest
+from hemobench.core.probe import Probe
+from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
-from hemobench.core.species import Species
+from hemobench.core.signal import Signal
+from hemobench.core.sites import OUTFLOWS
 from hemobench.instruments.rig import Rig
 
 Values: TypeAlias = dict[str, float | None]
 
-HEART_RATE = "heart_rate_bpm"
-_OUTFLOWS = ("pulmonary", "aortic")
-_KEYS = {
-    "ecg": (HEART_RATE,),
-    "pressure": (
-        HEART_RATE,
-        "systolic_mmhg",
-        "diastolic_mmhg",
-        "mean_mmhg",
-        "pulse_mmhg",
-        "dp_dt_max_mmhg_s",
-    ),
-    "fhr": (HEART_RATE,),
-    "doppler": (HEART_RATE, "sd_ratio", "ri", "pi", "peak_m_s", "mean_m_s"),
-    "timing": ("pep_s", "at_s", "et_s", "vti_m"),
-    "pap": ("pasp_mmhg", "pamp_mmhg"),
-}
-_BEAT_TIMES = {"ecg": "r_s", "pressure": "start_s", "fhr": "time_s", "doppler": "onset_s"}
-
-
-def _ecg_of(recording: Recording) -> Any:
-    return next(iter(recording.channels_with("ecg")), None)
-
-
-def _fetal_heart(recording: Recording, probe: str, species: Species) -> Result[Any, Any]:
-    # Slow to import, and needed by few rigs.
-    from hemobench.analysis.fhr import analyse_fhr
-
-    return analyse_fhr(recording.probe(probe), species)
-
-
-_ANALYSES: dict[str, Callable[[Recording, str, Species], Result[Any, Any]]] = {
-    "ecg": lambda r, name, species: analyse_ecg(r.channel(name), species),
-    "pressure": lambda r, name, species: analyse_pressure(r.channel(name), species),
-    "fhr": _fetal_heart,
-    "doppler": lambda r, name, species: analyse_doppler(
-        aimed(r.probe(name), r.probes, species), species, ecg=_ecg_of(r), series=False
-    ),
-    "timing": lambda r, name, species: analyse_timing(
-        aimed(r.probe(name), r.probes, species), _ecg_of(r), species, series=False
-    ),
-    "pap": lambda r, _, species: analyse_pap(r, species, series=False),
-}
-
-
-@dataclass(frozen=True)
-class Source:
-    """One analysis of one channel or probe, and the devices that its signals come from."""
-
-    analysis: str
-    signal: str
-    devices: frozenset[str]
+# Shorter than the screen's window, since a guard must act soon, and still a steady median.
+_TYPICAL_CYCLES, _LONGEST_CYCLES = 10, 3
 
 
 class Measurements:
+    """Its names come from a survey of the rig without samples, at each site that a probe visits."""
+
     def __init__(self, rig: Rig) -> None:
-        self._species = species = rig.species
-        self.window_s = max(3 * species.longest_cycle_s, 10 * species.typical_cycle_s)
+        species = rig.species
+        self.window_s = max(
+            _LONGEST_CYCLES * species.longest_cycle_s, _TYPICAL_CYCLES * species.typical_cycle_s
+        )
         """A live value is the median over the beats of this many seconds."""
-        self._by_name = {
-            f"{source.signal}.{key}".lstrip("."): (source, key)
-            for source in _sources(rig)
-            for key in _KEYS[source.analysis]
-        }
-        rates = [found for found in self._by_name.values() if found[1] == HEART_RATE]
-        if rates:
-            self._by_name = {HEART_RATE: rates[0], **self._by_name}
+        self._rig = rig
+        self._device_of = {c.name: device.name for device in rig.devices for c in device.channels}
         pump = rig.tables.pump
         twins = {device.name for device in rig.devices if device.settings.simulated}
         self._barred = twins if pump and not pump.simulated else set()
+        self._devices: dict[str, set[str]] = {}
+        self._usual: list[str] = []
+        self._added: set[tuple[str, str]] = set()
+        self._rate_name = ""
+        self._learn(self._blank({}))
+        for probe in rig.probes:
+            if not probe.site:
+                self.add_site(probe.name, OUTFLOWS[0])
+
+    def add_site(self, probe: str, site: str) -> None:
+        """What fits that site can be named too. It has a value only while the probe is there."""
+        if (probe, site) not in self._added:
+            self._added.add((probe, site))
+            self._learn(self._blank({probe: site}))
 
     def find(self, name: str) -> str:
         """The name as it is spelt here. Refuses one that must not steer this rig's pump."""
-        for known, (source, _) in self._by_name.items():
+        for known, devices in self._devices.items():
             if known.casefold() == name.strip().casefold():
-                if twins := source.devices & self._barred:
+                if twins := devices & self._barred:
                     raise InputError(
                         f"'{name}' comes from the simulated device '{min(twins)}', and a real "
                         "pump is never guarded or steered by a simulated signal."
                     )
                 return known
-        raise InputError(f"The rig cannot measure '{name}'. {suggest(name, self._by_name)}")
+        raise InputError(f"The rig cannot measure '{name}'. {suggest(name, self._usual)}")
 
     @property
     def names(self) -> list[str]:
-        return [n for n, (source, _) in self._by_name.items() if not source.devices & self._barred]
+        """Those that a `measure` step records."""
+        return [name for name in self._usual if not self._devices[name] & self._barred]
 
     def take(self, recording: Recording, names: Iterable[str]) -> Values:
         """None for what cannot be measured in this recording."""
-        results: dict[Source, Result[Any, Any] | None] = {}
-        values: Values = {}
+        survey, values = self._survey(recording), Values()
         for name in names:
-            source, key = self._by_name[self.find(name)]
-            if source not in results:
-                results[source] = self._analyse(recording, source)
-            result = results[source]
-            if result and source.analysis in ("pressure", "doppler") and not result.accepted_beats:
-                # A loose line still gives a mean, as a vein does, and a ragged envelope a rate.
-                # Neither is sure enough to guard or steer a pump.
-                result = None
-            values[name] = getattr(result.summary, key) if result else None
+            finding, key = self._source(survey, name)
+            values[name] = finding.value(key).value if finding else None
         return values
 
     def beat_times_s(self, recording: Recording) -> list[float]:
-        source, _ = self._by_name[self.find(HEART_RATE)]
-        result = self._analyse(recording, source)
-        beats = result.accepted_beats if result else []
-        return [getattr(beat, _BEAT_TIMES[source.analysis]) for beat in beats]
+        finding, _ = self._source(self._survey(recording), HEART_RATE)
+        beats = finding.measure().accepted_beats if finding else []
+        return [time_s for beat in beats if (time_s := time_of(beat)) is not None]
 
-    def _analyse(self, recording: Recording, source: Source) -> Result[Any, Any] | None:
-        try:
-            if source.analysis in ("timing", "doppler"):
-                on_outflow = recording.probe(source.signal).site in _OUTFLOWS
-                if on_outflow != (source.analysis == "timing"):
-                    return None
-            return _ANALYSES[source.analysis](recording, source.signal, self._species)
-        except InputError:
-            # Such as a probe that was moved within the span.
-            return None
+    def _source(self, survey: Survey, name: str) -> tuple[Finding | None, str]:
+        name = self.find(name)
+        finding, key = survey.names.get(self._rate_name if name == HEART_RATE else name, (None, ""))
+        if finding is None or finding.result is None:
+            return None, key
+        # A loose line still gives a mean, as a vein does, and a ragged envelope a rate. Neither is
+        # sure enough to guard or steer a pump.
+        needs_beats = finding.kind.beat and not finding.kind.is_sure_without_beats
+        return (None if needs_beats and not finding.result.accepted_beats else finding), key
 
+    def _survey(self, recording: Recording) -> Survey:
+        """Without simulated signals beside a real pump, so that none even times the beats."""
+        kept = [c for c in recording.channels if self._device_of.get(c.name) not in self._barred]
+        return Survey(replace(recording, channels=tuple(kept)), self._rig.species, live=True)
 
-def _sources(rig: Rig) -> list[Source]:
-    """In the order in which they are trusted for the heart rate."""
-    device_of = {channel.name: device.name for device in rig.devices for channel in device.channels}
+    def _blank(self, sites: dict[str, str]) -> Survey:
+        channels = {
+            c.name: Signal(np.empty(0), 1, name=c.name, unit=c.unit, role=c.role, site=c.site)
+            for c in self._rig.channels
+        }
+        probes = tuple(
+            Probe(
+                p.format,
+                tuple(map(channels.__getitem__, p.channels)),
+                p.name,
+                sites.get(p.name, p.site),
+            )
+            for p in self._rig.probes
+        )
+        blank = Recording(tuple(channels.values()), probes=probes, metadata={"rig": self._rig.name})
+        return Survey(blank, self._rig.species, live=True)
 
-    def of(analysis: str, signal: str, channels: Iterable[str]) -> Source:
-        return Source(analysis, signal, frozenset(device_of[name] for name in channels))
+    def _learn(self, survey: Survey) -> None:
+        if not self._rate_name and (pulses := survey.pulses):
+            # Always the same source: if that is lost, a guard must say so.
+            self._rate_name = f"{pulses[0].name}.{HEART_RATE}"
+            self._devices[HEART_RATE] = self._devices_of(pulses[0], survey) or set()
+            self._usual.append(HEART_RATE)
+        for name, (finding, _) in survey.names.items():
+            if name in self._devices or (devices := self._devices_of(finding, survey)) is None:
+                continue
+            self._devices[name] = devices
+            is_extra = finding.kind.is_last_resort and not finding.is_shown
+            if not is_extra and name.count(".") <= finding.name.count(".") + 1:
+                self._usual.append(name)
 
-    leads = [c.name for c in rig.channels if c.role == "ecg"]
-    pressures = [c for c in rig.channels if c.role == "pressure"]
-    pressures.sort(key=lambda channel: channel.site != "systemic")
-    sources = [of("ecg", lead, [lead]) for lead in leads]
-    sources += [of("pressure", c.name, [c.name]) for c in pressures]
-    sources += [of("fhr", p.name, p.channels) for p in rig.probes if p.site == "fetal-heart"]
-    vessels = [probe for probe in rig.probes if probe.site not in ("fetal-heart", *_OUTFLOWS)]
-    sources += [of("doppler", p.name, [*p.channels, *leads[:1]]) for p in vessels]
-    outflows = [probe for probe in rig.probes if probe.site in (*_OUTFLOWS, "")]
-    sources += [of("timing", p.name, [*p.channels, *leads[:1]]) for p in outflows]
-    if outflows and leads and pressures and pressures[0].site == "systemic":
-        used = [leads[0], pressures[0].name, *(name for p in outflows for name in p.channels)]
-        sources.append(of("pap", "", used))
-    return sources
+    def _devices_of(self, finding: Finding, survey: Survey) -> set[str] | None:
+        """Those that its signals come from, or None if the rig lacks an input that it needs."""
+        recording = survey.recording
+        signals = [(str(c.role), c.site, [c]) for c in recording.channels if c.role != "doppler"]
+        signals += [("doppler", probe.site, [*probe.channels]) for probe in recording.probes]
+        used = [] if finding.channel is None else [finding.channel]
+        for needed in finding.kind.needs:
+            fitting = [channels for role, site, channels in signals if needed.fits(role, site)]
+            if not fitting:
+                return None
+            used += [
+                c
+                for channels in (fitting if needed.role == "doppler" else fitting[:1])
+                for c in channels
+            ]
+        return {self._device_of[channel.name] for channel in used}

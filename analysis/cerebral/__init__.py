@@ -1,11 +1,5 @@
 """Cerebrovascular parameters from carotid or transcranial velocity with arterial pressure."""
 
-from hemobench.analysis.cerebral.measure import analyse_cerebral
-from hemobench.analysis.cerebral.results import (
-    CerebralBeat,
-    CerebralResult,
-    CerebralSummary,
-    WindkesselFit,
-)
+import lazy_loader
 
-__all__ = ["CerebralBeat", "CerebralResult", "CerebralSummary", "WindkesselFit", "analyse_cerebral"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

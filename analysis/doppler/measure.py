@@ -1,12 +1,18 @@
 """Velocities and indices for every beat of a Doppler signal."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from hemobench.analysis.doppler.gating import gates_s, heartbeats, ungated_warnings
-from hemobench.analysis.doppler.results import DopplerBeat, DopplerResult, summarise_doppler
+from hemobench.analysis.doppler.results import (
+    DopplerBeat,
+    DopplerResult,
+    DopplerSummary,
+    summarise_doppler,
+)
 from hemobench.analysis.doppler.rows import any_between, count_between, integral_between, spread
 from hemobench.analysis.doppler.scale import Scale, scale_of
 from hemobench.analysis.doppler.settings import DopplerSettings
@@ -15,6 +21,7 @@ from hemobench.analysis.doppler.trust import DROPOUT, MISSING
 from hemobench.analysis.result import Result
 from hemobench.analysis.species import species_for
 from hemobench.core.arrays import Floats
+from hemobench.core.caveat import Caveat, Code
 from hemobench.core.probe import Probe, as_probe
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike
@@ -56,14 +63,7 @@ def analyse_doppler(
     summary = summarise_doppler(beats)
     notes += sweep.warnings(beats)
     notes += [] if qrs_s is None else ungated_warnings(qrs_s, leader, profile)
-    if summary.diastolic_flow == "absent":
-        notes.append("End-diastolic flow is absent or under the wall filter, so there is no S/D.")
-    elif summary.diastolic_flow == "reversed":
-        notes.append("End-diastolic flow is reversed, so there is no S/D.")
-    if summary.ri is not None and summary.pi is None:
-        notes.append("The mean flow is near zero or reversed, so there is no PI.")
-    if probe.format == "audio" and summary.diastolic_flow == "absent":
-        notes.append("This sound has no direction: any reverse flow counts as forward in PI.")
+    notes += [Caveat(text, Code.INDICES) for text in _index_notes(summary, probe)]
     return Result(
         analysis="doppler",
         parameters=sweep.parameters | {"beats_from": "doppler" if qrs_s is None else "ecg"},
@@ -144,3 +144,14 @@ def _cycle_faults(
     }
     of_cycle = np.select(list(faults.values()), list(faults), "")
     return list(np.where((own[:-1] == "") | faults[MISSING] | faults[DROPOUT], of_cycle, own[:-1]))
+
+
+def _index_notes(summary: DopplerSummary, probe: Probe) -> Iterator[str]:
+    if summary.diastolic_flow == "absent":
+        yield "End-diastolic flow is absent or under the wall filter, so there is no S/D."
+    elif summary.diastolic_flow == "reversed":
+        yield "End-diastolic flow is reversed, so there is no S/D."
+    if summary.ri is not None and summary.pi is None:
+        yield "The mean flow is near zero or reversed, so there is no PI."
+    if probe.format == "audio" and summary.diastolic_flow == "absent":
+        yield "This sound has no direction: any reverse flow counts as forward in PI."

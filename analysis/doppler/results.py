@@ -3,12 +3,43 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from hemobench.analysis.doppler.trust import RAGGED
 from hemobench.analysis.result import Beat, BeatT, Result, median
+from hemobench.core.quantity import (
+    CENTIMETRES,
+    CM_PER_SECOND,
+    KILOHERTZ,
+    RATIO,
+    CycleEnd,
+    HeartRate,
+    Landmark,
+    Quantity,
+    Unit,
+)
 
 DiastolicFlow = Literal["forward", "absent", "reversed"]
+
+Ri: TypeAlias = Annotated[float | None, Quantity("RI", RATIO, headline=True, order=5)]
+Pi: TypeAlias = Annotated[float | None, Quantity("PI", RATIO, headline=True, order=6)]
+PeakShift: TypeAlias = Annotated[float | None, Quantity("Peak", KILOHERTZ, headline=True)]
+EndDiastolicShift: TypeAlias = Annotated[
+    float | None, Quantity("End-diastolic", KILOHERTZ, reported=True, order=1)
+]
+MeanShift: TypeAlias = Annotated[float | None, Quantity("Mean", KILOHERTZ, reported=True, order=2)]
+ShiftAcceleration: TypeAlias = Annotated[
+    float | None, Quantity("Acceleration", Unit("kHz/s", factor=0.001))
+]
+Peak: TypeAlias = Annotated[float | None, Quantity("Peak", CM_PER_SECOND, headline=True)]
+EndDiastolic: TypeAlias = Annotated[
+    float | None, Quantity("End-diastolic", CM_PER_SECOND, reported=True, order=1)
+]
+Mean: TypeAlias = Annotated[float | None, Quantity("Mean", CM_PER_SECOND, reported=True, order=2)]
+Acceleration: TypeAlias = Annotated[float | None, Quantity("Acceleration", Unit("m/s²", "_m_s2"))]
+Vti: TypeAlias = Annotated[float | None, Quantity("VTI", CENTIMETRES)]
+FlowInDiastole: TypeAlias = Annotated[DiastolicFlow | None, Quantity("End-diastolic flow")]
+Notch: TypeAlias = Annotated[bool | None, Quantity("Notch")]
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -19,45 +50,45 @@ class DopplerBeat(Beat):
     carrier. S/D is None unless end-diastolic flow is forward.
     """
 
-    onset_s: float
-    peak_s: float | None = None
-    next_onset_s: float | None = None
-    heart_rate_bpm: float | None = None
-    sd_ratio: float | None = None
-    ri: float | None = None
-    pi: float | None = None
-    peak_hz: float | None = None
-    end_diastolic_hz: float | None = None
-    mean_hz: float | None = None
-    acceleration_hz_s: float | None = None
-    peak_m_s: float | None = None
-    end_diastolic_m_s: float | None = None
-    mean_m_s: float | None = None
-    acceleration_m_s2: float | None = None
-    vti_m: float | None = None
-    diastolic_flow: DiastolicFlow | None = None
-    notch: bool | None = None
+    onset_s: Annotated[float, Landmark("Onset of flow", "onset", dates_beat=True, movable=True)]
+    peak_s: Annotated[float | None, Landmark("Peak of flow", "peak", movable=True)] = None
+    next_onset_s: CycleEnd = None
+    heart_rate_bpm: HeartRate = None
+    sd_ratio: Annotated[float | None, Quantity("S/D", RATIO)] = None
+    ri: Ri = None
+    pi: Pi = None
+    peak_hz: PeakShift = None
+    end_diastolic_hz: EndDiastolicShift = None
+    mean_hz: MeanShift = None
+    acceleration_hz_s: ShiftAcceleration = None
+    peak_m_s: Peak = None
+    end_diastolic_m_s: EndDiastolic = None
+    mean_m_s: Mean = None
+    acceleration_m_s2: Acceleration = None
+    vti_m: Vti = None
+    diastolic_flow: FlowInDiastole = None
+    notch: Notch = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class DopplerSummary:
     """Medians over the accepted beats; for the last two, what most of them show."""
 
-    heart_rate_bpm: float | None
-    sd_ratio: float | None
-    ri: float | None
-    pi: float | None
-    peak_hz: float | None
-    end_diastolic_hz: float | None
-    mean_hz: float | None
-    acceleration_hz_s: float | None
-    peak_m_s: float | None
-    end_diastolic_m_s: float | None
-    mean_m_s: float | None
-    acceleration_m_s2: float | None
-    vti_m: float | None
-    diastolic_flow: DiastolicFlow | None
-    notch: bool | None
+    heart_rate_bpm: HeartRate
+    sd_ratio: Annotated[float | None, Quantity("S/D", RATIO, headline=True, order=4)]
+    ri: Ri
+    pi: Pi
+    peak_hz: PeakShift
+    end_diastolic_hz: EndDiastolicShift
+    mean_hz: MeanShift
+    acceleration_hz_s: ShiftAcceleration
+    peak_m_s: Peak
+    end_diastolic_m_s: EndDiastolic
+    mean_m_s: Mean
+    acceleration_m_s2: Acceleration
+    vti_m: Vti
+    diastolic_flow: FlowInDiastole
+    notch: Notch
 
 
 DopplerResult: TypeAlias = Result[DopplerSummary, DopplerBeat]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from hemobench.core.caveat import Caveat, Code
 from hemobench.core.probe import Probe, shift_hz_per_m_s
 from hemobench.core.spectrum import Spectrum
 from hemobench.core.units import HZ_PER_UNIT, M_S_PER_UNIT, unit_factor
@@ -32,7 +33,7 @@ def scale_of(probe: Probe) -> Scale:
             "The envelope's unit is neither a velocity nor a frequency, so velocities are left "
             "out. Give --velocity-unit if it is a velocity."
         )
-        return Scale(hz, m_s, (note,))
+        return Scale(hz, m_s, (Caveat(note, Code.VELOCITIES),))
     steep = _steep_angle_warnings(probe)
     if probe.carrier_hz is None:
         return Scale(hz, m_s, () if math.isnan(m_s) else steep)
@@ -40,7 +41,8 @@ def scale_of(probe: Probe) -> Scale:
     if math.isnan(hz):
         return Scale(m_s * shift_hz, m_s, steep)
     note = "Velocities assume that the beam lies along the flow. Give --angle-deg if it does not."
-    return Scale(hz, hz / shift_hz, (note,) if probe.angle_deg is None else steep)
+    assumed = Caveat(note, Code.VELOCITIES)
+    return Scale(hz, hz / shift_hz, (assumed,) if probe.angle_deg is None else steep)
 
 
 def _steep_angle_warnings(probe: Probe) -> tuple[str, ...]:

@@ -1,19 +1,5 @@
 """Speed and direction of flow from two beams, without knowing the angle of either."""
 
-from hemobench.analysis.dual_beam.calibration import DualBeamCalibration, calibrate_dual_beam
-from hemobench.analysis.dual_beam.measure import analyse_dual_beam
-from hemobench.analysis.dual_beam.null import ProbeNull, at_true_angle, beam_pair, probe_null
-from hemobench.analysis.dual_beam.results import DualBeamBeat, DualBeamResult, DualBeamSummary
+import lazy_loader
 
-__all__ = [
-    "DualBeamBeat",
-    "DualBeamCalibration",
-    "DualBeamResult",
-    "DualBeamSummary",
-    "ProbeNull",
-    "analyse_dual_beam",
-    "at_true_angle",
-    "beam_pair",
-    "calibrate_dual_beam",
-    "probe_null",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

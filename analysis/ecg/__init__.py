@@ -1,6 +1,5 @@
 """R peaks and QRS onsets, for any species."""
 
-from hemobench.analysis.ecg.measure import EcgMethod, analyse_ecg, find_r_peaks
-from hemobench.analysis.ecg.results import EcgBeat, EcgResult, EcgSummary
+import lazy_loader
 
-__all__ = ["EcgBeat", "EcgMethod", "EcgResult", "EcgSummary", "analyse_ecg", "find_r_peaks"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

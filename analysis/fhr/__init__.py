@@ -1,5 +1,5 @@
 """Fetal heart rate from Doppler sound."""
 
-from hemobench.analysis.fhr.measure import FhrBeat, FhrMethod, FhrResult, FhrSummary, analyse_fhr
+import lazy_loader
 
-__all__ = ["FhrBeat", "FhrMethod", "FhrResult", "FhrSummary", "analyse_fhr"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Annotated, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from hemobench.analysis.fhr.periodicity import RANGE_MARGIN, track_period
 from hemobench.analysis.fhr.wavelet import PAPER_SCALE_S, wavelet_beats_s
 from hemobench.analysis.result import Beat, Result, median
 from hemobench.core.arrays import Booleans, Floats
+from hemobench.core.caveat import Caveat, Code
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe, as_probe, refuse_picture
+from hemobench.core.quantity import FRACTION, MILLISECONDS, PER_MINUTE, Landmark, Quantity
 from hemobench.core.signal import Signal, Window
 from hemobench.core.species import Species, SpeciesLike, choose_species
 
@@ -37,20 +39,30 @@ class FhrBeat(Beat):
     `heart_rate_bpm` is the trace in the middle of that interval, which averages a few beats.
     """
 
-    time_s: float
-    interval_s: float
-    heart_rate_bpm: float | None
+    time_s: Annotated[float, Landmark("Beat", "peak", dates_beat=True)]
+    interval_s: Annotated[float, Quantity("Interval", MILLISECONDS)]
+    heart_rate_bpm: Annotated[
+        float | None, Quantity("Fetal heart rate", PER_MINUTE, short="FHR", headline=True)
+    ]
 
 
 @dataclass(frozen=True)
 class FhrSummary:
-    heart_rate_bpm: float | None
+    heart_rate_bpm: Annotated[
+        float | None,
+        Quantity(
+            "Median rate", PER_MINUTE, short="FHR", reported=True, doubted_by=(Code.DOUBLED_RATE,)
+        ),
+    ]
     """The median over the accepted beats."""
-    min_heart_rate_bpm: float | None
-    max_heart_rate_bpm: float | None
-    latest_heart_rate_bpm: float | None
+    min_heart_rate_bpm: Annotated[float | None, Quantity("Lowest rate", PER_MINUTE, reported=True)]
+    max_heart_rate_bpm: Annotated[float | None, Quantity("Highest rate", PER_MINUTE, reported=True)]
+    latest_heart_rate_bpm: Annotated[
+        float | None,
+        Quantity("Latest rate", PER_MINUTE, short="FHR", doubted_by=(Code.DOUBLED_RATE,)),
+    ]
     """For a live display: None unless the trace reaches the last second or so."""
-    signal_loss_fraction: float | None
+    signal_loss_fraction: Annotated[float | None, Quantity("Signal lost", FRACTION, reported=True)]
 
 
 FhrResult: TypeAlias = Result[FhrSummary, FhrBeat]
@@ -271,9 +283,10 @@ def _warnings(
     if summary.signal_loss_fraction > _LOSS_WORTH_A_WARNING:
         yield f"No heartbeat was found in {summary.signal_loss_fraction:.0%} of the time."
     if doubtful_s > 0.5 * duration_s * (1 - summary.signal_loss_fraction):
-        yield (
+        yield Caveat(
             "The rate may be doubled or halved: the sound repeats about as well at half or twice "
-            "the period. Listen to it, or look at the plot."
+            "the period. Listen to it, or look at the plot.",
+            Code.DOUBLED_RATE,
         )
     if method == "wavelet":
         yield "The wavelet method takes each loud burst for a beat, so it can double the rate."

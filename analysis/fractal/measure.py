@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe, as_probe, refuse_picture
 from hemobench.core.progress import report
+from hemobench.core.quantity import CycleEnd, CycleStart, Quantity
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, choose_species
 
@@ -36,26 +37,26 @@ _LARGEST_RATE_CHANGE = 100
 class FractalMeasures:
     """All are pure numbers. `short_time_dimension` is the two-scale estimate."""
 
-    box_dimension: float | None = None
-    divider_dimension: float | None = None
-    short_time_dimension: float | None = None
-    lempel_ziv: float | None = None
-    approximate_entropy: float | None = None
+    box_dimension: Annotated[float | None, Quantity("Box dimension")] = None
+    divider_dimension: Annotated[float | None, Quantity("Divider dimension")] = None
+    short_time_dimension: Annotated[float | None, Quantity("Short-time dimension")] = None
+    lempel_ziv: Annotated[float | None, Quantity("Lempel-Ziv complexity")] = None
+    approximate_entropy: Annotated[float | None, Quantity("Approximate entropy")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class FractalBeat(FractalMeasures, Beat):
     """The measures of one whole cycle, from the onset of flow to the next."""
 
-    onset_s: float
-    next_onset_s: float | None
+    onset_s: CycleStart
+    next_onset_s: CycleEnd
 
 
 @dataclass(frozen=True, kw_only=True)
 class FractalSummary(FractalMeasures):
     """Medians over all frames and, under `cycles`, over the accepted whole cycles."""
 
-    cycles: FractalMeasures
+    cycles: Annotated[FractalMeasures, Quantity("Whole cycles")]
 
 
 FractalResult: TypeAlias = Result[FractalSummary, FractalBeat]

@@ -1,26 +1,5 @@
 """Pulmonary artery pressure, estimated from systolic time intervals."""
 
-from hemobench.analysis.pap.calibration import PapCalibration, calibrate_pap
-from hemobench.analysis.pap.estimate import estimate_pap
-from hemobench.analysis.pap.measure import analyse_pap
-from hemobench.analysis.pap.results import (
-    Estimate,
-    PapBeat,
-    PapResult,
-    PapSummary,
-    SystemicPressure,
-)
-from hemobench.analysis.pap.settings import PapSettings
+import lazy_loader
 
-__all__ = [
-    "Estimate",
-    "PapBeat",
-    "PapCalibration",
-    "PapResult",
-    "PapSettings",
-    "PapSummary",
-    "SystemicPressure",
-    "analyse_pap",
-    "calibrate_pap",
-    "estimate_pap",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

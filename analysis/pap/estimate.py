@@ -10,8 +10,6 @@ import numpy as np
 from hemobench.analysis.pap.calibration import PressureLine
 from hemobench.analysis.pap.formulas import FORMULAS, Formula, Inputs, Site, mouse_above_32_mmhg
 from hemobench.analysis.pap.results import (
-    ABOVE_SYSTEMIC,
-    CALIBRATED,
     CAUTION,
     Estimate,
     PapBeat,
@@ -23,6 +21,8 @@ from hemobench.analysis.pap.settings import PapSettings
 from hemobench.analysis.result import Result
 from hemobench.analysis.timing import TimingBeat, TimingResult, TimingSummary, summarise_timing
 from hemobench.core.arrays import Floats
+from hemobench.core.caveat import Caveat, Code, prefixed
+from hemobench.core.sites import AORTIC, PULMONARY
 from hemobench.core.species import Species, SpeciesLike, choose_species
 from hemobench.core.units import MMHG_PER_UNIT
 
@@ -51,14 +51,14 @@ def estimate_pap(
     measured_as = [result.parameters.get("species") for result in (pulmonary, aortic) if result]
     profile, notes = choose_species(species or next(filter(None, measured_as), None))
     settings = settings or PapSettings()
-    results = {"pulmonary": pulmonary, "aortic": aortic}
+    results = {PULMONARY: pulmonary, AORTIC: aortic}
     beats = {site: result.beats if result else () for site, result in results.items()}
     summaries = {site: summarise_timing(beats[site]) for site in results}
     in_hertz = all(summary.peak_m_s is None for summary in summaries.values())
     random = np.random.default_rng(0)
     inputs = Inputs(
-        _resampled(beats["pulmonary"], in_hertz, random),
-        _resampled(beats["aortic"], in_hertz, random),
+        _resampled(beats[PULMONARY], in_hertz, random),
+        _resampled(beats[AORTIC], in_hertz, random),
         systemic.systolic_mmhg if systemic else math.nan,
         systemic.mean_mmhg if systemic else math.nan,
         _or_nan(settings.tricuspid_m_s),
@@ -66,7 +66,9 @@ def estimate_pap(
     )
     chosen = FORMULAS[settings.formula_name]
     draws = _draws(chosen, inputs)
-    notes += [f"{site.capitalize()}: {w}" for site, r in results.items() if r for w in r.warnings]
+    notes += [
+        prefixed(site.capitalize(), w) for site, r in results.items() if r for w in r.warnings
+    ]
     if settings.calibration:
         lines = settings.calibration.pasp, settings.calibration.pamp
         notes += _calibration_notes(settings.calibration.species, profile, lines, draws)
@@ -80,8 +82,8 @@ def estimate_pap(
         draws, doubts = _against_systemic(draws, systemic, chosen)
         notes = doubts + notes
     pressures = _pressures(draws)
-    flow_l_min = _flow_l_min(summaries["pulmonary"], settings.diameter_mm)
-    pamp_mmhg, timing = pressures["pamp_mmhg"], summaries["pulmonary"]
+    flow_l_min = _flow_l_min(summaries[PULMONARY], settings.diameter_mm)
+    pamp_mmhg, timing = pressures["pamp_mmhg"], summaries[PULMONARY]
     screened = None
     if profile.name == "mouse" and timing.at_s and timing.at_over_et:
         screened = mouse_above_32_mmhg(timing.at_s, timing.at_over_et)
@@ -93,7 +95,7 @@ def estimate_pap(
         resistance_mmhg_min_l=pamp_mmhg / flow_l_min if pamp_mmhg and flow_l_min else None,
         mouse_above_32_mmhg=screened,
         pulmonary=timing,
-        aortic=summaries["aortic"],
+        aortic=summaries[AORTIC],
         estimates={name: _estimate(f, inputs, profile) for name, f in FORMULAS.items()},
     )
     return Result(
@@ -168,13 +170,13 @@ def _against_systemic(
     ratio = np.fmax(draws[0, 0] / systemic.systolic_mmhg, draws[1, 0] / systemic.mean_mmhg)
     if not _DOUBTFUL_OF_SYSTEMIC < ratio < math.inf:
         return draws, []
-    note = f"{ABOVE_SYSTEMIC} by a factor of {ratio:.1f}"
-    if not formula.compares_sites:
-        return draws, [f"{note}, which is rare."]
-    question = "Are the pulmonary and the aortic site swapped?"
-    if ratio > _IMPOSSIBLE_OF_SYSTEMIC:
-        return draws * np.nan, [f"{note}, so it is left out. {question}"]
-    return draws, [f"{note}, which is rare. {question}"]
+    verdict = "which is rare."
+    if formula.compares_sites:
+        if ratio > _IMPOSSIBLE_OF_SYSTEMIC:
+            draws, verdict = draws * np.nan, "so it is left out."
+        verdict += " Are the pulmonary and the aortic site swapped?"
+    text = f"The estimate is above the systemic pressure by a factor of {ratio:.1f}, {verdict}"
+    return draws, [Caveat(text, Code.ABOVE_SYSTEMIC)]
 
 
 def _pressures(draws: Floats) -> dict[str, Any]:
@@ -216,7 +218,8 @@ def _calibration_notes(
         if line is None:
             notes.append(f"The calibration does not cover {name}, so it is left out.")
             continue
-        notes.append(f"{CALIBRATED} {line.error_mmhg:.1f} mmHg for {name}.")
+        error = f"The calibration's RMS error in new subjects was {line.error_mmhg:.1f} mmHg"
+        notes.append(Caveat(f"{error} for {name}.", Code.STANDING))
         if not line.lowest_mmhg <= estimate <= line.highest_mmhg:
             notes.append(
                 f"The uncalibrated {name} of {estimate:.1f} mmHg lies outside the calibration's "
@@ -240,23 +243,26 @@ def _notes(
             return notes
         return [*notes, f"There is no estimate: the formula '{name}' needs {formula.needs}."]
     rates = summary.pulmonary.heart_rate_bpm, summary.aortic.heart_rate_bpm
-    if formula.compares_sites and rates[0] and rates[1]:  # noqa: SIM102
-        if not math.isclose(rates[0], rates[1], rel_tol=_RATE_TOLERANCE):
-            notes.append(
-                f"The heart rate was {rates[0]:.0f} a minute at the pulmonary artery and "
-                f"{rates[1]:.0f} at the aorta. That difference biases the estimate."
-            )
+    differ = rates[0] and rates[1] and not math.isclose(rates[0], rates[1], rel_tol=_RATE_TOLERANCE)
+    if formula.compares_sites and differ:
+        text = (
+            f"The heart rate was {rates[0]:.0f} a minute at the pulmonary artery and "
+            f"{rates[1]:.0f} at the aorta. That difference biases the estimate."
+        )
+        notes.append(Caveat(text, Code.RATES_DIFFER))
     if formula.uses_velocity and in_hertz:
         notes.append("The velocity ratio assumes the same carrier and beam angle at both sites.")
     if not settings.calibration:
         if species.name not in formula.species:
-            notes.append(
+            text = (
                 f"The formula '{name}' has not been validated for '{species.name}', only in "
                 f"{formula.population}."
             )
+            notes.append(Caveat(text, Code.UNTRIED_SPECIES))
         if species.name == "human" and formula.compares_sites:
             notes.append("In adults, this formula reads far too high.")
-        notes.append(f"{CAUTION} The formula '{name}' comes from {formula.population}.")
+        origin = f"The formula '{name}' comes from {formula.population}."
+        notes.append(Caveat(f"{CAUTION} {origin}", Code.STANDING))
     return notes
 
 

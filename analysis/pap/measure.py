@@ -1,21 +1,22 @@
 """Pulmonary artery pressure from a recording that knows where its probes were."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hemobench.analysis.doppler import DopplerSettings
 from hemobench.analysis.pap.estimate import estimate_pap
 from hemobench.analysis.pap.results import SIMULATED_CAUTION, PapResult, SystemicPressure
 from hemobench.analysis.pap.settings import PapSettings
-from hemobench.analysis.pressure import analyse_pressure
+from hemobench.analysis.pressure import PressureResult, analyse_pressure
 from hemobench.analysis.stages import pooled_stage_notes
-from hemobench.analysis.timing import analyse_timing, summarise_timing
+from hemobench.analysis.timing import TimingResult, analyse_timing, summarise_timing
 from hemobench.analysis.visits import pooled
+from hemobench.core.caveat import prefixed
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
+from hemobench.core.sites import OUTFLOWS, PULMONARY, SYSTEMIC
 from hemobench.core.species import Species, SpeciesLike, choose_species
-
-SITES = ("pulmonary", "aortic")
 
 
 def analyse_pap(
@@ -34,41 +35,63 @@ def analyse_pap(
     systemic pressure default to the recording's own. A pulmonary catheter is never read.
     """
     profile, notes = choose_species(species, recording.species)
-    notes += pooled_stage_notes(recording)
     if ecg is None:
         ecg = next(iter(recording.channels_with("ecg")), None)
-    timings = []
-    for site in SITES:
-        spans = [
+    timings = {
+        site: [
             analyse_timing(probe, ecg, profile, settings=doppler, series=series)
             for probe in recording.probes_at(site)
         ]
-        timings.append(pooled(spans, summarise_timing) if spans else None)
-        if not spans:
-            notes.append(f"No probe was on the {site} site in this span.")
+        for site in OUTFLOWS
+    }
     if systemic is None:
-        systemic = next(iter(recording.channels_with("pressure", "systemic")), None)
-    systemic, pressure_notes = systemic_pressure(systemic, profile)
-    result = estimate_pap(timings[0], timings[1], systemic, profile, settings)
+        systemic = next(iter(recording.channels_with("pressure", SYSTEMIC)), None)
+    measured = _measured(systemic, profile, ecg) if isinstance(systemic, Signal) else systemic
+    result = estimate_over(recording, profile, timings, measured, settings)
+    return replace(result, warnings=(*notes, *result.warnings))
+
+
+def estimate_over(
+    recording: Recording,
+    species: Species,
+    timings: Mapping[str, Sequence[TimingResult]],
+    systemic: SystemicPressure | PressureResult | None,
+    settings: PapSettings | None,
+) -> PapResult:
+    """From what has been measured in a recording: the visits to each outflow, and a pressure."""
+    notes = pooled_stage_notes(recording)
+    notes += [f"No probe was on the {s} site in this span." for s in OUTFLOWS if not timings[s]]
+    pulmonary, aortic = (
+        pooled(timings[site], summarise_timing) if timings[site] else None for site in OUTFLOWS
+    )
+    pressure, pressure_notes = systemic_pressure(systemic, species)
+    result = estimate_pap(pulmonary, aortic, pressure, species, settings)
     cautions = [SIMULATED_CAUTION] if recording.simulated else []
     return replace(result, warnings=(*notes, *pressure_notes, *result.warnings, *cautions))
 
 
+def _measured(channel: Signal, species: Species, ecg: Signal | None) -> PressureResult:
+    if channel.site == PULMONARY:
+        raise InputError(f"'{channel.name}' is the pulmonary catheter, not the systemic pressure.")
+    return analyse_pressure(channel, species, ecg=ecg)
+
+
 def systemic_pressure(
-    source: SystemicPressure | Signal | None, species: Species
+    source: SystemicPressure | Signal | PressureResult | None, species: Species
 ) -> tuple[SystemicPressure | None, list[str]]:
     """The pressure as given or as measured from a channel, with any warnings."""
     if source is None:
         return None, ["There is no systemic pressure. Give --systemic, such as 120/80."]
     if isinstance(source, SystemicPressure):
         return source, []
-    if source.site == "pulmonary":
-        raise InputError(f"'{source.name}' is the pulmonary catheter, not the systemic pressure.")
-    result = analyse_pressure(source, species)
-    notes = [f"Systemic pressure: {warning}" for warning in result.warnings]
+    result = _measured(source, species, None) if isinstance(source, Signal) else source
+    notes = [prefixed("Systemic pressure", warning) for warning in result.warnings]
     systolic, mean = result.summary.systolic_mmhg, result.summary.mean_mmhg
     if systolic is None or mean is None:
-        return None, [*notes, f"'{source.name}' gave no systemic pressure. Give --systemic."]
+        return None, [
+            *notes,
+            f"'{result.parameters['channel']}' gave no systemic pressure. Give --systemic.",
+        ]
     try:
         return SystemicPressure(systolic, mean), notes
     except InputError as error:

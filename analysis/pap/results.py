@@ -3,23 +3,40 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
 from hemobench.analysis.result import Result
 from hemobench.analysis.timing import TimingBeat, TimingSummary
+from hemobench.core.caveat import Caveat, Code
 from hemobench.core.errors import InputError
+from hemobench.core.quantity import MMHG, Quantity, Unit
 
 CAUTION = (
     "This is an estimate from a formula, not a measured pressure. Calibrate it against a catheter "
     "in your own subjects."
 )
-ABOVE_SYSTEMIC = "The estimate is above the systemic pressure"
-CALIBRATED = "The calibration's RMS error in new subjects was"
-SIMULATED_CAUTION = (
+SIMULATED_CAUTION = Caveat(
     "The subject is simulated, with intervals chosen to fit the formula: this checks the measuring "
-    "chain, not the formula."
+    "chain, not the formula.",
+    Code.STANDING,
 )
 _HIGHEST_MMHG = 400
+_DOUBTS = (Code.ABOVE_SYSTEMIC, Code.CLOCKS, Code.UNTRIED_SPECIES, Code.RATES_DIFFER)
+
+Pasp: TypeAlias = Annotated[
+    float | None,
+    Quantity("Estimated PASP", MMHG, short="PASP est.", headline=True, doubted_by=_DOUBTS),
+]
+Pamp: TypeAlias = Annotated[
+    float | None,
+    Quantity("Estimated PAMP", MMHG, short="PAMP est.", reported=True, doubted_by=_DOUBTS),
+]
+PaspInterval: TypeAlias = Annotated[
+    tuple[float, float] | None, Quantity("PASP, 95 % interval", MMHG)
+]
+PampInterval: TypeAlias = Annotated[
+    tuple[float, float] | None, Quantity("PAMP, 95 % interval", MMHG)
+]
 
 
 @dataclass(frozen=True)
@@ -44,39 +61,41 @@ class SystemicPressure:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class PapBeat(TimingBeat):
-    site: str
+    site: Annotated[str, Quantity("Site")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """One formula's pressures. The 95 % intervals cover beat-to-beat scatter and nothing else."""
 
-    pasp_mmhg: float | None
-    pamp_mmhg: float | None
-    pasp_ci_mmhg: tuple[float, float] | None
-    pamp_ci_mmhg: tuple[float, float] | None
-    equation: str
-    population: str
-    fits_species: bool
+    pasp_mmhg: Pasp
+    pamp_mmhg: Pamp
+    pasp_ci_mmhg: PaspInterval
+    pamp_ci_mmhg: PampInterval
+    equation: Annotated[str, Quantity("Equation")]
+    population: Annotated[str, Quantity("Tried in")]
+    fits_species: Annotated[bool, Quantity("Fits the species")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class PapSummary:
     """The chosen formula's pressures, calibrated if asked. `estimates` has all, uncalibrated."""
 
-    pasp_mmhg: float | None
-    pamp_mmhg: float | None
-    pasp_ci_mmhg: tuple[float, float] | None
-    pamp_ci_mmhg: tuple[float, float] | None
-    systemic_systolic_mmhg: float | None
-    systemic_mean_mmhg: float | None
-    flow_l_min: float | None
-    resistance_mmhg_min_l: float | None
+    pasp_mmhg: Pasp
+    pamp_mmhg: Pamp
+    pasp_ci_mmhg: PaspInterval
+    pamp_ci_mmhg: PampInterval
+    systemic_systolic_mmhg: Annotated[float | None, Quantity("Systemic systolic", MMHG)]
+    systemic_mean_mmhg: Annotated[float | None, Quantity("Systemic mean", MMHG)]
+    flow_l_min: Annotated[float | None, Quantity("Pulmonary flow", Unit("L/min", "_l_min"))]
+    resistance_mmhg_min_l: Annotated[
+        float | None, Quantity("Total pulmonary resistance", Unit("mmHg min/L", "_mmhg_min_l"))
+    ]
     """Total pulmonary resistance, in Wood units."""
-    mouse_above_32_mmhg: bool | None
-    pulmonary: TimingSummary
-    aortic: TimingSummary
-    estimates: Mapping[str, Estimate]
+    mouse_above_32_mmhg: Annotated[bool | None, Quantity("Above 32 mmHg, by the rule for mice")]
+    pulmonary: Annotated[TimingSummary, Quantity("Pulmonary")]
+    aortic: Annotated[TimingSummary, Quantity("Aortic")]
+    estimates: Annotated[Mapping[str, Estimate], Quantity("Formula")]
 
 
 PapResult: TypeAlias = Result[PapSummary, PapBeat]

@@ -13,6 +13,7 @@ from hemobench.analysis.placental.solve import solve
 from hemobench.analysis.result import Result, timing_warnings
 from hemobench.analysis.velocity import Velocity, velocity_of
 from hemobench.core.arrays import Floats
+from hemobench.core.caveat import Code, without_code
 from hemobench.core.errors import InputError
 from hemobench.core.placenta import FetalSource, UmbilicalArtery
 from hemobench.core.probe import Probe
@@ -52,7 +53,7 @@ def analyse_placental(
         frame_s = min(_LONGER_FRAME * profile.spectrogram_frame_s, profile.ejection_time_s / 4)
         settings = replace(settings, frame_s=frame_s)
     sites = [velocity_of(probe, profile, "max", settings) for probe in probes]
-    notes = [note for site in sites for note in site.warnings if "elocities" not in note]
+    notes = [note for site in sites for note in without_code(site.warnings, Code.VELOCITIES)]
     simultaneous = one_timeline and _simultaneous(probes, profile, notes)
     spans_s = [_accepted_spans(sites[0] if simultaneous else site) for site in sites]
     cycles = [resample_cycles(v.signal, *s.T) for v, s in zip(sites, spans_s, strict=True)]

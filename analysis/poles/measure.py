@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from hemobench.analysis.velocity import Velocity, velocity_of
 from hemobench.core.arrays import Complexes, Floats
 from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe, as_probe, refuse_picture
+from hemobench.core.quantity import COUNT, CycleEnd, CycleStart, Quantity
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, choose_species
 
@@ -39,19 +40,19 @@ _LEAST_COVERED = 0.5
 class PolesBeat(PoleFeatures, Beat):
     """One cycle, from the onset of flow to the next."""
 
-    start_s: float
-    end_s: float | None
+    start_s: CycleStart
+    end_s: CycleEnd
 
 
 @dataclass(frozen=True, kw_only=True)
 class PolesSummary(PoleFeatures):
     """The features of the poles of all frames together."""
 
-    frames: int
-    largest_radius: float | None
-    velocity_model: VelocityModel
-    discriminant_score: float | None = None
-    nearer_group: str | None = None
+    frames: Annotated[int, Quantity("Frames", COUNT)]
+    largest_radius: Annotated[float | None, Quantity("Largest radius")]
+    velocity_model: Annotated[VelocityModel, Quantity("Velocity model")]
+    discriminant_score: Annotated[float | None, Quantity("Discriminant score")] = None
+    nearer_group: Annotated[str | None, Quantity("Nearer group")] = None
     """Which of the discriminant's two groups the features lie nearer to. Not a diagnosis."""
 
 

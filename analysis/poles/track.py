@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hemobench.core.arrays import Complexes, Floats
+from hemobench.core.quantity import Quantity, Unit
 from hemobench.core.signal import Signal
 
 ORDER = 3
@@ -25,15 +26,17 @@ _LARGEST_RADIUS = 1 - 1e-9
 class PoleFeatures:
     """Where poles gather, and how widely they scatter. None if few frames have such poles."""
 
-    r_p: float | None = None
+    r_p: Annotated[float | None, Quantity("Radius of the complex poles (r_p)")] = None
     """The radius of the centroid of the complex poles in the upper half plane."""
-    phi_p_rad: float | None = None
+    phi_p_rad: Annotated[
+        float | None, Quantity("Angle of the complex poles (phi_p)", Unit("rad", "_rad"))
+    ] = None
     """The angle of that centroid."""
-    v_p: float | None = None
+    v_p: Annotated[float | None, Quantity("Scatter of the complex poles (v_p)")] = None
     """The RMS distance of those poles from it."""
-    r_r: float | None = None
+    r_r: Annotated[float | None, Quantity("Centre of the real poles (r_r)")] = None
     """The centroid of the real poles."""
-    v_r: float | None = None
+    v_r: Annotated[float | None, Quantity("Scatter of the real poles (v_r)")] = None
     """Their RMS distance from it."""
 
 

@@ -1,12 +1,14 @@
 """Skidmore and Woodcock's (1980) third-order model of one cycle of mean velocity."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from hemobench.analysis.harmonics import harmonics, waveform
 from hemobench.core.arrays import Complexes, Floats
 from hemobench.core.errors import InputError
+from hemobench.core.quantity import FRACTION, HERTZ, Quantity
 
 _HARMONICS = 10
 _MIN_EXPLAINED = 0.9
@@ -24,12 +26,12 @@ _AT_LIMIT = 0.01
 class VelocityModel:
     """The terms of 1 / ((s² + 2 δ ω s + ω²)(s + γ)). None where the cycle leaves one open."""
 
-    damping: float | None = None
-    natural_frequency_hz: float | None = None
+    damping: Annotated[float | None, Quantity("Damping")] = None
+    natural_frequency_hz: Annotated[float | None, Quantity("Natural frequency", HERTZ)] = None
     """ω / 2π."""
-    real_pole_hz: float | None = None
+    real_pole_hz: Annotated[float | None, Quantity("Real pole", HERTZ)] = None
     """γ / 2π."""
-    explained_fraction: float | None = None
+    explained_fraction: Annotated[float | None, Quantity("Explained", FRACTION)] = None
     """The part of the pulse's power, over ten harmonics, that the model accounts for."""
 
 

@@ -1,6 +1,5 @@
 """Systolic, diastolic and mean pressure and dP/dt, beat by beat."""
 
-from hemobench.analysis.pressure.measure import analyse_pressure
-from hemobench.analysis.pressure.results import PressureBeat, PressureResult, PressureSummary
+import lazy_loader
 
-__all__ = ["PressureBeat", "PressureResult", "PressureSummary", "analyse_pressure"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

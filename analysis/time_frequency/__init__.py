@@ -1,17 +1,5 @@
 """Six time-frequency distributions of Doppler sound, and how they compare."""
 
-from hemobench.analysis.time_frequency.distributions import TimeFrequencyMethod
-from hemobench.analysis.time_frequency.measure import (
-    Distribution,
-    MethodFigures,
-    TimeFrequencyResult,
-    analyse_time_frequency,
-)
+import lazy_loader
 
-__all__ = [
-    "Distribution",
-    "MethodFigures",
-    "TimeFrequencyMethod",
-    "TimeFrequencyResult",
-    "analyse_time_frequency",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from hemobench.analysis.time_frequency.merit import merit_of
 from hemobench.core.arrays import Complexes, Floats
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe, as_probe, refuse_picture
+from hemobench.core.quantity import FRACTION, HERTZ, Quantity, Unit
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, choose_species
 
@@ -26,6 +28,7 @@ _MOST_SAMPLES_LINEAR = 1 << 20
 _MOST_SAMPLES_QUADRATIC = 1 << 15
 _WINDOW_SAMPLES = (32, 2048)
 _TIME_POINTS = 400
+_FINE_MS = Unit("ms", factor=1000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +50,18 @@ class Distribution:
 class MethodFigures:
     """The first three come from test sounds at this window length; the rest from this span."""
 
-    tone_width_hz: float
-    click_width_s: float
-    cross_term_ratio: float
-    negative_fraction: float | None = None
-    cpu_time_s: float | None = None
+    tone_width_hz: Annotated[float, Quantity("Width of a tone", HERTZ)]
+    click_width_s: Annotated[float, Quantity("Width of a click", _FINE_MS)]
+    cross_term_ratio: Annotated[float, Quantity("Cross terms")]
+    negative_fraction: Annotated[float | None, Quantity("Negative", FRACTION)] = None
+    cpu_time_s: Annotated[float | None, Quantity("Processor time", _FINE_MS)] = None
+
+
+FiguresByMethod: TypeAlias = Mapping[str, MethodFigures]
 
 
 @dataclass(frozen=True, kw_only=True)
-class TimeFrequencyResult(Result[Mapping[str, MethodFigures], Beat]):
+class TimeFrequencyResult(Result[FiguresByMethod, Beat]):
     """`summary` and `distributions` are keyed by method. The latter is too large for JSON."""
 
     distributions: Mapping[str, Distribution] = field(default_factory=dict, repr=False)

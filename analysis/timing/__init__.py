@@ -1,11 +1,5 @@
 """Systolic time intervals from an outflow's Doppler signal and the ECG."""
 
-from hemobench.analysis.timing.measure import analyse_timing
-from hemobench.analysis.timing.results import (
-    TimingBeat,
-    TimingResult,
-    TimingSummary,
-    summarise_timing,
-)
+import lazy_loader
 
-__all__ = ["TimingBeat", "TimingResult", "TimingSummary", "analyse_timing", "summarise_timing"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,10 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
-from hemobench.analysis.doppler.results import commonest, giving_the_rate
+from hemobench.analysis.doppler.results import Notch, Vti, commonest, giving_the_rate
 from hemobench.analysis.result import Beat, Result, median
+from hemobench.core.caveat import Code
+from hemobench.core.quantity import (
+    CM_PER_SECOND,
+    KILOHERTZ,
+    MILLISECONDS,
+    HeartRate,
+    Landmark,
+    Quantity,
+    Unit,
+)
+
+Pep: TypeAlias = Annotated[
+    float | None, Quantity("PEP", MILLISECONDS, headline=True, doubted_by=(Code.CLOCKS,))
+]
+At: TypeAlias = Annotated[float | None, Quantity("AT", MILLISECONDS, headline=True)]
+Et: TypeAlias = Annotated[float | None, Quantity("ET", MILLISECONDS, headline=True)]
+PeakShift: TypeAlias = Annotated[float | None, Quantity("Peak", KILOHERTZ)]
+Peak: TypeAlias = Annotated[float | None, Quantity("Peak", CM_PER_SECOND)]
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -16,18 +34,20 @@ class TimingBeat(Beat):
     `cycle_s` is the time since the previous beat, and `vti_m` covers the ejection.
     """
 
-    qrs_onset_s: float | None = None
-    onset_s: float | None = None
-    peak_s: float | None = None
-    end_s: float | None = None
-    pep_s: float | None = field(init=False)
-    at_s: float | None = field(init=False)
-    et_s: float | None = field(init=False)
-    cycle_s: float | None = None
-    peak_hz: float | None = None
-    peak_m_s: float | None = None
-    vti_m: float | None = None
-    notch: bool | None = None
+    qrs_onset_s: Annotated[float | None, Landmark("QRS onset", "qrs", charted=False)] = None
+    onset_s: Annotated[
+        float | None, Landmark("Onset of flow", "onset", dates_beat=True, movable=True)
+    ] = None
+    peak_s: Annotated[float | None, Landmark("Peak of flow", "peak", movable=True)] = None
+    end_s: Annotated[float | None, Landmark("End of flow", "end", movable=True)] = None
+    pep_s: Pep = field(init=False)
+    at_s: At = field(init=False)
+    et_s: Et = field(init=False)
+    cycle_s: Annotated[float | None, Quantity("Cycle", MILLISECONDS)] = None
+    peak_hz: PeakShift = None
+    peak_m_s: Peak = None
+    vti_m: Vti = None
+    notch: Notch = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pep_s", _interval(self.qrs_onset_s, self.onset_s))
@@ -39,16 +59,18 @@ class TimingBeat(Beat):
 class TimingSummary:
     """Medians over the accepted beats. `notch` is what most of them show."""
 
-    pep_s: float | None
-    at_s: float | None
-    et_s: float | None
-    at_over_et: float | None
-    pep_over_et: float | None
-    heart_rate_bpm: float | None
-    peak_hz: float | None
-    peak_m_s: float | None
-    vti_m: float | None
-    notch: bool | None
+    pep_s: Pep
+    at_s: At
+    et_s: Et
+    at_over_et: Annotated[float | None, Quantity("AT/ET", Unit(decimals=3))]
+    pep_over_et: Annotated[
+        float | None, Quantity("PEP/ET", Unit(decimals=3), doubted_by=(Code.CLOCKS,))
+    ]
+    heart_rate_bpm: HeartRate
+    peak_hz: PeakShift
+    peak_m_s: Peak
+    vti_m: Vti
+    notch: Notch
 
 
 TimingResult: TypeAlias = Result[TimingSummary, TimingBeat]

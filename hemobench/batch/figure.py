@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from hemobench.analysis.catalogue import find_kind
 from hemobench.analysis.figures import PALETTE, literal, new_figure
+from hemobench.analysis.kind import in_unit_of
 from hemobench.batch.rows import DETAIL, Row
-from hemobench.cli.analyse.keys import split_unit
 from hemobench.core.errors import InputError, suggest
+from hemobench.core.quantity import Quantity, quantity_at
 
 _MARKERS = "os^Dv"
 _MOST_GROUPS = len(PALETTE) * len(_MARKERS)
@@ -53,16 +55,25 @@ def draw_study(
             warnings.append(f"The plot: {note}.")
         if not {x, group} & {"stage", "span"} and len({row["stage"] for row in shown}) > 1:
             warnings.append("The plot mixes stages. Give --by stage, or choose one with --stage.")
-        _draw_panel(
-            axes, [(r[x], r[y], r[group] if group else None) for r in shown], categories, groups
-        )
-        axes.set_xlabel(_label(x))
-        axes.set_ylabel(_label(name))
+        across, upward = _quantity(own, x), _quantity(own, y)
+        points = [
+            (
+                row[x] * across.unit.factor if across.unit.factor != 1 else row[x],
+                row[y] * upward.unit.factor,
+                row[group] if group else None,
+            )
+            for row in shown
+        ]
+        _draw_panel(axes, points, categories, groups)
+        axes.set_xlabel(literal(across.axis))
+        axes.set_ylabel(literal(_with_channel(upward.axis, own)))
     if group:
         # Labels are handed over, because matplotlib would drop one that starts with "_".
         handles = [Line2D([], [], linestyle="", **_style(k)) for k in range(len(groups))]
         labels = [_text(level) for level in groups]
-        legend = figure.legend(handles, labels, title=_label(group), loc="outside right center")
+        legend = figure.legend(
+            handles, labels, title=literal(_short(group)), loc="outside right center"
+        )
         legend.set_frame_on(False)
     return figure, list(dict.fromkeys(warnings))
 
@@ -192,9 +203,20 @@ def _style(number: int) -> dict[str, Any]:
     return {"color": color, "marker": marker, "markersize": 5.5}
 
 
-def _label(column: str) -> str:
-    name, unit = split_unit(_short(column))
-    return literal(f"{name} ({unit})" if unit else name)
+def _quantity(rows: Sequence[Row], column: str) -> Quantity:
+    """Of a result, as its kind declares it. Any other column goes by its own name."""
+    kind = find_kind(rows[0]["analysis"])
+    declared = quantity_at(kind.summary_type, column.removeprefix("summary."))
+    units = {unit for row in rows if (unit := row.get("parameters.unit"))}
+    return in_unit_of(declared or Quantity(_short(column)), " or ".join(sorted(units)))
+
+
+def _with_channel(label: str, rows: Sequence[Row]) -> str:
+    """If all the rows are of one channel or site."""
+    for column in ("parameters.channel", "parameters.site"):
+        if len(names := {row.get(column) for row in rows if not row["error"]}) == 1 and all(names):
+            return f"{names.pop()}: {label}"
+    return label
 
 
 def _text(level: Any) -> str:

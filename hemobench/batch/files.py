@@ -152,7 +152,7 @@ def _is_our_table(path: Path) -> bool:
     # A report's tables lie beside its page, as dog-stages.csv does beside dog.html.
     page = path.with_name(f"{path.stem.rpartition('-')[0]}.html")
     if page.is_file():
-        from hemobench.analysis.report.writing import table_paths
+        from hemobench.report.writing import table_paths
 
         if path in table_paths(page).values():
             return True

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hemobench.analysis.catalogue import find_kind
 from hemobench.batch.analysis import Analysis
-from hemobench.cli.analyse.calling import group_from, measure_file
-from hemobench.cli.options import Reading, Span
 from hemobench.core.errors import HemobenchError
+from hemobench.core.flags import group_from
 from hemobench.core.recording import Recording
 from hemobench.core.version import VERSION
+from hemobench.measuring import ReadOptions, SpanOptions, measuring
 
 # Made of JSON's types alone: "subject", "simulated" and "spans", each with a result or an "error".
 Outcome = dict[str, Any]
@@ -38,7 +39,7 @@ def run_job(job: Job) -> Outcome:
             "Install the same version on both."
         )
     try:
-        with group_from(Reading, job.analysis.options).open(job.path) as recording:
+        with group_from(ReadOptions, job.analysis.options).open(job.path) as recording:
             spans = _measure_spans(job, recording)
             details = {"subject": plain(recording.subject), "simulated": recording.simulated}
             outcome: Outcome = json.loads(json.dumps(details | {"spans": spans}))
@@ -48,8 +49,8 @@ def run_job(job: Job) -> Outcome:
 
 
 def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
-    asked = group_from(Span, job.analysis.options)
-    if job.stages and asked == Span() and (stages := _stages(recording)):
+    asked = group_from(SpanOptions, job.analysis.options)
+    if job.stages and asked == SpanOptions() and (stages := _stages(recording)):
         return [
             stage | _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, None)
             for stage in stages
@@ -57,7 +58,7 @@ def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
     first_s = min((channel.start_s for channel in recording.channels if len(channel)), default=0.0)
     last_s = recording.duration_s
     place = {
-        "covers": "recording" if asked == Span() else "span",
+        "covers": "recording" if asked == SpanOptions() else "span",
         "start_s": first_s if asked.start is None else max(first_s, asked.start),
         "end_s": last_s if asked.end is None else min(last_s, asked.end),
     }
@@ -68,7 +69,7 @@ def _stages(recording: Recording) -> list[dict[str, Any]]:
     # The report is slow to import, and other systems' files have no stages.
     if not any(event.data for event in recording.events):
         return []
-    from hemobench.analysis.report.spans import spans_to_measure
+    from hemobench.report.spans import spans_to_measure
 
     spans = spans_to_measure(recording)
     return [vars(span) | {"span": span.name} for span in spans if span.covers != "recording"]
@@ -76,7 +77,9 @@ def _stages(recording: Recording) -> list[dict[str, Any]]:
 
 def _measure(job: Job, span: dict[str, float], opened: Recording | None) -> dict[str, Any]:
     try:
-        result = measure_file(job.analysis.kind, job.path, job.analysis.options | span, opened)
+        kind, options = find_kind(job.analysis.kind), job.analysis.options | span
+        with measuring(kind, job.path, options, opened=opened) as measured:
+            result = measured.result
     except Exception as error:
         return {"error": _cause(error)}
     return replace(result, series={}).to_dict()

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hemobench.analysis.result import flatten
 from hemobench.batch.job import Outcome
-from hemobench.cli.analyse.keys import flatten
 
 Row = dict[str, Any]
 
@@ -18,7 +18,7 @@ _OURS = {"file", "subject", *_PLACE, *_COUNTS, *_REMARKS}
 
 
 @dataclass(frozen=True)
-class Source:
+class Labels:
     """What labels a job's rows. `details` are those of the user's table."""
 
     file: str

@@ -8,16 +8,17 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-from hemobench.batch.analysis import Analysis, named_files
+from hemobench.analysis.catalogue import find_kind
+from hemobench.batch.analysis import Analysis, named_files, options_of_kind
 from hemobench.batch.cache import Cache, fingerprint
 from hemobench.batch.cluster import run_on_cluster
 from hemobench.batch.files import find_recordings, main_file
 from hemobench.batch.job import Job, Outcome, failure, run_job
-from hemobench.batch.rows import Row, Source, aligned
+from hemobench.batch.rows import Labels, Row, aligned
 from hemobench.batch.study import BadFile, Study
 from hemobench.batch.subjects import Subjects, read_subjects
-from hemobench.cli.analyse.calling import check_options, flags_of
 from hemobench.core.errors import HemobenchError, InputError, suggest
+from hemobench.core.flags import group_from
 from hemobench.core.progress import report, watching
 from hemobench.core.species import load_species
 from hemobench.core.version import VERSION
@@ -27,7 +28,7 @@ from hemobench.core.version import VERSION
 class _Task:
     """An outcome that is in the cache is not held, for a study's beats may not fit in memory."""
 
-    source: Source
+    source: Labels
     job: Job
     state: str = ""
     held: Outcome | None = None
@@ -99,15 +100,17 @@ def _check(analyses: Sequence[Analysis], per_file: Mapping[str, str], *, has_tab
         raise InputError("Give one or more analyses, each of another kind.")
     if per_file and not has_table:
         raise InputError("--per-file takes its values from a table. Give it with --subjects.")
-    flags = [name for kind in kinds for name in flags_of(kind)]
+    flags = [name for kind in kinds for name in options_of_kind(kind)]
     for option in per_file.keys() - set(flags):
         hint = suggest(option, [flag.replace("_", "-") for flag in flags])
         raise InputError(f"--per-file: there is no option '{option.replace('_', '-')}'. {hint}")
     for analysis in analyses:
-        if "pulmonary" in analysis.options:
-            raise InputError("In a batch each file has its own sites. Give --per-file aortic.")
+        kind = find_kind(analysis.kind)
+        if kind.in_files and kind.in_files.options[0] in analysis.options:
+            other = kind.in_files.options[1]
+            raise InputError(f"In a batch each file has its own sites. Give --per-file {other}.")
         load_species(analysis.options.get("species", "human"))
-        check_options(analysis.kind, analysis.options)
+        group_from(kind.options, analysis.options).check()
 
 
 def _plan(
@@ -121,7 +124,7 @@ def _plan(
                 own = subjects.analysis_of(row, analysis) if subjects else analysis
             except InputError as error:
                 own, held = analysis, failure(str(error))
-            source = Source(file.as_posix(), own.kind, subjects.details(row) if subjects else {})
+            source = Labels(file.as_posix(), own.kind, subjects.details(row) if subjects else {})
             tasks.append(_Task(source, Job(file.absolute(), own, stages, VERSION), held=held))
             partners |= {main_file(path).resolve() for path in named_files(own)} - {file.resolve()}
     # A second site's file is measured with the first, unless it has a row of its own.

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.acquisition.formats.columns import Column, Columns, is_heading, read_columns
-from hemobench.batch.analysis import Analysis, types_of
+from hemobench.batch.analysis import Analysis, options_of_kind
 from hemobench.batch.files import main_file
-from hemobench.cli.analyse.calling import flags_of
 from hemobench.core.errors import InputError
 
 _FILE_HEADINGS = ("file", "filename", "recording", "record", "path")
@@ -94,14 +93,14 @@ class Subjects:
 
     def analysis_of(self, row: int | None, analysis: Analysis) -> Analysis:
         """With the row's own options. An empty cell leaves the common value."""
-        wanted = {o: c for o, c in self._per_file.items() if o in flags_of(analysis.kind)}
+        wanted = {o: c for o, c in self._per_file.items() if o in options_of_kind(analysis.kind)}
         if not wanted:
             return analysis
         if row is None:
             raise InputError(f"It has no row in {self._table.path}, which --per-file needs.")
         own: dict[str, Any] = {}
         for option, column in wanted.items():
-            types, cell = types_of(analysis.kind, option), column.cells[row]
+            types, cell = options_of_kind(analysis.kind)[option].types, column.cells[row]
             if float in types:
                 if not math.isnan(number := float(column.numbers[row])):
                     own[option] = number

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from hemobench.cli import analyse
 from hemobench.cli.copies import minding_copies
 from hemobench.core.version import VERSION
 
@@ -17,11 +18,6 @@ _PANELS = {
     "Measure": ("replay", "analyse", "report", "batch", "biometry"),
     "Files": ("info", "convert", "verify", "recover"),
     "Simulate": ("simulate", "twins"),
-}
-_KINDS = {
-    "Beats": ("ecg", "pressure", "doppler", "timing", "fhr"),
-    "Estimates": ("pap", "dual-beam", "cerebral", "placental"),
-    "Sound": ("time-frequency", "poles", "fractal"),
 }
 _CALIBRATIONS = {"A rig": ("pressure", "delay"), "An analysis": ("pap", "dual-beam", "poles")}
 
@@ -78,9 +74,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_analyse = typer.Typer(
-    cls=_arranged(_KINDS), no_args_is_help=True, help="Measure one or more files."
-)
 _calibrate = typer.Typer(
     cls=_arranged(_CALIBRATIONS),
     no_args_is_help=True,
@@ -92,6 +85,6 @@ _biometry = typer.Typer(
 
 _gather("hemobench.cli.commands", app)
 app.add_typer(_gather("hemobench.cli.biometry", _biometry), name="biometry")
-app.add_typer(_gather("hemobench.cli.analyse.kinds", _analyse), name="analyse")
-app.add_typer(_analyse, name="analyze", hidden=True)
+app.add_typer(analyse.command, name="analyse")
+app.add_typer(analyse.command, name="analyze", hidden=True)
 app.add_typer(_gather("hemobench.cli.calibrate", _calibrate), name="calibrate")

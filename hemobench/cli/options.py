@@ -2,15 +2,17 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, is_dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from hemobench.core.recording import Recording
+from hemobench.analysis.inputs import Options
+from hemobench.core.flags import Option, group_from, options_of
+
+_BY_NAME = inspect.Parameter.KEYWORD_ONLY
 
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON, one object a line.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing files.")]
@@ -26,86 +28,54 @@ SubjectDetails = Annotated[
     typer.Option("--subject", metavar="KEY=VALUE", help="A detail of the subject. Repeatable."),
 ]
 RigName = Annotated[str, typer.Argument(metavar="RIG", help="A shipped rig's name, or a file.")]
+SpeciesName = Annotated[str | None, typer.Option(help=options_of(Options)["species"].flag.help)]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Any readable files.")]
+
+
+def parameter_for(option: Option) -> inspect.Parameter:
+    """An option that was declared without Typer, as Typer takes it."""
+    flag = option.flag
+    names = [f"--{option.name.replace('_', '-')}"] if flag.is_switch else []
+    described = typer.Option(
+        *names, help=flag.help, metavar=flag.metavar, rich_help_panel=flag.panel
+    )
+    annotation = Annotated[option.type, described]  # type: ignore[name-defined]
+    return inspect.Parameter(option.name, _BY_NAME, default=option.default, annotation=annotation)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Lets a command take a dataclass, whose fields become its arguments and options."""
+    """Lets a command take a dataclass of options, whose fields become its flags."""
     parameters = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
     }
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [
-        member.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in parameters.items()
-        for member in (members[name].values() if name in groups else [parameter])
-    ]
+    flat: list[inspect.Parameter] = []
+    for name, parameter in parameters.items():
+        flat += (
+            map(parameter_for, options_of(groups[name]).values()) if name in groups else [parameter]
+        )
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        built = {
-            name: group(**{member: values.pop(member) for member in members[name]})
-            for name, group in groups.items()
-        }
-        command(**values, **built)
+        built = {name: group_from(group, values) for name, group in groups.items()}
+        command(**{name: built.get(name, values.get(name)) for name in parameters})
 
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return _taking(flat, run)
+
+
+def built_command(
+    name: str, help: str, parameters: Sequence[inspect.Parameter], run: Callable[..., None]
+) -> Any:
+    """A command whose flags are known only when it is asked for."""
+    app = typer.Typer(add_completion=False)
+    app.command(name, help=help)(_taking(parameters, run))
+    return typer.main.get_command(app)
+
+
+def _taking(
+    parameters: Sequence[inspect.Parameter], run: Callable[..., None]
+) -> Callable[..., None]:
+    by_name = [parameter.replace(kind=_BY_NAME) for parameter in parameters]
+    run.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-_READING = "Reading the file"
-
-
-def _reading(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel=_READING)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What a file may leave open."""
-
-    rate_hz: Annotated[
-        float | None,
-        typer.Option(help="Sample rate, for a table without one.", rich_help_panel=_READING),
-    ] = None
-    time_column: Annotated[str | None, _reading("A table's column of times.", "COLUMN")] = None
-    time_unit: Annotated[str | None, _reading("Its unit: s, ms, us, ns, min or h.", "UNIT")] = None
-    decimal: Annotated[str | None, _reading("The decimal mark: point or comma.", "MARK")] = None
-    encoding: Annotated[str | None, _reading("A code page, such as cp1250.", "NAME")] = None
-    axes: Annotated[Path | None, _reading("A picture's scale.", "FILE")] = None
-    tick_m_s: Annotated[
-        float | None, _reading("Or the smallest step between its velocity ticks.", "M/S")
-    ] = None
-    tick_s: Annotated[float | None, _reading("With that between its time ticks.", "S")] = None
-    edits: Annotated[
-        bool, typer.Option(help="Apply the edits made in replay.", rich_help_panel=_READING)
-    ] = True
-
-    def open(self, path: Path) -> "Recording":
-        from hemobench.acquisition.formats import open_recording
-
-        return open_recording(path, **asdict(self))
-
-
-@dataclass(frozen=True)
-class Span:
-    """The part of a recording to use."""
-
-    start: Annotated[
-        float | None, typer.Option(help="Start, in seconds.", rich_help_panel=_READING)
-    ] = None
-    end: Annotated[
-        float | None, typer.Option(help="End, in seconds.", rich_help_panel=_READING)
-    ] = None
-
-    def of(self, recording: "Recording") -> "Recording":
-        from hemobench.core.errors import InputError
-
-        if self.start is None and self.end is None:
-            return recording
-        if self.end is not None and not self.end > (self.start or 0):
-            raise InputError(f"--end must come after {self.start or 0:g} s.")
-        if self.start is not None and not self.start < recording.duration_s:
-            raise InputError(f"--start lies past the end, at {recording.duration_s:g} s.")
-        return recording.between(self.start, self.end)

@@ -55,12 +55,18 @@ def print_error(text: str) -> None:
     print_status(f"Error: {text}", "red")
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
-    """Columns of numbers are set to the right, and None shows as a dash."""
+def print_table(
+    headings: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    title: str = "",
+    *,
+    right: Sequence[int] = (),
+) -> None:
+    """Columns of numbers, and those in `right`, are set to the right, and None shows as a dash."""
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for column, heading in enumerate(headings):
-        is_text = all(isinstance(row[column], str) for row in rows)
+        is_text = column not in right and all(isinstance(row[column], str) for row in rows)
         table.add_column(_literal(heading), justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*(_literal(format_value(value)) for value in row))

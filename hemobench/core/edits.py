@@ -7,7 +7,7 @@ and not beat numbers, and so hold for any span and any method.
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-Landmark = Literal["qrs_onset_s", "r_s", "onset_s", "peak_s", "end_s"]
+LandmarkName = Literal["qrs_onset_s", "r_s", "onset_s", "peak_s", "end_s"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Move:
 
     channel: str
     beat_s: float
-    landmark: Landmark
+    landmark: LandmarkName
     time_s: float
     kind: Literal["move"] = "move"
 

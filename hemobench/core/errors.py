@@ -49,3 +49,7 @@ def suggest(name: str, valid_names: Iterable[str]) -> str:
     choices = f"Choose from: {', '.join(by_folded.values())}."
     nearest = get_close_matches(name[:_COMPARED_LENGTH].casefold(), by_folded, n=1, cutoff=0.5)
     return f"Did you mean '{by_folded[nearest[0]]}'? {choices}" if nearest else choices
+
+
+def explained(error: Exception) -> str:
+    return str(error) if isinstance(error, HemobenchError) else f"Unexpected {error!r}."

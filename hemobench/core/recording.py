@@ -48,6 +48,7 @@ class Recording:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     close: Callable[[], None] = field(default=lambda: None, repr=False)
+    is_sound_file: bool = field(default=False, repr=False, kw_only=True)
     _whole_s: float | None = field(default=None, repr=False, kw_only=True)
     _earlier: tuple[Event, ...] = field(default=(), repr=False, kw_only=True)
 
@@ -129,7 +130,7 @@ class Recording:
         elif not named:
             hint = suggest(site_or_name or "", [*sites, *(probe.name for probe in self.probes)])
             raise InputError(f"There is no Doppler probe or site '{site_or_name or ''}'. {hint}")
-        elif self._moves(named[0]):
+        elif self.moves_of(named[0]):
             parts = [p for site in sites for p in self.probes_at(site) if p.name == named[0].name]
         else:
             parts = named[:1]
@@ -148,20 +149,22 @@ class Recording:
     def sites(self) -> list[str]:
         """The sites that probes were placed on."""
         placed = [probe.site for probe in self.probes]
-        placed += [site for probe in self.probes for _, site in self._moves(probe)]
+        placed += [site for probe in self.probes for _, site in self.moves_of(probe)]
         return [site for site in dict.fromkeys(placed) if site]
 
     def probes_at(self, site: str) -> list[Probe]:
         """Each span during which a probe lay on a site, whether it was moved or not."""
-        found = []
-        for probe in self.probes:
-            moves = [(None, probe.site), *self._moves(probe)]
-            ends_s = [time_s for time_s, _ in moves[1:]] + [None]
-            for (start_s, where), end_s in zip(moves, ends_s, strict=True):
-                part = probe.between(start_s, end_s)
-                if where == site and len(part.channels[0]):
-                    found.append(replace(part, site=site))
-        return found
+        visits = (visit for probe in self.probes for visit in self.visits_of(probe))
+        return [visit for visit in visits if visit.site == site and len(visit.channels[0])]
+
+    def visits_of(self, probe: Probe) -> list[Probe]:
+        """The probe cut at each move, so that two vessels are never mixed. A part may be empty."""
+        moves = [(None, probe.site), *self.moves_of(probe)]
+        ends_s = [time_s for time_s, _ in moves[1:]] + [None]
+        return [
+            replace(probe.between(start_s, end_s), site=site)
+            for (start_s, site), end_s in zip(moves, ends_s, strict=True)
+        ]
 
     def between(self, start_s: float | None = None, end_s: float | None = None) -> Self:
         """The part from `start_s` up to `end_s`, with times unchanged."""
@@ -185,9 +188,10 @@ class Recording:
         )
 
     def _site_before(self, probe: Probe, time_s: float) -> str:
-        return [probe.site, *(site for at_s, site in self._moves(probe) if at_s < time_s)][-1]
+        return [probe.site, *(site for at_s, site in self.moves_of(probe) if at_s < time_s)][-1]
 
-    def _moves(self, probe: Probe) -> list[tuple[float, str]]:
+    def moves_of(self, probe: Probe) -> list[tuple[float, str]]:
+        """When the probe was moved, and to which site. That is empty while it is lifted."""
         return [
             (event.time_s, str(event.data.get("site", "")))
             for event in self.events

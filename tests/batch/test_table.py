@@ -10,9 +10,9 @@ import pytest
 
 from hemobench.acquisition.storage import write_recording
 from hemobench.analysis import ecg
+from hemobench.analysis.catalogue import kinds
+from hemobench.analysis.result import flatten
 from hemobench.batch import Analysis, run_batch
-from hemobench.cli.analyse.calling import kind_names
-from hemobench.cli.analyse.keys import flatten
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Signal
@@ -76,7 +76,7 @@ def bench(tmp_path_factory):
     return folder / "bench.h5"
 
 
-@pytest.mark.parametrize("kind", kind_names())
+@pytest.mark.parametrize("kind", list(kinds()))
 def test_every_kind_gives_the_numbers_of_analyse(cli, bench, tmp_path, kind):
     alone, together = [bench], [bench]
     if kind == "pap":

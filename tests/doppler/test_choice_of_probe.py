@@ -3,12 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from hemobench.analysis.report import measure_stages
-from hemobench.cli.analyse.calling import measure_file
+from hemobench.analysis.catalogue import find_kind
 from hemobench.core.errors import InputError
 from hemobench.core.probe import shift_hz_per_m_s
 from hemobench.core.recording import Event, Recording
 from hemobench.core.species import load_species
+from hemobench.measuring import measuring
+from hemobench.report import measure_stages
 from support.flow import Artery, iq_probe, sound
 
 
@@ -25,7 +26,8 @@ def recording_of(*probes, species="human"):
 
 
 def measured(kind, recording, **options):
-    return measure_file(kind, Path("made.h5"), options, recording)
+    with measuring(find_kind(kind), Path("made.h5"), options, opened=recording) as measured:
+        return measured.result
 
 
 def test_one_beam_of_a_tilted_pair_gives_the_true_velocity():

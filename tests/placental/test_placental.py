@@ -4,7 +4,7 @@ import soundfile
 
 from benchmarks.accuracy import _vessels as vessels
 from benchmarks.accuracy.placental import SITES_M, through_sound
-from hemobench.analysis.placental import (
+from hemobench import (
     FetalSource,
     PlacentalLoad,
     UmbilicalArtery,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hemobench.analysis.report import measure_agreement
 from hemobench.core.errors import InputError
+from hemobench.report import measure_agreement
 
 # Bland and Altman (2007), table 1: ejection fraction by radionuclide ventriculography and by
 # impedance cardiography in 12 subjects.

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from hemobench.acquisition.edits import Note, with_edits
-from hemobench.analysis.report import measure_stages, write_report
-from hemobench.analysis.report.log import Flow, infused_during
 from hemobench.core.edits import Rejection
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Gap, Signal
+from hemobench.report import measure_stages, write_report
+from hemobench.report.log import Flow, infused_during
 from support.reports import Page, pressure_recording, rows_of
 
 MARKUP = '<script>alert(1)</script><b id="x">&amp; $x^$ {{ 7*7 }} 犬'

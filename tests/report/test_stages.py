@@ -6,11 +6,11 @@ import pytest
 
 from hemobench.acquisition.edits import with_edits
 from hemobench.acquisition.formats import open_recording
-from hemobench.analysis.report import measure_stages
 from hemobench.core.edits import Rejection
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Event
 from hemobench.core.signal import Signal
+from hemobench.report import measure_stages
 from support.reports import measure_event, pressure_recording, pulse
 
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hemobench.analysis.report import measure_agreement, measure_stages, write_report
 from hemobench.core.errors import InputError
 from hemobench.core.species import load_species
+from hemobench.report import measure_agreement, measure_stages, write_report
 from support.reports import Page, pressure_recording, rows_of, stage_event
 
 

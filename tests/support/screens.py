@@ -6,13 +6,13 @@ from concurrent.futures import wait
 from contextlib import asynccontextmanager
 
 from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.session.session import open_session
+from hemobench.analysis.naming import ReplayChannels
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import Rig, load_rig
 from hemobench.tui.app import Shell
 from hemobench.tui.drawing.canvas import CANNOT_DRAW
 from hemobench.tui.live.screen import BenchScreen
-from hemobench.tui.live.session import open_session
-from hemobench.tui.replay.roles import with_roles
 from hemobench.tui.replay.run import replay_screen
 
 # Frames come from `settle`, and never from the timer.
@@ -90,7 +90,7 @@ async def at_bench(rig, folder, size=(120, 40), speed=None):
 @asynccontextmanager
 async def in_replay(path, size=(120, 40), **roles):
     with open_recording(path, edits=False) as recording:
-        screen = replay_screen(with_roles(recording, **roles), None, NO_FRAMES)
+        screen = replay_screen(ReplayChannels(**roles).named(recording), None, NO_FRAMES)
         screen.overview._due_s[3:] = []
         async with Shell(screen).run_test(size=size) as pilot:
             user = User(pilot)

@@ -9,6 +9,8 @@ import pytest
 from textual import events
 
 from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.session.recent import recent_recordings
+from hemobench.acquisition.session.session import open_session
 from hemobench.acquisition.storage import disk, sealing
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig
@@ -16,8 +18,6 @@ from hemobench.tui.app import Shell
 from hemobench.tui.chart.cursors import Cursors
 from hemobench.tui.live import run
 from hemobench.tui.live.screen import BenchScreen
-from hemobench.tui.live.session import open_session
-from hemobench.tui.recent import recent_recordings
 from support.screens import at_bench, driven
 from support.windows import not_on_windows
 

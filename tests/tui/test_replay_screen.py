@@ -9,11 +9,11 @@ from textual.events import MouseMove
 
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.record import record
+from hemobench.acquisition.session.recent import remember
 from hemobench.analysis.edits import BY_USER
 from hemobench.analysis.timing import analyse_timing
 from hemobench.tui.app import Shell
 from hemobench.tui.picker import Picked, Picker
-from hemobench.tui.recent import remember
 from support.screens import User, driven, in_replay
 
 

@@ -7,7 +7,7 @@ from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.tui.chart.columns import Grid, Tiles, extremes
 from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas
-from hemobench.tui.drawing.colours import Ink
+from hemobench.tui.drawing.colours import Ink, ink_of
 from hemobench.tui.drawing.scales import Scale
 
 # Below this a line that is open to air would fill its lane with noise.
@@ -73,9 +73,3 @@ class TraceLane(Lane):
         reach_s = 0.5 / signal.rate_hz
         nearest = signal.between(time_s - reach_s, time_s + 1.01 * reach_s).samples
         return float(nearest[0]) if len(nearest) and math.isfinite(nearest[0]) else None
-
-
-def ink_of(signal: Signal) -> Ink:
-    if signal.role == "pressure":
-        return Ink.PULMONARY if signal.site == "pulmonary" else Ink.PRESSURE
-    return {"ecg": Ink.ECG, "doppler": Ink.FLOW}.get(signal.role, Ink.TEXT)

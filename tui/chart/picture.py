@@ -22,7 +22,7 @@ PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 _COLUMNS, _ROWS = 1200, 256
 # Fits A4 and Letter on their sides.
 _WIDTH_IN, _PLOTS_IN = 10.5, 7.0
-_MARKERS = {"onset_s": ">", "qrs_onset_s": "|", "end_s": "<"}
+_MARKERS = {"qrs": "|", "onset": ">", "peak": "v", "end": "<", None: ""}
 
 
 def picture_writer(
@@ -86,7 +86,7 @@ def _annotate(axes: "Axes", lane: Lane, view: View, *, with_text: bool) -> None:
     for mark in view.marks:
         is_shown = view.start_s < mark.time_s < view.end_s and (mark.accepted or mark.is_main)
         if is_shown and mark.channel == lane.channel:
-            marker = _MARKERS.get(mark.landmark, "v") if mark.accepted else "x"
+            marker = _MARKERS[mark.landmark.shape] if mark.accepted else "x"
             style = {"color": ACCENT if mark.accepted else REJECTED, "clip_on": False}
             axes.plot(mark.time_s - origin_s, 1, marker, ms=4, transform=along_top, **style)  # type: ignore[arg-type]
     part = view.recording.between(view.start_s, view.end_s)

@@ -17,7 +17,6 @@ from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas
 from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.drawing.scales import Scale
-from hemobench.tui.readings.findings import moves_of
 
 # Tracing the envelope costs more than all the rest of a frame.
 _ENVELOPE_INTERVAL_S = 0.24
@@ -154,7 +153,7 @@ class SpectrumLane(Lane):
 
     def _last_move(self, recording: Recording, time_s: float) -> tuple[float | None, str]:
         probe = recording.probes[self.position]
-        moves = [move for move in moves_of(recording, probe) if move[0] <= time_s]
+        moves = [move for move in recording.moves_of(probe) if move[0] <= time_s]
         return moves[-1] if moves else (None, probe.site)
 
     def _fit(self, power: Floats, envelope: Floats) -> bool:

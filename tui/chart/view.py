@@ -12,8 +12,8 @@ from hemobench.core.species import Species
 from hemobench.tui.chart.columns import Grid
 from hemobench.tui.chart.cursors import Cursors, Measurement
 from hemobench.tui.chart.lanes import Lane, TraceLane
+from hemobench.tui.chart.marks import Mark
 from hemobench.tui.chart.spectrum import SpectrumLane
-from hemobench.tui.readings.marks import Mark
 
 _SWEEPS_S = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 15, 30, 60)
 _CYCLES_IN_VIEW = 3.8

@@ -13,14 +13,7 @@ from hemobench.tui.drawing.canvas import SLASH, Canvas, Drawn
 from hemobench.tui.drawing.colours import RAMP, Ink
 from hemobench.tui.drawing.scales import GUTTER, label_times
 
-_MARKS = {
-    "r_s": "▾",
-    "peak_s": "▾",
-    "time_s": "▾",
-    "onset_s": "[",
-    "end_s": "]",
-    "qrs_onset_s": "╷",
-}
+_MARKS = {"qrs": "╷", "onset": "[", "peak": "▾", "end": "]", None: " "}
 _ROWS_FOR_EVENT_LINE = 26
 _LEAST_SIZE = GUTTER + 8, 4
 
@@ -86,7 +79,7 @@ class Chart(Drawn):
         for mark in view.marks:
             if mark.channel == lane.channel and (mark.accepted or mark.is_main):
                 glyph, ink = (
-                    (_MARKS[mark.landmark], lane.ink) if mark.accepted else ("×", Ink.WARNING)
+                    (_MARKS[mark.landmark.shape], lane.ink) if mark.accepted else ("×", Ink.WARNING)
                 )
                 heading.text(grid.column(mark.time_s), 0, glyph, ink)
         is_chosen = lane is view.spectrum and len(view.spectra) > 1

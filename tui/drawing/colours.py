@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from rich.color import Color
 from rich.style import Style
 
+from hemobench.core.signal import Signal
+from hemobench.core.sites import PULMONARY
+
 Depth = Literal["true", "256", "16", "none"]
 
 
@@ -80,3 +83,9 @@ def changes(depth: Depth) -> NDArray[np.object_]:
 def _colours(depth: Depth) -> list[Color]:
     named = [Color.from_ansi(number) for number in _NUMBERS.values()]
     return [*named, *[named[0]] * (RAMP - len(named)), *ramp(depth)]
+
+
+def ink_of(signal: Signal) -> Ink:
+    if signal.role == "pressure":
+        return Ink.PULMONARY if signal.site == PULMONARY else Ink.PRESSURE
+    return {"ecg": Ink.ECG, "doppler": Ink.FLOW}.get(signal.role, Ink.TEXT)

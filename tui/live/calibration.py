@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from hemobench.acquisition.doctor import transducer
+from hemobench.acquisition.session.session import Session
 from hemobench.core.errors import HemobenchError
 from hemobench.core.settings import shipped
 from hemobench.instruments.rig import load_rig
 from hemobench.instruments.rig.saving import save_rig
 from hemobench.tui.dialogs import Choice, Form
-from hemobench.tui.live.session import Session
 from hemobench.tui.live.subject import number
 from hemobench.tui.viewer import Viewer
 

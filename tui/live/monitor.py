@@ -3,15 +3,16 @@
 import math
 from dataclasses import replace
 
-from hemobench.analysis.timing import TimingResult
+from hemobench.analysis.finding import Finding
+from hemobench.analysis.survey import Survey
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
-from hemobench.tui.readings.findings import Findings, examine, window_s
 from hemobench.tui.readings.readings import Reading, readings_of
 from hemobench.tui.readings.trends import Trend, add_points
+from hemobench.tui.readings.window import examine, window_s
 
 _STALE_KEPT_S = 30.0
-_OUTFLOW_KEPT_S = 300.0
+_LEFT_SITE_KEPT_S = 300.0
 _CLIPPING_KEPT_S = 2.0
 _TREND_STEP_S = 1.0
 
@@ -22,25 +23,22 @@ class Monitor:
     def __init__(self, species: Species) -> None:
         self.species = species
         self.readings: list[Reading] = []
-        self.found: Findings | None = None
+        self.found: Survey | None = None
         self.trends: dict[str, Trend] = {}
-        self._outflows: dict[str, tuple[float, TimingResult]] = {}
+        self._last_seen: list[Finding] = []
         self._clipped_s: dict[str, float] = {}
         self._trended_s = -math.inf
 
-    def measure(self, recording: Recording, now_s: float) -> tuple[Findings, list[Reading]]:
-        found = examine(recording, self.species, now_s - window_s(self.species), now_s)
+    def measure(self, recording: Recording, now_s: float) -> tuple[Survey, list[Reading]]:
+        earlier = [each for each in self._last_seen if now_s - each.span_s[1] < _LEFT_SITE_KEPT_S]
+        found = examine(recording, self.species, now_s - window_s(self.species), now_s, earlier)
         # The fullest view of a site is the last one before the probe left it.
-        on_site = {v.probe.site for v in found.visits if v is found.visit(v.probe.name)}
-        outflows = found.outflows()
-        self._outflows = {
-            site: (time_s, timing)
-            for site, (time_s, timing) in self._outflows.items()
-            if site not in on_site and now_s - time_s < _OUTFLOW_KEPT_S
-        } | {site: (now_s, timing) for site, timing in outflows.items() if site in on_site}
-        return found, readings_of(found, {site: t for site, (_, t) in self._outflows.items()})
+        here = [each for each in found.shown if each.is_probe and each.is_current]
+        left = [each for each in earlier if each.site not in {other.site for other in here}]
+        self._last_seen = left + [f for f in here if f.result and f.result.accepted_beats]
+        return found, readings_of(found)
 
-    def take(self, found: Findings, readings: list[Reading]) -> None:
+    def take(self, found: Survey, readings: list[Reading]) -> None:
         """A number that can no longer be measured stays for a while, marked as stale."""
         before, now_s = {reading.key: reading for reading in self.readings}, found.end_s
         clipped = self.clipped(now_s)

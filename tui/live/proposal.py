@@ -9,12 +9,12 @@ from rich.text import Text
 from hemobench.acquisition.protocol import Plan, Protocol, Runner
 from hemobench.acquisition.protocol.earlier_counting import Count
 from hemobench.acquisition.protocol.route import runs_of
+from hemobench.acquisition.session.session import Session
 from hemobench.acquisition.storage.disk import format_duration
-from hemobench.core.errors import InputError
-from hemobench.tui.background import Background, explained
+from hemobench.core.errors import InputError, explained
+from hemobench.tui.background import Background
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import BADGE
-from hemobench.tui.live.session import Session
 from hemobench.tui.viewer import Viewer
 
 WARNING = "bold #ffd700"

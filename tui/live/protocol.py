@@ -7,14 +7,14 @@ from pathlib import Path
 from rich.text import Text
 
 from hemobench.acquisition.protocol import Protocol, Runner, Status, load_protocol
+from hemobench.acquisition.session.conductor import outcome_text
+from hemobench.acquisition.session.session import Session
 from hemobench.core.errors import InputError
 from hemobench.core.settings import read_toml, shipped
 from hemobench.tui.background import Background
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import BADGE
-from hemobench.tui.live.conductor import outcome_text
 from hemobench.tui.live.proposal import WARNING, Proposal
-from hemobench.tui.live.session import Session
 from hemobench.tui.viewer import Viewer
 
 _STATES = {

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from hemobench.acquisition.engine import clock_for
 from hemobench.acquisition.protocol import Protocol
+from hemobench.acquisition.session.session import Session, open_session
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.instruments.rig import Rig
 from hemobench.tui.app import Shell
 from hemobench.tui.live.screen import BenchScreen
-from hemobench.tui.live.session import Session, open_session
 
 
 def run_bench(

@@ -11,24 +11,25 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.protocol import Protocol
+from hemobench.acquisition.session.session import Session
+from hemobench.analysis.survey import Survey
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.subject import FLOW_SITES
 from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.background import Background
+from hemobench.tui.chart.marks import extended
 from hemobench.tui.chart.view import View
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import Line
 from hemobench.tui.live.calibration import Calibrating
 from hemobench.tui.live.monitor import Monitor
 from hemobench.tui.live.protocol import Steering
-from hemobench.tui.live.session import Session
 from hemobench.tui.live.status import status_line
 from hemobench.tui.live.subject import subject_form
-from hemobench.tui.readings.findings import Findings, examine, window_s
-from hemobench.tui.readings.marks import extended
 from hemobench.tui.readings.readings import Reading, readings_of
 from hemobench.tui.readings.trends import Trends
+from hemobench.tui.readings.window import examine, window_s
 from hemobench.tui.sound import Heard
 from hemobench.tui.viewer import Viewer
 
@@ -194,7 +195,7 @@ class BenchScreen(Viewer):
         probe = self.session.engine.recent(1).probes[lane.position]
         return probe, probe.channels[0].end_s, lane.look.wall_hz
 
-    def take(self, found: Findings) -> None:
+    def take(self, found: Survey) -> None:
         if not self.is_moving:
             super().take(found)
 
@@ -335,12 +336,12 @@ class BenchScreen(Viewer):
         self._is_asked_to_stop = True
         self.app.push_screen(Choice("Recording", question, choices), stop)
 
-    def _take_live(self, outcome: tuple[Findings, list[Reading]]) -> None:
+    def _take_live(self, outcome: tuple[Survey, list[Reading]]) -> None:
         found = outcome[0]
         self.monitor.take(*outcome)
         if self.is_moving:
             self.found = found
-            self._mark(replace(found, ecg=None, pressures=[]))
+            self._mark(found, of_probes=True)
 
     def _mark_traces(self, now_s: float) -> None:
         """Doppler takes long to analyse, and the marks on the traces should not wait for it."""
@@ -349,9 +350,11 @@ class BenchScreen(Viewer):
             traces, since_s = replace(self.view.recording, probes=()), now_s - window_s(species)
             self.marker.start(lambda: examine(traces, species, since_s, now_s), self._mark)
 
-    def _mark(self, found: Findings) -> None:
+    def _mark(self, found: Survey, *, of_probes: bool = False) -> None:
         if self.is_moving:
-            self.view.marks = extended(self.view.marks, found, self.view.start_s)
+            self.view.marks = extended(
+                self.view.marks, found, self.view.start_s, of_probes=of_probes
+            )
 
     def _show_state(self, now_s: float) -> None:
         session, monitor = self.session, self.monitor

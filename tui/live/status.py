@@ -2,10 +2,10 @@
 
 from rich.text import Text
 
+from hemobench.acquisition.session.session import Session
 from hemobench.acquisition.storage.disk import format_duration
 from hemobench.tui.dialogs import literal
 from hemobench.tui.lines import BADGE, SIMULATED, shortened
-from hemobench.tui.live.session import Session
 
 _LEAST_NAME_COLUMNS = 10
 

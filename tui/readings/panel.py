@@ -57,7 +57,7 @@ class Panel(Drawn):
             text, ink = f"{text}?", Ink.WARNING
         digits = _large(reading.text)
         if canvas.height > 1 and len(digits[0]) <= canvas.width - bool(reading.doubt):
-            remark = f"({detail})" if is_stale else f"{reading.unit}  {detail}".strip()
+            remark = f"({detail})" if is_stale else f"{reading.unit.symbol}  {detail}".strip()
             # The name gives way, because a number that is cut short is another number.
             room = max(_LEAST_LABEL_COLUMNS, canvas.width - len(remark) - 1)
             after = canvas.part(0, 0, room, 1).text(0, 0, reading.label, reading.ink)
@@ -69,7 +69,7 @@ class Panel(Drawn):
         after = canvas.text(0, 0, reading.label, reading.ink)
         value_x = max(0, canvas.width - 6 - len(text))
         canvas.text(value_x, 0, f" {text} ", ink)
-        canvas.text(canvas.width - 4, 0, reading.unit, Ink.DIM)
+        canvas.text(canvas.width - 4, 0, reading.unit.symbol, Ink.DIM)
         if canvas.height > 1:
             canvas.text(0, 1, detail, Ink.WARNING if is_stale else Ink.DIM)
         elif after + len(detail) < value_x:

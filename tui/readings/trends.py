@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hemobench.core.quantity import NUMBER, Quantity
 from hemobench.tui.chart.columns import line_extremes
 from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
@@ -32,14 +33,16 @@ class Trend:
 
     def add(self, time_s: float, reading: Reading) -> None:
         is_sound = reading.values and not reading.doubt and time_s <= reading.fresh_until_s
-        values = reading.values if is_sound else (math.nan,)
+        values = (
+            [value * reading.unit.factor for value in reading.values] if is_sound else [math.nan]
+        )
         insort(self.points, (time_s, values[0], values[-1]), key=lambda point: point[0])
         del self.points[:-_MOST_POINTS]
 
     @property
     def title(self) -> str:
         reading = self.reading
-        return f"{reading.probe} {reading.label}{f' ({reading.unit})' * bool(reading.unit)}".strip()
+        return f"{reading.probe} {Quantity(reading.label, reading.unit).axis}".strip()
 
     def draw(self, canvas: Canvas, start_s: float, end_s: float) -> None:
         plot = canvas.part(GUTTER, 0, canvas.width - GUTTER, canvas.height)
@@ -67,7 +70,7 @@ def add_points(trends: dict[str, Trend], time_s: float, readings: Sequence[Readi
         if reading.values or key == "FHR":
             trends.setdefault(key, Trend(reading))
     for key, trend in trends.items():
-        trend.add(time_s, by_key.get(key) or Reading(key, "", "", Ink.TEXT, ""))
+        trend.add(time_s, by_key.get(key) or Reading(key, "", NUMBER, Ink.TEXT, ""))
 
 
 class Trends(Drawn):

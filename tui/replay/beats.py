@@ -5,35 +5,30 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hemobench.analysis.edits import BY_USER
-from hemobench.analysis.result import Result
+from hemobench.analysis.finding import Finding
+from hemobench.analysis.result import time_of
+from hemobench.analysis.survey import Survey
 from hemobench.core.output import new_file, spreadsheet_text
-from hemobench.tui.readings.findings import Findings
-from hemobench.tui.readings.marks import start_of, whole_beats
+from hemobench.core.quantity import Quantity
 
 # Without an ECG, a heartbeat is taken to begin this share of a cycle before its pulse.
 _LEAD_OF_CYCLE = 0.25
 
 
 @dataclass(frozen=True)
-class Column:
-    """`name` is that of the beat's field. Times its `factor`, a value is in `unit`."""
+class BeatColumn:
+    """`name` is that of the beat's field."""
 
     source: str
     name: str
-    label: str
-    unit: str = ""
-    decimals: int = 0
-    factor: float = 1.0
+    quantity: Quantity
 
-    def text(self, value: float | None, more_decimals: int = 0) -> str:
-        return (
-            "--" if value is None else f"{value * self.factor:z.{self.decimals + more_decimals}f}"
-        )
+    def text(self, value: float | None) -> str:
+        return "--" if value is None else self.quantity.unit.at_a_glance(value)
 
 
 @dataclass
@@ -43,7 +38,7 @@ class Row:
     time_s: float
     start_s: float
     end_s: float
-    values: dict[Column, float | None] = field(default_factory=dict)
+    values: dict[BeatColumn, float | None] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -59,7 +54,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Beats:
-    columns: list[Column]
+    columns: list[BeatColumn]
     rows: list[Row]
 
     def between(self, start_s: float, end_s: float) -> "Beats":
@@ -79,22 +74,23 @@ class Beats:
                 writer.writerow([row.time_s, *values, spreadsheet_text(row.remark)])
 
 
-def beats_of(found: Findings, first_probe: str = "") -> Beats:
-    sources = [*_sources(found, first_probe)]
+def beats_of(survey: Survey, first_probe: str = "") -> Beats:
+    sources = [*_sources(survey, first_probe)]
     columns = [*dict.fromkeys(column for _, own in sources for column in own)]
-    leading = next((own for result, own in sources if len(whole_beats(result, found)) > 1), None)
-    beats = [b for r, own in sources if own == leading for b in whole_beats(r, found)]
-    times_s = np.sort(np.array([start_of(beat) for beat in beats], float))
-    if not leading:
+    leader = next((pair for pair in sources if len(pair[0].whole_beats) > 1), None)
+    if leader is None:
         return Beats(columns, [])
-    lead_s = _LEAD_OF_CYCLE * float(np.median(np.diff(times_s)))
-    starts_s = times_s - (found.species.qrs_duration_s if leading[0].name == "rr_s" else lead_s)
-    ends_s = np.minimum(np.append(starts_s[1:], math.inf), starts_s + found.species.longest_cycle_s)
+    beats = [beat for finding, own in sources if own == leader[1] for beat in finding.whole_beats]
+    times_s = np.sort(np.array([time_of(beat) for beat in beats], float))
+    lead_s, species = _LEAD_OF_CYCLE * float(np.median(np.diff(times_s))), survey.species
+    is_ecg = leader[0].kind.reads.role == "ecg"
+    starts_s = times_s - (species.qrs_duration_s if is_ecg else lead_s)
+    ends_s = np.minimum(np.append(starts_s[1:], math.inf), starts_s + species.longest_cycle_s)
     ends_s[-1] = min(ends_s[-1], starts_s[-1] + lead_s / _LEAD_OF_CYCLE)
     rows = [Row(*times) for times in np.column_stack([times_s, starts_s, ends_s]).tolist()]
-    for result, own in sources:
-        for beat in whole_beats(result, found):
-            time_s = start_of(beat) or 0.0
+    for finding, own in sources:
+        for beat in finding.whole_beats:
+            time_s = time_of(beat) or 0.0
             row = rows[max(0, int(np.searchsorted(starts_s, time_s, "right")) - 1)]
             if row.start_s <= time_s < row.end_s and beat.accepted:
                 row.values |= {column: getattr(beat, column.name) for column in own}
@@ -103,31 +99,14 @@ def beats_of(found: Findings, first_probe: str = "") -> Beats:
     return Beats(columns, rows)
 
 
-def _sources(found: Findings, first_probe: str) -> Iterator[tuple[Result[Any, Any], list[Column]]]:
-    decimals = int(found.species.ejection_time_s < 0.1)
-
-    def interval(source: str, name: str, label: str) -> Column:
-        return Column(source, name, label, "ms", decimals, 1000)
-
-    if found.ecg:
-        yield found.ecg[1], [interval(found.ecg[0].name, "rr_s", "RR")]
-    for signal, result in found.pressures:
-        names = {"systolic_mmhg": "Sys", "diastolic_mmhg": "Dia", "mean_mmhg": "Mean"}
-        yield result, [Column(signal.name, name, label, "mmHg") for name, label in names.items()]
-    for visit in sorted(found.visits, key=lambda visit: visit.probe.name != first_probe):
-        probe = visit.probe
-        is_shared = any(
-            v.probe.site == probe.site and v.probe.name != probe.name for v in found.visits
-        )
-        source = f"{probe.name} {probe.site}".strip() if is_shared or not probe.site else probe.site
-        if visit.fhr:
-            yield visit.fhr, [Column(source, "heart_rate_bpm", "FHR", "/min")]
-        if visit.timing:
-            labels = {"pep_s": "PEP", "at_s": "AT", "et_s": "ET"}
-            yield visit.timing, [interval(source, name, label) for name, label in labels.items()]
-        if visit.doppler:
-            peak = Column(source, "peak_hz", "Peak", "kHz", 2, 0.001)
-            if probe.carrier_hz or any(beat.peak_m_s for beat in visit.doppler.beats):
-                peak = Column(source, "peak_m_s", "Peak", "m/s", 2)
-            indices = [Column(source, name, name.upper(), "", 2) for name in ("ri", "pi")]
-            yield visit.doppler, [peak, *indices]
+def _sources(survey: Survey, first_probe: str) -> Iterator[tuple[Finding, list[BeatColumn]]]:
+    findings = [finding for finding in survey.shown if finding.name and finding.result]
+    findings.sort(key=lambda each: (each.is_probe, each.is_probe and each.name != first_probe))
+    for finding in findings:
+        source = finding.name
+        if finding.is_probe and finding.site:
+            there = {f.name for f in findings if f.is_probe and f.site == finding.site}
+            source = f"{finding.name} {finding.site}" if len(there) > 1 else finding.site
+        headlines = {key: q for key, q in finding.beat_quantities.items() if q.headline}
+        if headlines:
+            yield finding, [BeatColumn(source, *headline) for headline in headlines.items()]

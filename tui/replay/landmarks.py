@@ -3,19 +3,12 @@
 from collections.abc import Sequence
 from typing import cast
 
-from hemobench.core.edits import Landmark, Move
+from hemobench.core.edits import LandmarkName, Move
 from hemobench.core.errors import InputError
+from hemobench.tui.chart.marks import Mark
 from hemobench.tui.chart.view import View
-from hemobench.tui.readings.marks import Mark
 
-# In their order within a beat.
-_NAMES = {
-    "qrs_onset_s": "QRS onset",
-    "r_s": "R peak",
-    "onset_s": "Onset of flow",
-    "peak_s": "Peak of flow",
-    "end_s": "End of flow",
-}
+_IN_ORDER = ("qrs", "onset", "peak", "end")
 
 
 def moves_to_cursor(view: View) -> dict[str, Move]:
@@ -23,18 +16,17 @@ def moves_to_cursor(view: View) -> dict[str, Move]:
     if not view.cursors:
         raise InputError("Press c, put the cursor where the landmark belongs, and press m.")
     channel, time_s = view.cursors.lane.channel, view.cursors.active.time_s
-    is_pressure = channel in [signal.name for signal in view.recording.channels_with("pressure")]
-    marks = [m for m in view.marks if m.channel == channel and m.landmark in _NAMES]
+    marks = [m for m in view.marks if m.channel == channel and m.landmark.movable]
     marks = [m for m in marks if abs(m.beat_s - time_s) < 1.5 * view.species.ejection_time_s]
-    if is_pressure or not marks:
+    if not marks:
         raise InputError(
             "Put the cursor near a beat of the ECG or of the flow. ↑↓ change its lane."
         )
     beat_s = min(marks, key=lambda mark: abs(mark.time_s - time_s)).beat_s
     beat = [mark for mark in marks if mark.beat_s == beat_s]
     return {
-        f"{_NAMES[mark.landmark]}: by {(time_s - mark.time_s) * 1000:+.1f} ms": Move(
-            channel, _found_at_s(view, mark), cast("Landmark", mark.landmark), time_s
+        f"{mark.landmark.label}: by {(time_s - mark.time_s) * 1000:+.1f} ms": Move(
+            channel, _found_at_s(view, mark), cast("LandmarkName", mark.key), time_s
         )
         for mark in sorted(beat, key=lambda mark: abs(mark.time_s - time_s))
         if _keeps_order(beat, mark, time_s)
@@ -42,9 +34,9 @@ def moves_to_cursor(view: View) -> dict[str, Move]:
 
 
 def _keeps_order(beat: Sequence[Mark], moved: Mark, time_s: float) -> bool:
-    order = [*_NAMES].index
+    order = _IN_ORDER.index
     return all(
-        (order(other.landmark) < order(moved.landmark)) == (other.time_s < time_s)
+        (order(other.landmark.shape) < order(moved.landmark.shape)) == (other.time_s < time_s)
         for other in beat
         if other is not moved
     )

@@ -11,9 +11,9 @@ from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import SLASH, Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.drawing.scales import GUTTER, label_times
-from hemobench.tui.readings.findings import examine, window_s
 from hemobench.tui.readings.readings import Reading, readings_of
 from hemobench.tui.readings.trends import Trend, add_points
+from hemobench.tui.readings.window import examine, window_s
 
 _MOST_POINTS = 129
 _SURVEY_SHARE = 0.35

@@ -1,10 +1,10 @@
 """Opening a file on the screen."""
 
+from hemobench.acquisition.session.recent import remember
 from hemobench.core.errors import HemobenchError
 from hemobench.core.recording import Recording
 from hemobench.core.species import load_species
 from hemobench.tui.app import Shell
-from hemobench.tui.recent import remember
 from hemobench.tui.replay.screen import ReplayScreen
 
 

@@ -11,6 +11,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.edits import EditFile, Note, Rejection, with_edits
+from hemobench.analysis.survey import Survey
 from hemobench.core.errors import HemobenchError
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
@@ -20,7 +21,6 @@ from hemobench.tui.chart.controls import bring_into_view
 from hemobench.tui.chart.view import View
 from hemobench.tui.dialogs import Choice, Page, literal
 from hemobench.tui.lines import BADGE, SIMULATED, Line, shortened
-from hemobench.tui.readings.findings import Findings
 from hemobench.tui.readings.readings import readings_of
 from hemobench.tui.replay import export
 from hemobench.tui.replay.beats import Beats, Row, beats_of
@@ -164,7 +164,7 @@ class ReplayScreen(Viewer):
             return None
         return self.view.recording.probes[lane.position], self.view.end_s, lane.look.wall_hz
 
-    def take(self, found: Findings) -> None:
+    def take(self, found: Survey) -> None:
         super().take(found)
         self.beats, self.readings = beats_of(found, self.view.probe_name), readings_of(found)
         shown = self.shown_readings()

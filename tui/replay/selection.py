@@ -5,13 +5,12 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from hemobench.analysis.pap import analyse_pap
-from hemobench.analysis.pap.measure import SITES as OUTFLOWS
 from hemobench.analysis.statistics import statistics
+from hemobench.analysis.survey import Survey
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui.dialogs import literal
-from hemobench.tui.readings.findings import examine, window_s
+from hemobench.tui.readings.window import examine, window_s
 from hemobench.tui.replay.beats import Beats, beats_of
 
 
@@ -33,9 +32,10 @@ def statistics_tables(
         if len(values):
             spread = float(values.std(ddof=1)) if len(values) > 1 else None
             figures = np.median(values), values.mean(), spread, values.min(), values.max()
-            texts = [column.text(figure, more_decimals=1) for figure in figures]
-            name = literal(f"{column.source} {column.label}")
-            by_beat.add_row(name, column.unit, *texts, str(len(values)))
+            unit = column.quantity.unit
+            texts = ["--" if figure is None else unit.digits(figure) for figure in figures]
+            name = literal(f"{column.source} {column.quantity.brief}")
+            by_beat.add_row(name, literal(unit.symbol), *texts, str(len(values)))
     by_sample = _table("All samples", "Unit", "Mean", "Min", "Max")
     for channel in recording.between(start_s, end_s).channels:
         if channel.role not in ("doppler", "sync"):
@@ -44,19 +44,25 @@ def statistics_tables(
                 "--" if value is None else f"{value:.4g}" for value in (of.mean, of.min, of.max)
             ]
             by_sample.add_row(literal(channel.name), literal(channel.unit), *texts)
-    return [by_beat, by_sample, *_estimate(recording.between(start_s, end_s), species)]
+    return [by_beat, by_sample, *_estimates(Survey(recording, species, start_s, end_s))]
 
 
-def _estimate(part: Recording, species: Species) -> list[Text]:
-    """As `analyse pap` gives it, with its cautions, if the span has what it needs."""
-    if not all(part.probes_at(site) for site in OUTFLOWS):
-        return []
-    result = analyse_pap(part, species, series=False)
-    pasp_mmhg, pamp_mmhg = result.summary.pasp_mmhg, result.summary.pamp_mmhg
-    if pasp_mmhg is None or pamp_mmhg is None:
-        return []
-    estimate = f"Estimated PASP {pasp_mmhg:.1f} mmHg, and PAMP {pamp_mmhg:.1f} mmHg."
-    return [literal(estimate, "bold"), *map(literal, result.warnings)]
+def _estimates(survey: Survey) -> list[Text]:
+    """As `analyse` gives them, with their cautions, if the span has what they need."""
+    lines = []
+    for finding in survey.shown:
+        if not finding.name and finding.result:
+            values = [
+                finding.value(key)
+                for key, q in finding.quantities.items()
+                if q.headline or q.reported
+            ]
+            if texts := [v.quantity.text(v.value) for v in values if v.value is not None]:
+                lines += [
+                    literal(f"{', '.join(texts)}.", "bold"),
+                    *map(literal, finding.result.warnings),
+                ]
+    return lines
 
 
 def _table(first: str, unit: str, *numbers: str) -> Table:

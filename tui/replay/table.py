@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from textual import events
 from textual.message import Message
 
+from hemobench.core.quantity import MMHG
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
-from hemobench.tui.replay.beats import Beats, Column, Row
+from hemobench.tui.replay.beats import BeatColumn, Beats, Row
 
 _HEADING_ROWS = 2
 _TIME_COLUMNS, _LEAST_REMARK_COLUMNS = 12, 10
@@ -59,12 +60,12 @@ class BeatTable(Drawn):
         if 0 <= event.y - _HEADING_ROWS < len(self._shown):
             self.post_message(self.Chosen(self._shown[event.y - _HEADING_ROWS]))
 
-    def _places(self, width: int) -> tuple[dict[Column, tuple[int, int]], int]:
-        """Where each column goes, and where they end. In a narrow window the means give way."""
+    def _places(self, width: int) -> tuple[dict[BeatColumn, tuple[int, int]], int]:
+        """Where each column goes, and where they end. In a narrow window the lesser give way."""
         columns, room = self.beats.columns, width - _TIME_COLUMNS - _LEAST_REMARK_COLUMNS
-        for spared in ("Mean", "PI", "RI", "Dia"):
+        for spared in sorted({column.quantity.order for column in columns} - {0}, reverse=True):
             if sum(map(_width, columns)) > room:
-                columns = [column for column in columns if column.label != spared]
+                columns = [column for column in columns if column.quantity.order != spared]
         places, x = {}, _TIME_COLUMNS - 1
         for column in columns:
             if x + _width(column) > width - _LEAST_REMARK_COLUMNS:
@@ -74,9 +75,10 @@ class BeatTable(Drawn):
         return places, x
 
 
-def _heading(column: Column) -> str:
-    return column.label if column.unit == "mmHg" else f"{column.label} {column.unit}".strip()
+def _heading(column: BeatColumn) -> str:
+    label, unit = column.quantity.brief, column.quantity.unit
+    return label if unit is MMHG else f"{label} {unit.symbol}".strip()
 
 
-def _width(column: Column) -> int:
+def _width(column: BeatColumn) -> int:
     return max(len(_heading(column)), 4) + 2

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hemobench.cli.options import Reading
 from hemobench.cli.printing import print_warning
 from hemobench.core.errors import InputError
+from hemobench.measuring import ReadOptions
 
 if TYPE_CHECKING:
     from hemobench.acquisition.formats.columns import Columns
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hemobench.core.species import Species
 
 
-def read_cases(path: Path, out: Path, reading: Reading, *, force: bool) -> "Columns":
+def read_cases(path: Path, out: Path, reading: ReadOptions, *, force: bool) -> "Columns":
     from hemobench.acquisition.formats.columns import read_columns
     from hemobench.core.output import check_writable
 
@@ -31,7 +31,7 @@ def read_cases(path: Path, out: Path, reading: Reading, *, force: bool) -> "Colu
 
 def measure_cases(
     table: "Columns",
-    reading: Reading,
+    reading: ReadOptions,
     species: str | None,
     measure: Callable[["Recording", "Species"], "Result[Any, Any]"],
 ) -> list["Result[Any, Any]"]:

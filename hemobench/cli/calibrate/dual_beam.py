@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from hemobench.cli.analyse.kinds.dual_beam import DualBeam
-from hemobench.cli.analyse.runner import SpeciesName
+from hemobench.analysis.dual_beam.kind import DualBeam
 from hemobench.cli.calibrate._cases import measure_cases, read_cases
-from hemobench.cli.options import Force, Json, Reading, grouped
+from hemobench.cli.options import Force, Json, SpeciesName, grouped
 from hemobench.cli.printing import print_json, print_line, print_table, print_warning
 from hemobench.core.errors import InputError
+from hemobench.measuring import ReadOptions
 
 if TYPE_CHECKING:
     from hemobench.acquisition.formats.columns import Columns
@@ -31,7 +31,7 @@ def command(
     ],
     out: Annotated[Path, typer.Option(help="The JSON file to write.")],
     beams: DualBeam,
-    reading: Reading,
+    reading: ReadOptions,
     fit: Annotated[
         Literal["tilt", "lag", "both"],
         typer.Option(help="The quadratic in tilt, the red cells' lag, or both."),

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hemobench.cli.calibrate._cases import measure_cases, read_cases
-from hemobench.cli.options import Force, Json, Reading, grouped
+from hemobench.cli.options import Force, Json, grouped
 from hemobench.cli.printing import print_json, print_line, print_table, print_warning
 from hemobench.core.errors import InputError
+from hemobench.measuring import ReadOptions
 
 if TYPE_CHECKING:
     from hemobench.acquisition.formats.columns import Columns
@@ -34,7 +35,7 @@ def command(
     ],
     out: Annotated[Path, typer.Option(help="The JSON file to write.")],
     species: Annotated[str, typer.Option(help="The species of the subjects.")],
-    reading: Reading,
+    reading: ReadOptions,
     formula: Annotated[str, typer.Option(help="The formula behind the estimates.")] = "wang",
     json: Json = False,
     force: Force = False,
@@ -101,7 +102,7 @@ def _typed(table: "Columns") -> "dict[str, tuple[Floats, Floats]]":
 
 
 def _measured(
-    table: "Columns", reading: Reading, species: str, formula: str
+    table: "Columns", reading: ReadOptions, species: str, formula: str
 ) -> "dict[str, tuple[Floats, Floats]]":
     """The pairs of a table of recordings. Catheter values that are typed in take precedence."""
     import numpy as np

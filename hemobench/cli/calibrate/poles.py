@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hemobench.cli.analyse.channels import DopplerChannels
-from hemobench.cli.analyse.kinds.poles import Framing
-from hemobench.cli.analyse.runner import SpeciesName
+from hemobench.analysis.inputs import DopplerChannels
+from hemobench.analysis.poles.kind import Framing
 from hemobench.cli.calibrate._cases import measure_cases, read_cases
-from hemobench.cli.options import Force, Json, Reading, grouped
+from hemobench.cli.options import Force, Json, SpeciesName, grouped
 from hemobench.cli.printing import print_json, print_line, print_table, print_warning
 from hemobench.core.errors import InputError
+from hemobench.measuring import ReadOptions
 
 if TYPE_CHECKING:
     from hemobench.analysis.poles import PoleDiscriminant, PolesResult
@@ -27,7 +27,7 @@ def command(
     out: Annotated[Path, typer.Option(help="The JSON file to write.")],
     positive: Annotated[str, typer.Option(help="The label that sensitivity is about.")],
     channels: DopplerChannels,
-    reading: Reading,
+    reading: ReadOptions,
     framing: Framing,
     label: Annotated[str, typer.Option(help="The column of labels.")] = "group",
     features: Annotated[str, typer.Option(help="Of r_p, phi_p_rad, v_p, r_r, v_r.")] = "r_r,v_r",
@@ -42,7 +42,7 @@ def command(
 
     def measure(recording: "Recording", profile: "Species") -> "PolesResult":
         return analyse_poles(
-            channels.required(recording),
+            channels.chosen_probe(recording),
             profile,
             frame_s=framing.frame_s,
             resample_hz=framing.resample_hz,

@@ -1,68 +1,63 @@
-"""`hemobench batch KIND FOLDER...`, which takes the flags of `analyse KIND` from its command."""
+"""`hemobench batch KIND FOLDER...`, which takes the same flags as `analyse KIND`."""
 
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 
-from hemobench.cli.analyse.calling import command_of, flags_of, group_from, kind_names
+from hemobench.analysis.kind import Kind
+from hemobench.cli.analyse import KindCommands
 from hemobench.cli.commands._batch import BatchOptions
+from hemobench.cli.options import built_command, parameter_for
+from hemobench.core.flags import Option, group_from
+from hemobench.measuring import all_options
 
 Paths = Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="Folders, or single files.")]
 
 
-def _flags(kinds: Sequence[str]) -> dict[tuple[str, str], inspect.Parameter]:
+def _flags(kinds: Sequence[Kind[Any]]) -> dict[tuple[str, str], Option]:
     """Kinds share a flag, unless they mean different things by it: then it takes their names."""
-    every = {(kind, name): flag for kind in kinds for name, flag in flags_of(kind).items()}
+    every = {(kind.name, n): option for kind in kinds for n, option in all_options(kind).items()}
     unlike = {
         name
-        for (_, name), flag in every.items()
-        if any(other.name == name and other != flag for other in every.values())
+        for (_, name), option in every.items()
+        if any(other.name == name and other != option for other in every.values())
     }
     return {
-        (kind, name): flag.replace(
-            name=f"{kind.replace('-', '_')}_{name}" if name in unlike else name,
-            kind=inspect.Parameter.KEYWORD_ONLY,
-        )
-        for (kind, name), flag in every.items()
+        (kind, name): replace(option, name=f"{kind.replace('-', '_')}_{name}")
+        if name in unlike
+        else option
+        for (kind, name), option in every.items()
     }
 
 
 def _build(name: str) -> Any:
-    kinds = list(dict.fromkeys(name.split(",")))
+    from hemobench.analysis.catalogue import find_kind
+
+    kinds = [find_kind(each) for each in dict.fromkeys(name.split(","))]
     flags = _flags(kinds)
 
     def run(paths: list[Path], **values: Any) -> None:
         from hemobench.batch import Analysis
 
         analyses = [
-            Analysis(kind, **{n: values[flag.name] for (k, n), flag in flags.items() if k == kind})
+            Analysis(kind.name, **{n: values[flags[kind.name, n].name] for n in all_options(kind)})
             for kind in kinds
         ]
         group_from(BatchOptions, values).run(paths, analyses)
 
-    own = inspect.signature(BatchOptions).parameters.values()
     parameters = [
         inspect.Parameter("paths", inspect.Parameter.KEYWORD_ONLY, annotation=Paths),
-        *(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own),
-        *{flag.name: flag for flag in flags.values()}.values(),
+        *inspect.signature(BatchOptions).parameters.values(),
+        *map(parameter_for, {option.name: option for option in flags.values()}.values()),
     ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app = typer.Typer(add_completion=False)
-    app.command(name, help=" ".join(command_of(kind).__doc__ for kind in kinds))(run)
-    return typer.main.get_command(app)
+    return built_command(name, " ".join(kind.description for kind in kinds), parameters, run)
 
 
-class _Kinds(TyperGroup):
-    """Builds a command when it is asked for, since any kinds may be named together."""
-
-    def list_commands(self, ctx: Any) -> list[str]:
-        return kind_names()
-
+class _Kinds(KindCommands):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         return _build(cmd_name)
 

@@ -50,7 +50,7 @@ def command(
             lay_out(script, rig_for(script, loaded, details), Count())
         require_terminal("`hemobench record` records without one.")
         print_status(f"Opening {loaded.name}.")
-        from hemobench.tui.live.conductor import outcome_text
+        from hemobench.acquisition.session.conductor import outcome_text
         from hemobench.tui.live.run import run_bench
 
         session = run_bench(

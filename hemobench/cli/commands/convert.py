@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from hemobench.cli.options import Force, Json, Reading, Span, grouped
+from hemobench.cli.options import Force, Json, grouped
 from hemobench.cli.printing import print_json, print_line, print_warning
 from hemobench.cli.progress import progress_line
+from hemobench.measuring import ReadOptions, SpanOptions
 
 Source = Annotated[Path, typer.Argument(metavar="FROM", help="Any readable file.")]
 Target = Annotated[
@@ -29,8 +30,8 @@ Channels = Annotated[
 def command(
     source: Source,
     target: Target,
-    reading: Reading,
-    span: Span,
+    reading: ReadOptions,
+    span: SpanOptions,
     channels: Channels = None,
     force: Force = False,
     json: Json = False,

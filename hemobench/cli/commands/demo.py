@@ -31,8 +31,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Record a simulated dog, and estimate its pulmonary artery pressure in six stages."""
-    from hemobench.acquisition.demo import run_demo
     from hemobench.acquisition.engine import parse_speed
+    from hemobench.demo import run_demo
 
     with progress_line():
         demo = run_demo(out, seed=seed, speed=parse_speed(speed or "max"), force=force)

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hemobench.cli.options import Force, Json, Reading, grouped
+from hemobench.cli.options import Force, Json, grouped
 from hemobench.cli.printing import print_error, print_json, print_line, print_table, print_warning
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
+from hemobench.measuring import ReadOptions
 
 if TYPE_CHECKING:
     from hemobench.core.recording import Recording
@@ -31,7 +32,7 @@ _OPTIONAL_COLUMNS = ("role", "site", "timing_uncertainty_s")
 @grouped
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Any readable files.")],
-    reading: Reading,
+    reading: ReadOptions,
     stats: Annotated[bool, typer.Option("--stats", help="Add min, max and mean.")] = False,
     save_axes: Annotated[
         bool, typer.Option("--save-axes", help="Write each picture's scale to a file beside it.")

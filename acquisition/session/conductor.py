@@ -1,0 +1,87 @@
+"""A protocol on a thread of its own, so that its guards and its pump never wait for the screen."""
+
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+from hemobench.acquisition.engine import Engine
+from hemobench.acquisition.protocol import Controls, Outcome, Protocol, Runner, Status
+from hemobench.acquisition.protocol.earlier import id_of
+from hemobench.acquisition.protocol.earlier_counting import History
+from hemobench.acquisition.protocol.ledger import Ledger
+from hemobench.core.errors import InputError, explained
+from hemobench.core.recording import Event
+from hemobench.instruments.rig import OpenBench, Rig
+
+_DOSED_BY = "id", "weight_kg"
+
+
+class Conductor:
+    """The runner's operator. The screen reads `runner.status`, so nothing need be passed on."""
+
+    def __init__(self, opened: OpenBench, engine: Engine) -> None:
+        self.runner: Runner | None = None
+        self.outcomes: list[tuple[str, Outcome]] = []
+        self._ledger = Ledger()
+        self._opened = opened
+        self._engine = engine
+        self._thread: threading.Thread | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    @property
+    def premises(self) -> tuple[object, ...]:
+        """What a prepared runner's doses rest on."""
+        subject = map(self._engine.subject.get, _DOSED_BY)
+        return *subject, self._engine.recorder, self.runner, len(self.outcomes)
+
+    def look_back(self, protocol: Protocol, folder: Path) -> History:
+        """For the subject that the operator has typed. It reads files, which may take long."""
+        recorder = self._engine.recorder
+        return History(protocol, self._rig(), folder=folder, recorder=recorder, ledger=self._ledger)
+
+    def prepare(self, protocol: Protocol, history: History, from_step: str | None) -> Runner:
+        opened = replace(self._opened, rig=self._rig())
+        return Runner(protocol, opened, self._engine, self, history, from_step)
+
+    def note_subject(self) -> None:
+        """Tell the ledger of an id that is corrected while a recording is under way."""
+        if (recorder := self._engine.recorder) and (subject_id := id_of(self._engine.subject)):
+            self._ledger.rename_subject(recorder.started_at.timestamp(), subject_id)
+
+    def start(self, runner: Runner) -> None:
+        if self.is_running:
+            raise InputError("A protocol is running already.")
+
+        def run() -> None:
+            try:
+                outcome = runner.run()
+            except Exception as error:
+                outcome = Outcome("failed", explained(error), {})
+            self.outcomes.append((runner.protocol.name, outcome))
+
+        self.runner, self._thread = runner, threading.Thread(target=run, name="protocol")
+        self._thread.start()
+
+    def end(self, cause: str) -> None:
+        """Returns once the pump has been stopped."""
+        if self.runner and self._thread:
+            self.runner.controls.abort(cause)
+            self._thread.join()
+
+    def show(self, status: Status, controls: Controls) -> None:
+        pass
+
+    def tell(self, event: Event) -> None:
+        pass
+
+    def _rig(self) -> Rig:
+        details = {key: self._engine.subject.get(key) for key in _DOSED_BY}
+        return self._opened.rig.with_subject(details)
+
+
+def outcome_text(name: str, outcome: Outcome) -> str:
+    given = ", ".join(f"{dose} of {drug}" for drug, dose in outcome.given.items())
+    return f"Protocol {name} {outcome}." + (f" Given, at most: {given}." if given else "")

@@ -1,0 +1,288 @@
+"""Choosing the channels to analyse: from options, or from what the recording knows.
+
+A kind's options are a dataclass that inherits the groups for the channels that it reads.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+from hemobench.configs import shipped
+from hemobench.core.errors import InputError, suggest
+from hemobench.core.flags import Flag
+from hemobench.core.sites import OUTFLOWS, SYSTEMIC
+
+if TYPE_CHECKING:
+    from hemobench.core.probe import DopplerFormat, Probe, ProbeFormat
+    from hemobench.core.recording import Recording
+    from hemobench.core.signal import Role, Signal
+    from hemobench.core.species import Species
+
+
+def _option(help: str, metavar: str | None = None) -> Flag:
+    return Flag(help, metavar, "Channels")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What every analysis takes."""
+
+    species: Annotated[
+        str | None, Flag(f"{', '.join(shipped('species'))}, or your own TOML file.")
+    ] = None
+
+    def check(self) -> None:
+        """Raise an `InputError` for what can be refused before any file is opened."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnyChannel:
+    """The flag `--channel`."""
+
+    channel: Annotated[str | None, _option("By name, or by number from 1.", "CH")] = None
+
+    def chosen_channel(self, recording: "Recording") -> "Signal":
+        if self.channel is not None:
+            return recording.channel(self.channel)
+        plain = recording.channels_with("") or recording.channels
+        if len(plain) != 1:
+            raise _which_channel(recording, "--channel CH")
+        return plain[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EcgChannel:
+    """The flag `--ecg`."""
+
+    ecg: Annotated[str | None, _option("The ECG, by name or by number from 1.", "CH")] = None
+
+    def any_ecg(self, recording: "Recording") -> "Signal | None":
+        from hemobench.analysis.recognition import recognised
+
+        if self.ecg is not None:
+            return recording.channel(self.ecg)
+        return next(iter(recognised(recording).channels_with("ecg")), None)
+
+    def chosen_ecg(self, recording: "Recording") -> "Signal":
+        if self.ecg is not None:
+            return recording.channel(self.ecg)
+        known = recording.channels_with("ecg")
+        return known[0] if known else _only_channel(recording, "ecg", "--ecg CH")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PressureChannel:
+    """The flags `--pressure` and `--pressure-unit`."""
+
+    pressure: Annotated[str | None, _option("The pressure, by name or number.", "CH")] = None
+    pressure_unit: Annotated[str | None, _option("Its unit, if the file has none.", "UNIT")] = None
+
+    def chosen_pressure(self, recording: "Recording") -> "Signal":
+        """The channel, in mmHg. Of several, a recording's systemic one is the default."""
+        from hemobench.core.units import in_mmhg
+
+        known = [
+            *recording.channels_with("pressure", SYSTEMIC),
+            *recording.channels_with("pressure"),
+        ]
+        if self.pressure is not None:
+            channel = recording.channel(self.pressure)
+        else:
+            channel = known[0] if known else _only_channel(recording, "pressure", "--pressure CH")
+        if self.pressure_unit is None and not channel.unit and _looks_arterial(channel):
+            recording.warnings.append(
+                f"Channel '{channel.name}' has no unit. Assumed mmHg from its values. "
+                "Give --pressure-unit if it is not."
+            )
+            return in_mmhg(channel, "mmHg")
+        return in_mmhg(channel, self.pressure_unit)
+
+
+def _looks_arterial(channel: "Signal") -> bool:
+    """Whether most of the first samples lie where mmHg would, and kPa or volts would not."""
+    samples = channel.read(0, 1_000_000)
+    return bool(((samples > 40) & (samples < 250)).sum() > len(samples) / 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DopplerChannels:
+    """The flags that name a Doppler signal, and its carrier and angle."""
+
+    iq: Annotated[str | None, _option("Doppler sound in quadrature.", "I,Q")] = None
+    forward_reverse: Annotated[str | None, _option("Sound split by direction.", "F,R")] = None
+    audio: Annotated[str | None, _option("Sound without direction.", "CH")] = None
+    envelope: Annotated[str | None, _option("A ready-made velocity trace.", "CH")] = None
+    velocity_unit: Annotated[str | None, _option("Its unit: m/s, cm/s or mm/s.", "UNIT")] = None
+    site: Annotated[
+        str | None, _option("A site or probe of ours, or a picture's site.", "NAME")
+    ] = None
+    carrier_hz: Annotated[float | None, _option("Without it, results stay in hertz.")] = None
+    angle_deg: Annotated[float | None, _option("Between the beam and the flow.")] = None
+
+    def chosen_probe(self, recording: "Recording", usual_site: str = "") -> "Probe":
+        """Without a flag: the probe on `usual_site`, or else the first."""
+        probe = self.flagged_probe(recording)
+        if probe is None:
+            probe = self._known(recording, usual_site)
+        elif probe in recording.probes:
+            # It may have been moved from one vessel to another.
+            probe = replace(recording, probes=(probe,)).probe(self.site)
+        return self.with_beam(probe)
+
+    def aimed_probe(self, recording: "Recording", species: "Species") -> "Probe":
+        """For velocities. One beam of a pair gets its true angle, unless one is given."""
+        probe = self.chosen_probe(recording)
+        if self.angle_deg is not None or len(recording.probes) < 2:
+            return probe
+        from hemobench.analysis.dual_beam import at_true_angle
+
+        return at_true_angle(probe, recording, species)
+
+    def with_beam(self, probe: "Probe") -> "Probe":
+        """The probe with the carrier and the angle of the flags, where they were given."""
+        return replace(
+            probe,
+            carrier_hz=probe.carrier_hz if self.carrier_hz is None else self.carrier_hz,
+            angle_deg=probe.angle_deg if self.angle_deg is None else self.angle_deg,
+        )
+
+    def flagged_probe(self, recording: "Recording") -> "Probe | None":
+        """The probe that a channel flag describes, if one was given."""
+        flags: dict[DopplerFormat, str | None] = {
+            "iq": self.iq,
+            "forward-reverse": self.forward_reverse,
+            "audio": self.audio,
+            "envelope": self.envelope,
+        }
+        given = [(format, names) for format, names in flags.items() if names is not None]
+        if len(given) > 1:
+            raise InputError("Give only one of --iq, --forward-reverse, --audio and --envelope.")
+        if self.velocity_unit is not None and self.envelope is None:
+            if given or len(recording.channels) > 1:
+                raise InputError(
+                    "--velocity-unit is for --envelope CH. For sound, give --carrier-hz."
+                )
+            given = [("envelope", recording.channels[0].name)]
+        return self.in_unit(probe_from_names(recording, *given[0])) if given else None
+
+    def picture(self, recording: "Recording") -> "Probe | None":
+        """A scanner's spectrum. It does not know its site, so --site says where it was taken."""
+        probe = next((probe for probe in recording.probes if probe.format == "spectrum"), None)
+        if probe is None:
+            return None
+        if self.angle_deg is not None:
+            recording.warnings.append(
+                "A picture's velocities are those of its own scale, whatever --angle-deg says."
+            )
+        return replace(probe, site=(self.site or "").casefold())
+
+    def placed_picture(self, recording: "Recording") -> "Probe | None":
+        """For the commands that choose an analysis by the site."""
+        probe = self.picture(recording)
+        if probe is not None and probe.site not in OUTFLOWS and recording.channels_with("ecg"):
+            recording.warnings.append(
+                "The picture is measured as an artery. For PEP, AT and ET, give --site aortic or "
+                "--site pulmonary."
+            )
+        return probe
+
+    def in_unit(self, envelope: "Probe") -> "Probe":
+        """The probe with the unit of `--velocity-unit`, if that was given."""
+        from hemobench.core.units import M_S_PER_UNIT, unit_factor
+
+        if (unit := self.velocity_unit) is None:
+            return envelope
+        if unit_factor(unit, M_S_PER_UNIT) is None:
+            raise InputError(f"'{unit}' is not a unit of velocity. {suggest(unit, M_S_PER_UNIT)}")
+        return replace(envelope, channels=(envelope.channels[0].scaled(1, unit),))
+
+    def _known(self, recording: "Recording", usual_site: str) -> "Probe":
+        from hemobench.analysis.recognition import recognised
+        from hemobench.core.probe import as_probe
+
+        if picture := self.picture(recording):
+            return picture
+        if self.site is not None or usual_site in recording.sites:
+            return recording.probe(usual_site if self.site is None else self.site)
+        if recording.probes:
+            probe = recording.probe()
+            if (count := len(recording.probes)) > 1:
+                is_alone = probe.site and len(recording.probes_at(probe.site)) == 1
+                recording.warnings.append(
+                    f"Measured '{probe.site if is_alone else probe.name}', the first of {count} "
+                    "probes. Give --site to choose."
+                )
+            return probe
+        if len(recording.channels) > 1 and len(evident := recognised(recording).probes) == 1:
+            return evident[0]
+        flags = "--iq I,Q, --forward-reverse F,R, --audio CH or --envelope CH"
+        return as_probe(_only_channel(recording, "doppler", flags))
+
+
+def probe_from_names(recording: "Recording", format: "ProbeFormat", names: str) -> "Probe":
+    """A probe from a flag's value, keeping what the recording knows about those channels."""
+    from hemobench.core.probe import CHANNELS_PER_FORMAT, Probe
+
+    parts = names.split(",") if CHANNELS_PER_FORMAT[format] > 1 else [names]
+    channels = tuple(recording.channel(part) for part in parts)
+    if len(channels) == 2 and channels[0] is channels[1]:
+        raise InputError(f"'{names}' names one channel twice. Give two different channels.")
+    for probe in recording.probes:
+        if probe.format == format and [c.name for c in probe.channels] == [
+            c.name for c in channels
+        ]:
+            return probe
+    if len(channels) == 2 and channels[0].rate_hz == channels[1].rate_hz:
+        # A span can catch one more sample of a skewed channel than of its partner.
+        count = min(len(channel) for channel in channels)
+        channels = tuple(channel.cut(0, count) for channel in channels)
+    return Probe(format, channels)
+
+
+def _only_channel(recording: "Recording", role: "Role", flags: str) -> "Signal":
+    """Of another system's file: its one channel, or the one whose name or unit shows that role."""
+    from hemobench.analysis.recognition import recognised
+
+    if len(recording.channels) == 1 and recording.channels[0].role in ("", role):
+        return recording.channels[0]
+    if role != "doppler" and len(evident := recognised(recording).channels_with(role)) == 1:
+        return evident[0]
+    raise _which_channel(recording, flags)
+
+
+def _which_channel(recording: "Recording", flags: str) -> InputError:
+    names = ", ".join(f"{n} {c.name}" for n, c in enumerate(recording.channels, start=1))
+    return InputError(f"Say which channel to use, with {flags}. The channels are: {names}.")
+
+
+def second_option(help: str, metavar: str, **more: Any) -> Flag:
+    return Flag(help, metavar, "Second site", **more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecondSite(DopplerChannels):
+    """With the flags for a second Doppler site, further along the same artery."""
+
+    second_iq: Annotated[str | None, second_option("Its sound in quadrature.", "I,Q")] = None
+    second_forward_reverse: Annotated[str | None, second_option("Or by direction.", "F,R")] = None
+    second_audio: Annotated[str | None, second_option("Or without direction.", "CH")] = None
+    second_envelope: Annotated[str | None, second_option("Or a velocity trace.", "CH")] = None
+    second_site: Annotated[str | None, second_option("Or one of our sites or probes.", "NAME")] = (
+        None
+    )
+
+    def second_probe(self, recording: "Recording") -> "Probe | None":
+        """An envelope has the unit that was given for the first site."""
+        second = DopplerChannels(
+            iq=self.second_iq,
+            forward_reverse=self.second_forward_reverse,
+            audio=self.second_audio,
+            envelope=self.second_envelope,
+            site=self.second_site,
+        )
+        given = sum(flag is not None for flag in vars(second).values())
+        if given > 1:
+            raise InputError("Give the second site with only one of the --second flags.")
+        if not given:
+            return None
+        probe = second.chosen_probe(recording)
+        return probe if self.second_envelope is None else self.in_unit(probe)

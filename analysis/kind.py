@@ -1,0 +1,277 @@
+"""What an analysis declares about itself, once. Every command, screen, guard and table asks this.
+
+Declaring a kind imports nothing heavy: its functions import their work when they are called.
+"""
+
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
+
+from hemobench.analysis.inputs import (
+    AnyChannel,
+    DopplerChannels,
+    EcgChannel,
+    Options,
+    PressureChannel,
+)
+from hemobench.core.flags import options_of
+from hemobench.core.quantity import (
+    CHANNELS_UNIT,
+    Landmark,
+    Quantity,
+    Unit,
+    is_number,
+    landmarks_of,
+    quantities_of,
+)
+from hemobench.core.sites import Hears, heard_on
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hemobench.analysis.result import Result
+    from hemobench.analysis.survey import Survey
+    from hemobench.core.probe import Probe
+    from hemobench.core.recording import Recording
+    from hemobench.core.signal import Role, Signal
+    from hemobench.core.species import Species
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+CIRCULATION = "Circulation"
+"""The table of a report that has the heart rate."""
+
+_GROUP_FOR: dict[str | None, type] = {
+    "ecg": EcgChannel,
+    "pressure": PressureChannel,
+    "doppler": DopplerChannels,
+    None: AnyChannel,
+}
+
+
+@dataclass(frozen=True)
+class Input:
+    """A channel or a probe that an analysis reads: `Input("pressure")`. No `role` means any.
+
+    It may be narrowed to some `sites` or, for a probe, to what it `hears` there.
+    """
+
+    role: "Role | None" = None
+    sites: tuple[str, ...] = ()
+    hears: tuple[Hears, ...] = ()
+
+    def fits(self, role: str, site: str) -> bool:
+        return (
+            (role == self.role or self.role is None)
+            and (site in self.sites or not self.sites)
+            and (heard_on(site) in self.hears or not self.hears)
+        )
+
+
+@dataclass(frozen=True)
+class Task(Generic[OptionsT]):
+    """One analysis of one span: its `signal` or its `probe`, the `species` and the `options`."""
+
+    recording: "Recording"
+    species: "Species"
+    options: OptionsT
+    source: "Signal | Probe | None" = None
+    ecg: "Signal | None" = None
+    series: bool = False
+    """Whether the result is to keep its waveforms."""
+    species_is_assumed: bool = False
+    open_other: "Callable[[Path], Recording] | None" = None
+    """Opens a file that an option names, for as long as the result is needed."""
+
+    @property
+    def signal(self) -> "Signal":
+        return cast("Signal", self.source)
+
+    @property
+    def probe(self) -> "Probe":
+        return cast("Probe", self.source)
+
+    @property
+    def stated_species(self) -> "Species | None":
+        """None lets an analysis say which species the signal suggests."""
+        return None if self.species_is_assumed else self.species
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A result, what it was measured on, and how to draw it if asked."""
+
+    result: "Result[Any, Any]"
+    draw: "Callable[[], Figure] | None"
+    source_name: str = ""
+    source_unit: str = ""
+
+
+@dataclass(frozen=True)
+class Glance:
+    """One line of the live panel: a summary's values that are read together, as in 120/80."""
+
+    keys: tuple[str, ...]
+    label: str = ""
+    detail: str = ""
+    covers: tuple[str, ...] = ()
+    """Other headlines, which get no line of their own beside this one."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A further table that `analyse` prints."""
+
+    title: str
+    headings: Sequence[str | Quantity]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Used:
+    """The parameters of all of a report's results of one kind, for its paragraph on methods."""
+
+    parameters: Sequence[Mapping[str, Any]]
+
+    def listed(self, key: str, factor: float = 1.0) -> str:
+        """Its different values, as in "500 or 1000"."""
+        texts = (
+            value if isinstance(value, str) else f"{float(f'{value * factor:.4g}'):g}"
+            for each in self.parameters
+            if (value := each.get(key)) is not None
+        )
+        return " or ".join(dict.fromkeys(texts))
+
+
+@dataclass(frozen=True)
+class FileForEachSite(Generic[OptionsT]):
+    """Options that name a file for each site, in place of one recording that has them all."""
+
+    options: tuple[str, ...]
+    """The first is the file that the result is said to be of."""
+    measure: "Callable[[OptionsT, dict[str, Recording], bool], Measured]"
+    """Takes the open spans by those names, and whether to keep waveforms."""
+    usage: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind(Generic[OptionsT]):
+    """An analysis. docs/adding-an-analysis.md builds one, and says what each field does.
+
+    `summary` and `beat` are the dataclasses of its result, whose fields declare their quantities.
+    Either may be given by name, as "package.module:Class", so that it is imported only when needed.
+    """
+
+    name: str
+    description: str
+    reads: Input
+    options: type[OptionsT]
+    analyse: "Callable[[Task[OptionsT]], Result[Any, Any]]"
+    summary: type | str
+    beat: type | str | None = None
+    figure: "Callable[[Any, Task[OptionsT]], Figure] | None" = None
+    methods: str | Callable[[Used], Iterable[str]] = ""
+    """Its sentences in a report's paragraph on methods."""
+    runs: Literal["live", "in reports", "on request"] = "live"
+    """The most that it is run: a live one is in reports too, and any can be requested."""
+    group: str = "More"
+    """Its heading in `--help`."""
+
+    # The rest serve the kinds that hemobench ships, and may change.
+    needs: tuple[Input, ...] = field(default=(), repr=False)
+    """Other inputs, without which it has no values."""
+    assumed_species: str | None = field(default="human", repr=False)
+    """None if its values do not depend on the species."""
+    needs_true_angle: bool = field(default=False, repr=False)
+    rate_rank: int | None = field(default=None, repr=False)
+    """Its place among the sources of the heart rate. The lowest is trusted most."""
+    has_own_heart: bool = field(default=False, repr=False)
+    """Whether no other pulse may stand in for its rate, as a mother's must not for a fetus's."""
+    is_sure_without_beats: bool = field(default=False, repr=False)
+    """Whether its values may steer a pump even if no single beat was accepted."""
+    stands_in_for: str = field(default="", repr=False)
+    """A kind whose marks and report this one replaces, where both fit."""
+    is_last_resort: bool = field(default=False, repr=False)
+    """Whether it is shown only for a channel without a role."""
+    report_table: str = field(default="", repr=False)
+    """The report's table that has it. By default each signal has its own."""
+    pool: "Callable[[Sequence[Any]], Result[Any, Any]] | None" = field(default=None, repr=False)
+    """One result from those of a probe's visits to a site. By default the longest is measured."""
+    combine: "Callable[[Survey], Result[Any, Any]] | None" = field(default=None, repr=False)
+    """For a kind that has one result for a whole survey, made from its other findings."""
+    built_from: tuple[str, ...] = field(default=(), repr=False)
+    """The kinds of those findings."""
+    glance: "Callable[[Any, Task[OptionsT]], Iterable[Glance]] | None" = field(
+        default=None, repr=False
+    )
+    """The lines of the live panel that differ from the plain one for each headline."""
+    hides: "Callable[[Any, Task[OptionsT]], Iterable[str]] | None" = field(default=None, repr=False)
+    """The keys that a result's tables leave out, as hertz where there are velocities."""
+    listings: "Callable[[Any], tuple[list[str], list[Listing]]] | None" = field(
+        default=None, repr=False
+    )
+    """For `analyse`: the keys that its first table leaves out, and further tables."""
+    chooses_its_inputs: bool = field(default=False, repr=False)
+    """Whether `analyse` finds several in `Task.recording`, and is given no one source."""
+    in_files: "FileForEachSite[OptionsT] | None" = field(default=None, repr=False)
+
+    def check(self) -> None:
+        """Raises `ValueError` if the declaration does not hold together."""
+        group = _GROUP_FOR[self.reads.role]
+        if not (issubclass(self.options, Options) and issubclass(self.options, group)):
+            raise ValueError(f"its options must inherit Options and {group.__name__}")
+        if any(option.default is MISSING for option in options_of(self.options).values()):
+            raise ValueError("each of its options needs a default")
+        if not self.quantities:
+            raise ValueError("its summary declares no Quantity")
+        if self.beat and not any(each.dates_beat for each in self.landmarks.values()):
+            raise ValueError("its beat needs a Landmark with dates_beat")
+
+    def choose(self, options: Any, recording: "Recording", species: "Species") -> "Signal | Probe":
+        """The channel or probe that the options name, or else the recording's most likely."""
+        match self.reads.role:
+            case "ecg":
+                source = options.chosen_ecg(recording)
+            case "pressure":
+                source = options.chosen_pressure(recording)
+            case "doppler" if self.needs_true_angle:
+                source = options.aimed_probe(recording, species)
+            case "doppler":
+                usual = [site for site in self.reads.sites if site in recording.sites]
+                source = options.chosen_probe(recording, usual[0] if usual else "")
+            case _:
+                source = options.chosen_channel(recording)
+        return cast("Signal | Probe", source)
+
+    @property
+    def summary_type(self) -> Any:
+        return _resolved(self.summary)
+
+    @property
+    def quantities(self) -> Mapping[str, Quantity]:
+        return quantities_of(self.summary_type)
+
+    @property
+    def number_keys(self) -> list[str]:
+        return [key for key in self.quantities if is_number(self.summary_type, key)]
+
+    @property
+    def beat_quantities(self) -> Mapping[str, Quantity]:
+        return quantities_of(_resolved(self.beat)) if self.beat else {}
+
+    @property
+    def landmarks(self) -> Mapping[str, Landmark]:
+        return landmarks_of(_resolved(self.beat)) if self.beat else {}
+
+
+def in_unit_of(quantity: Quantity, channel_unit: str) -> Quantity:
+    """With the channel's own unit, if it has none of its own."""
+    return (
+        replace(quantity, unit=Unit(channel_unit)) if quantity.unit is CHANNELS_UNIT else quantity
+    )
+
+
+def _resolved(declared: type | str) -> Any:
+    return pkgutil.resolve_name(declared) if isinstance(declared, str) else declared

@@ -1,0 +1,1 @@
+"""The mean, lowest and highest value of any channel."""

@@ -1,0 +1,183 @@
+"""`hemobench analyse KIND FILE...`. Each kind's command is built from the catalogue."""
+
+import csv
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from hemobench.analysis.kind import Kind, Listing, Measured, in_unit_of
+from hemobench.cli.options import Files, Force, Json, built_command, parameter_for
+from hemobench.cli.plots import check_plot, save_plot
+from hemobench.cli.printing import (
+    format_value,
+    print_error,
+    print_json,
+    print_line,
+    print_table,
+    print_warning,
+)
+from hemobench.cli.progress import progress_line
+from hemobench.core.errors import InputError
+from hemobench.core.flags import group_from
+from hemobench.core.output import check_writable, new_file, spreadsheet_text
+from hemobench.core.quantity import Quantity, labelled
+from hemobench.measuring import all_options, measuring
+
+if TYPE_CHECKING:
+    from hemobench.analysis.result import Result
+
+_SitesFiles = Annotated[
+    list[Path] | None, typer.Argument(metavar="[FILE]...", help="Recordings with both sites.")
+]
+
+
+@dataclass(frozen=True)
+class _Output:
+    json: Json = False
+    csv: Annotated[Path | None, typer.Option(help="Write a row for each beat here.")] = None
+    plot: Annotated[Path | None, typer.Option(help="Draw to a PNG, PDF or SVG file.")] = None
+    series: Annotated[bool, typer.Option("--series", help="Add waveforms to the JSON.")] = False
+    force: Force = False
+
+    def check(self, kind: Kind[Any], files: list[Path], others: list[Path]) -> None:
+        """Refuse before the work is done, not after."""
+        if len(files) > 1 and (self.csv or self.plot):
+            raise InputError("--csv and --plot take one file at a time.")
+        if self.plot and not kind.figure:
+            raise InputError(f"The analysis '{kind.name}' has no figure. Leave out --plot.")
+        for path in filter(None, (self.csv, self.plot)):
+            if any(path.resolve() == source.resolve() for source in (*files, *others)):
+                raise InputError(f"{path} is being analysed. Write the result to another file.")
+            check_writable(path, force=self.force)
+        check_plot(self.plot)
+
+    def deliver(self, kind: Kind[Any], source: Path, measured: Measured) -> None:
+        from hemobench.analysis.result import plain
+
+        result = measured.result
+        if self.csv:
+            with new_file(self.csv, force=self.force) as partial:
+                _write_rows(partial, result.beats or [result.summary])
+        if self.plot and measured.draw:
+            save_plot(measured.draw(), self.plot, force=self.force)
+        if not self.json:
+            _print_result(kind, source, measured)
+            return
+        # As Python objects, the series and the beats of a long recording would fill the memory.
+        brief = replace(result, beats=(), series=result.series if self.series else {})
+        print_json({"file": str(source)} | brief.to_dict() | {"beats": map(plain, result.beats)})
+
+
+def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
+    """Measure each file. A bad one is named and the rest still run."""
+    from contextlib import ExitStack
+
+    output, files = group_from(_Output, values), _files(kind, files or [], values)
+    group_from(kind.options, values).check()
+    for name, option in all_options(kind).items():
+        if option.flag.goes_with_one_file and values[name] is not None and len(files) > 1:
+            raise InputError(f"--{name.replace('_', '-')} goes with one file at a time.")
+    output.check(kind, files, [v for n in all_options(kind) if isinstance(v := values[n], Path)])
+    series, failed = output.series or output.plot is not None, False
+    for path in files:
+        try:
+            with ExitStack() as stack:
+                with progress_line():
+                    measured = stack.enter_context(measuring(kind, path, values, series=series))
+                output.deliver(kind, path, measured)
+        except InputError as error:
+            print_error(str(error) if path.name in str(error) else f"{path}: {error}")
+            failed = True
+    if failed:
+        raise typer.Exit(InputError.exit_code)
+
+
+def _files(kind: Kind[Any], files: list[Path], values: dict[str, Any]) -> list[Path]:
+    if not kind.in_files:
+        return files
+    first, *others = (values[name] for name in kind.in_files.options)
+    if bool(files) == bool(first) or (any(others) and not first):
+        raise InputError(kind.in_files.usage)
+    return files or [first]
+
+
+def _print_result(kind: Kind[Any], source: Path, measured: Measured) -> None:
+    result: Result[Any, Any] = measured.result
+    left_out, listings = kind.listings(result) if kind.listings else ([], [])
+    rows = []
+    for label, declared, value in labelled(result.summary, left_out=left_out):
+        quantity = in_unit_of(declared, measured.source_unit)
+        rows.append((label, _text(quantity, value), quantity.unit.symbol))
+    of = f" of {measured.source_name}" if measured.source_name else ""
+    print_table(["Measure", "Value", "Unit"], rows, f"{source}: {kind.name}{of}", right=[1])
+    if result.beats:
+        print_line(f"{len(result.accepted_beats)} of {len(result.beats)} beats accepted.")
+    for warning in result.warnings:
+        print_warning(warning)
+    for listing in listings:
+        _print_listing(listing)
+
+
+def _print_listing(listing: Listing) -> None:
+    columns = [Quantity(each) if isinstance(each, str) else each for each in listing.headings]
+    rows = [[_text(*cell) for cell in zip(columns, row, strict=True)] for row in listing.rows]
+    right = [n for n, each in enumerate(listing.headings) if not isinstance(each, str)]
+    print_table([column.axis for column in columns], rows, listing.title, right=right)
+
+
+def _text(quantity: Quantity, value: Any) -> str:
+    if isinstance(value, tuple):
+        return " to ".join(_text(quantity, end) for end in value)
+    return quantity.unit.digits(value) if isinstance(value, float) else format_value(value)
+
+
+def _write_rows(path: Path, records: Sequence[Any]) -> None:
+    from hemobench.analysis.result import flatten, plain
+
+    keys = dict.fromkeys(key for record in records for key in flatten(plain(record)))
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(keys))
+        writer.writeheader()
+        for record in records:
+            row = flatten(plain(record))
+            writer.writerow(
+                {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in row.items()}
+            )
+
+
+def _build(kind: Kind[Any]) -> Any:
+    files = inspect.Parameter("files", inspect.Parameter.KEYWORD_ONLY, annotation=Files)
+    if kind.in_files:
+        files = files.replace(annotation=_SitesFiles, default=None)
+    parameters = [
+        files,
+        *map(parameter_for, all_options(kind).values()),
+        *inspect.signature(_Output).parameters.values(),
+    ]
+    built = built_command(
+        kind.name, kind.description, parameters, lambda **values: _analyse(kind, **values)
+    )
+    built.rich_help_panel = kind.group
+    return built
+
+
+class KindCommands(TyperGroup):
+    """Builds a command only when it is asked for."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        from hemobench.analysis.catalogue import kinds
+
+        return list(kinds())
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        from hemobench.analysis.catalogue import find_kind
+
+        return _build(find_kind(cmd_name))
+
+
+command = typer.Typer(cls=KindCommands, no_args_is_help=True, help="Measure one or more files.")

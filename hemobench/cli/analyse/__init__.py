@@ -1,1 +1,0 @@
-"""`hemobench analyse KIND FILE...`."""

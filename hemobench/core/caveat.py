@@ -1,0 +1,51 @@
+"""A warning that code can recognise without reading its words."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Self
+
+
+class Code(StrEnum):
+    CLOCKS = "clocks"
+    """Two channels are not aligned well enough for an interval between them."""
+    DOUBLED_RATE = "doubled-rate"
+    ABOVE_SYSTEMIC = "above-systemic"
+    UNTRIED_SPECIES = "untried-species"
+    RATES_DIFFER = "rates-differ"
+    """Between the two outflows of an estimate."""
+    INDICES = "indices"
+    """It concerns only S/D or PI, and not the waveform."""
+    VELOCITIES = "velocities"
+    """It concerns only the scale of velocities."""
+    STANDING = "standing"
+    """It goes with every result of its kind, whatever the signal."""
+
+
+class Caveat(str):
+    """Text like any other warning, with a `code`: `Caveat("It may be doubled.", Code....)`."""
+
+    code: Code
+
+    def __new__(cls, text: str, code: Code) -> Self:
+        caveat = super().__new__(cls, text)
+        caveat.code = code
+        return caveat
+
+    def __getnewargs__(self) -> tuple[str, Code]:  # type: ignore[override]
+        return str(self), self.code
+
+
+def with_code(warnings: Iterable[str], *codes: Code) -> list[str]:
+    """Those that have one of the codes, in the order of the codes."""
+    warnings = list(warnings)
+    return [w for code in codes for w in warnings if isinstance(w, Caveat) and w.code == code]
+
+
+def without_code(warnings: Iterable[str], *codes: Code) -> list[str]:
+    return [w for w in warnings if not (isinstance(w, Caveat) and w.code in codes)]
+
+
+def prefixed(label: str, warning: str) -> str:
+    """As "Aortic: ...", with its code kept."""
+    text = f"{label}: {warning}"
+    return Caveat(text, warning.code) if isinstance(warning, Caveat) else text

@@ -1,0 +1,158 @@
+"""What was done during a recording: its protocol, its events and its doses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hemobench.analysis.stages import events_of
+from hemobench.core.quantity import MILLILITRES, SECONDS
+from hemobench.core.recording import Event, Recording
+from hemobench.report.spans import number_in
+from hemobench.report.tables import Column, Table
+
+# These show in the timeline and in the tables of results and doses.
+ROUTINE_KINDS = ("stage", "measure", "step", "infusion", "pump", "protocol")
+
+_MOST_EVENTS_SHOWN = 80
+_THROUGHOUT = 0.9
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A time during which the pump ran at one rate."""
+
+    start_s: float
+    end_s: float
+    drug: str
+    rate: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.drug} {self.rate}".strip()
+
+
+@dataclass(frozen=True)
+class _Infusion:
+    """`end` is None if the recording stops first."""
+
+    start: Event
+    end: Event | None
+    flows: Sequence[Flow]
+
+
+def protocol_name(recording: Recording) -> str:
+    names = [recording.metadata.get("protocol")]
+    names += [event.data.get("name") for event in events_of(recording, "protocol")]
+    return ", ".join(dict.fromkeys(str(name) for name in names if name))
+
+
+def protocol_text(recording: Recording) -> str:
+    sources = [recording.metadata, *(event.data for event in events_of(recording, "protocol"))]
+    texts = (source.get("protocol_text") for source in sources)
+    return "\n".join(dict.fromkeys(str(text) for text in texts if text))
+
+
+def flows_of(recording: Recording) -> list[Flow]:
+    return [flow for infusion in _infusions(recording) for flow in infusion.flows]
+
+
+def infused_during(flows: Sequence[Flow], start_s: float, end_s: float) -> str:
+    shares = {f: (min(f.end_s, end_s) - max(f.start_s, start_s)) / (end_s - start_s) for f in flows}
+    running = {flow: share for flow, share in shares.items() if share > 0}
+    if steady := [flow for flow, share in running.items() if share >= _THROUGHOUT]:
+        return ", ".join(flow.label for flow in steady)
+    if sum(running.values()) <= 1 - _THROUGHOUT:
+        return ""
+    return f"{', '.join(dict.fromkeys(flow.drug for flow in running))}, not steady"
+
+
+def dose_table(recording: Recording) -> Table:
+    columns = [
+        Column("start", "From", SECONDS),
+        Column("end", "To", SECONDS),
+        Column("drug", "Drug"),
+        Column("rate", "Rate"),
+        Column("commanded", "Commanded", MILLILITRES),
+        Column("delivered", "Delivered", MILLILITRES),
+        Column("dose", "Dose given"),
+        Column("outcome", "Ended"),
+    ]
+    note = (
+        "The delivered volume is the pump's own count. Where that was lost, it is the most that "
+        "can have been given."
+    )
+    return Table("Doses", columns, [_dose_row(each) for each in _infusions(recording)], [note])
+
+
+def event_table(recording: Recording) -> Table:
+    columns = [Column("time", "Time", SECONDS), Column("kind", "Kind"), Column("text", "Event")]
+    rows = [
+        {"time": event.time_s, "kind": _kind_of(event), "text": event.text}
+        for event in sorted(recording.events, key=lambda event: event.time_s)
+    ]
+    return Table("Events", columns, rows)
+
+
+def notable_events(events: Table) -> Table:
+    """For the page, on which a long list is cut, but never an alarm."""
+    rows = [row for row in events.rows if row["kind"] not in ROUTINE_KINDS]
+    rows = [row for k, row in enumerate(rows) if k < _MOST_EVENTS_SHOWN or row["kind"] == "alarm"]
+    notes = [f"The CSV file has all {len(events.rows)} events."] * (len(rows) < len(events.rows))
+    return Table(events.title, events.columns, rows, notes).trimmed()
+
+
+def _infusions(recording: Recording) -> list[_Infusion]:
+    pairs: list[tuple[Event, Event | None]] = []
+    running: dict[str, Event] = {}
+    for event in events_of(recording, "infusion"):
+        drug = str(event.data.get("drug", ""))
+        if "delivered_ml" in event.data:
+            pairs.append((running.pop(drug, event), event))
+        else:
+            running.setdefault(drug, event)
+    pairs += [(start, None) for start in running.values()]
+    pump = events_of(recording, "pump")
+    return [
+        _Infusion(start, end, _flows(start, end.time_s if end else recording.duration_s, pump))
+        for start, end in sorted(pairs, key=lambda pair: pair[0].time_s)
+    ]
+
+
+def _flows(start: Event, end_s: float, pump: Sequence[Event]) -> list[Flow]:
+    """An infusion cut at its pauses and changes of rate."""
+    drug, rate = (str(start.data.get(key) or "") for key in ("drug", "rate"))
+    own = [e for e in pump if start.time_s <= e.time_s <= end_s and e.data.get("drug") == drug]
+    flows, since_s = [], None if pump else start.time_s
+    for event in [*own, Event(end_s, "", {"action": "stop"})]:
+        if since_s is not None and event.time_s > since_s:
+            flows.append(Flow(since_s, event.time_s, drug, rate))
+        action, rate = event.data.get("action"), str(event.data.get("rate") or rate)
+        runs_on = action == "start" or (action != "stop" and since_s is not None)
+        since_s = event.time_s if runs_on else None
+    return flows
+
+
+def _dose_row(infusion: _Infusion) -> dict[str, Any]:
+    start, end = infusion.start, infusion.end
+    rates = [flow.rate for flow in infusion.flows] or [str(start.data.get("rate") or "")]
+    row = {
+        "start": start.time_s,
+        "drug": start.data.get("drug"),
+        "rate": rates[0] if len(set(rates)) == 1 else f"varied, last {rates[-1]}",
+        "commanded": number_in(end or start, "commanded_ml"),
+        "outcome": "after the recording; the dose is unknown",
+    }
+    if end is None:
+        return row
+    dose, bound = number_in(end, "dose"), "" if end.data.get("certain", True) else "at most "
+    return row | {
+        "end": end.time_s,
+        "delivered": number_in(end, "delivered_ml"),
+        "dose": None if dose is None else f"{bound}{dose:.4g} {end.data.get('dose_unit', '')}",
+        "outcome": end.data.get("outcome"),
+    }
+
+
+def _kind_of(event: Event) -> str:
+    kind = str(event.data.get("kind", ""))
+    return f"{kind}, added later" if event.data.get("added_in") else kind

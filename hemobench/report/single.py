@@ -1,0 +1,207 @@
+"""The report on one recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hemobench.analysis.kind import CIRCULATION
+from hemobench.analysis.timing.kind import INTERVALS
+from hemobench.core.quantity import FINE_SECONDS, SECONDS, Unit
+from hemobench.core.recording import Recording
+from hemobench.report import comparison, log, methods, provenance, quality
+from hemobench.report.figures.agreement import agreement_picture
+from hemobench.report.figures.beats import beats_caption, beats_picture
+from hemobench.report.figures.timeline import timeline_picture
+from hemobench.report.page import Block, Box, Listing, Page
+from hemobench.report.quantities import (
+    PULMONARY,
+    columns_by_table,
+    row_of,
+)
+from hemobench.report.readings import UNKNOWN_CHANNELS
+from hemobench.report.stages import Stage
+from hemobench.report.tables import Column, Table
+
+TABLE_NOTES = {PULMONARY: methods.ABBREVIATIONS, INTERVALS: methods.INTERVALS}
+
+_MOST_SAMPLED = 8
+_MOST_GAPS_SHOWN = 30
+_MARKS = {
+    "*": "Has warnings, which are listed under Data quality.",
+    "†": "No span was set aside for measuring: the row covers the whole stage.",
+}
+_ONE_SUBJECT = (
+    "The pairs come from one subject, so the limits describe this experiment and no other subject."
+)
+
+
+def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Page:
+    settings = stages[0].settings
+    species, is_assumed = (
+        settings.species_of(recording),
+        not (settings.species or recording.species),
+    )
+    paired = [stage for stage in stages if stage.covers == "span"] or stages
+    agreements = comparison.agreements_of(paired, [0] * len(paired))
+    left_out = " Rows marked † are left out." * (len(paired) < len(stages))
+    cautions = methods.estimate_cautions(stages, recording.simulated)
+    events, doses = log.event_table(recording), log.dose_table(recording)
+    sections: dict[str, Sequence[Block]] = {
+        "Subject and rig": [
+            provenance.subject_facts(recording, species, is_assumed),
+            provenance.recording_facts(recording),
+        ],
+        "Results": _results(recording, stages, unit, cautions),
+        "Timeline": [
+            timeline_picture(recording, stages, unit),
+            doses.trimmed(),
+            log.notable_events(events),
+        ],
+        "Estimate against catheter": [
+            agreement_picture(paired, agreements, unit),
+            comparison.agreement_table(agreements, unit, _ONE_SUBJECT + left_out),
+            cautions,
+        ]
+        if agreements
+        else [_why_no_agreement(stages)],
+        "Sample beats": _sample_beats(recording, paired, unit),
+        "Data quality": _quality(recording, stages),
+        "Methods": [
+            methods.methods_paragraph([recording], stages, unit),
+            provenance.channel_table(recording),
+            Listing("The protocol's text", log.protocol_text(recording)),
+            Listing("The rig's text", str(recording.metadata.get("rig_text") or "")),
+        ],
+    }
+    assumed = f"The species was assumed to be '{species.name}'. Give --species if it is not."
+    simulated = "The signals in this recording are simulated. They describe no real subject."
+    facts = log.protocol_name(recording), provenance.started(recording)
+    return Page(
+        title=f"Report: {provenance.subject_name(recording) or provenance.file_name(recording)}",
+        subtitle=" · ".join(
+            str(fact) for fact in (provenance.file_name(recording), *facts) if fact
+        ),
+        simulated=recording.simulated,
+        alerts=[
+            Box("Simulated data", [simulated] * recording.simulated),
+            Box("About this recording", quality.troubles(recording) + [assumed] * is_assumed),
+        ],
+        sections=sections,
+        csv={
+            "stages": stage_csv(recording, stages, unit),
+            "agreement": comparison.agreement_csv(agreements, unit).with_text(
+                "caution", cautions.text
+            ),
+            "doses": doses,
+            "events": events,
+            "beats": quality.beat_table(stages),
+            "gaps": quality.gap_table(recording),
+        },
+    )
+
+
+def stage_csv(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Table:
+    columns = [
+        Column("stage", ""),
+        Column("start", "", FINE_SECONDS),
+        Column("end", "", FINE_SECONDS),
+        Column("covers", ""),
+        Column("infusion", ""),
+        *(column for table in columns_by_table(stages, unit).values() for column in table),
+        Column("simulated", ""),
+        Column("warnings", ""),
+    ]
+    rows = [
+        _row(recording, stage, unit)
+        | {
+            "covers": stage.covers,
+            "simulated": "yes" if recording.simulated else "no",
+            "warnings": " ".join(stage.warnings),
+        }
+        for stage in stages
+    ]
+    return Table("", columns, rows)
+
+
+def _row(recording: Recording, stage: Stage, unit: Unit) -> dict[str, Any]:
+    return {
+        "stage": stage.name,
+        "start": stage.start_s,
+        "end": stage.end_s,
+        "infusion": log.infused_during(log.flows_of(recording), stage.start_s, stage.end_s),
+        **row_of(stage, unit),
+    }
+
+
+def _results(
+    recording: Recording, stages: Sequence[Stage], unit: Unit, cautions: Box
+) -> list[Block]:
+    rows = [_row(recording, stage, unit) for stage in stages]
+    marks = [_marks(stage) for stage in stages]
+    for row, marked in zip(rows, marks, strict=True):
+        if row["infusion"] == row["stage"]:
+            row["infusion"] = ""
+        row["stage"] += f" {marked}" if marked else ""
+    key = " ".join(f"{mark} {text}" for mark, text in _MARKS.items() if mark in "".join(marks))
+    context = [Column("start", "From", SECONDS), Column("end", "To", SECONDS)]
+    blocks: list[Block] = []
+    for title, columns in columns_by_table(stages, unit).items():
+        notes = [TABLE_NOTES.get(title, ""), key]
+        infusion = [Column("infusion", "Infusion")] * (title == CIRCULATION)
+        # A vessel's own table has only the stages during which a probe lay on it.
+        heard = [row for row, stage in zip(rows, stages, strict=True) if title in stage.readings]
+        columns = [Column("stage", "Stage"), *context, *infusion, *columns]
+        blocks.append(Table(title, columns, heard or rows, list(filter(None, notes))).trimmed())
+        if title == PULMONARY:
+            blocks.append(cautions)
+        context = []
+    return blocks or ["Nothing could be measured. The section on data quality says why."]
+
+
+def _marks(stage: Stage) -> str:
+    return "*" * bool(quality.own_warnings(stage)) + "†" * (stage.covers == "stage")
+
+
+def _why_no_agreement(stages: Sequence[Stage]) -> str | None:
+    has_catheter = any(stage.catheter_pamp_mmhg is not None for stage in stages)
+    if not methods.has_estimate(stages):
+        others = dict.fromkeys(
+            f"--formula {name}"
+            for stage in stages
+            if stage.estimate
+            for name, other in stage.estimate.summary.estimates.items()
+            if other.fits_species and (other.pasp_mmhg or other.pamp_mmhg)
+        )
+        hint = f" These would give one: {', '.join(others)}." if others else ""
+        missing = f"There is no Doppler estimate to compare with the catheter.{hint}"
+        return missing if has_catheter else None
+    if not has_catheter:
+        return "There is no pressure from a pulmonary catheter to compare the estimate with."
+    return "Correlation and limits of agreement need at least three spans with both pressures."
+
+
+def _sample_beats(recording: Recording, stages: Sequence[Stage], unit: Unit) -> list[Block]:
+    picks = np.unique(np.linspace(0, len(stages) - 1, _MOST_SAMPLED).round().astype(int))
+    rows = 1 if len(stages) > 2 else 3
+    pictures = [p for k in picks if (p := beats_picture(recording, stages[k], unit, rows))]
+    some = f" {len(picks)} of the {len(stages)} spans are shown." * (len(picks) < len(stages))
+    if pictures:
+        pictures[-1] = replace(pictures[-1], caption=beats_caption(stages) + some)
+    return list(pictures)
+
+
+def _quality(recording: Recording, stages: Sequence[Stage]) -> list[Block]:
+    accepted, gaps = quality.accepted_table(stages), quality.gap_table(recording)
+    if len(gaps.rows) > _MOST_GAPS_SHOWN:
+        notes = [*gaps.notes, f"The CSV file has all {len(gaps.rows)} gaps."]
+        gaps = replace(gaps, rows=gaps.rows[:_MOST_GAPS_SHOWN], notes=notes)
+    return [
+        accepted or UNKNOWN_CHANNELS,
+        quality.rejection_table(stages) or ("No beat was rejected." if accepted else None),
+        quality.edit_table(recording),
+        gaps or "The recording has no gaps.",
+        quality.timing_sentence([recording]),
+        quality.warning_table(stages),
+    ]

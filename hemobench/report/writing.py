@@ -1,0 +1,105 @@
+"""Writing a report, and its tables beside it."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import cast
+
+from hemobench.analysis.recognition import recognised
+from hemobench.core.errors import InputError
+from hemobench.core.output import check_writable, new_file
+from hemobench.core.progress import report
+from hemobench.core.recording import Recording
+from hemobench.report.stages import Stage, StageSettings, measure_stages
+from hemobench.report.tables import pressure_unit_named
+
+_TABLES = (
+    "stages",
+    "summary",
+    "agreement",
+    "formulas",
+    "recordings",
+    "doses",
+    "events",
+    "beats",
+    "gaps",
+)
+
+
+def write_report(
+    recordings: Recording | Sequence[Recording],
+    path: str | Path,
+    *,
+    stages: Sequence[Stage] | Sequence[Sequence[Stage]] | None = None,
+    settings: StageSettings | None = None,
+    show_unit: str = "mmHg",
+    force: bool = False,
+) -> list[Path]:
+    """One page for a recording, or a study report for several. Returns the files written.
+
+    The page comes first, and then its tables: `dog.html` has `dog-stages.csv` beside it, and so
+    on. `stages` saves measuring again: it is what `measure_stages` gave for the recording, or a
+    list of that for each recording. Stages carry their own settings.
+    """
+    path, unit = Path(path), pressure_unit_named(show_unit)
+    given = [recordings] if isinstance(recordings, Recording) else recordings
+    recordings = [recognised(recording) for recording in given]
+    check_report(recordings, path, force=force)
+    if stages is None:
+        stages = [measure_stages(recording, settings) for recording in recordings]
+    is_flat = bool(stages) and isinstance(stages[0], Stage)
+    measured = cast("Sequence[Sequence[Stage]]", [stages] if is_flat else stages)
+    if len(measured) != len(recordings) or not all(measured):
+        raise InputError("Give the stages of each recording, as measure_stages returns them.")
+    report("Drawing the report", 0)
+
+    # Measuring alone needs neither matplotlib nor jinja2, which are slow to import.
+    from hemobench.report.figures.sheet import report_style
+    from hemobench.report.single import single_page
+    from hemobench.report.study import study_page
+
+    with report_style():
+        if len(recordings) == 1:
+            page = single_page(recordings[0], measured[0], unit)
+        else:
+            page = study_page(recordings, measured, unit)
+    written = [path]
+    with ExitStack() as files:
+        partial = files.enter_context(new_file(path, force=force))
+        partial.write_text(page.html(), encoding="utf-8", errors="replace")
+        for name, table_path in table_paths(path).items():
+            if table := page.csv.get(name):
+                table = table.with_text("simulated", "yes" if page.simulated else "no")
+                table.write_csv(files.enter_context(new_file(table_path, force=force)))
+                written.append(table_path)
+            elif force and table_path.exists():
+                # A table of the replaced report would pass for part of this one.
+                files.enter_context(new_file(table_path, force=True)).touch()
+    return written
+
+
+def check_report(recordings: Sequence[Recording], path: Path, *, force: bool) -> None:
+    """Refuse before the work is done, not after."""
+    if not recordings:
+        raise InputError("A report needs at least one recording.")
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page. Give a name that ends in .html, not {path}.")
+    sources = [recording.path.resolve() for recording in recordings if recording.path]
+    for target in (path, *table_paths(path).values()):
+        if target.resolve() in sources:
+            raise InputError(f"{target} is being reported on. Give the report another name.")
+        check_writable(target, force=force)
+    seen: dict[str, Recording] = {}
+    for recording in recordings:
+        place = recording.path.resolve() if recording.path else id(recording)
+        key = f"{recording.metadata.get('run_id') or place} {recording.duration_s}"
+        if key in seen:
+            raise InputError(
+                f"{seen[key].path or 'One'} and {recording.path or 'another'} are the same "
+                "recording, which would count twice. Give it once."
+            )
+        seen[key] = recording
+
+
+def table_paths(path: Path) -> dict[str, Path]:
+    return {name: path.with_name(f"{path.stem}-{name}.csv") for name in _TABLES}

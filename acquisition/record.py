@@ -51,9 +51,26 @@ def record(
     min_free_mb: float = DEFAULT_FLOOR_BYTES / 1e6,
     on_start: Callable[[LiveRecording], None] = lambda recording: None,
 ) -> Sealed:
-    """Record for `duration_s`, or until Ctrl-C. However the run ends, the file is sealed.
+    """Record a rig into a file. However the run ends, the file is sealed.
 
-    `speed` is a multiple of real time for a simulated rig; `math.inf` does not wait at all.
+    Args:
+        rig: A rig, the name of a shipped one, or a TOML file.
+        out: The .h5 file to write.
+        duration_s: How long to record. Default: until Ctrl-C.
+        subject: Details to add to the rig's `[subject]`, such as `id` and `weight_kg`.
+        seed: Chooses a simulation's random numbers. The same seed gives the same signals.
+        speed: A multiple of real time, for a simulated rig only; `math.inf` does not wait at all.
+            Default: real time.
+        force: Replace a file that exists.
+        min_free_mb: Recording stops when the disk has fewer megabytes free than this.
+        on_start: Called with the `LiveRecording` as the first sample is taken.
+
+    Returns:
+        The sealed file's path and duration, and how the run ended.
+
+    Example:
+        import hemobench as hb
+        print(hb.record("sim-mouse", "mouse-1.h5", duration_s=2, subject={"id": "M1"}).path)
     """
     rig = load_rig(rig).with_subject(subject)
     clock = clock_for(rig, speed)

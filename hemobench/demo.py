@@ -39,7 +39,21 @@ class _Watched(Unattended):
 def run_demo(
     out: str | Path | None = None, *, seed: int = 0, speed: float = math.inf, force: bool = False
 ) -> Demo:
-    """Writes into the folder `out`, or else into a new one here."""
+    """Record a shortened protocol on the simulated dog, measure it and write its report.
+
+    Args:
+        out: The folder to write into. Default: a new one in the working folder.
+        seed: Chooses a simulation's random numbers. The same seed gives the same signals.
+        speed: A multiple of real time. The default does not wait at all.
+        force: Replace the files of an earlier demo.
+
+    Returns:
+        The paths of the recording and the report, and the measured stages.
+
+    Example:
+        import hemobench as hb
+        print(hb.run_demo("first-look").report)
+    """
     folder = Path(out) if out else _new_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -26,7 +26,20 @@ class DelayCalibration(LinkDelay):
 def calibrate_delay(
     rig: str | Path | Rig, channels: Sequence[str] | None = None, duration_s: float = 60.0
 ) -> DelayCalibration:
-    """`channels` are two that carry one signal, by default those of the sync pulse."""
+    """Measure the constant delay of one device's link against another device.
+
+    Args:
+        rig: A rig, the name of a shipped one, or a TOML file.
+        channels: Two that carry one signal. Default: those of the sync pulse.
+        duration_s: How long to listen, from 10 to 600 s.
+
+    Returns:
+        The device and its delay in seconds. `applied_to(rig)` gives a rig that allows for it.
+
+    Example:
+        from hemobench.rigs import calibrate_delay
+        print(calibrate_delay("sim-dog-split", duration_s=10).delay_s)
+    """
     rig = load_rig(rig)
     names = channels or [channel.name for channel in rig.channels if channel.role == "sync"]
     if len(names) != 2:

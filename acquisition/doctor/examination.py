@@ -30,9 +30,23 @@ def check_rig(
     flows_toward: Mapping[str, bool] | None = None,
     seed: int = 0,
 ) -> list[Finding]:
-    """Checks each device, each signal and the disk under `folder`. Plays nothing and saves nothing.
+    """Check each device, each signal and the disk. Plays nothing and saves nothing.
 
-    `flows_toward` says, by probe, whether the blood is known to run toward it.
+    Args:
+        rig: A rig, the name of a shipped one, or a TOML file.
+        folder: Where recordings will go, whose disk is checked. Default: the working folder.
+        duration_s: How long to listen. Default: 5 s, or ten typical cycles if that is longer.
+        flows_toward: Says, by probe, whether the blood is known to run toward it. Default: not
+            known.
+        seed: Chooses a simulation's random numbers. The same seed gives the same signals.
+
+    Returns:
+        A finding for each check. Only the status "failed" fails the rig.
+
+    Example:
+        from hemobench.rigs import check_rig
+        for finding in check_rig("sim-rat"):
+            print(finding.part, finding.status, finding.detail)
     """
     rig = load_rig(rig)
     if duration_s is None:

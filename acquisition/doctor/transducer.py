@@ -66,7 +66,24 @@ def calibrate_transducer(
     points_mmhg: Sequence[float],
     wait_for: Callable[[float], None],
 ) -> TransducerCalibration:
-    """With the one point 0 this is zeroing. `wait_for` returns once a pressure is applied."""
+    """Read a pressure transducer at known pressures.
+
+    Args:
+        rig: A rig, the name of a shipped one, or a TOML file.
+        channel: The name of the pressure channel.
+        points_mmhg: The pressures to apply. With the one point 0 this is zeroing.
+        wait_for: Is called with each pressure in mmHg, and returns once that is applied. It is not
+            called for a simulated device.
+
+    Returns:
+        The readings. `applied_to(rig)` gives the calibrated rig, for `save_rig`.
+
+    Example:
+        from hemobench.rigs import calibrate_transducer
+        def wait_for(mmhg):
+            input(f"Apply {mmhg} mmHg, then press Enter.")
+        print(calibrate_transducer("sim-dog", "abp", [0, 100], wait_for).read_mmhg)
+    """
     rig = load_rig(rig)
     check_points(points_mmhg)
     scale, readings = scale_of(rig, channel), []

@@ -50,15 +50,32 @@ def open_recording(
 ) -> Recording:
     """Open a recording of ours or another system's file. Samples are read on demand.
 
-    The keywords settle what a text file may leave open: its sample rate, which column holds the
-    time (a name, or a number from 1), that column's unit ("s", "ms", "us", "ns", "min" or "h"),
-    the decimal mark ("point" or "comma") and the code page. An `InputError` names the one needed.
+    The five keywords from `rate_hz` to `encoding` settle what a text file may leave open. By
+    default each is found from the file, and an `InputError` names the one that is needed.
 
-    A scanner's picture takes its scale from the file `axes`, or from the worth of the smallest
-    step between its ticks, `tick_m_s` and `tick_s`, or from PICTURE.axes.toml beside it. A DICOM
-    file states its own.
+    A scanner's picture takes its scale from `axes`, or from `tick_m_s` and `tick_s`, or from
+    PICTURE.axes.toml beside it. A DICOM file states its own.
 
-    Edits made in replay come with the recording, and analyses apply them, unless `edits` is False.
+    Args:
+        path: The file.
+        rate_hz: The sample rate.
+        time_column: The column that holds the time: a name, or a number from 1.
+        time_unit: That column's unit: "s", "ms", "us", "ns", "min" or "h".
+        decimal: The decimal mark: "point" or "comma".
+        encoding: The code page, such as "cp1250".
+        axes: A TOML file with the picture's scale.
+        tick_m_s: The smallest step between the picture's velocity ticks.
+        tick_s: The smallest step between its time ticks.
+        edits: Edits made in replay come with the recording, and analyses apply them, unless this is
+            False.
+
+    Returns:
+        The recording. Use it in a `with` block, or `close` it, to release the file.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            print(recording.duration_s, [channel.name for channel in recording.channels])
     """
     axes_path = None if axes is None else Path(axes)
     hints = Hints(rate_hz, time_column, time_unit, decimal, encoding, axes_path, tick_m_s, tick_s)

@@ -39,11 +39,35 @@ def run_protocol(
     min_free_mb: float = DEFAULT_FLOOR_BYTES / 1e6,
     on_start: Callable[[LiveRecording], None] = lambda recording: None,
 ) -> tuple[Outcome, Sealed]:
-    """However the protocol ends, the pump is stopped and the file is sealed.
+    """Run a protocol and record it. However it ends, the pump is stopped and the file is sealed.
 
-    Without an `operator`, prompts are answered automatically, which only a simulated rig allows.
-    `after` names earlier recordings of the subject, whose doses count against the limits.
-    `from_step` goes on from that step of an earlier run, with no dose repeated.
+    Args:
+        protocol: A protocol, the name of a shipped one, or a .toml or .py file.
+        out: The .h5 file to write.
+        rig: A rig, its name or its TOML file. Default: the one that the protocol names.
+        operator: Answers prompts, and can stop the pump. Without one, prompts are answered
+            automatically, which only a simulated rig allows.
+        subject: Details to add to the rig's `[subject]`, such as `id` and `weight_kg`.
+        after: Earlier recordings of the subject, whose doses count against the protocol's limits.
+            The subject's recent doses count in any case.
+        from_step: Go on from this step of an earlier run, with no dose repeated. Default: run every
+            step.
+        seed: Chooses a simulation's random numbers. The same seed gives the same signals.
+        speed: A multiple of real time, for a simulated rig only; `math.inf` does not wait at all.
+            Default: real time.
+        force: Replace a file that exists.
+        min_free_mb: Recording stops when the disk has fewer megabytes free than this.
+        on_start: Called with the `LiveRecording` as the first sample is taken.
+
+    Returns:
+        How the protocol ended, and the sealed file.
+
+    Example:
+        import hemobench as hb
+        from hemobench.protocols import Measure, Protocol, Stage
+        protocol = Protocol(steps=[Stage("Rest"), Measure("2 s")])
+        outcome, sealed = hb.run_protocol(protocol, "rest.h5", "sim-mouse", speed=100)
+        print(outcome.state, sealed.path)
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig, operator = rig_for(protocol, rig, subject), operator or Unattended()

@@ -29,9 +29,17 @@ class _Tables(Settings):
 
 
 def load_protocol(name_or_path: str | Path) -> Protocol:
-    """A shipped protocol by its name, or the user's own from a .toml or .py file.
+    """Read and check a protocol.
 
-    A Python file is run, so it must be trusted like any other program.
+    Args:
+        name_or_path: The name of a shipped protocol, or your own .toml or .py file. @1
+
+    Returns:
+        The protocol, for `plan_protocol` and `run_protocol`.
+
+    Example:
+        import hemobench as hb
+        print(hb.load_protocol("dog-pulmonary").rig)
     """
     path = locate("protocols", name_or_path)
     if path.suffix.casefold() == ".py":

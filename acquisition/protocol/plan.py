@@ -81,10 +81,26 @@ def plan_protocol(
     after: Paths = (),
     from_step: str | int | None = None,
 ) -> Plan:
-    """Raises `InputError` for whatever is unsafe or impossible. Touches no device.
+    """Lay out a protocol's steps and doses without touching any device.
 
-    The doses in the recordings that `after` names count against the protocol's limits, as do
-    the subject's recent ones. `from_step` goes on from that step, with no dose repeated.
+    Raises `InputError` for whatever is unsafe or impossible.
+
+    Args:
+        protocol: A protocol, the name of a shipped one, or a .toml or .py file.
+        rig: A rig, its name or its TOML file. Default: the one that the protocol names.
+        subject: Details to add to the rig's `[subject]`, such as `id` and `weight_kg`.
+        after: Earlier recordings of the subject, whose doses count against the protocol's limits.
+            The subject's recent doses count in any case.
+        from_step: Go on from this step of an earlier run, with no dose repeated. Default: run every
+            step.
+
+    Returns:
+        The steps, doses and warnings, with the run's shortest and longest duration in seconds.
+
+    Example:
+        import hemobench as hb
+        plan = hb.plan_protocol("dog-pulmonary", subject={"weight_kg": 12})
+        print(plan.longest_s, plan.doses)
     """
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     rig = rig_for(protocol, rig, subject)

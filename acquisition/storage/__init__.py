@@ -44,7 +44,18 @@ def write_recording(recording: Recording, path: Path, *, force: bool = False) ->
 
 
 def verify(path: str | Path) -> list[Damage]:
-    """What in a recording fails its checksum."""
+    """Check a recording against its checksums.
+
+    Args:
+        path: A sealed .h5 file of ours.
+
+    Returns:
+        Each part that fails its checksum. The list is empty if the file is sound.
+
+    Example:
+        import hemobench as hb
+        print(hb.verify("dog.h5"))
+    """
     return examine(Path(path))[0]
 
 

@@ -82,10 +82,23 @@ def _put_in_place(partial: Path, out: Path, *, force: bool) -> Path:
 
 
 def recover(path: str | Path, out: str | Path | None = None, *, force: bool = False) -> Sealed:
-    """Rebuild an unfinished recording from its journal, under its intended name or as `out`.
+    """Rebuild an unfinished recording from its journal.
 
-    The journal is only read. It is removed once the intended name holds all that was in it.
-    A sealed file without a journal is salvaged into `out`, and is itself never changed.
+    The journal is only read. It is removed once the intended name holds all that was in it. A
+    sealed file without a journal is salvaged into `out`, and is itself never changed.
+
+    Args:
+        path: The recording's intended name, or its journal.
+        out: The file to write. Default: the intended name.
+        force: Replace a file that exists.
+
+    Returns:
+        The sealed file's path and duration, and what could not be brought back.
+
+    Example:
+        import hemobench as hb
+        sealed = hb.recover("dog.h5", "salvaged.h5")
+        print(sealed.duration_s, sealed.damage)
     """
     intended = recording_of(Path(path))
     if intended.is_dir():

@@ -63,9 +63,27 @@ def fit_biometry(
 ) -> BiometryFit:
     """Hayashi's quantification, as Wang W. et al. (2000) use it, beside linear regression.
 
-    `table` maps names to columns. A column of text, or one named in `categorical`, holds
-    categories. Others are cut into `bins`, which are chosen from the data where none are given.
-    Rows that share a value of `subject` stay in one fold. Rows with a missing value are left out.
+    Args:
+        table: Maps names to columns. Rows with a missing value are left out.
+        target: The column to estimate.
+        predictors: The columns to estimate it from.
+        method: Which fit becomes the model: "smoothed", "dropped-column", "pseudo-inverse" or
+            "linear". The errors of all four are given.
+        bins: How to cut each column of numbers. Default: chosen from the data.
+        categorical: Columns whose numbers stand for categories. A column of text always does.
+        units: The unit of each column, for labels. Default: none.
+        subject: Rows that share a value in this column stay in one fold. Default: each row is a
+            subject of its own.
+        folds: The number of folds for cross-validation.
+        seed: Chooses how the rows are dealt into folds.
+
+    Returns:
+        The model, and each method's errors in the unit of the target.
+
+    Example:
+        import hemobench as hb
+        scans = {"femur": range(20, 70), "weeks": [9 + 0.4 * mm for mm in range(20, 70)]}
+        print(hb.fit_biometry(scans, "weeks", ["femur"]).model.predict({"femur": [45]}))
     """
     bins, units = dict(bins or {}), units or {}
     _check_names(target, predictors, method, [*bins, *categorical])

@@ -69,9 +69,27 @@ def analyse_cerebral(
 ) -> CerebralResult:
     """The four groups of parameters that Wang W. et al. (2000) name. The equations are ours.
 
-    `trace` is the spectrum's upper edge or its mean. Flow needs `diameter_mm`, and takes the mean
-    velocity to be half the upper edge. `delay_s`, of velocity after pressure, is measured unless
-    given. `second_site` is another probe or another pressure, `distance_m` further from the heart.
+    Args:
+        probe: The Doppler beam. A lone signal is an envelope if in a unit of velocity, else sound.
+        pressure: The arterial pressure, in any pressure unit.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        trace: "max" for the spectrum's upper edge, or "mean" for its mean.
+        diameter_mm: The vessel's diameter, without which there is no flow. Flow takes the mean
+            velocity to be half the upper edge.
+        delay_s: The delay of velocity after pressure. Default: measured.
+        second_site: Another probe or another pressure, for the pulse's transit between the two.
+        distance_m: How much further from the heart `second_site` is.
+        trend_s: The step of the trends. Default: 12.5 typical cycles, which is 10 s in humans.
+        settings: How the envelope is traced. Default: `DopplerSettings()`.
+
+    Returns:
+        The parameters of each beat and their summary, with their trends in `series`.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("neck.h5") as recording:
+            result = hb.analyse_cerebral(recording.probe("beam1"), recording.channel("abp"))
+        print(result.summary.critical_pressure_mmhg)
     """
     probe = as_probe(probe)
     profile, assumed = choose_species(species, probe.species, pressure.species)

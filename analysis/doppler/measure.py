@@ -47,8 +47,23 @@ def analyse_doppler(
 ) -> DopplerResult:
     """The envelope, and the velocities, S/D, RI and PI of every complete cycle.
 
-    Beats come from the ECG if it has any, and otherwise from the envelope. Without `series`, the
-    envelope is not kept, and a long recording needs no more memory than its beats.
+    Args:
+        probe: The Doppler beam. A lone signal is an envelope if in a unit of velocity, else sound.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        ecg: Beats come from this ECG if it has any, and otherwise from the envelope.
+        settings: How the envelope is traced. Default: `DopplerSettings()`.
+        series: If false, the envelope is not kept, and a long recording needs no more memory than
+            its beats.
+
+    Returns:
+        Each beat and their summary, with the envelope in `series`. Velocities in m/s need the
+        probe's carrier and angle.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("artery.wav") as recording:
+            probe = hb.Probe("iq", recording.channels, carrier_hz=5e6, angle_deg=45)
+            print(hb.analyse_doppler(probe, "human").summary.ri)
     """
     probe = as_probe(probe)
     profile, notes = species_for(species, probe=probe, ecg=ecg)

@@ -89,7 +89,27 @@ def calibrate_dual_beam(
 ) -> DualBeamCalibration:
     """Fit from the uncorrected speed and tilt of steady runs whose true speed is known.
 
-    `fit="lag"` fits a constant gain in place of the quadratic.
+    Args:
+        speed_m_s: Each run's speed, as `analyse_dual_beam` gives it without a calibration.
+        tilt_deg: Each run's measured tilt.
+        true_speed_m_s: Each run's true speed.
+        fit: "tilt" fits a quadratic in tilt. "lag" fits a constant gain in its place, and the
+            shortfall at high speeds. "both" fits the quadratic and the shortfall.
+        lag_onset_m_s: The speed above which the shortfall begins.
+        settings: The parameters with which the runs were measured. An analysis with others then
+            refuses the calibration. Default: none are checked.
+
+    Returns:
+        The correction for `analyse_dual_beam`, with the RMS error in percent before and after it.
+
+    Example:
+        import hemobench as hb
+        calibration = hb.calibrate_dual_beam(
+            speed_m_s=[0.53, 0.51, 0.50, 0.51, 0.53],
+            tilt_deg=[-20, -10, 0, 10, 20],
+            true_speed_m_s=[0.5] * 5,
+        )
+        print(calibration.error_after_percent)
     """
     columns = [np.asarray(values, float) for values in (speed_m_s, tilt_deg, true_speed_m_s)]
     if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1:

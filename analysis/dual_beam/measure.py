@@ -47,9 +47,28 @@ def analyse_dual_beam(
 ) -> DualBeamResult:
     """Speed and tilt from two beams of sound (Wang W. et al., 2000), with or without a pulse.
 
-    `theta0_deg` defaults to the mean of the probes' angles. `trace` is the power-weighted mean of
-    each spectrum, or its upper edge. Each beam is turned so that its mean flow is forward, unless
-    `keep_signs`, which a tilt that takes one beam past 90 degrees needs.
+    Args:
+        first: One beam, with its carrier.
+        second: The other beam, with its carrier.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        theta0_deg: Each beam's angle to the flow at zero tilt. Default: the mean of the probes'
+            angles.
+        method: Which of the paper's formulas gives the speed: "direct", "secant" or "compensated".
+        compensation: The compensated method's n. The default errs least over ±25 degrees of tilt.
+        trace: "mean" for the power-weighted mean of each spectrum, or "max" for its upper edge.
+        wall_hz: The wall filter. Default: one cycle in a frame.
+        keep_signs: If false, each beam is turned so that its mean flow is forward. Set it for a
+            tilt that takes one beam past 90 degrees.
+        calibration: A correction from `calibrate_dual_beam`. Default: none.
+
+    Returns:
+        Speed in m/s and tilt in degrees: in summary, for each beat, and frame by frame in `series`.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("neck.h5") as recording:
+            result = hb.analyse_dual_beam(recording.probe("beam1"), recording.probe("beam2"))
+        print(result.summary.speed_m_s, result.summary.tilt_deg)
     """
     refuse_picture(first)
     refuse_picture(second)

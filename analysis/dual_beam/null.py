@@ -65,7 +65,23 @@ def aimed(probe: Probe, probes: Sequence[Probe], species: SpeciesLike | None) ->
 
 
 def at_true_angle(probe: Probe, recording: Recording, species: SpeciesLike | None = None) -> Probe:
-    """One beam of a dual-beam probe knows only its angle at zero tilt. The pair gives the tilt."""
+    """Correct the angle of one beam of a dual-beam probe for the probe's tilt.
+
+    One beam alone knows only its angle at zero tilt. The two together give the tilt.
+
+    Args:
+        probe: The beam to correct.
+        recording: Holds the other beam. The angle that is used is noted in its `warnings`.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+
+    Returns:
+        The probe with its true `angle_deg`, or as it was if it has no partner or no tilt is found.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("neck.h5") as recording:
+            print(hb.at_true_angle(recording.probe("beam1"), recording).angle_deg)
+    """
     if (pair := pair_of(probe, recording.probes)) is None:
         return probe
     angle_deg = _true_angle_deg(probe, pair, species)

@@ -58,7 +58,19 @@ def analyse_ecg(
     """The R peak and QRS onset of every beat, and the heart rate.
 
     Gain, offset, polarity and mains hum are found from the signal. An ectopic beat is accepted.
-    `method` is "energy", or "wavelet" for the modulus maxima of Wang et al. (2000).
+
+    Args:
+        ecg: One lead, in any unit.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        method: "energy", or "wavelet" for the modulus maxima of Wang et al. (2000).
+
+    Returns:
+        Each beat, accepted or rejected, with its times in seconds, and their summary.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            print(hb.analyse_ecg(recording.channel("ecg")).summary.heart_rate_bpm)
     """
     profile, assumed = species_for(species, ecg=as_signal(ecg))
     with_onsets = ecg.rate_hz * profile.qrs_duration_s >= _MIN_SAMPLES_PER_QRS_FOR_ONSET
@@ -101,7 +113,21 @@ def analyse_ecg(
 def find_r_peaks(
     ecg: Signal, species: SpeciesLike | None = None, *, method: EcgMethod = "energy"
 ) -> Floats:
-    """Only the times, in seconds, of the R peaks that `analyse_ecg` accepts. It is faster."""
+    """Only the R peaks that `analyse_ecg` accepts. It is faster than the whole analysis.
+
+    Args:
+        ecg: One lead, in any unit.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        method: "energy" or "wavelet", as for `analyse_ecg`.
+
+    Returns:
+        The times of the peaks, in seconds.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("mouse.wav") as recording:
+            print(hb.find_r_peaks(recording.channel(1), "mouse"))
+    """
     profile, assumed = species_for(species, ecg=as_signal(ecg))
     for warning in assumed:
         warn(warning, stacklevel=2)

@@ -87,12 +87,24 @@ def analyse_fhr(
 ) -> FhrResult:
     """The heart rate in Doppler sound, as a trace and beat by beat.
 
-    "periodicity" follows the period at which the loudness of several bands repeats. "wavelet"
-    is the method of Cao et al. (2005), at `scale_s`. We add one thing to it: its beats count
-    only where the sound repeats at all, since it would otherwise find beats in noise.
-
     Nothing is kept between calls. For live use, pass the last 5 to 10 s and read
     `summary.latest_heart_rate_bpm`.
+
+    Args:
+        probe: The Doppler beam. A lone signal is an envelope if in a unit of velocity, else sound.
+        species: A profile, its name or its TOML file. Default: the recording's, else fetus.
+        method: "periodicity" follows the period at which the loudness of several bands repeats.
+            "wavelet" is the method of Cao et al. (2005). We add one thing to it: its beats count
+            only where the sound repeats at all, since it would otherwise find beats in noise.
+        scale_s: The wavelet method's scale. The default is the paper's.
+
+    Returns:
+        Each beat and their summary, with the trace in beats a minute in `series`.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("heart.wav") as recording:
+            print(hb.analyse_fhr(recording.channel(1), "fetus").summary.heart_rate_bpm)
     """
     probe = as_probe(probe)
     refuse_picture(probe)

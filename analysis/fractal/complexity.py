@@ -21,6 +21,16 @@ def lempel_ziv(curves: ArrayLike) -> Floats:
     """Lempel and Ziv's (1976) count of phrases in "above the median or not", over n / log2(n).
 
     Long random sequences come near 1, and short ones lie above it.
+
+    Args:
+        curves: One curve in any unit, or several with time along the last axis.
+
+    Returns:
+        One value for each curve. It is NaN if the curve is flat or misses a sample.
+
+    Example:
+        import hemobench as hb
+        print(hb.lempel_ziv([0, 1, 2, 3] * 50))
     """
     x = normalised(curves, fewest=2)
     rows = x.reshape(-1, x.shape[-1])
@@ -40,8 +50,21 @@ def approximate_entropy(
 ) -> Floats:
     """Pincus's (1991) approximate entropy, in nats.
 
-    The cost grows with the square of the length. With `templates`, a longer curve's mean is
-    taken over only that many templates, drawn with a fixed seed, each still matched against all.
+    The cost grows with the square of the length.
+
+    Args:
+        curves: One curve in any unit, or several with time along the last axis.
+        order: How many samples a template holds.
+        tolerance_sd: How far two templates may differ and still match, in standard deviations.
+        templates: A longer curve's mean is taken over only this many templates, drawn with a fixed
+            seed, each still matched against all. Default: every template.
+
+    Returns:
+        One value for each curve. It is NaN if the curve is flat or misses a sample.
+
+    Example:
+        import hemobench as hb
+        print(hb.approximate_entropy([0, 1, 2, 1] * 50))
     """
     if order < 1 or not 0 < tolerance_sd < math.inf:
         raise InputError("Approximate entropy needs an order of 1 or more and a tolerance above 0.")

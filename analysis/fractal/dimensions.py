@@ -19,7 +19,18 @@ _BOX_WIDTHS = (8, 16, 32, 64, 128, 256)
 
 
 def short_time_dimension(curves: ArrayLike) -> Floats:
-    """The short-time dimension, from boxes one and two samples wide."""
+    """The short-time dimension, from boxes one and two samples wide.
+
+    Args:
+        curves: One curve in any unit, or several with time along the last axis.
+
+    Returns:
+        One value for each curve. It is NaN if the curve is flat or misses a sample.
+
+    Example:
+        import hemobench as hb
+        print(hb.short_time_dimension(range(100)))  # a straight line gives 1
+    """
     x = normalised(curves, fewest=3)
     x = x if x.shape[-1] % 2 else x[..., :-1]
     triples = np.stack([x[..., :-2:2], x[..., 1::2], x[..., 2::2]])
@@ -31,8 +42,19 @@ def short_time_dimension(curves: ArrayLike) -> Floats:
 def divider_dimension(curves: ArrayLike) -> Floats:
     """One minus the slope of log length on log step. The paper prints a plus.
 
-    Time runs from 0 to 1 and amplitude is in standard deviations. Each length is the mean over
-    all starting samples.
+    Time runs from 0 to 1 and amplitude is in standard deviations. Each length is the mean over all
+    starting samples.
+
+    Args:
+        curves: One curve in any unit, or several with time along the last axis. Each needs 64
+            samples.
+
+    Returns:
+        One value for each curve. It is NaN if the curve is flat or misses a sample.
+
+    Example:
+        import hemobench as hb
+        print(hb.divider_dimension(range(100)))  # a straight line gives 1
     """
     x = normalised(curves, FEWEST_SAMPLES)
     count = x.shape[-1]
@@ -47,8 +69,19 @@ def divider_dimension(curves: ArrayLike) -> Floats:
 def box_dimension(curves: ArrayLike) -> Floats:
     """Minus the slope of log box count on log box size.
 
-    A column needs its range divided by the box size. That is not rounded up to whole boxes, and
-    is averaged over all placings of the grid, so the result does not depend on the grid.
+    A column needs its range divided by the box size. That is not rounded up to whole boxes, and is
+    averaged over all placings of the grid, so the result does not depend on the grid.
+
+    Args:
+        curves: One curve in any unit, or several with time along the last axis. Each needs 64
+            samples.
+
+    Returns:
+        One value for each curve. It is NaN if the curve is flat or misses a sample.
+
+    Example:
+        import hemobench as hb
+        print(hb.box_dimension(range(100)))  # a straight line gives 1
     """
     x = normalised(curves, FEWEST_SAMPLES)
     widths = [width for width in _BOX_WIDTHS if width <= x.shape[-1] / 2]

@@ -73,12 +73,28 @@ def analyse_fractal(
     resample_hz: float | None = None,
     cycles: bool = True,
 ) -> FractalResult:
-    """Describes any signal; without a heartbeat, only the figures for cycles are missing.
+    """The fractal dimensions and complexity of any signal, by frame and by cardiac cycle.
 
-    The curve is the audio or envelope channel, I of a quadrature pair, or forward plus reverse.
-    Every measure depends on the sample rate: give `resample_hz` to compare recordings made at
-    different rates. Frames last as long as the species' spectrogram frame, unless `frame_s` says
-    otherwise.
+    Without a heartbeat, only the figures for cycles are missing.
+
+    Args:
+        probe: The curve is its audio or envelope channel, I of a quadrature pair, or forward plus
+            reverse. A lone signal is itself the curve.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        ecg: Cycles come from this ECG. Default: from the Doppler signal.
+        frame_s: The length of a frame. Default: the species' spectrogram frame.
+        resample_hz: Every measure depends on the sample rate, so give one to compare recordings
+            made at different rates. Default: the signal's own.
+        cycles: If false, only frames are measured.
+
+    Returns:
+        The measures of each frame in `series`, those of each cycle in `beats`, and their medians.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("artery.wav") as recording:
+            result = hb.analyse_fractal(recording.channel(1), "human", cycles=False)
+        print(result.summary.box_dimension)
     """
     probe = as_probe(probe)
     refuse_picture(probe)

@@ -54,7 +54,25 @@ def calibrate_pap(
     pasp_mmhg: tuple[ArrayLike, ArrayLike] | None = None,
     pamp_mmhg: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> PapCalibration:
-    """Each pressure is `(estimates, catheter values)`, with NaN where one is missing."""
+    """Fit a line from a formula's estimates of pulmonary pressure to a catheter's values.
+
+    Args:
+        subjects: The subject from which each pair of values comes.
+        species: The name of their species.
+        formula: The formula that gave the estimates.
+        pasp_mmhg: `(estimates, catheter values)` of systolic pressure, with NaN where one is
+            missing.
+        pamp_mmhg: The same for mean pressure. Give either or both.
+
+    Returns:
+        A calibration for `PapSettings`, with each line's error on subjects left out of the fit.
+
+    Example:
+        import hemobench as hb
+        pairs = [20, 28, 35, 44, 52], [23, 29, 38, 45, 56]
+        calibration = hb.calibrate_pap(list("ABCDE"), species="dog", pasp_mmhg=pairs)
+        print(calibration.pasp.error_mmhg)
+    """
     formula_named(formula)
     if pasp_mmhg is None and pamp_mmhg is None:
         raise InputError("A calibration needs estimates and catheter values of PASP or PAMP.")

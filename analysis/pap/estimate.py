@@ -47,6 +47,24 @@ def estimate_pap(
     """Every formula that the inputs allow, from the medians of each site's accepted beats.
 
     Only the beats of the two results are used, not their summaries, so they may have been edited.
+
+    Args:
+        pulmonary: What `analyse_timing` gave for the pulmonary outflow, or None.
+        aortic: The same for the aortic outflow, or None.
+        systemic: The systemic pressure in mmHg, or None.
+        species: A profile, its name or its TOML file. Default: that of the two results.
+        settings: The formula, its calibration and its further inputs. Default: Wang's formula.
+
+    Returns:
+        The pressures in mmHg with their intervals, each formula's estimate, and both sites' beats.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            pulmonary = hb.analyse_timing(recording.probe("pulmonary"), recording.channel("ecg"))
+            aortic = hb.analyse_timing(recording.probe("aortic"), recording.channel("ecg"))
+        cuff = hb.SystemicPressure.from_cuff(130, 80)
+        print(hb.estimate_pap(pulmonary, aortic, cuff).summary.pasp_mmhg)
     """
     measured_as = [result.parameters.get("species") for result in (pulmonary, aortic) if result]
     profile, notes = choose_species(species or next(filter(None, measured_as), None))

@@ -29,10 +29,28 @@ def analyse_pap(
     doppler: DopplerSettings | None = None,
     series: bool = True,
 ) -> PapResult:
-    """The estimate over a whole recording; for a span, pass `recording.between(start_s, end_s)`.
+    """Estimate pulmonary artery pressure from the timing of the two outflows in a recording.
 
-    The two sites may be heard at once, or in turn by one probe. The species, the ECG and the
-    systemic pressure default to the recording's own. A pulmonary catheter is never read.
+    The two sites may be heard at once, or in turn by one probe. A pulmonary catheter is never read.
+
+    Args:
+        recording: All of it is used. For a span, pass `recording.between(start_s, end_s)`.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        ecg: The lead from which PEP is timed. Default: the recording's own.
+        systemic: The systemic pressure, as values or a channel. Default: the recording's own.
+        settings: The formula, its calibration and its further inputs. Default: Wang's formula.
+        doppler: How the envelope is traced. Default: `DopplerSettings()`.
+        series: If false, the envelope is not kept, and a long recording needs no more memory than
+            its beats.
+
+    Returns:
+        The pressures in mmHg with their intervals, each formula's estimate, and both sites' beats.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            result = hb.analyse_pap(recording.between(5, 10))
+        print(result.summary.pasp_mmhg, result.summary.pasp_ci_mmhg)
     """
     profile, notes = choose_species(species, recording.species)
     if ecg is None:

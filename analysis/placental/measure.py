@@ -37,11 +37,28 @@ def analyse_placental(
     one_timeline: bool = True,
     settings: DopplerSettings | None = None,
 ) -> PlacentalResult:
-    """Fit the load to one or two probes, each at a distance from the placenta.
+    """Fit the placenta's resistance and compliance to the pulse in the umbilical artery.
 
-    Two sites need no `source`, and may be recorded at once or one after the other; for two
-    files, give `one_timeline=False`. Neither beam angles nor carriers matter. Without
-    `distances_m`, named umbilical sites lie as their names say, and a lone probe at mid-cord.
+    Args:
+        probes: One or two, recorded at once or one after the other. Neither beam angles nor
+            carriers matter.
+        distances_m: Each probe's distance from the placenta. Default: named umbilical sites lie as
+            their names say, and a lone probe at mid-cord.
+        species: A profile, its name or its TOML file. Default: the recording's, else fetus.
+        artery: The artery that is assumed. Default: `UmbilicalArtery()`.
+        source: The fetal heart's pulse, which two sites do not need. Default: the species' own.
+        one_timeline: Give False if the probes come from two files.
+        settings: How the envelope is traced. Default: `DopplerSettings()`.
+
+    Returns:
+        The load, with its resistance in mmHg s/ml, if `summary.determined`. `series` holds the
+        measured and the fitted cycle.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("cord.h5") as recording:
+            probes = [recording.probe("umbilical"), recording.probe("placental")]
+            print(hb.analyse_placental(probes, [0.25, 0.05]).summary.resistance_mmhg_s_ml)
     """
     profile, assumed = choose_species(species, *(p.species for p in probes), assumed="fetus")
     artery, source = artery or UmbilicalArtery(), source or source_for(profile, FetalSource())

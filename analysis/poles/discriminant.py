@@ -84,9 +84,23 @@ def calibrate_poles(
     rate_hz: float | None = None,
     frame_s: float | None = None,
 ) -> PoleDiscriminant:
-    """Fit on one value of each feature, and one label, for each subject.
+    """Fit Fisher's discriminant, which tells two groups apart by their pole features.
 
-    Poles move with the sample rate and the frame's length, so give those of the cases.
+    Args:
+        features: Maps a feature's name, such as "r_r", to one value for each subject.
+        labels: Each subject's group.
+        positive: The label of the group that is to be detected.
+        rate_hz: The sample rate of the cases. Poles move with it, so give it if you know it.
+        frame_s: The length of the cases' frames, with which poles move too.
+
+    Returns:
+        A discriminant for `analyse_poles`, with its sensitivity and specificity on cases left out.
+
+    Example:
+        import hemobench as hb
+        features = {"r_r": [0.21, 0.25, 0.22, 0.41, 0.38, 0.45]}
+        labels = ["normal"] * 3 + ["restricted"] * 3
+        print(hb.calibrate_poles(features, labels, "restricted", rate_hz=10_000).sensitivity)
     """
     names = choose_features(list(features))
     if {len(values) for values in features.values()} != {len(labels)}:

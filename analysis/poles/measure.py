@@ -69,9 +69,22 @@ def analyse_poles(
 ) -> PolesResult:
     """The pole track and its five features (Wang W. et al., 2000), for any sound.
 
-    The sound is the I channel, the audio, or forward plus reverse, at its own sample rate unless
-    `resample_hz` is given. A `discriminant` sets both options to those of its cases. An envelope
-    channel has no sound, and gives the velocity model alone.
+    Args:
+        probe: The sound is its I channel, its audio, or forward plus reverse. An envelope channel
+            has no sound, and gives the velocity model alone.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        frame_s: The length of a frame. Default: the species' own.
+        resample_hz: The sample rate at which to fit. Default: the sound's own.
+        discriminant: Scores the features; see `calibrate_poles`. It sets `frame_s` and
+            `resample_hz` to those of its cases.
+
+    Returns:
+        The features and the velocity model in `summary`, and each frame's poles in `series`.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("umbilical.wav") as recording:
+            print(hb.analyse_poles(recording.channel(1), "fetus").summary.r_r)
     """
     probe = as_probe(probe)
     refuse_picture(probe)

@@ -32,9 +32,21 @@ def analyse_pressure(
 ) -> PressureResult:
     """Pressures and dP/dt for every beat of an arterial, pulmonary or ventricular trace.
 
-    The signal may be in any pressure unit; results are in mmHg. No beat is measured in a flush
-    or a calibration pause. A venous or wedge trace without clear beats gives only its mean.
-    `ecg` helps where the pulses are unclear, and is passed over where it does not fit them.
+    No beat is measured in a flush or a calibration pause. A venous or wedge trace without clear
+    beats gives only its mean.
+
+    Args:
+        pressure: The trace, in any pressure unit.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        ecg: Helps where the pulses are unclear, and is passed over where it does not fit them.
+
+    Returns:
+        Each beat, accepted or rejected, and their summary, in mmHg and seconds.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            print(hb.analyse_pressure(recording.channel("abp")).summary.systolic_mmhg)
     """
     profile, assumed = species_for(species, pressure=as_signal(pressure))
     lead = None if ecg is None else as_signal(ecg)

@@ -77,8 +77,23 @@ def analyse_time_frequency(
 ) -> TimeFrequencyResult:
     """The distributions of one unbroken span, with the resolution, cross terms and cost of each.
 
-    Flow toward the probe is positive. The window is the species' spectrogram frame unless
-    `window_s` is given. A span too long for a method is refused with the limit.
+    Args:
+        probe: The sound. A span too long for a method is refused with the limit.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        methods: One or several of "spectrogram", "scalogram", "wigner-ville",
+            "smoothed-wigner-ville", "zhao-atlas-marks" and "choi-williams". Default: all.
+        window_s: The length of the window. Default: the species' spectrogram frame.
+        wall_hz: Shifts below this are taken out first. Default: none are.
+
+    Returns:
+        `distributions` and `summary`, both by method. Flow toward the probe is positive.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("artery.wav") as recording:
+            probe = hb.Probe("iq", recording.channels).between(1, 1.2)
+            result = hb.analyse_time_frequency(probe, "human", methods="choi-williams")
+        print(result.distributions["choi-williams"].ridge_hz)
     """
     probe = as_probe(probe)
     refuse_picture(probe)

@@ -45,8 +45,22 @@ def analyse_timing(
 ) -> TimingResult:
     """PEP (QRS onset to flow onset), AT (onset to peak) and ET (onset to end) of an outflow.
 
-    Without a usable ECG, beats are found in the flow and there is no PEP. Without `series`, the
-    envelope is not kept, and a long recording needs no more memory than its beats.
+    Args:
+        probe: The Doppler beam. A lone signal is an envelope if in a unit of velocity, else sound.
+        ecg: Without a usable ECG, beats are found in the flow and there is no PEP.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        settings: How the envelope is traced. Default: `DopplerSettings()`.
+        series: If false, the envelope is not kept, and a long recording needs no more memory than
+            its beats.
+
+    Returns:
+        Each beat's intervals in seconds and their summary, with the envelope in `series`.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            result = hb.analyse_timing(recording.probe("aortic"), recording.channel("ecg"))
+        print(result.summary.pep_s, result.summary.at_s, result.summary.et_s)
     """
     probe = as_probe(probe)
     profile, notes = species_for(species, probe=probe, ecg=ecg)

@@ -14,8 +14,21 @@ from hemobench.measuring import all_options, measuring
 
 
 class Analysis:
-    """`Analysis("doppler", iq="1,2", carrier_hz=5e6)` measures as
-    `hemobench analyse doppler --iq 1,2 --carrier-hz 5e6` does."""
+    """A kind of analysis with its options, which measures as its command does.
+
+    `Analysis("doppler", iq="1,2", carrier_hz=5e6)` stands for
+    `hemobench analyse doppler --iq 1,2 --carrier-hz 5e6`. Its `measure` gives the result for one
+    file, and `run_batch` takes it for many.
+
+    Args:
+        kind: The word after `hemobench analyse`, such as "ecg" or "dual-beam".
+        options: That command's flags, with underscores for hyphens and the same units and defaults.
+
+    Example:
+        import hemobench as hb
+        doppler = hb.Analysis("doppler", iq="1,2", carrier_hz=5e6, species="human")
+        print(doppler.measure("artery.wav").summary.ri)
+    """
 
     def __init__(self, kind: str, /, **options: Any) -> None:
         flags = options_of_kind(kind)

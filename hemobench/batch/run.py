@@ -56,13 +56,33 @@ def run_batch(
     scheduler: str | None = None,
     serial: bool = False,
 ) -> Study:
-    """Run each analysis on each stage of each recording in `paths`, which are folders or files.
+    """Run each analysis on each stage of each recording.
 
-    `match` holds patterns such as "*.wav". `subjects` is a table with a column `file`, and
-    `per_file` maps an option to the column of it that holds each file's value. The folder `cache`
-    keeps finished work, which is used again unless `redo` is set. The work is done by `workers`
-    local processes (one a core by default), by the dask cluster at `scheduler`, or, with `serial`,
-    in this process.
+    Give at most one of `workers`, `scheduler` and `serial`. Local workers import your script, so
+    call this under `if __name__ == "__main__":` unless it is serial.
+
+    Args:
+        paths: Folders or files.
+        analyses: Each is an `Analysis`, or the name of a kind, which then has its default options.
+        match: Patterns such as "*.wav". Default: every recording.
+        subjects: A table of the subjects' details, with a column `file`.
+        subjects_decimal: Its decimal mark, "point" or "comma". Default: found from the table.
+        subjects_encoding: Its code page. Default: found from the table.
+        per_file: Maps an option to the column of that table which holds each file's value.
+        stages: If false, a recording gives one row, whatever stages it has.
+        cache: A folder that keeps finished work, to be used again. Default: none is kept.
+        redo: Measure again what the cache holds.
+        workers: The number of local processes. Default: one for each core.
+        scheduler: The address of a dask cluster to do the work instead.
+        serial: Do the work in this process instead.
+
+    Returns:
+        The study's rows, and in `bad` the files that could not be measured.
+
+    Example:
+        import hemobench as hb
+        study = hb.run_batch("study", hb.Analysis("ecg", ecg="3", species="dog"), serial=True)
+        study.write_csv("rates.csv")
     """
     if sum([workers is not None, scheduler is not None, serial]) > 1:
         raise InputError("Give only one of --workers, --scheduler and --serial.")

@@ -133,11 +133,26 @@ def umbilical_velocity_m_s(
     source: FetalSource | None = None,
     points: int = 256,
 ) -> Floats:
-    """One cycle of velocity at `points` even steps, from the start of ejection.
+    """Model one cycle of velocity in the umbilical artery.
 
-    The site is `distance_m` from the placenta, or else in the middle of the cord. As the load's
-    resistance rises, diastolic flow falls, vanishes and then reverses: with the defaults at 140
-    beats a minute it is normal at 8 mmHg s/ml, absent near 32 and clearly reversed at 70.
+    As the load's resistance rises, diastolic flow falls, vanishes and then reverses: with the
+    defaults at 140 beats a minute it is normal at 8 mmHg s/ml, absent near 32 and clearly reversed
+    at 70.
+
+    Args:
+        load: The placenta's resistance and compliance.
+        heart_rate_bpm: The fetal heart rate.
+        distance_m: The site's distance from the placenta. Default: the middle of the cord.
+        artery: The artery. Default: `UmbilicalArtery()`.
+        source: The fetal heart's pulse. Default: `FetalSource()`.
+        points: The number of even steps in the cycle.
+
+    Returns:
+        The velocity in m/s at each step, from the start of ejection.
+
+    Example:
+        import hemobench as hb
+        print(hb.umbilical_velocity_m_s(hb.PlacentalLoad(resistance_mmhg_s_ml=70), 140).min())
     """
     artery, source = artery or UmbilicalArtery(), source or FetalSource()
     pressure_mmhg = source.pressure_mmhg(heart_rate_bpm, points)

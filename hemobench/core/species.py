@@ -66,7 +66,19 @@ SpeciesLike: TypeAlias = str | Path | Species
 
 
 def load_species(species: SpeciesLike) -> Species:
-    """A shipped profile by its name, or the user's own from a TOML file."""
+    """Read and check the profile that tells the analyses what to expect of a species.
+
+    Args:
+        species: The name of a shipped profile, or your own TOML file. A profile is returned as it
+            is.
+
+    Returns:
+        The profile.
+
+    Example:
+        import hemobench as hb
+        print(hb.load_species("mouse").max_heart_rate_bpm)
+    """
     if isinstance(species, Species):
         return species
     path = locate("species", species)

@@ -76,10 +76,24 @@ class Stage:
 
 
 def measure_stages(recording: Recording, settings: StageSettings | None = None) -> list[Stage]:
-    """A row for each "measure" span and each stage without one, or else for the whole recording.
+    """Measure a recording stage by stage, as the report's table does.
 
-    Channels are found by their roles and sites, or else by their names and units.
-    The estimate is that of `analyse_pap` on the span.
+    Channels are found by their roles and sites, or else by their names and units. The estimate of
+    pulmonary pressure is that of `analyse_pap` on the span.
+
+    Args:
+        recording: What to measure.
+        settings: The species and the analyses' options. Default: `StageSettings()`.
+
+    Returns:
+        A row for each "measure" span and each stage without one, or else one for the whole
+        recording.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("rat7.h5") as recording:
+            for stage in hb.measure_stages(recording):
+                print(stage.name, stage.heart_rate_bpm)
     """
     recording, settings = recognised(recording), settings or StageSettings()
     spans, stages = spans_to_measure(recording), []

@@ -35,11 +35,25 @@ def write_report(
     show_unit: str = "mmHg",
     force: bool = False,
 ) -> list[Path]:
-    """One page for a recording, or a study report for several. Returns the files written.
+    """Write one page for a recording, or a study report for several.
 
-    The page comes first, and then its tables: `dog.html` has `dog-stages.csv` beside it, and so
-    on. `stages` saves measuring again: it is what `measure_stages` gave for the recording, or a
-    list of that for each recording. Stages carry their own settings.
+    Args:
+        recordings: One recording, or a list of them.
+        path: The HTML page to write.
+        stages: Saves measuring again: what `measure_stages` gave for the recording, or a list of
+            that for each recording. Stages carry their own settings.
+        settings: How to measure if `stages` is not given. Default: `StageSettings()`.
+        show_unit: The unit in which pressures are shown, such as "kPa".
+        force: Replace a report that exists, with its tables.
+
+    Returns:
+        The files written. The page comes first, and then its tables: `dog.html` has
+        `dog-stages.csv` beside it, and so on.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("rat7.h5") as recording:
+            print(hb.write_report(recording, "rat7.html", show_unit="kPa"))
     """
     path, unit = Path(path), pressure_unit_named(show_unit)
     given = [recordings] if isinstance(recordings, Recording) else recordings

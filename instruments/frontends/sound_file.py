@@ -52,7 +52,36 @@ def simulate_doppler(
     seed: int = 0,
     force: bool = False,
 ) -> SimulatedSound:
-    """`species` names a physiology. `interventions` are levels that hold from the start."""
+    """Write simulated Doppler sound whose truth is known.
+
+    Args:
+        out: The .wav file to write.
+        species: The name of a shipped physiology, or your own TOML file.
+        duration_s: The length of the sound.
+        rate_hz: The sample rate. Shifts beyond half of it alias.
+        site: Such as "carotid", "aortic", "pulmonary", "umbilical" or "fetal-heart".
+        model: "profile" for a velocity profile with clutter, or "gaussian" for Wang and Fish's
+            Gaussian spectrum.
+        format: The unit's outputs: "iq", "forward-reverse" or "audio".
+        carrier_hz: The probe's frequency.
+        angle_deg: The angle between beam and flow.
+        snr_db: The blood's power over the noise's. Default: 20, and no noise for the Gaussian
+            model.
+        wall_filter_hz: Default: the shift of 3 cm/s, and none for the Gaussian model.
+        bandwidth_fraction: The Gaussian model's bandwidth over its mean. A stenosis widens it.
+        ripple_fraction: How far vortices swing the shift.
+        interventions: Levels that hold from the start, such as `{"afterload": 1}`.
+        ecg: Add lead II as the last channel.
+        seed: Chooses a simulation's random numbers. The same seed gives the same signals.
+        force: Replace a file that exists.
+
+    Returns:
+        The file's path and channels. Its `truth()` gives the true beats and curves.
+
+    Example:
+        from hemobench.rigs import simulate_doppler
+        print(simulate_doppler("jet.wav", "dog", 2, site="aortic", ecg=True).channels)
+    """
     out = Path(out)
     if out.suffix.casefold() != ".wav":
         raise InputError(f"{out} must end in .wav. `hemobench convert` gives other formats.")

@@ -143,7 +143,18 @@ class _Mistakes:
 
 
 def load_rig(name_or_path: str | Path | Rig) -> Rig:
-    """A shipped rig by its name, or the user's own from a TOML file."""
+    """Read and check a rig. No device is opened.
+
+    Args:
+        name_or_path: The name of a shipped rig, or your own TOML file. A rig is returned as it is.
+
+    Returns:
+        The rig.
+
+    Example:
+        import hemobench as hb
+        print(hb.load_rig("sim-dog").name)
+    """
     if isinstance(name_or_path, Rig):
         return name_or_path
     path = locate("rigs", name_or_path)

@@ -49,7 +49,23 @@ class OpenBench:
 def open_bench(
     rig: Rig, clock: Clock, *, seed: int = 0, external: bool = False
 ) -> Iterator[OpenBench]:
-    """Serves the rig's twins until the block ends. With `external`, other programs can use them."""
+    """Make the rig's drivers, and serve its twins until the `with` block ends.
+
+    Args:
+        rig: A rig from `load_rig`.
+        clock: `SystemClock()` for real time, or a `VirtualClock()` if every device is a twin.
+        seed: Chooses a simulation's random numbers. The same seed gives the same signals.
+        external: Let other programs use the twins.
+
+    Returns:
+        A context manager that gives the open bench, with its simulated `subject`.
+
+    Example:
+        import hemobench as hb
+        from hemobench.rigs import VirtualClock, open_bench
+        with open_bench(hb.load_rig("sim-dog"), VirtualClock()) as opened:
+            print(opened.subject.beats(0, 2)[0].pulmonary.systolic_mmhg)
+    """
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
     scene = make_scene(rig, seed)

@@ -18,7 +18,18 @@ def check_saving(rig: Rig, path: Path, *, force: bool) -> None:
 
 
 def save_rig(rig: Rig, path: str | Path, *, force: bool = False) -> None:
-    """Replaces the rig's own file, and another only with `force`. Its line endings are kept."""
+    """Write a rig as TOML, with the line endings of the file that it came from.
+
+    Args:
+        rig: A rig from `load_rig`, which may have been edited or calibrated.
+        path: The file to write. The rig's own file is replaced without asking.
+        force: Replace another file that exists.
+
+    Example:
+        import hemobench as hb
+        from hemobench.rigs import save_rig
+        save_rig(hb.load_rig("sim-dog").edited(["subject", "weight_kg"], 12), "my-dog.toml")
+    """
     check_saving(rig, Path(path), force=force)
     path = Path(path).resolve()
     is_from_windows = rig.path.is_file() and b"\r" in rig.path.read_bytes()

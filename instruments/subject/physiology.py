@@ -68,6 +68,17 @@ class Physiology(Settings):
 
 
 def load_physiology(name_or_path: str | Path) -> Physiology:
-    """A shipped table by the name of its species, or the user's own from a TOML file."""
+    """Read and check the table of values from which a subject is simulated.
+
+    Args:
+        name_or_path: The species' name for a shipped table, or your own TOML file.
+
+    Returns:
+        The physiology, for `Subject`.
+
+    Example:
+        from hemobench.rigs import Subject, load_physiology
+        print(Subject(load_physiology("dog"), seed=1).beats(0, 2)[0].pulmonary.pep_s)
+    """
     path = locate("physiology", name_or_path)
     return check(Physiology, read_toml(path)[1], path)

@@ -54,7 +54,23 @@ def may_be_twin(port: str) -> bool:
 
 @contextmanager
 def serve_serial(device: ByteDevice, world: TwinWorld) -> Iterator[str]:
-    """Gives a name for `serial.serial_for_url`. Faults of the kind "unplug" are handled here."""
+    """Put a twin behind a serial port until the `with` block ends.
+
+    Args:
+        device: The twin, which receives and transmits bytes.
+        world: What `serve_twin` was handed. Its faults of the kind "unplug" are handled here.
+
+    Returns:
+        A context manager that gives a name for `serial.serial_for_url`.
+
+    Example:
+        from contextlib import contextmanager
+        from hemobench.drivers import serve_serial
+        @contextmanager
+        def serve_twin(settings, world):
+            with serve_serial(MyTwin(world), world) as port:
+                yield settings.model_copy(update={"port": port})
+    """
     if not world.external:
         if __package__ not in serial.protocol_handler_packages:
             serial.protocol_handler_packages.append(__package__)

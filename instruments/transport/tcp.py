@@ -32,7 +32,23 @@ def background(work: Callable[[threading.Event], None], name: str) -> Iterator[N
 
 @contextmanager
 def serve_tcp(device: ByteDevice, world: TwinWorld) -> Iterator[int]:
-    """Gives the port on 127.0.0.1. Faults of the kind "unplug" are handled here."""
+    """Put a twin behind a TCP socket until the `with` block ends.
+
+    Args:
+        device: The twin, which receives and transmits bytes.
+        world: What `serve_twin` was handed. Its faults of the kind "unplug" are handled here.
+
+    Returns:
+        A context manager that gives the port on 127.0.0.1.
+
+    Example:
+        from contextlib import contextmanager
+        from hemobench.drivers import serve_tcp
+        @contextmanager
+        def serve_twin(settings, world):
+            with serve_tcp(MyTwin(world), world) as port:
+                yield settings.model_copy(update={"host": "127.0.0.1", "port": port})
+    """
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
         background(_Server(listener, device, world).run, "socket twin"),

@@ -14,15 +14,10 @@ from pathlib import Path
 import pytest
 
 from hemobench import load_protocol, load_rig, load_species, plan_protocol
-from hemobench.acquisition.engine import pace
 from hemobench.acquisition.formats.pictures.axes import read_axes
-from hemobench.batch import run
-from hemobench.core.clock import VirtualClock
 from hemobench.core.settings import locate
-from hemobench.instruments.rig import opening
 from support import stand_ins
 from support.manual import PAGES, ROOT, find_command
-from support.recordings import sealing_in_process
 
 
 @dataclass(frozen=True)
@@ -53,27 +48,6 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["
 RIG_START = locate("rigs", "sim-dog-split").read_text(encoding="utf-8") + (
     '\n[pressure.last]\ndevice = "daq"\ninput = "ai15"\nmmhg_per_v = 100\n'
 )
-
-
-@pytest.fixture(scope="session")
-def store(tmp_path_factory):
-    return tmp_path_factory.mktemp("stand-ins")
-
-
-@pytest.fixture
-def desk(tmp_path, monkeypatch):
-    make_scene = opening.make_scene
-
-    def twins_only(rig, seed):
-        assert not rig.real_devices, "An example must not open a real instrument."
-        return make_scene(rig, seed)
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(opening, "make_scene", twins_only)
-    monkeypatch.setattr(pace, "SystemClock", VirtualClock)
-    monkeypatch.setattr(run, "run_on_cluster", lambda jobs, *_: run._run_here(jobs))
-    with sealing_in_process():
-        yield
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page.blocks], ids=str)

@@ -1,4 +1,4 @@
-"""Small simulated files, under the names that the manual's examples use."""
+"""Small simulated files, under the names that the examples in the manual and the docstrings use."""
 
 import math
 import shutil
@@ -116,6 +116,8 @@ MAKERS = {
     "hemobench-demo/dog.h5": partial(_recording, "sim-dog", 5),
     **{f"dog-{n}.h5": partial(_recording, "sim-dog", 4, seed=n) for n in (1, 2, 3)},
     "rat7.h5": partial(_recording, "sim-rat", 3),
+    "neck.h5": partial(_recording, "sim-carotid", 6),
+    "cord.h5": partial(_recording, "sim-fetal", 6),
     "run.wav": partial(_exported, "sim-carotid", _BEAMS),
     "sound.wav": partial(_exported, "sim-dog", _OUTFLOWS),
     "artery.wav": partial(_sound, ""),

@@ -53,9 +53,23 @@ def export_recording(
     end_s: float | None = None,
     force: bool = False,
 ) -> list[str]:
-    """Write the format that `path` ends in, and return a warning for each thing that was lost.
+    """Write a recording, or a part of it, in another format.
 
-    `channels` are names, or numbers from 1.
+    Args:
+        recording: What to write.
+        path: Its ending chooses the format: .h5, .edf, .bdf, .wav, .hea (WFDB), .csv or .tsv.
+        channels: Names, or numbers from 1. Default: all.
+        start_s: Where to begin. Default: at the start.
+        end_s: Where to stop. Default: at the end.
+        force: Replace a file that exists.
+
+    Returns:
+        A warning for each thing that was lost.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("dog.h5") as recording:
+            print(hb.export_recording(recording, "dog.edf", channels=["ecg", "abp"], end_s=5))
     """
     path = Path(path)
     check_target(path, recording.path, force=force)

@@ -14,6 +14,7 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 from textual.widgets import Footer
 
+from hemobench.acquisition.format_table import FIGURE_ENDINGS
 from hemobench.analysis.survey import Survey
 from hemobench.core.errors import InputError, explained
 from hemobench.core.output import check_writable
@@ -22,7 +23,7 @@ from hemobench.tui.background import Background
 from hemobench.tui.chart import controls
 from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.chart.marks import marks_of
-from hemobench.tui.chart.picture import PICTURE_SUFFIXES, picture_writer
+from hemobench.tui.chart.picture import picture_writer
 from hemobench.tui.chart.spectrum import SpectrumLane
 from hemobench.tui.chart.view import View
 from hemobench.tui.chart.widget import Chart
@@ -231,7 +232,7 @@ class Viewer(Screen[None], inherit_bindings=False):
         traces = [lane for lane in view.lanes if lane not in [*view.hidden, *view.spectra]]
         lanes = [lane for lane in view.lanes if lane in [*self.chart.places, *traces[:_PRINTED]]]
         lanes = lanes or view.lanes[:1]
-        self.save(name, PICTURE_SUFFIXES, picture_writer(view, lanes, lines))
+        self.save(name, FIGURE_ENDINGS, picture_writer(view, lanes, lines))
 
     def printed_readings(self) -> list[Reading]:
         return [reading for reading in self.readings if reading.values]

@@ -1,38 +1,30 @@
 """Opening any readable file. Each format's library is imported only when it is needed."""
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 
 from hemobench.acquisition import storage
 from hemobench.acquisition.edits import with_saved_edits
+from hemobench.acquisition.format_table import (
+    OURS,
+    READ,
+    START_BYTES,
+    binary_format,
+    header_of,
+    named_format,
+    names_text,
+    text_format,
+)
 from hemobench.acquisition.formats.faults import check_file, reading
 from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import UNCHECKED
-from hemobench.acquisition.formats.pictures import is_picture
+from hemobench.acquisition.formats.text.lines import TextFile
 from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS, doubts
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
 __all__ = ["open_recording"]
-
-_SOUND_START = re.compile(
-    rb"(?s)(RIFF|RIFX|RF64)....WAVE|riff\.\x91|FORM....AIF|fLaC|OggS|ID3[\3\4]"
-)
-_SOUND_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
-_READABLE = (
-    "hemobench reads its own recordings, WAV, FLAC, EDF, BDF, WFDB, TDMS, LVM, ACQ, LabChart text "
-    "and MATLAB exports, OpenSignals text, CSV, TSV, and scanner pictures as PNG, JPEG, TIFF, "
-    "BMP or DICOM."
-)
-_REMEDIES = {
-    (".adicht", ".adidat"): "Export it from LabChart as text or MATLAB.",
-    (".xlsx", ".xls", ".xlsm", ".ods", ".numbers"): "Save the sheet as CSV.",
-    (".zip", ".gz", ".7z"): "Unpack it first.",
-    (".tdms_index",): "Open the .tdms file beside it.",
-    (".atr", ".qrs"): "Open the record's .hea file.",
-}
 
 
 def open_recording(
@@ -87,8 +79,8 @@ def _open(path: Path, hints: Hints) -> Recording:
     with reading(path):
         is_ours = storage.is_ours(path)
     if is_ours:
-        return storage.read_recording(path)
-    path = _wfdb_header(path) or path
+        return OURS.read(path)
+    path = header_of(path) or path
     with reading(path):
         check_file(path)
         recording = _read(path, hints)
@@ -99,75 +91,18 @@ def _open(path: Path, hints: Hints) -> Recording:
             raise
 
 
-def _wfdb_header(path: Path) -> Path | None:
-    """A WFDB record also goes by its bare name, and by that of its signal file."""
-    if not path.exists():
-        header = Path(f"{path}.hea")
-    elif path.suffix.lower() in (".dat", ".mat"):
-        header = path.with_suffix(".hea")
-    else:
-        return None
-    return header if header.is_file() else None
-
-
 def _read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file:
-        start = file.read(256)
-    suffix = path.suffix.lower()
-    if is_picture(path, start):
-        from hemobench.acquisition.formats.pictures import screen
-
-        return screen.read(path, hints)
-    if _SOUND_START.match(start) or suffix in _SOUND_SUFFIXES:
-        from hemobench.acquisition.formats import audio
-
-        return audio.read(path)
-    if suffix == ".hea":
-        from hemobench.acquisition.formats import physionet
-
-        return physionet.read(path)
-    if re.match(rb"(?s)(0 {7}|\xffBIOSEMI).{160}\d\d\D\d\d\D", start) or suffix in (".edf", ".bdf"):
-        from hemobench.acquisition.formats import edf
-
-        return edf.read(path)
-    if start.startswith(b"TDSm") or suffix == ".tdms":
-        from hemobench.acquisition.formats import tdms
-
-        return tdms.read(path, hints)
-    if suffix == ".acq":
-        from hemobench.acquisition.formats import biopac
-
-        return biopac.read(path)
-    if suffix == ".mat":
-        from hemobench.acquisition.formats import labchart_mat
-
-        return labchart_mat.read(path)
-    return _read_text(path, hints)
-
-
-def _read_text(path: Path, hints: Hints) -> Recording:
-    from hemobench.acquisition.formats.text import (
-        acqknowledge,
-        labchart,
-        lines,
-        lvm,
-        opensignals,
-        table,
-    )
-
-    file = lines.TextFile(path, hints.encoding)
-    if not file.is_text:
-        remedies = [text for ends, text in _REMEDIES.items() if path.suffix.lower() in ends]
-        raise InputError(f"Its format is not known. {remedies[0] if remedies else _READABLE}")
-    if re.match(r"\W*(Interval|ExcelDateTime|ChannelTitle)=", file.start):
-        return labchart.read(file, hints)
-    if re.match(r"\W*LabVIEW Measurement", file.start):
-        return lvm.read(file, hints)
-    if re.match(r"\W*OpenSignals Text File", file.start):
-        return opensignals.read(file, hints)
-    if header := acqknowledge.HEADER.search(file.start[:1000]):
-        return acqknowledge.read(file, hints, header)
-    return table.read(file, hints)
+        start = file.read(START_BYTES)
+    if binary := binary_format(path, start):
+        return binary.read(path, hints)
+    text = TextFile(path, hints.encoding)
+    if text.is_text:
+        return text_format(text.start).read(text, hints)
+    named = named_format(path)
+    if named and named.remedy:
+        raise InputError(f"Its format is not known. {named.remedy}")
+    raise InputError(f"Its format is not known. hemobench reads {names_text(READ)}.")
 
 
 def _checked(recording: Recording, path: Path, hints: Hints) -> Recording:

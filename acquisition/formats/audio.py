@@ -13,6 +13,7 @@ import numpy as np
 import soundfile
 
 from hemobench.acquisition.formats.faults import cut_short, reading
+from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import SIMULATED, UNCHECKED
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
@@ -35,7 +36,7 @@ _NEXT_CHUNK = re.compile(rb"\0?([\w ]{4}|ID3|TAG)")
 _LEAST_UNREAD_S = 0.1
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints) -> Recording:
     try:
         file = soundfile.SoundFile(path)
     except soundfile.LibsndfileError as error:

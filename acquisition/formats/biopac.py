@@ -22,6 +22,7 @@ from hemobench.acquisition.formats.blocks import (
     scaled,
 )
 from hemobench.acquisition.formats.faults import BoundedFile, cut_short, reading, silenced
+from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.records import Records, file_bytes, inflated, typed
 from hemobench.acquisition.formats.spool import Spool
 from hemobench.core.arrays import Integers
@@ -52,7 +53,7 @@ class _HeaderFile(BoundedFile):
         return super().read(size)
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints) -> Recording:
     with _HeaderFile(path) as file, silenced("bioread"):
         limits.check_limit(
             GraphHeaderReader.bootstrap(file).channel_count, limits.MAX_CHANNELS, "channels"

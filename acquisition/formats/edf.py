@@ -15,6 +15,7 @@ import numpy as np
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import Piece, join_blocks
 from hemobench.acquisition.formats.faults import cut_short
+from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import LOWEST_IS_MISSING, PADDING, SIMULATED
 from hemobench.acquisition.formats.records import Records
 from hemobench.core.arrays import Floats
@@ -38,7 +39,7 @@ SIGNAL_FIELDS = {
 _ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file:
         head = file.read(256)
         signals = _signal_headers(file, head)

@@ -3,7 +3,7 @@
 import io
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hemobench.core.errors import HemobenchError, InputError
@@ -18,6 +18,15 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path} is not an ordinary file. Save its content to one first.")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty. Copy or export it again.")
+
+
+def start_of(path: Path, size: int) -> bytes:
+    """Empty for a file that cannot be read, which is reported when its turn comes."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(size)
+    return b""
 
 
 @contextmanager

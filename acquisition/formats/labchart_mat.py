@@ -16,7 +16,7 @@ from hemobench.acquisition.formats.blocks import (
     scaled,
     unique_names,
 )
-from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
 from hemobench.acquisition.formats.matlab import Matrix, read_matrices
 from hemobench.acquisition.formats.spool import Spool
 from hemobench.acquisition.formats.text.times import find_timing
@@ -40,7 +40,7 @@ _ALWAYS_EXPORTED = ("titles", "unittext", "unittextmap", "blocktimes", "tickrate
 _DAMAGED = "Its list of blocks does not fit its data. Copy or export it again."
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints) -> Recording:
     spool = Spool()
     matrices = read_matrices(path, spool)
     if {"data", "datastart", "dataend", "samplerate"} <= matrices.keys():

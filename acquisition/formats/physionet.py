@@ -11,6 +11,7 @@ import wfdb
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import Piece, held, join_blocks
 from hemobench.acquisition.formats.faults import cut_short, reading
+from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import SIMULATED, further_records
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
@@ -22,7 +23,7 @@ _BYTES_PER_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32":
 _BYTES_PER_SAMPLE_PACKED = {"212": 3 / 2, "310": 4 / 3, "311": 4 / 3}
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints) -> Recording:
     header = _header(path)
     warnings: list[str] = []
     if isinstance(header, wfdb.MultiRecord):

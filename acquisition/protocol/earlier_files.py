@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from hemobench.acquisition.format_table import OURS
 from hemobench.acquisition.protocol.account import Account, begins_run
 from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
 from hemobench.acquisition.storage import is_ours
@@ -21,7 +22,7 @@ from hemobench.core.recording import Event
 
 Paths: TypeAlias = str | Path | Sequence[str | Path]
 
-_OUR_SUFFIXES = (".h5", ".hdf5", ".journal")
+_OUR_SUFFIXES = (*OURS.endings, ".journal")
 _EVENTS_OF_A_RUN = ("protocol", "step", "infusion", "pump")
 
 

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
+from hemobench.acquisition.format_table import OURS, START_BYTES
 from hemobench.acquisition.storage.damage import Damage, DamagedFileError
 from hemobench.acquisition.storage.names import recording_of, unfinished_note
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
 __all__ = ["examine", "is_ours", "read_recording", "verify", "write_recording"]
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def is_ours(path: Path) -> bool:
@@ -19,10 +18,10 @@ def is_ours(path: Path) -> bool:
     if not (path.is_file() and path.stat().st_size):
         return False
     # The name comes first, since the file's first sector may be one that cannot be read.
-    if path.suffix.lower() in (".h5", ".hdf5"):
+    if OURS.is_named(path):
         return True
     with path.open("rb") as file:
-        return file.read(8) == _HDF5_SIGNATURE
+        return OURS.starts(file.read(START_BYTES))
 
 
 def read_recording(path: Path) -> Recording:

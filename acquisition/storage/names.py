@@ -6,13 +6,14 @@ import sys
 from itertools import count
 from pathlib import Path
 
+from hemobench.acquisition.format_table import OURS, named_format
 from hemobench.acquisition.storage.system import try_lock
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable
 
 _SUFFIX = ".journal"
-# Whoever gives one of these expects that format, or has named the wrong file.
-_FOREIGN_SUFFIXES = re.compile(r"\.(bdf|csv|edf|flac|hea|html|json|mat|toml|tsv|txt|wav|xlsx)")
+# Of our reports and settings, which hold no samples.
+_DOCUMENT_SUFFIXES = (".html", ".json", ".toml")
 
 
 def journal_of(recording: Path) -> Path:
@@ -42,7 +43,8 @@ def check_name(path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix == _SUFFIX:
         raise InputError(f"{path} is the name of a journal. Give a name that ends in .h5.")
-    if _FOREIGN_SUFFIXES.fullmatch(suffix):
+    # Whoever gives another ending that we know expects that format, or has named the wrong file.
+    if named_format(path) not in (None, OURS) or suffix in _DOCUMENT_SUFFIXES:
         raise InputError(
             f"A recording is HDF5, not {suffix}. Give a name that ends in .h5; "
             "`hemobench convert` writes other formats from it."

@@ -3,29 +3,20 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from hemobench.acquisition.edits import EDITS_SUFFIX
-from hemobench.acquisition.formats.marks import further_records
-from hemobench.acquisition.formats.pictures import (
-    AXES_SUFFIX,
-    DICOM_START_BYTES,
-    IMAGE_SUFFIXES,
-    PICTURE_SUFFIXES,
-    axes_beside,
-    is_dicom,
-)
+from hemobench.acquisition.format_table import FORMATS, START_BYTES, Format, header_of, named_format
+from hemobench.acquisition.formats.faults import start_of
+from hemobench.acquisition.formats.pictures import AXES_SUFFIX, axes_beside
 from hemobench.acquisition.storage.names import journal_of, recording_of
 from hemobench.core.errors import InputError
 
 CACHE_MARK = "CACHEDIR.TAG"
-# LabChart's own files cannot be read, but their owner must hear that they were not measured.
-_SUFFIXES = re.compile(
-    r"(?i)\.(h5|hdf5|wav|flac|mp3|ogg|hea|dat|edf|bdf|tdms|acq|mat|lvm|csv|tsv|txt|adicht|adidat)"
-)
-_HEADER_BYTES = 1 << 20
+_SOUGHT_ENDINGS = {
+    ending for each in FORMATS if each.is_sought for ending in (*each.endings, *each.signal_endings)
+}
 # The first headings of a batch's tables and of `analyse --csv`.
 _OUR_TABLES = re.compile(rb'(\xef\xbb\xbf)?"?(file\W+subject\W.*\banalysis|accepted\W+reason)\b')
 _HEADINGS_BYTES = 1 << 14
@@ -66,7 +57,7 @@ def find_recordings(
                 raise InputError(f"{path} does not exist. Check the name and the folder.")
         for file in files:
             found.setdefault(file.resolve(), file)
-    parts = {part.resolve() for file in found.values() for part in _parts(file)}
+    parts = {part.resolve() for file in found.values() for part in _companions(file)}
     return [file for resolved, file in found.items() if resolved not in parts]
 
 
@@ -78,16 +69,13 @@ def is_recording_in(table: Path, paths: Iterable[Path]) -> bool:
 
 def main_file(path: Path) -> Path:
     """A WFDB record goes by its header, and a journal by its recording."""
-    is_data = path.suffix.lower() in (".dat", ".mat") and path.exists()
-    header = path.with_suffix(".hea") if is_data else Path(f"{path}.hea")
-    return header if (is_data or not path.exists()) and header.is_file() else recording_of(path)
+    return header_of(path) or recording_of(path)
 
 
 def belonging_to(path: Path) -> list[Path]:
     """Every file whose content or absence can change what is read from this one."""
     path = main_file(path)
-    beside = [Path(f"{path}{EDITS_SUFFIX}"), journal_of(path)]
-    return [path, *beside, *([axes_beside(path)] if _is_picture(path) else []), *_parts(path)]
+    return [path, Path(f"{path}{EDITS_SUFFIX}"), journal_of(path), *_companions(path)]
 
 
 def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator[Path]:
@@ -107,8 +95,8 @@ def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator
             if match:
                 wanted = any(_matches(path.relative_to(top), pattern) for pattern in match)
             else:
-                wanted = bool(_SUFFIXES.fullmatch(path.suffix)) or path.name != file
-                wanted = wanted or _is_picture(path)
+                is_journal = path.name != file
+                wanted = is_journal or path.suffix.lower() in _SOUGHT_ENDINGS or _is_picture(path)
             if (
                 wanted
                 and not file.endswith((EDITS_SUFFIX, AXES_SUFFIX))
@@ -117,18 +105,26 @@ def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator
                 yield main_file(path)
 
 
+def _format_of(path: Path) -> Format | None:
+    # An export's index, DICOMDIR, is DICOM too.
+    start = b"" if path.name.upper() == "DICOMDIR" else start_of(path, START_BYTES)
+    by_start = (each for each in FORMATS if each.may_lack_ending and each.starts(start))
+    return next(by_start, None) or named_format(path)
+
+
+def _companions(path: Path) -> list[Path]:
+    found = _format_of(path)
+    return found.companions_of(path) if found else []
+
+
 def _is_picture(path: Path) -> bool:
-    return path.suffix.lower() in PICTURE_SUFFIXES or _is_dicom_picture(path)
-
-
-def _is_dicom_picture(path: Path) -> bool:
-    """An export's index, DICOMDIR, is DICOM too."""
-    return path.name.upper() != "DICOMDIR" and is_dicom(_start_of(path, DICOM_START_BYTES))
+    found = _format_of(path)
+    return found is not None and found.is_picture
 
 
 def _lacks_scale(path: Path) -> bool:
-    is_image = path.suffix.lower() in IMAGE_SUFFIXES
-    return is_image and not axes_beside(path).exists()
+    named = named_format(path)
+    return named is not None and named.needs_scale and not axes_beside(path).exists()
 
 
 def _is_visible(name: str) -> bool:
@@ -156,31 +152,4 @@ def _is_our_table(path: Path) -> bool:
 
         if path in table_paths(page).values():
             return True
-    return bool(_OUR_TABLES.match(_start_of(path, _HEADINGS_BYTES)))
-
-
-def _start_of(path: Path, size: int) -> bytes:
-    """Empty for a file that cannot be read, which is reported when its turn comes."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(size)
-    return b""
-
-
-def _parts(path: Path, *, is_segment: bool = False) -> list[Path]:
-    """The signal files and segments that a WFDB header names, even if it is damaged."""
-    if path.suffix.lower() != ".hea":
-        return []
-    lines = _start_of(path, _HEADER_BYTES).decode("utf-8-sig", "replace").splitlines()
-    words = [line.split()[0] for line in lines if line.strip() and not line.strip().startswith("#")]
-    names = [name for name in dict.fromkeys(words[1:]) if re.fullmatch(r"[-\w.]{1,200}", name)]
-    if names and "/" in words[0] and not is_segment:
-        headers = [path.parent / f"{name}.hea" for name in names]
-        parts = [*headers, *(p for header in headers for p in _parts(header, is_segment=True))]
-    else:
-        parts = [path.parent / name for name in names]
-    for name in [] if is_segment else further_records("\n".join(lines)):
-        header = path.with_name(f"{name}.hea")
-        parts += [header, *_parts(header, is_segment=True)]
-    return [part for part in parts if part != path]
+    return bool(_OUR_TABLES.match(start_of(path, _HEADINGS_BYTES)))

@@ -4,18 +4,17 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hemobench.acquisition.format_table import FIGURE_ENDINGS
 from hemobench.core.errors import InputError
 from hemobench.core.output import new_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SUFFIXES = (".png", ".pdf", ".svg")
-
 
 def check_plot(path: Path | None) -> None:
-    if path and path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"--plot writes {', '.join(_SUFFIXES)} files, not {path}.")
+    if path and path.suffix.lower() not in FIGURE_ENDINGS:
+        raise InputError(f"--plot writes {', '.join(FIGURE_ENDINGS)} files, not {path}.")
 
 
 def save_plot(figure: "Figure", path: Path, *, force: bool) -> None:

@@ -16,7 +16,7 @@ def test_help_loads_no_heavy_library():
     outcome = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.split("|")[-1].strip() for line in outcome.stderr.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"numpy", "scipy", "h5py", "textual", "matplotlib"}
+    assert not loaded & {"numpy", "pydantic", "scipy", "h5py", "textual", "matplotlib"}
 
 
 def test_a_files_text_is_shown_as_text(cli, tmp_path):

@@ -17,8 +17,6 @@ from hemobench.tui.chart.view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
-
 _COLUMNS, _ROWS = 1200, 256
 # Fits A4 and Letter on their sides.
 _WIDTH_IN, _PLOTS_IN = 10.5, 7.0

@@ -3,11 +3,10 @@
 from functools import partial
 from pathlib import Path
 
+from hemobench.acquisition.format_table import WRITTEN, names_text
 from hemobench.tui.dialogs import Choice
 from hemobench.tui.replay.selection import beats_between
 from hemobench.tui.viewer import Viewer
-
-_SAMPLE_SUFFIXES = (".csv", ".tsv", ".h5", ".edf", ".bdf", ".wav", ".hea")
 
 
 def offer(
@@ -34,8 +33,8 @@ def offer(
         "The beats of the whole file (CSV)": partial(
             screen.save, f"{stem}-beats.csv", [".csv"], partial(write_beats, whole_s)
         ),
-        f"The samples from {span} (CSV, HDF5, EDF, WAV or WFDB)": partial(
-            screen.save, f"{part}.csv", _SAMPLE_SUFFIXES, write_samples
+        f"The samples from {span} ({names_text(WRITTEN)})": partial(
+            screen.save, f"{part}.csv", [each.endings[0] for each in WRITTEN], write_samples
         ),
     }
     screen.open(Choice("Export", "", choices), lambda start: start())

@@ -4,12 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hemobench.acquisition import storage
-from hemobench.acquisition.formats.export.audio import write_wav
-from hemobench.acquisition.formats.export.edf import write_edf
+from hemobench.acquisition.format_table import OURS, WRITTEN, Format, endings_text, named_format
 from hemobench.acquisition.formats.export.grid import leaders, origin_of
-from hemobench.acquisition.formats.export.physionet import write_wfdb
-from hemobench.acquisition.formats.export.table import write_table
 from hemobench.acquisition.formats.marks import UNCHECKED
 from hemobench.acquisition.storage.damage import unchecked_among
 from hemobench.core.errors import InputError
@@ -19,29 +15,20 @@ from hemobench.core.spectrum import Spectrum
 
 __all__ = ["check_target", "export_recording"]
 
-_WRITERS = {
-    ".edf": write_edf,
-    ".bdf": write_edf,
-    ".wav": write_wav,
-    ".hea": write_wfdb,
-    ".csv": write_table,
-    ".tsv": write_table,
-}
-_OURS = (".h5", ".hdf5")
 
-
-def check_target(path: Path, source: Path | None, *, force: bool) -> None:
-    """Refuse a name before the work that would fill it is done."""
-    suffix = path.suffix.lower()
-    if suffix not in (*_WRITERS, *_OURS):
-        raise InputError(
-            f"The ending of {path} chooses its format. "
-            "Give .h5, .edf, .bdf, .wav, .hea (WFDB), .csv or .tsv."
-        )
-    for target in [path, path.with_suffix(".dat")] if suffix == ".hea" else [path]:
+def check_target(path: Path, source: Path | None, *, force: bool) -> Format:
+    """Refuse a name before the work that would fill it is done. Returns the format it chooses."""
+    chosen = named_format(path)
+    if chosen is None or not chosen.writer:
+        raise InputError(f"The ending of {path} chooses its format. Give {endings_text(WRITTEN)}.")
+    targets = [path]
+    if chosen.signal_endings:
+        targets.append(path.with_suffix(chosen.signal_endings[0]))
+    for target in targets:
         if source and source.exists() and target.exists() and target.samefile(source):
             raise InputError(f"{target} is the file being read. Give another name.")
         check_writable(target, force=force)
+    return chosen
 
 
 def export_recording(
@@ -72,7 +59,7 @@ def export_recording(
             print(hb.export_recording(recording, "dog.edf", channels=["ecg", "abp"], end_s=5))
     """
     path = Path(path)
-    check_target(path, recording.path, force=force)
+    target = check_target(path, recording.path, force=force)
     chosen = recording if channels is None else _with_channels(recording, channels)
     chosen, warnings = _without_pictures(chosen)
     chosen = _in_whole_scans(chosen, start_s, end_s)
@@ -84,12 +71,11 @@ def export_recording(
         chosen = _with_channels(chosen, [k + 1 for k, c in enumerate(chosen.channels) if len(c)])
     if any(channel.edits for channel in chosen.channels):
         warnings.append("Rejected beats and moved landmarks stay with the old file only.")
-    if path.suffix.lower() in _OURS:
-        storage.write_recording(chosen, path, force=force)
-        return warnings
+    if target is OURS:
+        return warnings + target.write(chosen, path, force=force)
     if chosen.probes or chosen.species:
         warnings.append("Only .h5 keeps the species, the channels' roles and the probe settings.")
-    return warnings + _WRITERS[path.suffix.lower()](_with_doubt(chosen), path, force)
+    return warnings + target.write(_with_doubt(chosen), path, force=force)
 
 
 def _with_doubt(recording: Recording) -> Recording:

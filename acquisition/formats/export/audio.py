@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hemobench.acquisition.format_table import WAV, WRITTEN, endings_text
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.levels import Levels, survey
 from hemobench.acquisition.formats.marks import SIMULATED, UNCHECKED
@@ -20,6 +21,7 @@ _MAX_CHANNELS = 1024
 _MAX_COMMENT_BYTES = 2000
 _BYTES_PER_SAMPLE = {"PCM_16": 2, "FLOAT": 4, "DOUBLE": 8}
 _PCM_SCALE = 2**15
+_OTHER_ENDINGS = endings_text(each for each in WRITTEN if each is not WAV)
 
 
 def write_wav(recording: Recording, path: Path, force: bool) -> list[str]:
@@ -31,7 +33,7 @@ def write_wav(recording: Recording, path: Path, force: bool) -> list[str]:
         rates = ", ".join(f"'{channel.name}' {channel.rate_hz:g} Hz" for channel in channels)
         raise InputError(
             f"A WAV file has one sample rate, and these differ: {rates}. "
-            "Choose some with --channels, or write .edf, .hea, .csv or .h5."
+            f"Choose some with --channels, or write {_OTHER_ENDINGS}."
         )
     if (
         not rate_hz
@@ -40,7 +42,7 @@ def write_wav(recording: Recording, path: Path, force: bool) -> list[str]:
     ):
         raise InputError(
             f"A WAV file holds up to {_MAX_CHANNELS} channels at a whole number of hertz, not "
-            f"{len(channels)} at {channels[0].rate_hz:g} Hz. Write .edf, .hea, .csv or .h5."
+            f"{len(channels)} at {channels[0].rate_hz:g} Hz. Write {_OTHER_ENDINGS}."
         )
     origin_s = grid.origin_of(recording)
     tracks = grid.lay_out(channels, origin_s, [rate_hz] * len(channels))

@@ -1,4 +1,4 @@
-"""The pixels of a PNG, JPEG, TIFF or BMP file."""
+"""The pixels of an ordinary image file."""
 
 import warnings
 from pathlib import Path
@@ -6,11 +6,14 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
+from hemobench.acquisition.format_table import DICOM, FORMATS, names_text
 from hemobench.acquisition.formats.limits import MAX_PIXELS, check_limit
 from hemobench.acquisition.formats.pictures.pixels import Colours, as_colours
 from hemobench.core.errors import InputError
 
-_FORMATS = ("PNG", "JPEG", "TIFF", "BMP")
+_PICTURES = [each for each in FORMATS if each.is_picture]
+# Pillow knows them by the same names, and is kept from trying its other decoders.
+_PILLOW_FORMATS = [each.name for each in _PICTURES if each is not DICOM]
 
 
 def read_image(path: Path, notes: list[str]) -> tuple[Colours, str]:
@@ -30,12 +33,12 @@ def read_image(path: Path, notes: list[str]) -> tuple[Colours, str]:
 
 def _opened(path: Path) -> Image.Image:
     try:
-        return Image.open(path, formats=_FORMATS)
+        return Image.open(path, formats=_PILLOW_FORMATS)
     except Image.DecompressionBombError:
         raise InputError(
             f"It has far more pixels than the limit of {MAX_PIXELS}. Crop it or scale it down."
         ) from None
     except UnidentifiedImageError:
         raise InputError(
-            "It is damaged, or not a PNG, JPEG, TIFF, BMP or DICOM picture. Export it again."
+            f"It is damaged, or not a {names_text(_PICTURES)} picture. Export it again."
         ) from None

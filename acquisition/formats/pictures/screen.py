@@ -7,14 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from hemobench.acquisition.format_table import DICOM, START_BYTES
 from hemobench.acquisition.formats.hints import Hints
-from hemobench.acquisition.formats.pictures import (
-    DICOM_START_BYTES,
-    axes_beside,
-    is_dicom,
-    panel,
-    scale,
-)
+from hemobench.acquisition.formats.pictures import axes_beside, panel, scale
 from hemobench.acquisition.formats.pictures.axes import FROM_DICOM, Axes
 from hemobench.acquisition.formats.pictures.ecg_line import find_ecg_line
 from hemobench.acquisition.formats.pictures.images import read_image
@@ -64,8 +59,8 @@ class Screen:
 def read(path: Path, hints: Hints) -> Recording:
     notes: list[str] = []
     with path.open("rb") as file:
-        start = file.read(DICOM_START_BYTES)
-    screen = (_dicom_screen if is_dicom(start) else _image_screen)(path, hints, notes)
+        start = file.read(START_BYTES)
+    screen = (_dicom_screen if DICOM.starts(start) else _image_screen)(path, hints, notes)
     spectrum, ecg = _channels(screen, notes)
     if screen.unit == "m/s" and (fastest := np.abs(spectrum.axis).max()) > _FASTEST_M_S:
         raise InputError(

@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import replace
+from typing import cast
 
+from hemobench.acquisition.format_table import ACQKNOWLEDGE_TEXT
 from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.text import table
 from hemobench.acquisition.formats.text.layout import find_layout, split_line
@@ -11,12 +13,9 @@ from hemobench.acquisition.formats.text.times import chosen_rate_hz
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
-HEADER = re.compile(
-    r"(?m)^(?=\S*[1-9])(\d{1,9}(?:[.,]\d{1,20})?) msec/sample\s+(\d{1,4}) channels?"
-)
 
-
-def read(file: TextFile, hints: Hints, header: re.Match[str]) -> Recording:
+def read(file: TextFile, hints: Hints) -> Recording:
+    header = cast(re.Match[str], ACQKNOWLEDGE_TEXT.header_in(file.start))
     count = int(header[2])
     # Blank lines count here: a channel may have no unit.
     described = file.start[header.end() :].splitlines()[1 : 1 + 2 * count]
@@ -41,7 +40,7 @@ def read(file: TextFile, hints: Hints, header: re.Match[str]) -> Recording:
     stated_hz = float(f"{1000 / float(header[1].replace(',', '.')):.12g}")
     rate_hz = chosen_rate_hz(stated_hz, hints.rate_hz, file.warnings)
     recording = table.read_rows(file, layout, [0] * has_time, replace(hints, rate_hz=rate_hz))
-    return replace(recording, format="AcqKnowledge text")
+    return replace(recording, format=ACQKNOWLEDGE_TEXT.name)
 
 
 def _is_heading_row(text: str, count: int) -> bool:

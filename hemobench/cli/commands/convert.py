@@ -5,16 +5,14 @@ from typing import Annotated
 
 import typer
 
+from hemobench.acquisition.format_table import WRITTEN, endings_text
 from hemobench.cli.options import Force, Json, grouped
 from hemobench.cli.printing import print_json, print_line, print_warning
 from hemobench.cli.progress import progress_line
 from hemobench.measuring import ReadOptions, SpanOptions
 
 Source = Annotated[Path, typer.Argument(metavar="FROM", help="Any readable file.")]
-Target = Annotated[
-    Path,
-    typer.Argument(metavar="TO", help="Ends in .h5, .edf, .bdf, .wav, .hea (WFDB), .csv or .tsv."),
-]
+Target = Annotated[Path, typer.Argument(metavar="TO", help=f"Ends in {endings_text(WRITTEN)}.")]
 Channels = Annotated[
     list[str] | None,
     typer.Option(

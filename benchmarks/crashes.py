@@ -60,7 +60,8 @@ def _outcome(path, recorded_s):
 
 
 def _finish(process, path, out):
-    recorded_s = float([0, *process.communicate()[0].split()][-1])
+    printed_s = process.communicate()[0].split()
+    recorded_s = float(printed_s[-1]) if printed_s else 0.0
     if journal_of(path).exists():
         path = recover(path, out).path
     return _outcome(path, recorded_s)

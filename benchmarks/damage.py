@@ -147,7 +147,8 @@ def outcomes(whole, data, folder):
 
 def trial(whole, seed, folder):
     at = int(np.random.default_rng(seed).integers(len(whole.data) // 10, len(whole.data)))
-    return outcomes(whole, (zeroed, cut)[seed % 2](whole.data, at), folder)
+    spoil = cut if seed % 2 else zeroed
+    return outcomes(whole, spoil(whole.data, at), folder)
 
 
 def _share(part, total):

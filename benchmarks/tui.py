@@ -192,7 +192,8 @@ def seek(paths):
 def show(figures, targets):
     missed = [name for name, (low, high) in targets.items() if not low <= figures[name] <= high]
     for name, value in figures.items():
-        print(f"{name:28}{value:10.2f}{'  MISSED' * (name in missed)}")
+        verdict = "  MISSED" if name in missed else ""
+        print(f"{name:28}{value:10.2f}{verdict}")
     print()
     return not missed
 

@@ -19,8 +19,9 @@ def check_pump(settings: PumpSettings, clock: Clock) -> Iterator[Finding]:
     finally:
         pump.close()
     slowest, fastest = rate_range_ml_min(settings.syringe_diameter_mm)
+    prefix = SIMULATED_PREFIX if is_twin else ""
     detail = (
-        f"{SIMULATED_PREFIX * is_twin}{found['firmware']}, "
+        f"{prefix}{found['firmware']}, "
         f"{slowest:.2g} to {fastest:.3g} ml/min with a bore of {settings.syringe_diameter_mm:g} mm"
     )
     yield Finding("pump", "device", "ok", detail)

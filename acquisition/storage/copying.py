@@ -29,7 +29,7 @@ def copy_to_hdf5(recording: Recording, path: Path, *, force: bool) -> None:
         groups.setdefault(_sampling(channel), []).append((number, channel))
     members = list(groups.values())
     metadata = {key: value for key, value in recording.metadata.items() if key != "run_id"}
-    origin = {"file": recording.path and recording.path.name, "format": recording.format}
+    origin = {"file": recording.path.name if recording.path else None, "format": recording.format}
     contents = Contents(
         devices=tuple(_device(group) for group in members),
         events=recording.events,

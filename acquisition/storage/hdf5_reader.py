@@ -116,13 +116,14 @@ class SealedFile:
     def find_damage(self, task: str = "") -> list[Damage]:
         """Check everything against its checksum. `task` names the work for whoever watches."""
         states = self.judge_samples(task or f"Checking {self.path.name}")
-        parts = ["its end: the file is truncated"] * self.tables.is_truncated
+        parts = ["its end: the file is truncated"] if self.tables.is_truncated else []
         parts += [
             f"{p}, of which there is a spare copy" if self._spare else p
             for p in self.tables.damaged
         ]
         parts += self.damaged_parts
-        parts += ["a spare copy of the description"] * self.tables.has_damaged_spare()
+        if self.tables.has_damaged_spare():
+            parts.append("a spare copy of the description")
         for device in self.contents.devices:
             try:
                 self.tables.readings(device.name)

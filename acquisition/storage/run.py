@@ -95,7 +95,7 @@ class Run:
             events=tuple(sorted(events, key=lambda event: event.time_s)),
             gaps=tuple(sorted(gaps, key=lambda gap: gap.start_s)),
             probes=setup.probes,
-            subject=[setup.subject, *subjects][-1],
+            subject=subjects[-1] if subjects else setup.subject,
             species=setup.species,
             started_at=setup.started_at,
             simulated=setup.simulated,

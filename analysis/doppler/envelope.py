@@ -159,7 +159,7 @@ def _envelope_of(
 
     maximum, band = _one_direction(spectra, background, sign, count, method)
     mean = unknown if forward_only and spectra.is_directional else _mean_frequency(band, maximum)
-    ceiling = min(len(band.power), abs(spectra.shown[sign > 0]) / spectra.bin_hz) - 2
+    ceiling = min(len(band.power), _shown_bins(spectra, sign)) - 2
     undirected, contrast = never, _contrast(band, maximum)
     clicks_db, is_faint_jet = None, False
     if spectra.is_directional:
@@ -207,10 +207,16 @@ def _envelope_of(
     )
 
 
+def _shown_bins(spectra: Spectrogram, sign: int) -> float:
+    """How far the spectrum reaches from zero in one direction."""
+    lowest_hz, highest_hz = spectra.shown
+    return abs(highest_hz if sign > 0 else lowest_hz) / spectra.bin_hz
+
+
 def _one_direction(
     spectra: Spectrogram, background: Background, sign: int, room: int, method: EnvelopeMethod
 ) -> tuple[Floats, Band]:
-    room = int(min(room, abs(spectra.shown[sign > 0]) / spectra.bin_hz + _FEWEST_BINS))
+    room = int(min(room, _shown_bins(spectra, sign) + _FEWEST_BINS))
     bins = bins_along(spectra, sign)[:room]
     extent = int((spectra.frequencies_hz >= 0).sum()) if method in _BASELINES else None
     band = cut_band(spectra, background, bins, extent)

@@ -88,7 +88,8 @@ def find_pulses(
     marks, clicked = plain, np.zeros(len(centres), bool)
     is_whole = ~any_between(np.isnan(envelope.maximum), centres - expected, centres + expected)
     is_whole &= (centres > expected / 2) & (centres < len(flow) - expected)
-    ejects = are_ejections(rows, local, is_whole | (not is_whole.any()), expected, cycle)
+    judged = is_whole if is_whole.any() else np.ones_like(is_whole)
+    ejects = are_ejections(rows, local, judged, expected, cycle)
     if method == "fit" and (ejects or envelope.is_faint_jet or envelope.is_picture):
         outflow = with_outflow_feet(rows, local, expected, cycle).shifted(centres - reach)
         outflow, clicked = with_clicks(outflow, envelope, expected)

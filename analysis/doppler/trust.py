@@ -66,7 +66,8 @@ def judge(
     sound = ~np.any(list(faults.values()), axis=0)
     if sound.sum() < 2:
         # Someone saw a beat in a picture when they saved it. One burst of sound could be anything.
-        faults["too few beats to compare"] = sound & (not envelope.is_picture)
+        if not envelope.is_picture:
+            faults["too few beats to compare"] = sound
         return _first_faults(faults)
 
     if envelope.is_faint_jet:

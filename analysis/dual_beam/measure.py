@@ -125,7 +125,7 @@ def analyse_dual_beam(
             "signs": beams.signs,
             "frame_s": frame_s,
             "wall_hz": wall_hz,
-            "calibration": calibration and calibration.model_dump(),
+            "calibration": calibration.model_dump() if calibration else None,
         },
         summary=summary,
         beats=beats,

@@ -98,7 +98,7 @@ def _convincing(on_path: Booleans, evidence: Floats, log_period: Floats) -> Bool
     for first, stop in spans(on_path):
         wander = np.abs(np.diff(log_period[first:stop], prepend=log_period[first]))
         total = np.cumsum(np.append(0, evidence[first:stop] - _WANDER_COST * wander))
-        inner_ends = (first > 0) + (stop < len(on_path))
+        inner_ends = [first > 0, stop < len(on_path)].count(True)
         best = np.max(total - np.minimum.accumulate(total))
         kept[first:stop] = best >= _LEAST_EVIDENCE[inner_ends]
     return kept

@@ -128,6 +128,8 @@ def analyse_time_frequency(
             **of_span,
         )
     series = {f"{name.replace('-', '_')}_ridge_hz": d.ridge_hz for name, d in distributions.items()}
+    if series:
+        series = {"t_s": distributions[methods[0]].times_s} | series
     return TimeFrequencyResult(
         analysis="time-frequency",
         parameters={
@@ -142,7 +144,7 @@ def analyse_time_frequency(
             "choi_williams_sigma": CHOI_WILLIAMS_SIGMA,
         },
         summary=summary,
-        series=series and {"t_s": distributions[methods[0]].times_s} | series,
+        series=series,
         warnings=tuple(assumed if problem is None else [*assumed, problem]),
         distributions=distributions,
     )

@@ -71,7 +71,10 @@ def outflow(seed: int, beats: int = 20) -> Outflow:
 
     snr_db, bluntness = random.choice([0, 3, 5, 10, 15, 25, 35]), random.uniform(3, 10)
     sound = _blood(envelope_hz, rate_hz, bluntness, et_s / 10, random)
-    opening, closing = random.uniform(1, 5) * (random.random() < 0.4), random.uniform(2, 8)
+    opening, has_opening = random.uniform(1, 5), random.random() < 0.4
+    if not has_opening:
+        opening = 0.0
+    closing = random.uniform(2, 8)
     click_s = et_s * random.uniform(0.002, 0.008)
     for size, after_s in ((opening, since_s), (closing, since_s - et)):
         sound += size * np.exp(-0.5 * (after_s / click_s) ** 2) * _white(len(sound), random)

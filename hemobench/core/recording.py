@@ -188,7 +188,8 @@ class Recording:
         )
 
     def _site_before(self, probe: Probe, time_s: float) -> str:
-        return [probe.site, *(site for at_s, site in self.moves_of(probe) if at_s < time_s)][-1]
+        moved_to = [site for at_s, site in self.moves_of(probe) if at_s < time_s]
+        return moved_to[-1] if moved_to else probe.site
 
     def moves_of(self, probe: Probe) -> list[tuple[float, str]]:
         """When the probe was moved, and to which site. That is empty while it is lifted."""

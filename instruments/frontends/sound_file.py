@@ -116,7 +116,7 @@ def simulate_doppler(
         raise InputError("That is over the 4 GB that WAV allows. Lower --duration or --rate-hz.")
     with new_file(out, force=force) as partial:
         peak = _write(synthesis, partial, rate_hz, duration_s)
-    warnings = ("The sound is clipped. Raise --snr-db or --wall-filter-hz.",) * (peak > 1)
+    warnings = ("The sound is clipped. Raise --snr-db or --wall-filter-hz.",) if peak > 1 else ()
     return SimulatedSound(
         out, tuple(synthesis.channels), warnings, lambda: synthesis.truth(duration_s)
     )

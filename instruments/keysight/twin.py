@@ -209,7 +209,7 @@ def _short_form(header: str) -> str:
         for word in header.strip(":?").split(":")
     ]
     kept = [word for word in words if word not in ("SENS", "DC", "EVEN")]
-    return ":".join(kept) + "?" * header.endswith("?")
+    return ":".join(kept) + ("?" if header.endswith("?") else "")
 
 
 @contextmanager

@@ -181,7 +181,7 @@ class NiDriver:
         """
         is_due = (self._clock.now_s() - self._asked_s) * self._rate_hz >= 1
         stale = self._count()
-        deadline_s = self._clock.now_s() + _FLUSH_LIMIT_S * is_due
+        deadline_s = self._clock.now_s() + (_FLUSH_LIMIT_S if is_due else 0.0)
         while (count := self._count()) == stale and self._clock.now_s() < deadline_s:
             self._clock.sleep(_FLUSH_STEP_S)
         if is_due:

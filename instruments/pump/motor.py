@@ -64,7 +64,8 @@ class Motor:
             moved_ml = min(left_ml, possible_ml)
             self._phase_ml += moved_ml
             self.totals_ml[phase.direction] += moved_ml
-            self.delivered_ml += moved_ml * (phase.direction == "INF")
+            if phase.direction == "INF":
+                self.delivered_ml += moved_ml
             if possible_ml < left_ml:
                 break
             self._now_s += moved_ml / rate_ml_s

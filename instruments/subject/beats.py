@@ -59,7 +59,9 @@ class Beat:
 
 def individual_factors(seed: int) -> Factors:
     """How one individual differs from its table. Seed 0 is the table itself."""
-    draws = np.random.default_rng([seed, 1]).standard_normal(7).clip(-2, 2) * (seed != 0)
+    draws = np.random.default_rng([seed, 1]).standard_normal(7).clip(-2, 2)
+    if seed == 0:
+        draws = np.zeros_like(draws)
     spreads = np.array([0.07, 0.06, 0.055, 0.04, 0.04, 0.03, 0.06])
     rate, systemic, pulmonary, pep, at, et, peak = np.exp(draws * spreads).tolist()
     return dict.fromkeys(get_args(Quantity), 1.0) | {
@@ -83,7 +85,8 @@ def heartbeats(
     random = np.random.default_rng([seed, 2])
     slow_phases = random.uniform(0, math.tau, 3).tolist()
     # No real animal's intervals fit the pressure formula exactly.
-    misfit = math.exp(0.04 * float(np.clip(random.standard_normal(), -2, 2)) * (seed != 0))
+    draw = float(np.clip(random.standard_normal(), -2, 2))
+    misfit = 1.0 if seed == 0 else math.exp(0.04 * draw)
     # In a fetus the open duct makes the two pressures one, and that is no pulmonary hypertension.
     has_open_duct = rest.pulmonary.systolic_mmhg == rest.systemic.systolic_mmhg
     start_s = _FIRST_BEAT_S

@@ -151,8 +151,10 @@ class Subject:
         return factors
 
     def _strength(self, name: str, effect: Effect) -> float:
+        if self._seed == 0:
+            return 1.0
         draw = np.random.default_rng([self._seed, *name.encode()]).standard_normal()
-        return 1 + effect.spread * min(max(draw, -1.8), 1.8) * (self._seed != 0)
+        return 1 + effect.spread * min(max(draw, -1.8), 1.8)
 
 
 def _joined_slow_flow(times_s: Floats, pieces: list[SlowFlow]) -> SlowFlow | None:

@@ -42,6 +42,8 @@ _BESIDE_HZ = np.array([-4.0, -3.0, -2.0, 2.0, 3.0, 4.0])
 _HEART_HARMONICS = np.arange(3, 41)
 # Hum is among this many of the tallest lines in the band, which holds few of a quick heart's.
 _TALLEST_LINES = 5
+# As a share of the sample rate: just under half, the highest frequency that samples can hold.
+_HIGHEST_TONE = 0.49
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def find_hum(samples: Floats, rate_hz: float) -> Hum | None:
     beside_hz = _BESIDE_HZ * max(1.0, spectrum.line_hz / 2)
     present = heights > _MIN_PROMINENCE * middle(spectrum.at(tones_hz[..., None] + beside_hz))
     present[: len(lone_hz), 0] = True
-    present &= (heights > MIN_SHARE * swing) & (tones_hz < 0.49 * rate_hz)
+    present &= (heights > MIN_SHARE * swing) & (tones_hz < _HIGHEST_TONE * rate_hz)
     # A harmonic of the heart can fall on one of the mains.
     weak = present.copy()
     weak[: len(lone_hz), 0] = False

@@ -24,6 +24,7 @@ METHODS: tuple[BiometryMethod, ...] = get_args(BiometryMethod)
 
 _FEWEST_CASES = 10
 _MOST_CELLS = 50_000_000
+_OUTSIDE_WORTH_A_WARNING = 0.25
 
 
 @dataclass(frozen=True)
@@ -221,7 +222,10 @@ def _warnings(
     for term in model.terms:
         if lone := [c for c, n in zip(term.categories, term.counts, strict=False) if n == 1]:
             yield f"In '{term.name}', check what occurs once: {', '.join(lone[:9])}."
-        if term.bins and (outside := term.counts[0] + term.counts[-1]) > model.cases / 4:
+        if not term.bins:
+            continue
+        outside = term.counts[0] + term.counts[-1]
+        if outside > _OUTSIDE_WORTH_A_WARNING * model.cases:
             yield (
                 f"{outside} of {model.cases} values of '{term.name}' lie outside its bins "
                 f"({term.bins.start:g} to {term.bins.stop:g}), which cannot tell them apart."

@@ -19,6 +19,8 @@ from hemobench.core.signal import Signal
 _LEAST_LIKENESS = 0.85
 _FEWEST_BEATS = 3
 _SHAPE_HARMONICS = 16
+# A block is measured only if this share of its beats are good.
+_LEAST_GOOD_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ def measure_block(
         "no forward flow": ~(flow.cycles.mean(axis=1) > 0),
     }
     reasons = np.select(list(faults.values()), list(faults), "")
-    if np.sum(reasons == "") < max(_FEWEST_BEATS, len(reasons) / 4):
+    if np.sum(reasons == "") < max(_FEWEST_BEATS, _LEAST_GOOD_SHARE * len(reasons)):
         return Block([reason or "too few good beats" for reason in reasons.tolist()], {})
     good = reasons == ""
     p = harmonics(pulses.cycles[good], HARMONICS)

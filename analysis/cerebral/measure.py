@@ -34,6 +34,7 @@ _ML_MIN_PER_M3_S = 6e7
 # A transit time counts once it is this many standard errors from zero.
 _CLEAR_TRANSIT = 10
 _NAMES = [item.name for item in fields(Parameters)]
+_LONGEST_DELAY_CYCLES = 5
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,7 @@ def _check(
     for what, value, most in (("diameter", diameter_m, 0.1), ("distance", distance_m, 5.0)):
         if value is not None and not 0 < value <= most:
             raise InputError(f"The {what} must be from 0 to {most:g} m, not {value:g} m.")
-    if delay_s is not None and not abs(delay_s) <= 5 * species.longest_cycle_s:
+    if delay_s is not None and not abs(delay_s) <= _LONGEST_DELAY_CYCLES * species.longest_cycle_s:
         raise InputError(f"A delay of {delay_s:g} s is too long. Give it in seconds.")
     if distance_m is not None and second_site is None:
         raise InputError("A distance needs a second site. Give its channel too.")

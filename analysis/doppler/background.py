@@ -22,7 +22,8 @@ _FLAT_PICTURE = 1.1
 _BELOW_STRONGEST = 1e-7
 _BELOW_FLOW = 3e-4
 _NARROW_BINS = 7
-_SILENT_FRACTION = 0.05
+# A block is silent if its hiss is under this fraction of the usual, which is this quantile.
+_SILENT_FRACTION, _USUAL_HISS_QUANTILE = 0.05, 0.6
 _GAIN_BLOCKS = 41
 _GAIN_CHANGE = 1.6
 _RAISED = 4
@@ -33,6 +34,21 @@ _TONE_OVER_BESIDE = 3.0
 _ONE_SIDED = 1.5
 _CLICK_SPAN = 9
 _CLICK_BINS = 6
+# A click raises more bins than the frames beside it do: by this share of what a busy frame raises,
+# and by this share of one direction's bins.
+_CLICK_OF_BUSY, _BUSY_QUANTILE, _CLICK_OF_SIDE = 0.6, 0.95, 0.2
+# A smaller share will do if the bins are raised in both directions.
+_CLICK_OF_BOTH_SIDES = 0.15
+# The pulsing band ends where its pulse has fallen to this share of the strongest.
+_PULSING_EDGE = 0.6
+# Systole is the blocks in which the top of that band is louder than this quantile.
+_SYSTOLE_QUANTILE = 0.85
+# In systole, the pulsing bin gains at least the first factor, and a steady bin under the second.
+_LEAST_PULSING_GAIN, _MOST_STEADY_GAIN = 3, 2.5
+# Steady flow is at most this many times fainter than the pulsing bin is in systole.
+_STEADY_UNDER_SYSTOLE = 3
+# It fills at least this share of the bins up to the pulsing band's edge.
+_NARROWEST_STEADY_BAND = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +78,7 @@ def find_background(spectra: Spectrogram) -> Background | None:
     if not spectra.is_picture:
         blocks += max(strong[0] * _BELOW_STRONGEST, strong[_NARROW_BINS] * _BELOW_FLOW, 1e-36)
     hiss = _hiss(blocks)
-    is_live = hiss > _SILENT_FRACTION * np.quantile(hiss, 0.6)
+    is_live = hiss > _SILENT_FRACTION * np.quantile(hiss, _USUAL_HISS_QUANTILE)
     blocks, heard = blocks[is_live], heard[is_live]
     gain = _gain(hiss[is_live])
     if gain.max() > _GAIN_CHANGE * gain.min():
@@ -119,11 +135,12 @@ def _clicks(is_raised: Booleans, is_directional: bool) -> Booleans:
     half = is_raised.shape[1] // 2
     low, high = (side.sum(axis=1, dtype=np.int32) for side in np.hsplit(is_raised, [half]))
     usual = ndimage.median_filter(low + high, _CLICK_SPAN, mode="mirror")
-    clicks = low + high - usual > max(0.6 * np.quantile(usual, 0.95), 0.2 * half, _CLICK_BINS)
+    busy = np.quantile(usual, _BUSY_QUANTILE)
+    clicks = low + high - usual > max(_CLICK_OF_BUSY * busy, _CLICK_OF_SIDE * half, _CLICK_BINS)
     if is_directional:
         both = np.minimum(low, high)
         usual = ndimage.median_filter(both, _CLICK_SPAN, mode="mirror")
-        clicks |= both - usual > max(0.15 * half, _CLICK_BINS)
+        clicks |= both - usual > max(_CLICK_OF_BOTH_SIDES * half, _CLICK_BINS)
     return np.asarray(clicks)
 
 
@@ -150,12 +167,17 @@ def _without_steady_flow_by_level(quiet: Floats, blocks: Floats) -> Floats:
     rise = np.log(np.maximum(blocks / quiet, 1))
     pulsing = ndimage.uniform_filter1d(np.quantile(rise, 0.9, axis=0), 3)
     centre = int(np.argmax(pulsing))
-    top = centre + int(np.argmax(np.append(pulsing[centre:], 0) < 0.6 * pulsing[centre]))
+    has_faded = np.append(pulsing[centre:], 0) < _PULSING_EDGE * pulsing[centre]
+    top = centre + int(np.argmax(has_faded))
     upper = rise[:, centre:top].sum(axis=1)
-    systole = blocks[upper >= np.quantile(upper, 0.85)].mean(axis=0)
-    filled = (systole < 2.5 * quiet) & (quiet > systole[centre] / 3)
+    systole = blocks[upper >= np.quantile(upper, _SYSTOLE_QUANTILE)].mean(axis=0)
+    is_steady = systole < _MOST_STEADY_GAIN * quiet
+    is_as_loud_as_flow = quiet > systole[centre] / _STEADY_UNDER_SYSTOLE
+    filled = is_steady & is_as_loud_as_flow
     filled[: _WALL_BINS + 1] = filled[centre:] = False
-    if filled.sum() < max(2, 0.1 * top) or systole[centre] < 3 * quiet[centre]:
+    is_too_narrow = filled.sum() < max(2, _NARROWEST_STEADY_BAND * top)
+    hardly_pulses = systole[centre] < _LEAST_PULSING_GAIN * quiet[centre]
+    if is_too_narrow or hardly_pulses:
         return quiet
     noise = quiet.copy()
     lowest = int(np.argmax(filled))

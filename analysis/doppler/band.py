@@ -17,6 +17,16 @@ _WALL_BINS = 3
 _MIRROR_OF_FLOW = 0.1
 _OVER_NOISE = 10
 _JET_OF_BAND = 4
+# The direction of flow is judged under this share of the highest frequency.
+_DIRECTION_OF_RANGE = 0.75
+# A valley ends where the activity, having fallen under this share of its peak, has doubled and
+# gained this much more.
+_VALLEY_OF_PEAK, _RISE_AFTER_VALLEY = 0.15, 0.02
+# Flow fills every bin if the activity never falls to this share of its peak, unless that share is
+# under this.
+_FILLED_OF_PEAK, _LEAST_FILLED_ACTIVITY = 0.5, 0.01
+# Loudness is summed from this many bins above zero up to this share of the highest frequency.
+_SLOWEST_LOUDNESS_BINS, _UNALIASED_OF_RANGE = 1.5, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +48,7 @@ class Band:
 
 def flow_sign(spectra: Spectrogram, background: Background) -> int:
     """+1 if the faster and longer flow is toward the probe, -1 if it is away."""
-    slow = np.abs(spectra.frequencies_hz) < 0.75 * spectra.frequencies_hz[-1]
+    slow = np.abs(spectra.frequencies_hz) < _DIRECTION_OF_RANGE * spectra.frequencies_hz[-1]
     return 1 if (background.activity * spectra.frequencies_hz)[slow].sum() >= 0 else -1
 
 
@@ -57,9 +67,9 @@ def _flow_extent(activity: Floats) -> int:
     mode = int(np.argmax(smooth[: len(smooth) // 2]))
     above = smooth[mode:]
     lowest = np.minimum.accumulate(above)
-    rises_again = (above > 2 * lowest + 0.02) & (lowest < 0.15 * above[0])
+    rises_again = (above > 2 * lowest + _RISE_AFTER_VALLEY) & (lowest < _VALLEY_OF_PEAK * above[0])
     valley = above[: int(np.argmax(np.append(rises_again, True)))]
-    if valley.min() > 0.5 * above[0] > 0.01:
+    if valley.min() > _FILLED_OF_PEAK * above[0] > _LEAST_FILLED_ACTIVITY:
         return len(activity)
     end = mode + int(np.argmax(valley <= valley.min() + _RARE_ACTIVITY))
     return min(round(end * _HEADROOM) + _HEADROOM_BINS, mode + len(valley) + 1, len(activity))
@@ -68,7 +78,8 @@ def _flow_extent(activity: Floats) -> int:
 def loudness_along(spectra: Spectrogram, background: Background, sign: int) -> Floats:
     """The power of each frame in one direction, over the bins too slow to have aliased."""
     along = sign * spectra.frequencies_hz
-    chosen = (along > 1.5 * spectra.bin_hz) & (along < 0.6 * along.max())
+    slowest_hz = _SLOWEST_LOUDNESS_BINS * spectra.bin_hz
+    chosen = (along > slowest_hz) & (along < _UNALIASED_OF_RANGE * along.max())
     excess = background.power @ chosen.astype(np.float32) - background.noise[chosen].sum()
     return np.asarray(ndimage.uniform_filter1d(np.fmax(excess, 0), 5))
 

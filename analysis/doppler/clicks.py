@@ -20,6 +20,8 @@ _INSIDE_OF_JET = np.linspace(0.45, 0.65, 5)[:, None]
 _EDGE_OF_JET = np.linspace(0.75, 0.95, 5)[:, None]
 _HOLLOW = 0.6
 _NEAR_PEAK = 0.8
+# Systole is the frames in which the fast part is louder than this quantile.
+_SYSTOLE_QUANTILE = 0.85
 
 
 def slow_over_fast(spectra: Spectrogram, background: Background, sign: int, peak: float) -> float:
@@ -29,7 +31,7 @@ def slow_over_fast(spectra: Spectrogram, background: Background, sign: int, peak
         np.nan_to_num(background.power[:, bins].mean(axis=1))
         for bins in (ahead[band], ahead[band.stop : max(round(peak), band.stop + 1)])
     )
-    is_systole = fast >= np.quantile(fast, 0.85)
+    is_systole = fast >= np.quantile(fast, _SYSTOLE_QUANTILE)
     return float(slow[is_systole].mean() / max(fast[is_systole].mean(), 1e-36))
 
 

@@ -40,6 +40,8 @@ _PLATEAU_SPREADS = np.array([1.5, 3.0])[:, None]
 # RMS widths of the Hann window's power: in frequency, with interpolation between bins; in time.
 _WINDOW_BINS = (1 / 3 + 1 / 6) ** 0.5
 _WINDOW_HOPS = 0.1414 * HOPS_PER_FRAME
+# Flow is brisk, or systolic, from these shares of the peak, which is this quantile of its top.
+_BRISK_OF_PEAK, _SYSTOLE_OF_PEAK, _PEAK_QUANTILE = 0.3, 0.7, 0.9
 
 
 def edge_envelope(band: Band) -> Floats:
@@ -50,9 +52,9 @@ def edge_envelope(band: Band) -> Floats:
         flowing = votes > _FEWEST_VOTES
         if not flowing.any():
             return np.zeros(len(top))
-        brisk, systole = (
-            flowing & (top >= share * np.quantile(top[flowing], 0.9)) for share in (0.3, 0.7)
-        )
+        peak = np.quantile(top[flowing], _PEAK_QUANTILE)
+        brisk = flowing & (top >= _BRISK_OF_PEAK * peak)
+        systole = flowing & (top >= _SYSTOLE_OF_PEAK * peak)
         points = _JET_POINTS if band.may_hold_faint_jet else _LEVEL_POINTS
         bins = np.rint(bottom + (top - bottom) * points).astype(np.intp)
         level, noise = _flow_level(power, band.noise, bins)

@@ -60,6 +60,8 @@ _NEAR_BASE = 0.15
 _NARROWEST_HALF_HEIGHT = 0.35
 # A straight fall fills half of its rectangle. An outflow's bulges, and an artery's sags.
 _BULGING_FALL = 0.6
+# A fall is over when this share of its height is left.
+_END_OF_FALL = 0.1
 
 
 def first_peaks(flow: Floats, centres: Integers, ejection: float) -> Integers:
@@ -123,7 +125,7 @@ def are_ejections(
         return False
     floor = max(base, lowest)
     above = (fall - floor) / (1 - floor)
-    bulges = above[: np.argmax(above < 0.1) + 1].mean() > _BULGING_FALL
+    bulges = above[: np.argmax(above < _END_OF_FALL) + 1].mean() > _BULGING_FALL
     if runs_off and not bulges:
         return False
     return (lowest - base) / (1 - base) < (_NEAR_BASE if bulges else _AT_BASE)

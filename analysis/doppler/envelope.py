@@ -59,6 +59,10 @@ _JET_UNDER_BAND = 8.0
 _CLEAR_JET = 20.0
 _FAINTEST_REVERSE = 1e-3
 _REVERSAL_OF_EJECTION = 0.12
+# Reverse flow must be this many times as fast as the forward flow of its frame.
+_REVERSE_OVER_FORWARD = 1.5
+# This quantile of an envelope stands for its peak, and this one of its loudness for loud flow.
+_PEAK_QUANTILE, _LOUD_QUANTILE = 0.98, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +168,7 @@ def _envelope_of(
     clicks_db, is_faint_jet = None, False
     if spectra.is_directional:
         undirected = _undirected(spectra, background, sign, maximum)
-        peak = float(np.quantile(maximum, 0.98))
+        peak = float(np.quantile(maximum, _PEAK_QUANTILE))
         slow_part = slow_over_fast(spectra, as_heard, sign, peak)
         clicks_db = click_strength_db(spectra, as_heard, sign, maximum, peak, slow_part)
         is_faint_jet = slow_part > _JET_UNDER_BAND and contrast < _CLEAR_JET
@@ -173,8 +177,8 @@ def _envelope_of(
         room = min(count // 2, max(_FEWEST_BINS, count - math.ceil(maximum.max()) - 2))
         reverse, band = _one_direction(spectra, background, -sign, room, method)
         # The wall is loud but slow; an image or a harmonic of forward flow is fast but faint.
-        is_reversed = (reverse > 1.5 * maximum + 1) & (back > ahead)
-        is_reversed &= back > _FAINTEST_REVERSE * np.quantile(ahead, 0.9)
+        is_reversed = (reverse > _REVERSE_OVER_FORWARD * maximum + 1) & (back > ahead)
+        is_reversed &= back > _FAINTEST_REVERSE * np.quantile(ahead, _LOUD_QUANTILE)
         span = _odd(_REVERSAL_OF_EJECTION * ejection_frames)
         is_reversed = ndimage.median_filter(is_reversed, span, mode="nearest")
         maximum = np.where(is_reversed, -reverse, maximum)
@@ -184,7 +188,7 @@ def _envelope_of(
     if denoised is not None:
         # Brisk flow that the denoising erased is a dropout, however long it lasts.
         heard, _ = _one_direction(spectra, as_heard, sign, count, method)
-        lost |= (maximum == 0) & (heard > np.quantile(heard, 0.98) / 2)
+        lost |= (maximum == 0) & (heard > np.quantile(heard, _PEAK_QUANTILE) / 2)
     if lost.any():
         frames, good = np.arange(len(lost)), np.flatnonzero(~lost)
         maximum, mean = (np.interp(frames, good, values[good]) for values in (maximum, mean))
@@ -222,7 +226,7 @@ def _one_direction(
     band = cut_band(spectra, background, bins, extent)
     maximum = _METHODS[method](band)
     usual = ndimage.median_filter(maximum, _SPIKE_FRAMES, mode="nearest")
-    is_spike = np.abs(maximum - usual) > _SPIKE_OF_PEAK * np.quantile(usual, 0.98)
+    is_spike = np.abs(maximum - usual) > _SPIKE_OF_PEAK * np.quantile(usual, _PEAK_QUANTILE)
     return np.where(is_spike, usual, maximum), band
 
 
@@ -248,7 +252,7 @@ def _without_clicks(flow: Floats, ejection_frames: float) -> Floats:
     if not len(known):
         return flow
     under = ndimage.grey_opening(known, _odd(_CLICK_OF_EJECTION * ejection_frames), mode="nearest")
-    is_spike = known - under > _CLICK_OF_PEAK * np.quantile(under, 0.98)
+    is_spike = known - under > _CLICK_OF_PEAK * np.quantile(under, _PEAK_QUANTILE)
     # An artery's narrow peak also stands above the opening, but on high shoulders.
     is_spike &= under < _SHOULDER * ndimage.maximum_filter1d(known, _FADE_FRAMES)
     return np.where(ndimage.maximum_filter1d(is_spike, 3) & np.isfinite(flow), under, flow)
@@ -259,7 +263,7 @@ def _dropouts(maximum: Floats, longest: float) -> Booleans:
     # Where flow often stops, a pause after slow flow is real: the heart's valves are all shut.
     often_stops = (maximum <= 0).mean() > _OFTEN_STOPPED
     share = _BRISK_OF_OUTFLOW if often_stops else _SPIKE_OF_PEAK
-    brisk = maximum > max(share * float(np.quantile(maximum, 0.98)), _BRISK_BINS)
+    brisk = maximum > max(share * float(np.quantile(maximum, _PEAK_QUANTILE)), _BRISK_BINS)
     size = _odd(longest)
     within = ndimage.minimum_filter1d(ndimage.maximum_filter1d(brisk, size), size)
     lost = within & (maximum == 0) & ~ndimage.maximum_filter1d(maximum < 0, size)
@@ -272,7 +276,7 @@ def _dropouts(maximum: Floats, longest: float) -> Booleans:
 
 
 def _contrast(band: Band, maximum: Floats) -> float:
-    frames = np.flatnonzero(maximum >= np.quantile(maximum, 0.98) / 2)
+    frames = np.flatnonzero(maximum >= np.quantile(maximum, _PEAK_QUANTILE) / 2)
     bins = (_UPPER_FLOW * maximum[frames]).astype(np.intp).clip(0, len(band.power) - 1)
     return float(np.mean(band.power[bins, frames] / band.noise[bins, 0])) - 1
 

@@ -35,6 +35,7 @@ _STEADY_OF_PEAK = 0.1
 _CYCLE_POINTS = 128
 # Past this, the mean is no more than the envelope's own error, and PI could be anything.
 _HIGHEST_PI = 25
+_FEWEST_ECG_BEATS = 3
 
 
 def analyse_doppler(
@@ -70,7 +71,7 @@ def analyse_doppler(
     sweep = Sweep(probe, profile, settings or DopplerSettings(), keep_series=series)
     leader = probe.channels[0]
     qrs_s = None if ecg is None else gates_s(heartbeats(ecg, leader, profile)[0], profile)
-    if qrs_s is not None and len(qrs_s) < 3:
+    if qrs_s is not None and len(qrs_s) < _FEWEST_ECG_BEATS:
         qrs_s = None
         notes.append("The ECG has too few beats, so they were sought in the Doppler signal.")
     scale = scale_of(probe)

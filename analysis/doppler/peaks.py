@@ -14,6 +14,10 @@ _SAME_CYCLE = 0.62
 _LESSER_WAVE = 0.75
 _SECOND_WAVE = 1.3
 _GATE_OF_CYCLE = 0.3
+# Of two peaks within this share of a cycle, only the taller is a beat.
+_CROWDED_OF_CYCLE = 0.4
+# The cycle is the first lag with this share of the best likeness, since its multiples repeat too.
+_NEARLY_BEST_LIKENESS = 0.6
 
 
 def find_peaks(flow: Floats, step_s: float, species: Species, least_rise: float) -> Integers:
@@ -37,7 +41,7 @@ def find_peaks(flow: Floats, step_s: float, species: Species, least_rise: float)
     # An irregular rhythm hides its cycle, but a second wave still comes as the ejection ends.
     is_near = (apart < _SAME_CYCLE * cycle) | ((after > 0) & (after < _SECOND_WAVE * ejection))
     lesser = is_near & (heights[:, None] < _LESSER_WAVE * heights)
-    crowded = apart < max(0.4 * cycle, species.refractory_s / step_s)
+    crowded = apart < max(_CROWDED_OF_CYCLE * cycle, species.refractory_s / step_s)
     return np.extract(~(lesser | (crowded & (heights[:, None] < heights))).any(axis=1), peaks)
 
 
@@ -63,4 +67,4 @@ def _cycle_frames(smooth: Floats, step_s: float, species: Species) -> float:
     lags = lags[(likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])]
     if not len(lags) or likeness[lags].max() <= 0:
         return float(shortest)
-    return float(lags[np.argmax(likeness[lags] >= 0.6 * likeness[lags].max())])
+    return float(lags[np.argmax(likeness[lags] >= _NEARLY_BEST_LIKENESS * likeness[lags].max())])

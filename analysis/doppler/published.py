@@ -17,6 +17,7 @@ _CROSSING_OVER_NOISE = 4.0
 _FEWEST_CROSSINGS = 2
 _BLUR_SIZE = 3
 _BLUR_TRIMMED = 2
+_EDGE_OF_STRONGEST = 0.5
 
 
 def percentile_envelope(band: Band) -> Floats:
@@ -59,7 +60,8 @@ def morphological_envelope(band: Band) -> Floats:
     opening = ndimage.grey_dilation(erosion, _BLUR_SIZE)
     closing = ndimage.grey_erosion(dilation, _BLUR_SIZE)
     strength = np.minimum(opening - erosion, dilation - closing)
-    is_edge = (strength > 0.5 * strength.max(axis=0)) & (dilation > np.log(_CROSSING_OVER_NOISE))
+    is_strong = strength > _EDGE_OF_STRONGEST * strength.max(axis=0)
+    is_edge = is_strong & (dilation > np.log(_CROSSING_OVER_NOISE))
     highest = len(image) - 1 - np.argmax(is_edge[::-1], axis=0)
     return np.where(is_edge.any(axis=0), np.maximum(highest - 1.0, 0), 0)
 

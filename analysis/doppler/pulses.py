@@ -31,6 +31,9 @@ _LEAST_RISE_BINS = 2.0
 _LEAST_RISE_OF_PEAK = 0.1
 _CLIPPED_OF_EJECTION = 0.08
 _NOTCH_OF_HEIGHT = 0.035
+_FEWEST_FRAMES = 8
+# Pulses are ejections if this share of them have valve clicks.
+_CLICKED_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ def find_pulses(
 ) -> Pulses | None:
     """None if the envelope holds no pulse. `qrs_s` are the QRS onsets of the whole recording."""
     times_s, flow = envelope.times_s, envelope.filled
-    if len(flow) < 8 or times_s[-1] - times_s[0] < species.ejection_time_s:
+    if len(flow) < _FEWEST_FRAMES or times_s[-1] - times_s[0] < species.ejection_time_s:
         return None
     step_s = envelope.step_s
     ejection = species.ejection_time_s / step_s
@@ -94,7 +97,7 @@ def find_pulses(
         outflow = with_outflow_feet(rows, local, expected, cycle).shifted(centres - reach)
         outflow, clicked = with_clicks(outflow, envelope, expected)
         # A few ragged beats may not show their shape, but an artery has no clicks.
-        ejects = ejects or bool(clicked.mean() >= 0.5)
+        ejects = ejects or bool(clicked.mean() >= _CLICKED_SHARE)
         marks = outflow if ejects else plain
     systole = min(ejection, 0.6 * cycle)
     reasons = judge(envelope, centres, marks, clicked, systole, least_rise)

@@ -26,6 +26,8 @@ _LEAST_CLIPPED = 0.003
 # A steady tone, which lingers at its ends too, has as many samples in the two outer steps as in
 # the next six.
 _PILED_UP = 1.3
+# Correcting Q divides by the cosine of its phase error, which must stay clear of zero.
+_LEAST_PHASE_COSINE = 0.1
 
 
 def complex_sound(probe: Probe, wall_hz: float = 0.0, *, tone_width_hz: float = 0.0) -> Complexes:
@@ -129,7 +131,7 @@ def _combine(packed: Complexes, probe: Probe) -> Complexes:
     if probe.format == "forward-reverse":
         return np.concatenate([first[:half], second[half:]]) * np.float32(2)
     phase = math.radians(probe.q_phase_deg)
-    if probe.q_gain <= 0 or math.cos(phase) < 0.1:
+    if probe.q_gain <= 0 or math.cos(phase) < _LEAST_PHASE_COSINE:
         raise InputError("Q needs a gain above 0 and a phase error well under 90 degrees.")
     return first * (1 - 1j * math.tan(phase)) + second * (1j / (probe.q_gain * math.cos(phase)))
 

@@ -32,6 +32,7 @@ _CLIPPED = (
     "The sound is clipped. That adds false frequencies, so velocities may read high and flow may "
     "seem to reverse. Turn the gain down."
 )
+_MOSTLY_UNDIRECTED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +193,7 @@ class Sweep:
         if tallest and pulses.steady_pitch:
             note = "The pitch hardly changes in a pulse, so this may be noise. Check the plot."
             self._notes[note] = None
-        if self.probe.is_sound and (pulses.reasons == UNDIRECTED).mean() > 0.5:
+        if self.probe.is_sound and (pulses.reasons == UNDIRECTED).mean() > _MOSTLY_UNDIRECTED:
             note = (
                 "The sound is the same in both directions. If it is one sound twice, give --audio."
             )

@@ -38,6 +38,8 @@ _STEADY_PITCH = 0.8
 _DOUBTFUL_PITCH = 0.7
 _STEADY_PITCH_WITHOUT_RHYTHM = 0.55
 _SHAPE_POINTS = 48
+# This quantile of the pulses' heights stands for the best of them.
+_BEST_QUANTILE = 0.85
 
 
 def judge(
@@ -71,7 +73,7 @@ def judge(
         return _first_faults(faults)
 
     if envelope.is_faint_jet:
-        is_faded = marks.height < _FADED_OF_BEST * np.quantile(marks.height[sound], 0.85)
+        is_faded = marks.height < _FADED_OF_BEST * np.quantile(marks.height[sound], _BEST_QUANTILE)
         faults["jet fainter than in other beats"] = is_faded
         sound = sound & ~is_faded
     size = marks.height / np.quantile(marks.height[sound], 0.5, method="higher")

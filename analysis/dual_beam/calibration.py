@@ -21,6 +21,12 @@ _DISTINCT_TILT_DEG = 3.0
 _TILT_SCALE_DEG = 30.0
 # A probe that reads outside these multiples of the truth points to a wrong unit or angle.
 _PLAUSIBLE_GAIN = (0.25, 4.0)
+# A quadratic needs three tilts, and must still be fitted when one run is left out.
+_FEWEST_TILTS = 4
+# A run shows the lag from this multiple of the speed at which the lag begins.
+_CLEAR_OF_ONSET = 1.1
+# Speeds up to this multiple of the fastest run's draw no warning.
+_COVERED_OF_FASTEST = 1.05
 
 
 class DualBeamCalibration(Saved):
@@ -73,7 +79,7 @@ class DualBeamCalibration(Saved):
         if summary.tilt_deg is not None and not low - 1 <= summary.tilt_deg <= high + 1:
             notes.append(f"The calibration covers tilts of {low:.0f} to {high:.0f} degrees only.")
         fastest_m_s = summary.peak_speed_m_s or summary.speed_m_s or 0
-        if self.lag_slope and fastest_m_s > 1.05 * self.speed_range_m_s[1]:
+        if self.lag_slope and fastest_m_s > _COVERED_OF_FASTEST * self.speed_range_m_s[1]:
             notes.append(f"The lag was fitted up to {self.speed_range_m_s[1]:.3g} m/s only.")
         return notes
 
@@ -186,15 +192,16 @@ def _check_runs(runs: Floats, fit: Fit, onset_m_s: float) -> None:
                 f"Run {number} measured {gain:.3g} times its true speed. "
                 "Check that both are in m/s, and check the carriers and theta0."
             )
-    if fit != "lag" and _distinct(sorted(tilt)) < 4:
+    if fit != "lag" and _distinct(sorted(tilt)) < _FEWEST_TILTS:
         raise InputError(
-            f"The quadratic needs runs at 4 or more tilts, {_DISTINCT_TILT_DEG:g} degrees or more "
-            "apart. Add runs with the probe tilted both ways."
+            f"The quadratic needs runs at {_FEWEST_TILTS} or more tilts, {_DISTINCT_TILT_DEG:g} "
+            "degrees or more apart. Add runs with the probe tilted both ways."
         )
-    if fit != "tilt" and min(np.sum(truth <= onset_m_s), np.sum(truth > 1.1 * onset_m_s)) < 2:
+    lagging_m_s = _CLEAR_OF_ONSET * onset_m_s
+    if fit != "tilt" and min(np.sum(truth <= onset_m_s), np.sum(truth > lagging_m_s)) < 2:
         raise InputError(
             f"The lag needs 2 or more runs up to {onset_m_s:g} m/s, and 2 or more above "
-            f"{1.1 * onset_m_s:.3g} m/s. Add runs at those speeds."
+            f"{lagging_m_s:.3g} m/s. Add runs at those speeds."
         )
 
 

@@ -42,6 +42,7 @@ _P_WAVE_SIZED = -6.0
 _NOISY_ABOVE_BEATS = -2.5
 _NOISY_BLUNT = -2.0
 _NOISY_USUAL_SHAPE = 0.7
+_FEWEST_LIKELY_BEATS = 3
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def detect_by_energy(lead: Lead, energy: Energy) -> Integers:
     evidence = _ABOVE_FLOOR * np.log(heights / np.maximum(floor, _LOWEST_FLOOR * level))
     evidence += _shadows(places / (species.ejection_time_s * rate_hz), heights)
     likely = evidence - _BELOW_BEATS * np.log(heights / level) > 1
-    if likely.sum() < 3:
+    if likely.sum() < _FEWEST_LIKELY_BEATS:
         likely = heights >= np.minimum(level / 2, heights.max())
     level = np.interp(places, places[likely], running_median(heights[likely], _LEVEL_BEATS))
     size = np.log(heights / level)

@@ -20,6 +20,8 @@ _MARGIN_CYCLES = 30
 _SINGLE_RANGE = 1e36
 # Where this share of the samples repeat the one before, the steps are coarser than the noise.
 _COARSE_SHARE = 0.25
+# A window with fewer valid samples than this many QRS durations is passed over.
+_SHORTEST_WINDOW_QRS = 3
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def leads(ecg: Signal, species: Species) -> Iterator[Lead]:
         qrs = max(species.qrs_duration_s * trace.rate_hz, _MIN_SAMPLES_PER_QRS)
         dead = _dead_spans(trace.samples, qrs, species.longest_cycle_s * trace.rate_hz)
         missing = np.union1d(trace.missing, dead) if len(dead) else trace.missing
-        if len(trace.samples) - len(missing) < 3 * qrs:
+        if len(trace.samples) - len(missing) < _SHORTEST_WINDOW_QRS * qrs:
             continue
         samples = bridged(trace.samples, missing) if len(dead) else trace.samples
         low, high = samples.min(), samples.max()

@@ -21,7 +21,10 @@ _NEIGHBOURS = 8
 _ALIKE = 0.9
 # Slopes are shares of the complex's steepest. Under this one they count as flat.
 _FLAT = 0.02
-# An onset usually lies this far ahead of the first 5 % of the slope's energy.
+# The complex's bulk begins where the slope's energy, summed from this far ahead of the R peak,
+# reaches this share of its total.
+_ENERGY_BEFORE, _BULK_OF_ENERGY = 55, 0.05
+# An onset usually lies this far ahead of the bulk.
 _USUAL_LEAD = 12
 _CORNER_BEFORE, _CORNER_AFTER = 10, 4
 # How much of a line's misfit a corner must explain, as a logarithm, to begin and to fully count.
@@ -81,8 +84,8 @@ def _expected_onsets(rows: Floats) -> Floats:
     def log(values: Floats) -> Floats:
         return np.asarray(np.log(np.abs(values) + _FLAT))
 
-    energy = np.cumsum(steepness[:, _BEFORE - 55 :] ** 2, axis=1)
-    bulk = (energy > 0.05 * energy[:, -1:]).argmax(axis=1) + _BEFORE - 55
+    energy = np.cumsum(steepness[:, _BEFORE - _ENERGY_BEFORE :] ** 2, axis=1)
+    bulk = (energy > _BULK_OF_ENERGY * energy[:, -1:]).argmax(axis=1) + _BEFORE - _ENERGY_BEFORE
     odds = (
         _STEEP_BEFORE * log(mean(steepness, -9, -2))
         + _STEEP_JUST_BEFORE * log(mean(np.abs(fine_slope), -3, -1))

@@ -32,6 +32,8 @@ _VERY_BLUNT, _FAIRLY_BLUNTER, _A_LITTLE_BLUNTER = 0.36, 0.7, 0.82
 _SWING_BACK, _FAR_SWING_BACK = 0.22, 0.35
 # From beat to beat, a T wave's delay changes by less than this share, and its size by this factor.
 _SAME_DELAY, _SAME_SIZE = 0.15, 1.6
+# A T wave shows this many of four signs: it is blunt, is early, hardly swings back, and recurs.
+_FEWEST_SIGNS = 3
 
 
 def t_waves_among(
@@ -111,7 +113,7 @@ def _are_t_waves(
         relative < np.where(very_blunt, _FAIRLY_BLUNTER, _BLUNTER)
     )
     signs = np.sum([plainly_blunt, delays < _EARLY, swings < _SWING_BACK, recurs], axis=0)
-    is_t_wave = (signs >= 3) & ((relative < _BLUNTER) | very_blunt)
+    is_t_wave = (signs >= _FEWEST_SIGNS) & ((relative < _BLUNTER) | very_blunt)
     is_t_wave &= (swings < _FAR_SWING_BACK) | (delays < _REFRACTORY)
     # Now and then, a small wave ahead of a large one is noise or a P wave ahead of a beat.
     is_t_wave &= (sizes < _SAME_SIZE) | (recurs & (plainly_blunt | very_blunt))

@@ -30,6 +30,10 @@ _WINDOW_CYCLES = 50
 _MARGIN_CYCLES = 6
 _LEAST_LIKENESS = 0.2
 _LOSS_WORTH_A_WARNING = 0.2
+# Of the time with a heartbeat, the share in which its rate may be doubled or halved.
+_DOUBT_WORTH_A_WARNING = 0.5
+# In the species' shortest cycles.
+_SHORTEST_PIECE_CYCLES = 4
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -184,8 +188,9 @@ def _pieces(probe: Probe, species: Species) -> Iterator[tuple[Window, Probe]]:
         edges = np.flatnonzero(np.diff(unchanged, append=False)).reshape(-1, 2)
         for first, last in edges[np.diff(edges)[:, 0] >= longest_s * leader.rate_hz]:
             usable[first : last + 1] = False
+        shortest_piece_s = _SHORTEST_PIECE_CYCLES * species.shortest_cycle_s
         for first, stop in spans(usable):
-            if stop - first >= max(2, 4 * species.shortest_cycle_s * leader.rate_hz):
+            if stop - first >= max(2, shortest_piece_s * leader.rate_hz):
                 yield window, part.cut(first, stop)
 
 
@@ -294,7 +299,7 @@ def _warnings(
         return
     if summary.signal_loss_fraction > _LOSS_WORTH_A_WARNING:
         yield f"No heartbeat was found in {summary.signal_loss_fraction:.0%} of the time."
-    if doubtful_s > 0.5 * duration_s * (1 - summary.signal_loss_fraction):
+    if doubtful_s > _DOUBT_WORTH_A_WARNING * duration_s * (1 - summary.signal_loss_fraction):
         yield Caveat(
             "The rate may be doubled or halved: the sound repeats about as well at half or twice "
             "the period. Listen to it, or look at the plot.",

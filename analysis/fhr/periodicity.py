@@ -34,6 +34,8 @@ _JUMP_COST = 20.0
 _LEAST_EVIDENCE = (1.7, 2.8, 3.2)
 _WANDER_COST = 5.0
 _NEARLY = 0.8
+# A period is in doubt if the sound repeats this many times as well at twice that period.
+_BETTER_AT_TWICE = 1.05
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def track_period(pattern: Pattern, species: Species) -> Track:
     return Track(
         frames=(steps + 0.5) * step,
         period_frames=np.where(found, lag + peak_offset(before, peak, after), np.nan),
-        doubtful=(nearby[steps, lag // 2] > _NEARLY * peak) | (twice > 1.05 * peak),
+        doubtful=(nearby[steps, lag // 2] > _NEARLY * peak) | (twice > _BETTER_AT_TWICE * peak),
     )
 
 

@@ -16,6 +16,8 @@ FEWEST_SAMPLES = 64
 _DIVIDER_STEPS = (1, 3, 7, 15, 31)
 # A column of a few samples misses the peaks between them, which bends the line of log N.
 _BOX_WIDTHS = (8, 16, 32, 64, 128, 256)
+# A step must fit into the curve this many times.
+_FEWEST_STEPS = 8
 
 
 def short_time_dimension(curves: ArrayLike) -> Floats:
@@ -58,7 +60,7 @@ def divider_dimension(curves: ArrayLike) -> Floats:
     """
     x = normalised(curves, FEWEST_SAMPLES)
     count = x.shape[-1]
-    steps = [step for step in _DIVIDER_STEPS if step <= count / 8]
+    steps = [step for step in _DIVIDER_STEPS if step <= count / _FEWEST_STEPS]
     lengths = [
         np.sqrt((x[..., step:] - x[..., :-step]) ** 2 * (count / step) ** 2 + 1).mean(axis=-1)
         for step in steps

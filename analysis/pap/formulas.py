@@ -8,6 +8,9 @@ import numpy as np
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
 
+# The cut-offs in the abstract of Thibault et al. (2010).
+_MOUSE_CUT_OFF_AT_S, _MOUSE_CUT_OFF_AT_OVER_ET = 0.021, 0.39
+
 
 @dataclass(frozen=True)
 class Site:
@@ -117,4 +120,4 @@ def formula_named(name: str) -> Formula:
 
 def mouse_above_32_mmhg(at_s: float, at_over_et: float) -> bool:
     """The published screen for a right ventricular systolic pressure over 32 mmHg in mice."""
-    return at_s < 0.021 or at_over_et < 0.39
+    return at_s < _MOUSE_CUT_OFF_AT_S or at_over_et < _MOUSE_CUT_OFF_AT_OVER_ET

@@ -24,6 +24,8 @@ _GRID = np.stack(
 ).reshape(-1, 2)
 _DELAYS = 64
 _STARTS = 3
+# A parameter this near to a limit was stopped by the limit, not by the data.
+_AT_LIMIT = 0.01
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ def fit_load(line: Line, pulses: Complexes, start: Floats | None = None) -> Fitt
         best.x,
         np.sqrt(variance * np.abs(np.diag(np.linalg.inv(curvature)))),
         float(np.sqrt(2 * best.cost) / np.linalg.norm(pulses)),
-        bool(best.x[0] < _LOWER[0] + 0.01 or np.any(best.x[:2] > _UPPER - 0.01)),
+        bool(best.x[0] < _LOWER[0] + _AT_LIMIT or np.any(best.x[:2] > _UPPER - _AT_LIMIT)),
     )
 
 

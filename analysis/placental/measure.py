@@ -25,6 +25,8 @@ _LONGER_FRAME = 1.5
 _MOST_HIDDEN = 0.15
 # Where our named sites lie, as a share of the cord from the placenta.
 SITES_ALONG_CORD = {"umbilical-fetal-end": 0.9, "umbilical": 0.5, "umbilical-placental-end": 0.1}
+# Each cycle is divided by its mean flow, which must therefore be at least this share of its peak.
+_LEAST_MEAN_OF_PEAK = 0.05
 
 
 def analyse_placental(
@@ -173,7 +175,7 @@ def _doubts(
     if max(rates_bpm) > (1 + _SAME_RATE_WITHIN) * min(rates_bpm):
         doubts.append("the heart rate differs between the sites")
     for probe, site, rows in zip(probes, sites, cycles, strict=True):
-        if not rows.mean() > 0.05 * np.abs(rows.mean(axis=0)).max():
+        if not rows.mean() > _LEAST_MEAN_OF_PEAK * np.abs(rows.mean(axis=0)).max():
             doubts.append("there is almost no mean flow to scale the pulse by")
         elif probe.format == "audio" and site.doppler.summary.diastolic_flow != "forward":
             doubts.append("diastolic flow may be reversed, and this sound has no direction")

@@ -63,6 +63,8 @@ _SHAKY_PATH, _SHAKY_PULSE = 1.8, 0.25
 _RINGING_PATH = 3.2
 # Times its standard deviation: a beat travels about 8, and the worst whip stays under this.
 _BUZZING_PATH = 32.0
+# In ejection times from its upstroke: the part of a beat that is compared as its systole.
+_SYSTOLE_START, _SYSTOLE_END = -0.5, 1.5
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,8 @@ def _is_noise(wave: Wave, cycles: Cycles, repeating: Booleans, venous: bool) -> 
     lopsided = _usual(wave.rise[cycles.upstrokes] + _LOPSIDED * shapes.min(axis=1)) > 0
     pulses = (alike > _CLOSE_LIKENESS) | ((alike > _FAIR_LIKENESS) & (steady | lopsided))
     # In fibrillation only the systoles repeat.
-    systoles = _usual(likeness(shapes[:, (ejections > -0.5) & (ejections < 1.5)], 2))
+    in_systole = (ejections > _SYSTOLE_START) & (ejections < _SYSTOLE_END)
+    systoles = _usual(likeness(shapes[:, in_systole], 2))
     steepness = np.log(np.maximum(wave.rise[cycles.upstrokes], 1e-300))
     changes = _usual(np.abs(steepness - np.roll(steepness, 1)))
     pulses |= (systoles > _SAME_SYSTOLE) & (changes < _SAME_UPSTROKE)

@@ -50,6 +50,9 @@ _FREER, _LEAST_MOVEMENT = 5.0, 0.004
 _FEWEST_PINNED = 8
 # A ventricle's floor can be as still as that, but lies under this.
 _HIGHEST_FLOOR_MMHG = 35.0
+# Samples that differ by less than this share of the depth are equal, but for rounding.
+_ROUNDING = 1e-9
+_FEWEST_EXACT_SAMPLES = 3
 
 
 @dataclass(frozen=True)
@@ -115,8 +118,8 @@ def find_clipping(wave: Wave, upstrokes: Integers, repeats: float) -> Clipping:
 
 def _at_exact_limit(values: Floats, scale: _Scale) -> Integers:
     below, depth = values.max() - values, scale.clear_depth()
-    firsts, stops = runs(below < 1e-9 * depth)
-    long = stops - firsts >= max(3, _SHORTEST_EXACT * scale.ejection)
+    firsts, stops = runs(below < _ROUNDING * depth)
+    long = stops - firsts >= max(_FEWEST_EXACT_SAMPLES, _SHORTEST_EXACT * scale.ejection)
     if long.any():
         stays, middles = _find_stays(below, depth, scale), ((firsts + stops) // 2)[long]
         stays = stays.where(np.flatnonzero(touches(middles, stays.firsts, stays.stops)))

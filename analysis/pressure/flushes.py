@@ -13,8 +13,8 @@ _NEIGHBOURS = 10
 _STILL = 0.025
 # A hold this many pulses above or below the feet around it is no diastole.
 _OFF_DIASTOLE = 0.3
-# A rest that comes in this share of the cycles is part of the waveform.
-_RECURRING = 0.75
+# A rest that comes in this share of the cycles, and in this many, is part of the waveform.
+_RECURRING, _FEWEST_RECURRING = 0.75, 3
 # A short flush is never still. It lies this many pulses above the usual peak, for this many
 # ejection times, and it ends this many times as steeply as a beat falls.
 _FLUSH_HEIGHT, _FLUSH_LENGTH, _FLUSH_FALL = 0.3, 0.25, 2.5
@@ -28,6 +28,10 @@ _LONG_FLUSH_MMHG, _SHORT_FLUSH_MMHG = 40.0, 100.0
 _BAG_MMHG, _BAG_LENGTH = 220.0, 2.0
 # In ejection times.
 _LONGEST_SYSTOLE = 1.6
+# In a fast heart, systole is at most this share of the cycle.
+_SYSTOLE_OF_CYCLE = 0.7
+# A heart rests for under a cycle, so stillness for this many cycles is a hold at any pressure.
+_LASTING_CYCLES = 1.5
 
 
 def find_holds(wave: Wave, upstrokes: Integers, clipped: Integers) -> Booleans:
@@ -55,13 +59,14 @@ def find_holds(wave: Wave, upstrokes: Integers, clipped: Integers) -> Booleans:
     # The flat top of a ventricle's pressure ends with its ejection.
     owners = np.maximum(np.searchsorted(upstrokes, firsts) - 1, 0)
     since = stops + width // 2 - upstrokes[owners]
-    systole = (since > 0) & (since < min(_LONGEST_SYSTOLE * wave.ejection, 0.7 * cycle))
+    longest_systole = min(_LONGEST_SYSTOLE * wave.ejection, _SYSTOLE_OF_CYCLE * cycle)
+    systole = (since > 0) & (since < longest_systole)
     tops = np.interp(middles, upstrokes, running_median(rows.max(axis=1), _NEIGHBOURS))
     usual_top = samples[middles] - tops < _FLUSH_HEIGHT * pulse[middles]
     systole |= usual_top & touches(clipped, middles, middles)
-    lasting = stops - firsts + width > min(1.5 * cycle, longest)
+    lasting = stops - firsts + width > min(_LASTING_CYCLES * cycle, longest)
     held = np.zeros(len(samples), bool)
-    recurring = len(np.unique(owners[off])) >= max(3, _RECURRING * len(upstrokes))
+    recurring = len(np.unique(owners[off])) >= max(_FEWEST_RECURRING, _RECURRING * len(upstrokes))
     kept = lasting if recurring else lasting | (off & ~systole)
     for first, stop in zip(firsts[kept], stops[kept], strict=True):
         held[first - width // 2 : stop + width // 2] = True

@@ -28,6 +28,7 @@ _LEAST_SWING_MMHG = 1.0
 _LARGEST_SWING_MMHG = 25.0
 # In typical cycles: about one breath.
 _STRETCH_CYCLES = 5
+_FEWEST_UPSTROKES = 3
 
 
 def is_venous(wave: Wave, upstrokes: Integers) -> bool:
@@ -43,7 +44,7 @@ def is_venous(wave: Wave, upstrokes: Integers) -> bool:
 
 def is_ambiguous(wave: Wave, upstrokes: Integers) -> bool:
     """Whether venous beats may be single a and v waves, which come fast or unevenly."""
-    if len(upstrokes) < 3 or _height(wave, upstrokes) > _LARGEST_A_WAVE_MMHG:
+    if len(upstrokes) < _FEWEST_UPSTROKES or _height(wave, upstrokes) > _LARGEST_A_WAVE_MMHG:
         return False
     cycle_s = middle(np.diff(upstrokes)) / wave.rate_hz
     return not is_even(upstrokes) or bool(cycle_s < _FAST * wave.species.typical_cycle_s)

@@ -18,7 +18,7 @@ from hemobench.core.stored import JsonFormat
 __all__ = ["EDITS_SUFFIX", "Edit", "EditFile", "Move", "Note", "Rejection", "with_saved_edits"]
 
 EDITS_SUFFIX = ".edits.json"
-# One for each beat of a person's day. Each counts as up to six values.
+# About one edit for each heartbeat in a human's day. Each edit is up to six values of JSON.
 _MAX_EDITS = 100_000
 _FORMAT = JsonFormat(
     "hemobench-edits", 1, "Mend it, or move it away to work without the edits.", 7 * _MAX_EDITS

@@ -32,7 +32,7 @@ class Velocity:
 
     @property
     def warnings(self) -> list[str]:
-        """Those about the waveform, and not about indices that are not shown."""
+        """The Doppler warnings about the waveform, without those about indices not shown."""
         return without_code(self.doppler.warnings, Code.INDICES)
 
 

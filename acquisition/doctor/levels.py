@@ -91,7 +91,7 @@ def _hum(counts: Floats, rate_hz: float, swing: float) -> tuple[int, float] | No
 
 
 def _peak_to_peak(counts: Floats) -> Floats:
-    """Of the tone at each frequency, in steps half as wide as usual."""
+    """The peak-to-peak size of the tone at each frequency, in steps half as wide as usual."""
     taper = np.hanning(len(counts))
     spectrum = np.fft.rfft((counts - counts.mean()) * taper, 2 * len(counts))
     return np.asarray(4 * np.abs(spectrum) / taper.sum())

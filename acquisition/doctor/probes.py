@@ -12,7 +12,7 @@ from hemobench.core.species import Species
 
 _SAME_SIGNAL = 0.95
 _MAX_MIRROR_DB = -25
-# Walls move both ways, slowly and loudly.
+# A vessel's walls give loud, slow sound in both directions, which says nothing about the flow.
 _WALL_OF_RATE = 0.01
 # An outflow has a loud band on both sides of the baseline, under this share of its peak.
 _TWO_SIDED_OF_PEAK = 0.4

@@ -44,7 +44,7 @@ class TransducerCalibration:
         if len(self.readings) == 1:
             return rig.edited([*table, "zero"], {"reading": self.readings[0], "note": note})
         points = {"readings": list(self.readings), "mmhg": list(self.applied_mmhg), "note": note}
-        # An older zero would outrank the new points.
+        # A zero takes precedence over the calibration points, so the old one is removed.
         return rig.edited([*table, "zero"], None).edited([*table, "calibration"], points)
 
 

@@ -122,7 +122,7 @@ class DeviceReader:
         return replace(stream, identity={str(k): str(v) for k, v in stream.identity.items()})
 
     def _read(self) -> None:
-        # While this program was halted, nobody listened: that is not the device's silence.
+        # Time for which this program was halted does not count as silence from the device.
         self._expected_since_s += max(0.0, self._clock.now_s() - self.next_poll_s - _HALT_S)
         silent_s = self._clock.now_s() - self._expected_since_s
         before = self.sample_count
@@ -168,7 +168,7 @@ class DeviceReader:
         self._on_samples(Samples(self.position, self._connection, block, start_s))
 
     def _heed(self, caution: str) -> None:
-        """It joins the identity too, for the recordings that have not yet begun."""
+        """Announce a device's caution, and add it to the identity that later recordings store."""
         self._announce(f"warns: {caution}", "warning")
         stream = self.setup.stream
         cautions = f"{stream.identity.get('caution', '')} {caution}".strip()

@@ -26,7 +26,7 @@ _SYNC_INTERVAL_S = 0.4
 _QUEUE_LENGTH = 1024
 _QUEUE_BYTES = 512 << 20
 _BLOCK_S = 0.05
-# Whoever waits for a durable note may have a pump to stop.
+# The wait for a note to reach the disk is limited, because the caller may have a pump to stop.
 _DURABLE_LIMIT_S = 20.0
 # A frame's header and its clock reading, for each of some 50 blocks a second.
 _OVERHEAD_BYTES_PER_S = 4000

@@ -12,7 +12,7 @@ from hemobench.acquisition.storage import layout
 from hemobench.acquisition.storage.raw_file import RawFile
 
 SOUND, UNCHECKED, LOST = range(3)
-# The least that a disk loses. A converter's noise never gives so many zeros in a row.
+# One sector, the least that a disk loses. A converter's noise never gives so many zeros in a row.
 _ZEROED_SECTOR = bytes(512)
 
 

@@ -34,7 +34,10 @@ class Damage:
 
 
 def salvage_of(metadata: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Empty unless it is our mark. A user's program may have stored its own under that key."""
+    """What a salvage noted in the metadata, or nothing.
+
+    A user's program may have stored something else under the same key, which is ignored.
+    """
     mark = metadata.get(SALVAGE)
     return mark if isinstance(mark, Mapping) and {"file", "lost"} <= mark.keys() else {}
 

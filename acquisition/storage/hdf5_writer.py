@@ -32,7 +32,7 @@ def write_hdf5(path: Path, contents: Contents, read_counts: ReadCounts) -> None:
     with h5py.File(
         path, "w", libver=("v108", "v108"), locking=False, meta_block_size=_INDEX_BLOCK_BYTES
     ) as file:
-        # Writing it gives it its place. It is filled in when the checksums are known.
+        # This reserves its place in the file. It is filled in when the checksums are known.
         room = np.zeros(len(packed) + spare.places_bytes(description), np.uint8)
         first_spare = file.create_dataset(None, data=room)
         first_spare.attrs["crc32"] = np.uint32(0)

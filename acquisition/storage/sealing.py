@@ -158,7 +158,8 @@ def _is_sealed_from(path: Path, journal: Path) -> bool:
         with SealedFile(path) as file, JournalReader(journal) as reader:
             if file.contents.metadata.get("run_id") != reader.run_id.hex():
                 return False
-            # A journal that has suffered since must not replace the better file.
+            # If the journal was damaged after the sealing, the sealed file is the better one and
+            # must stay.
             last = deque(reader.frames(), maxlen=1)
             return not reader.lost_frames and any(frame.kind == ENDED_KIND for frame in last)
     except InputError:

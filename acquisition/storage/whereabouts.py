@@ -24,7 +24,7 @@ class Whereabouts:
         self.news = ""
         self._journal = journal
         self._folder = target.parent.stat()
-        # Some network disks give a file another number each time. There, the name must do.
+        # Some network disks give a file a new inode each time, so only its name can be checked.
         self._has_identity = _is_same(journal_of(target), os.fstat(journal.fileno()))
 
     def follow(self) -> bool:
@@ -87,7 +87,10 @@ def _is_same(path: Path, known: os.stat_result) -> bool:
 
 
 def _path_of(descriptor: int) -> Path:
-    """Windows has neither way, but lets nobody move an open file or its folder."""
+    """The path that an open file has now, on macOS and Linux.
+
+    Windows offers neither way of asking, but it lets nobody move an open file or its folder.
+    """
     if sys.platform == "darwin":
         import fcntl
 

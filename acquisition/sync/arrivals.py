@@ -105,14 +105,16 @@ def _settle_wrapped_counters(stretches: list[Stretch], drift: float) -> None:
         turn_s = first["index_step"] / stretch.rate_hz
         expected_s = before.offsets_s[-1] + drift * (stretch.knots_s[0] - before.knots_s[-1])
         turns = round((stretch.offsets_s[0] - expected_s) / turn_s)
-        # The driver's count stands for a burst, but not for many in a row: its errors add up.
+        # A burst may arrive late, so its arrivals add no turns to the driver's count. That is not
+        # done for two bursts in a row, because the count's errors add up.
         was_burst = _is_burst(stretch) and not was_burst
         if was_burst:
             turns = min(turns, 0)
         # A long stretch has arrivals enough of its own, and may drift away from its start.
         if stretch.span_s < _SCATTER_WINDOW_S:
             move_s = expected_s + turns * turn_s - stretch.offsets_s[0]
-            # Short stretches cannot show the drift, so along a row of them the arrivals lead.
+            # A short stretch cannot show the clock's drift. After one, the next may therefore stay
+            # where its arrivals put it, as far as drift could explain that.
             slack_s = MAX_DRIFT * before.span_s if before.span_s < _SCATTER_WINDOW_S else 0.0
             stretches[number] = stretch.shifted(move_s - np.clip(move_s, -slack_s, slack_s))
 

@@ -8,7 +8,7 @@ from hemobench.analysis.beats.shapes import mostly, running_median
 from hemobench.analysis.beats.traces import runs
 from hemobench.core.arrays import Booleans, Floats, Integers
 
-# Evidence is in log-odds. From this much on, no rhythm overturns it.
+# Evidence is in log-odds. A candidate with this much is a beat, however badly it fits the rhythm.
 _DECISIVE = 5.0
 _LIKELY = 2.0
 
@@ -17,12 +17,14 @@ _CYCLE_BEATS = 12
 _STEADINESS_BEATS = 30
 # The rhythm counts for half when successive intervals usually differ by this share.
 _IRREGULAR = 0.2
-# For each unit of log(interval / usual cycle), and at most.
+# What an early or a late beat costs for each unit of log(interval / usual cycle), and the most that
+# it can cost.
 _EARLY_COST, _MAX_EARLY_COST = 4.0, 4.0
 _LATE_COST, _MAX_LATE_COST = 6.0, 2.5
 _MAX_SKIPPED = 8
 _FEWEST_INTERVALS = 8
-# A beat can spare the rhythm no more than the cost of one late beat.
+# Taking a candidate saves at most the cost of one late beat. One whose evidence is below this can
+# therefore never be chosen.
 HOPELESS = -_MAX_LATE_COST
 
 

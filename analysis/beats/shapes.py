@@ -28,7 +28,7 @@ def cut_between(samples: Floats, centres: Floats, before: int, after: int) -> Fl
     rows = cut(samples, whole.astype(np.intp), before + 1, after + 2)
     x = centres - whole
     weights = (_CATMULL_ROM @ [x * x * x, x * x, x, np.ones(len(x))]).astype(samples.dtype)
-    # Across the rows NumPy's loops are long, and so several times faster.
+    # Working across the rows gives NumPy long inner loops, which is several times faster.
     columns, width = np.ascontiguousarray(rows.T), before + after + 1
     result = columns[:width] * weights[0]
     for shift in (1, 2, 3):

@@ -12,7 +12,8 @@ from hemobench.core.arrays import Floats
 
 # Singular values of a table of zeros and ones that are smaller than this are rounding error.
 _RANK_TOLERANCE = 1e-9
-# Settles what neither the data nor the smoothness does, such as which effect holds the mean.
+# A small penalty on every effect makes the solution unique where the data and the smoothness leave
+# it open, as in which effect holds the mean.
 _RIDGE = 1e-6
 _PENALTIES = np.logspace(-7, 3, 41)
 # Plain generalised cross-validation smooths too little on small samples (Kim and Gu, 2004).
@@ -105,7 +106,7 @@ def _smoothed(terms: list[Term], codes: list[Floats], target: Floats) -> tuple[f
     """
     design, centred = np.hstack(codes), target - target.mean()
     roughness = linalg.block_diag(*map(_roughness, terms)) + _RIDGE * np.eye(design.shape[1])
-    # In this basis every weight's solution is a division.
+    # Both matrices are diagonal in this basis, so trying another penalty takes only a division.
     shares, basis = linalg.eigh(roughness, design.T @ design + roughness)
     shares = shares.clip(0, 1)
     projected = design @ basis

@@ -171,7 +171,7 @@ def _second_site(
     trace: Literal["max", "mean"],
     settings: DopplerSettings | None,
 ) -> tuple[tuple[Signal, bool] | None, list[str]]:
-    """Like is timed against like: a second pressure against the first, and so with velocity."""
+    """The second site's trace. Pressure is timed against pressure, velocity against velocity."""
     if site is None:
         return None, []
     tolerance_s = species.ejection_time_s / 300
@@ -259,7 +259,7 @@ def _with_transit(
 
 
 def _standard_error(values: Floats) -> float:
-    """Of their median, from their median absolute deviation, as for a normal distribution."""
+    """The median's standard error, from the median absolute deviation of a normal scatter."""
     return 1.86 * float(np.median(np.abs(values - np.median(values)))) / math.sqrt(len(values))
 
 

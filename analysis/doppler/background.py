@@ -11,7 +11,8 @@ from hemobench.core.arrays import Booleans, Floats
 _FRAMES_PER_BLOCK = 8
 _FEWEST_BLOCKS = 4
 _QUIET_QUANTILE = 0.15
-# That quantile of the mean of eight half-overlapping Hann frames of noise, over its mean.
+# For pure noise, the power of a block (eight half-overlapping Hann frames) has that quantile at
+# this share of its mean.
 _QUIET_OVER_MEAN = 0.635
 # The smoother a picture's noise, the nearer to it flow can be told. But the lowest threshold of
 # the envelope, 1.2 times the noise, must stay above a background that is quite flat.
@@ -103,7 +104,7 @@ def _quiet_over_mean_in_picture(spectra: Spectrogram) -> float:
     """A scanner has smoothed its noise. The less that varies, the fainter the flow that shows."""
     low, high = spectra.shown
     power = spectra.power[:, (spectra.frequencies_hz >= low) & (spectra.frequencies_hz <= high)]
-    # Both lie under the share of the time that an ejection leaves quiet.
+    # An ejection leaves a bin quiet for more of the time than either quantile, so both are noise.
     lower, higher = np.nanquantile(power, [0.1, 0.35], axis=0)
     share = _EVEN_PICTURE / float(np.median(higher / lower))
     return min(max(share, _QUIET_OVER_MEAN), _FLAT_PICTURE)
@@ -122,7 +123,10 @@ def _hiss(blocks: Floats) -> Floats:
 
 
 def _gain(hiss: Floats) -> Floats:
-    """Brisk flow can raise the hiss for half of each cycle. Only a rise that lasts is gain."""
+    """The gain of each block, from its hiss.
+
+    Brisk flow can raise the hiss for half of each cycle, so only a rise that lasts is counted.
+    """
     lasting = ndimage.grey_opening(hiss, _GAIN_BLOCKS, mode="reflect")
     return np.asarray(ndimage.median_filter(lasting, _GAIN_BLOCKS, mode="reflect"))
 
@@ -145,7 +149,10 @@ def _clicks(is_raised: Booleans, is_directional: bool) -> Booleans:
 
 
 def _without_steady_flow_by_mirror(quiet: Floats) -> Floats:
-    """Flow that never stops fills its bins, but noise is the same in both directions."""
+    """The noise of each bin, taken from the other direction where steady flow hides it.
+
+    Flow that never stops fills its bins, but noise is the same in both directions.
+    """
     zero = len(quiet) // 2
     walled = quiet.copy()
     walled[zero - _WALL_BINS : zero + _WALL_BINS + 1] = quiet.max()

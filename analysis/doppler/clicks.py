@@ -15,7 +15,8 @@ _FEWEST_BINS = 4
 _USUAL_FRAMES = 11
 # A pulsed beam's narrow band makes the slow part no louder than the fast part, even in the wall.
 _FILLED = 3.0
-# A slow band can hide that. Above the band, such a jet is dark inside and bright under its edge.
+# A loud, slow band can make a pulsed beam's jet look filled. Above that band, the jet's spectrum is
+# still faint inside and strong just under its edge.
 _INSIDE_OF_JET = np.linspace(0.45, 0.65, 5)[:, None]
 _EDGE_OF_JET = np.linspace(0.75, 0.95, 5)[:, None]
 _HOLLOW = 0.6

@@ -233,7 +233,10 @@ def _one_direction(
 def _undirected(
     spectra: Spectrogram, background: Background, sign: int, maximum: Floats
 ) -> Booleans:
-    """Only the fast part of the flow counts: a real systole has a loud, slow band on both sides."""
+    """The frames whose sound is about as loud in both directions.
+
+    Only the fast part of the flow counts: a real systole has a loud, slow band on both sides.
+    """
     count, frames = len(spectra.frequencies_hz), np.arange(len(maximum))
     steps = np.rint(_UPPER_FLOW * maximum).astype(np.intp).clip(0, count - 1)
     ahead, back = (

@@ -12,13 +12,13 @@ _NOTABLE_SHARE = 0.1
 
 
 def heartbeats(ecg: Signal, flow: Signal, species: Species) -> tuple[list[EcgBeat], list[str]]:
-    """Those during the flow, and the ECG's own warnings."""
+    """The ECG's beats during the Doppler signal, and the ECG's own warnings."""
     found = analyse_ecg(ecg.between(flow.start_s, flow.end_s), species)
     return list(filter(is_heartbeat, found.beats)), list(found.warnings)
 
 
 def gates_s(beats: list[EcgBeat], species: Species) -> Floats:
-    """About the QRS onset, and known even for a beat whose onset is not."""
+    """A time near each beat's QRS onset. A beat whose onset was not found has one too."""
     return np.array([beat.r_s - species.qrs_duration_s / 2 for beat in beats])
 
 

@@ -102,7 +102,7 @@ def summarise_doppler(beats: Iterable[DopplerBeat]) -> DopplerSummary:
     for name in (item.name for item in fields(DopplerSummary)):
         column = [getattr(beat, name) for beat in accepted]
         values[name] = commonest(column) if name in ("diastolic_flow", "notch") else median(column)
-    # With flow in only some beats, S/D would rest on those and RI on all.
+    # If only some beats had diastolic flow, S/D would describe those alone, while RI describes all.
     if values["diastolic_flow"] != "forward" or (values["ri"] or 0) >= 1:
         values["sd_ratio"] = None
     with_pi = [beat.pi is not None for beat in accepted if beat.ri is not None]

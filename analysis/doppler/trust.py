@@ -16,7 +16,8 @@ OFF_SCALE = "peak beyond the spectrum"
 RAGGED = "ragged envelope"
 
 _LEAST_LIKENESS = 0.85
-# Clicks at both ends prove a beat, and a faint jet is never smooth.
+# A beat with valve clicks at both ends may be less like the others: the clicks show that it is a
+# beat, and a faint jet's envelope is never smooth.
 _LEAST_LIKENESS_OF_JET = 0.6
 _HEIGHT_RANGE = 2.2
 # When a faint jet leaves the beam, the envelope falls to the slower flow beneath it.
@@ -67,7 +68,8 @@ def judge(
     }
     sound = ~np.any(list(faults.values()), axis=0)
     if sound.sum() < 2:
-        # Someone saw a beat in a picture when they saved it. One burst of sound could be anything.
+        # A lone pulse is accepted in a picture, which was saved because it showed a beat. In sound,
+        # a lone burst could be anything.
         if not envelope.is_picture:
             faults["too few beats to compare"] = sound
         return _first_faults(faults)

@@ -14,7 +14,7 @@ from hemobench.core.arrays import Booleans, Floats
 # Speckle alone seldom lifts a whole band by this much.
 _LEAST_DB = 3.0
 _LEAST_OVER_SPECKLE = 3.0
-# Where the other beats have their click, one of this share of that strength will do.
+# A click with only this share of that strength counts if it lies where the other beats have theirs.
 _FAINT_CLICK = 0.65
 _LOUD_CLICK = 1.3
 

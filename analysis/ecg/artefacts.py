@@ -33,8 +33,8 @@ _SYSTOLE, _OUTSIZED = 1.6, 3.0
 # An amplifier's coupling may take back this share of a plain step while it is held.
 _DECAY = 0.5
 
-# What makes up this share of the complexes and keeps time is the heart: one with a raised ST
-# segment, a paced one, or one of a smaller species.
+# Shapes that make up this share of the complexes and come in rhythm are heartbeats, not artefacts:
+# those of a heart with a raised ST segment, a paced one, or one of a smaller species.
 _MOST = 0.65
 # The usual change in log(interval) of such a heart, fibrillation included.
 _RHYTHMIC = 0.3
@@ -83,7 +83,7 @@ def _step_reach(lead: Lead) -> int:
 def _spikes(lead: Lead, complexes: Integers) -> Integers:
     near = _spike_reach(lead)
     reach = round(lead.qrs / 2) + near
-    # Across the rows NumPy's loops are long, and so several times faster.
+    # Working across the rows gives NumPy long inner loops, which is several times faster.
     columns = cut(lead.samples, complexes, reach, reach).T.copy()
     inner = columns[near:-near]
     rises, falls = inner - columns[: -2 * near], inner - columns[2 * near :]
@@ -180,7 +180,7 @@ def _are_the_heart(lead: Lead, complexes: Integers, suspect: Booleans) -> bool:
     if suspect.mean() < _MOST:
         return False
     places = complexes[suspect]
-    # Only some beats of a much faster heart are detected, and those keep no time.
+    # Only some beats of a much faster heart are detected, so their intervals are irregular.
     crowded = np.diff(places) < lead.species.typical_cycle_s * lead.rate_hz
     steady = is_steady(places, 2 * _NEIGHBOURS, _RHYTHMIC, if_few=_fill(lead, places))
     return bool(2 * steady.sum() > len(steady) or 2 * crowded.sum() > len(crowded))

@@ -22,7 +22,8 @@ from hemobench.core.arrays import Booleans, Floats, Integers
 _SAMPLES_PER_QRS = 10.5
 _FLOOR_CYCLES = 2
 _LEVEL_BEATS = 8
-# Shares of the usual beat's energy: never a beat; the lowest floor believed; a wholly noisy floor.
+# Three shares of the usual beat's energy: under the first a candidate is never a beat, the second
+# is the lowest noise floor that is assumed, and a floor at the third is wholly noisy.
 _NEGLIGIBLE, _LOWEST_FLOOR, _NOISY_FLOOR = 0.03, 0.02, 0.25
 # A complex and a tall T wave stand this far above the floor, although they lift it.
 _DISTINCT = 1.5
@@ -30,7 +31,7 @@ _DISTINCT = 1.5
 _P_WAVE_SPREAD = 2.0
 # Among this few, a wave with under these shares of the complexes' energy and swing is no beat.
 _FEW_BEATS, _DWARFED_ENERGY, _DWARFED_SWING = 8, 0.75, 0.4
-# What single precision leaves of a straight line.
+# The rounding error that single precision leaves when a straight line is filtered.
 _ROUNDING = 1e-6
 
 # Log-odds for each unit of a candidate's features, which are natural logarithms of ratios.

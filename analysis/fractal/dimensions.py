@@ -12,7 +12,7 @@ from hemobench.core.errors import InputError
 
 FEWEST_SAMPLES = 64
 
-# Odd, so that a sequence that alternates is not taken for a flat one.
+# The steps are odd, since at even steps a sequence that alternates would look flat.
 _DIVIDER_STEPS = (1, 3, 7, 15, 31)
 # A column of a few samples misses the peaks between them, which bends the line of log N.
 _BOX_WIDTHS = (8, 16, 32, 64, 128, 256)

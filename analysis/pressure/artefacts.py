@@ -33,7 +33,8 @@ REASONS = (
 )
 
 _NEIGHBOURS = 10
-# Pulses repeat closely; or fairly, and then either steadily or rising faster than they fall.
+# Cycles are pulses if they are closely alike. If they are only fairly alike, they must also come in
+# a steady rhythm, or rise faster than they fall.
 _CLOSE_LIKENESS, _FAIR_LIKENESS = 0.97, 0.8
 _SAME_SYSTOLE, _SAME_UPSTROKE = 0.985, 0.12
 _STEADY_RHYTHM = 0.06
@@ -59,9 +60,11 @@ _BEFORE_FLUSH = 1.5
 # In cycles: a beat that starts this soon after a flush has the flush in its diastole.
 _AFTER_FLUSH = 0.85
 _SHAKY_PATH, _SHAKY_PULSE = 1.8, 0.25
-# Times its range: a beat goes up and down once, and with a large dicrotic wave it travels up to 3.
+# How far a cycle may travel up and down in all, as a multiple of its range. A beat goes up and down
+# once, and with a large dicrotic wave it travels up to 3.
 _RINGING_PATH = 3.2
-# Times its standard deviation: a beat travels about 8, and the worst whip stays under this.
+# The same as a multiple of its standard deviation. A beat travels about 8, and the worst catheter
+# whip stays under this.
 _BUZZING_PATH = 32.0
 # In ejection times from its upstroke: the part of a beat that is compared as its systole.
 _SYSTOLE_START, _SYSTOLE_END = -0.5, 1.5

@@ -37,14 +37,15 @@ _AT_LIMIT, _UNSTEADY, _UNEVEN = 2.0, 0.5, 0.1
 # Noise crosses its mean this often in a stay, or in this share of its samples if they are few.
 # The wiggles of a pulse cross it a few times.
 _CROSSINGS, _CROSSING_SHARE = 8, 0.3
-# A smooth trough crosses it twice.
+# A smooth trough crosses its own mean twice, so it takes more crossings to show noise.
 _FEWEST_CROSSINGS = 3
 # A mean that is this many standard errors from zero is no chance.
 _SIGNIFICANT = 3.0
 # A filter rounds a limit's corners, but leaves it flat within this share of the pulse for this many
 # ejection times. An artery's peak falls several times as far in that time.
 _FLAT_SHARE, _FLAT_LENGTH = 0.01, 0.15
-# Breathing then moves the beats' other end this many times as much, and by this share of the pulse.
+# Clipping holds one end of the beats still, while breathing moves the other. That other end must
+# vary this many times as much, and by at least this share of the pulse.
 _FREER, _LEAST_MOVEMENT = 5.0, 0.004
 # Fewer beats can show that by chance.
 _FEWEST_PINNED = 8
@@ -226,7 +227,8 @@ def _has_corners(below: Floats, stays: _Stays, depth: float, noise: float) -> bo
     edges = np.array([firsts, stops - widths[1]])
     lacking = float(middle(_means(below, edges, edges + widths)).mean())
     if piled < _PLAINLY_PILED_UP or len(firsts) < _FEWEST_STAYS:
-        # The doubt counts against clipping, by two standard errors.
+        # Two standard errors are allowed in favour of a rounded wave, so that noise is not called
+        # clipping.
         lacking += 2 * noise / np.sqrt(widths.sum())
     return bool(piled > _PILED_UP and lacking < _ROUNDED * depth)
 

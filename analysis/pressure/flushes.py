@@ -20,8 +20,9 @@ _RECURRING, _FEWEST_RECURRING = 0.75, 3
 _FLUSH_HEIGHT, _FLUSH_LENGTH, _FLUSH_FALL = 0.3, 0.25, 2.5
 # From this many pulses above the usual peak, it may end gently, as it does in a damped line.
 _PLAIN_FLUSH_HEIGHT = 2.0
-# A ventricle's pulse is so large that these excesses will do: for longer than a systole, and for
-# less. The beat against a clamped aorta stays under the second.
+# A ventricle's pulse is too large for that rule, so these heights above the usual peak also count:
+# the first if it lasts longer than a systole, and otherwise the second. A beat against a clamped
+# aorta stays under the second.
 _LONG_FLUSH_MMHG, _SHORT_FLUSH_MMHG = 40.0, 100.0
 # A flush bag is at 300 mmHg. No heart holds this pressure for this many ejection times, and then
 # drops a third of it at once.
@@ -95,7 +96,10 @@ def find_short_flushes(wave: Wave, upstrokes: Integers) -> Booleans:
 
 
 def _at_bag_pressure(wave: Wave) -> Booleans:
-    """These need no beats to compare with, so they are found in a span that is mostly flushed."""
+    """Where the pressure stays near that of a flush bag, and then drops.
+
+    This needs no beats to compare with, so it also works in a span that is mostly flushed.
+    """
     flushed = np.zeros(len(wave.samples), bool)
     for first, stop in spans(wave.samples > _BAG_MMHG):
         after = wave.samples[stop : stop + round(wave.ejection / 2)]

@@ -31,7 +31,8 @@ _LEADS = ((0.5, 0.25), (1.7, 0.65))
 _LONGEST = 5.0
 # The mean beat sharpens with each round, and hardly changes after the third.
 _ROUNDS = 3
-# Matches as shares of the usual one: never a beat; as likely a beat as not.
+# Matches as shares of the usual one. Under the first a place is never a beat, and at the second it
+# is as likely a beat as not.
 _NEGLIGIBLE, _EVEN_ODDS = 0.1, 0.35
 # Log-odds for each unit of the logarithm of such a share.
 _STEEP = 4.0
@@ -42,7 +43,7 @@ _NEARLY_BEST = 0.85
 _MEMORY, _CHANCE_BY_MEMORY, _CHANCE_OF_FEW = 1.2, 6.0, 2.0
 # The autocorrelation of noise scatters by well under this, over the root of the number of beats.
 _RECURRENCE = 1.3
-# Fewer beats have no mean to speak of.
+# The mean of fewer beats than this is too uncertain to match against.
 FEWEST_BEATS = 4
 
 

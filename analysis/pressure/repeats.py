@@ -88,7 +88,7 @@ def _repeats_in(samples: Floats) -> float | None:
     jumps = np.abs(changes)
     least = _STEEP * np.sort(jumps)[-_FEWEST_JUMPS]
     steep = np.minimum(jumps[1:], jumps[:-1]) > max(least, _LEAST_JUMP_STEPS * least_step(samples))
-    # Noise jumps there and back.
+    # A jump that is undone at once is noise.
     lengths = (stops - firsts)[1:-1][steep & (changes[1:] * changes[:-1] > 0)]
     if len(lengths) < _FEWEST_JUMPS:
         return None

@@ -36,9 +36,10 @@ _PLAIN_SHARE, _PLAIN_LIKENESS = 0.95, 0.9
 _PLAIN_EXPLAINED = 0.9
 # Less will do if no interval differs from the last by this share, as a false beat's would.
 _REGULAR_EXPLAINED, _REGULAR = 0.75, 0.2
-# Another reading must explain this much more than the upstrokes, and the ECG may explain less.
+# Another set of beats replaces the upstrokes only if its mean beat explains this much more of the
+# trace. The ECG's beats are preferred even if they explain this much less.
 _CLEAR_GAIN = 0.02
-# The share of what chance leaves that must also be explained, for no noise to get there.
+# To keep noise out, beats must explain what chance would, and this share of the remainder too.
 _CLEAR_MARGIN = 0.15
 # In a steady rhythm, no beat comes within this share of the period.
 _EARLIEST = 0.6
@@ -46,20 +47,22 @@ _EARLIEST = 0.6
 _DICROTIC = 1.4
 # An upstroke that a reading has left out is put back if it correlates this well with the rest.
 _ECTOPIC_LIKENESS = 0.7
-# If there are more than this to a beat they may be whip, and must have this share of its swell.
+# If there are more such upstrokes for each beat than the first number, they may be catheter whip.
+# Each must then lift the pressure by the second number's share of what a usual beat does.
 _RARE, _ECTOPIC_LIFT = 0.15, 0.15
 # A beat that the ECG has missed lies this share of a cycle from those that it has, or more.
 _SOONEST = 0.8
 # An ECG with under this share of the beats of an even pulse has lost some.
 _FEWEST_TIMED = 0.8
-# Half of the beats are taken for all only if they leave this share of what was unexplained.
+# Half of the candidates are taken as the only beats if that cuts the unexplained part of the trace
+# to this share.
 _LEFT_BY_KIND = 0.5
 # In ejection times: a pulse follows its R peak within this, and that delay varies by this.
 _LATEST_DELAY, _DELAY_SPREAD = 2.0, 0.2
 # Of several rises in a beat, the first with this share of the steepest is its upstroke.
 _FIRST_RISE = 0.6
-# Timed by an ECG, a mean beat cannot fit the noise, and explains less than this of it, plus this
-# over the number of beats.
+# When an ECG times the beats, their mean cannot fit itself to noise. It explains less of pure noise
+# than the first number plus the second divided by the number of beats.
 _CHANCE_BY_ECG, _CHANCE_OF_FEW = 0.1, 2.5
 
 

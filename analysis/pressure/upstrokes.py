@@ -7,7 +7,8 @@ from hemobench.analysis.beats.shapes import cut, running_median
 from hemobench.analysis.pressure.wave import Wave
 from hemobench.core.arrays import Integers
 
-# Slopes as shares of the usual upstroke's: never a beat; as likely a beat as not.
+# Slopes as shares of the usual upstroke's. Under the first a rise is never a beat, and at the
+# second it is as likely a beat as not.
 _NEGLIGIBLE, _EVEN_ODDS = 0.05, 0.22
 # Log-odds for each unit of the logarithm of such a share.
 _STEEP = 4.0
@@ -22,7 +23,7 @@ def find_upstrokes(wave: Wave) -> Integers:
     places = peaks(wave.rise, round(species.refractory_s * wave.rate_hz))
     places = places[wave.rise[places] * wave.ejection > wave.LEAST_PULSE_MMHG]
     reach = round(wave.ejection)
-    # A drift rises too, but never stops.
+    # A drifting baseline also rises, but unlike an upstroke it does not level off.
     slowest = cut(wave.rise, places, reach, reach).min(axis=1)
     places = np.compress(slowest < wave.rise[places] / 2, places)
     if not len(places):

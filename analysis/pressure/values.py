@@ -33,7 +33,7 @@ def measured_beats(wave: Wave, cycles: Cycles, clipping: Clipping) -> list[Press
     """Every cycle as an accepted beat."""
     starts, ends = cycles.starts, cycles.ends
     top = touches(clipping.top, starts, ends)
-    # The diastolic pressure is that since the peak before.
+    # A beat's diastolic pressure is the lowest since the previous beat's peak.
     since = np.where(np.roll(ends, 1) == starts, np.roll(cycles.peaks, 1), starts - wave.ejection)
     trough = touches(clipping.bottom, since, cycles.peaks)
     bottom = trough | touches(clipping.bottom, starts, ends)
@@ -83,7 +83,10 @@ def summarise(accepted: Sequence[PressureBeat]) -> PressureSummary:
 
 
 def _median(beats: Sequence[PressureBeat], name: str) -> float | None:
-    """Hidden values count as extreme ones. Leaving them out would leave only the smaller beats."""
+    """The median, with values that clipping hides counted as extreme ones.
+
+    Leaving them out would leave only the smaller beats.
+    """
     values = [getattr(beat, name) for beat in beats]
     if 2 * values.count(None) >= len(values):
         return None

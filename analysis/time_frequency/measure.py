@@ -104,7 +104,7 @@ def analyse_time_frequency(
     window = _window_samples(window_s, species, leader.rate_hz)
     hop = max(1, min(window // 2, math.ceil(len(leader) / _TIME_POINTS)))
     if "wigner-ville" in methods:
-        # Its rows are as long as the span, so their number is held down.
+        # Each Wigner-Ville row is as long as the whole span, so the number of rows is limited.
         hop = max(1, math.ceil(len(leader) / _TIME_POINTS))
 
     sound = complex_sound(probe, wall_hz).astype(complex)

@@ -50,7 +50,8 @@ def check_text(text: str, source: object, max_values: int = MAX_VALUES) -> None:
         elif token["assigns"] == "=":
             dots += len(words) - 1
         elif words and not token["assigns"]:
-            # Two words are a decimal. More are a heading, and each of its dots makes a table.
+            # Two words joined by a dot are a decimal number. More are a dotted key, in which each
+            # dot makes a table.
             values += max(len(words) - 1, 1)
         if depth < 0:
             return  # The parser stops here, with a better message.

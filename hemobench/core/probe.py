@@ -23,7 +23,7 @@ CHANNELS_PER_FORMAT: dict[ProbeFormat, int] = {
     "spectrum": 1,
 }
 SOUND_SPEED_M_S = 1540.0
-# Under any Doppler probe's, and over any that was typed in kHz or MHz.
+# Lower than any Doppler probe's carrier, and higher than one given in kHz or MHz by mistake.
 _MIN_CARRIER_HZ = 1e5
 
 

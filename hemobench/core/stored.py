@@ -40,7 +40,7 @@ class JsonFormat:
             raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB, the limit. {self.remedy}")
         try:
             text = content.decode(detect_encoding(content))
-            # A recording or a table that is given by mistake is better told that it is no JSON.
+            # For a recording or a table given by mistake, the useful message is that it is no JSON.
             if not text.lstrip().startswith(("{", "[")):
                 raise ValueError("It starts with no bracket.")
             check_text(text, path, self.max_values)

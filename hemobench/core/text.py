@@ -41,7 +41,8 @@ def _code_page(head: bytes) -> str:
             return local
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", head):
         return "cp1252"
-    # Too few words mislead the library. Other scripts, read as Cyrillic, come out in mixed case.
+    # The library guesses badly from a few words, so Cyrillic is tested for here. Text in another
+    # script, read as Cyrillic, has capitals inside its words.
     runs = re.findall(r"[^\0-\x7f]{3,}", head[:_BYTES_TO_JUDGE].decode("cp1251", "replace"))
     if runs and all(re.fullmatch("[\u0400-\u045f][\u0430-\u045f]+", run) for run in runs):
         return "cp1251"

@@ -32,7 +32,7 @@ class Numbering:
 
     def blocks(self, runs: list[Run], now_s: float) -> list[Block]:
         if not runs:
-            # Only a reader that looked and found nothing has seen a silence.
+            # A silence counts only when a read finds nothing. A long time between reads is not one.
             if self._arrived_s is not None and now_s - self._arrived_s > _SILENCE_S:
                 self._doubt(now_s)
             return []

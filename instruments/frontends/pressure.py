@@ -86,7 +86,8 @@ class PressureTransducer(OneInput):
             gain = (points.mmhg[1] - points.mmhg[0]) / (points.readings[1] - points.readings[0])
             offset = points.mmhg[0] - gain * points.readings[0]
             notes = [_noted("two-point calibration", points.note)]
-        # The zero drifts and is taken anew each session, so it outranks the calibration's.
+        # The zero drifts and is measured again before each experiment, so it replaces the
+        # calibration's offset.
         if self.zero:
             offset = -gain * self.zero.reading
             notes.append(_noted("zeroed", self.zero.note))

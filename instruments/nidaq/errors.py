@@ -35,7 +35,10 @@ _MISTAKES = {
 
 
 def explain(error: errors.Error, card: str, *, has_worked: bool) -> HemobenchError:
-    """Settings that have worked are no mistake: an unplugged card also has an unknown name."""
+    """NI's error as one of ours, with its cause and remedy.
+
+    Once the settings have worked they are not blamed: an unplugged card also has an unknown name.
+    """
     if isinstance(error, errors.DaqNotSupportedError):
         return InputError(
             "NI-DAQmx does not run on this operating system. Use Windows or Linux, or set `server` "

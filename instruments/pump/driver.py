@@ -21,7 +21,7 @@ from hemobench.instruments.transport.serial_port import may_be_twin
 
 _NUMBER = r"(\d+\.?\d*)"
 _TOTALS = f"I{_NUMBER}W{_NUMBER}([UM]L)"
-# In either unit. A target of 0 would mean no limit.
+# The smallest volume that can be set, in ml or in ul. A target of 0 would mean no limit.
 _SMALLEST_TARGET = "0.001"
 _STATES = {
     "I": "infusing",
@@ -142,7 +142,8 @@ class Pump:
             raise HemobenchError("The pump is started only once for each run that is prepared.")
         self._armed = False
         self._link.send_once("RUN")
-        # An alarm in place of that reply would mean that nothing ran, so its loss hides nothing.
+        # A lost reply to RUN cannot hide a reset during the dose: had it been an alarm, the pump
+        # would not have started.
         self._link.lost_replies = 0
 
     def read(self) -> PumpReading:

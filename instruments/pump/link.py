@@ -70,7 +70,7 @@ class Link:
                 self._understand(packet)
             port.write(safe_packet(f"{self._settings.address}{command}"))
             deadline_s = self._clock.now_s() + _REPLY_TIMEOUT_S
-            # The last look comes after the deadline, in case this thread was kept waiting.
+            # The port is read once more after the deadline, in case this thread was kept waiting.
             overdue = False
             while not overdue:
                 overdue = self._clock.now_s() >= deadline_s

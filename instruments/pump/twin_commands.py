@@ -28,7 +28,7 @@ class Commands:
         self._volume_unit = "ML"
         self._handlers: dict[str, Callable[[str], str | None]] = {
             "VER": lambda _: "NE1000V3.928",
-            # Not the maker's. It lets a run on a served twin be told from one on an animal.
+            # No real pump has this command, so it tells a run on a twin from one on an animal.
             "TWIN": lambda _: "1",
             "SAF": self._safe_mode,
             "PF": self._power_failure,

@@ -243,7 +243,7 @@ def _device(
             channels = tuple(front_end.channels(own_name, unit))
             instruments.append(Instrument(table_name, own_name, front_end, unit, channels))
     device = RigDevice(name, kind, settings, tuple(instruments))
-    # After another mistake, the inputs that are left say nothing.
+    # An earlier mistake may have dropped an instrument, so these checks would then mislead.
     if not mistakes.lines:
         with mistakes.noted(f"devices.{name}"):
             if not instruments:

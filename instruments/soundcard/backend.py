@@ -7,7 +7,8 @@ from typing import Any
 from hemobench.core.errors import DeviceError, InputError
 from hemobench.instruments.soundcard import portaudio
 
-# More are an audio server's offer to convert, or a large card's digital inputs.
+# Inputs beyond this many are channels that an audio server offers to make by conversion, or a large
+# card's digital inputs.
 _MOST_OWN_INPUTS = 8
 # These refuse a rate that the card is not running at. So does ALSA, under a "hw:" name.
 _DIRECT_INTERFACES = ("WASAPI", "WDM-KS", "ASIO", "JACK")

@@ -15,7 +15,7 @@ PRESSURE_SITES = ("systemic", "pulmonary")
 
 CYCLE = np.arange(512) / 512
 HARMONICS = np.arange(len(CYCLE) // 2 + 1)
-# A piece stops short of a whole cycle, because the next ejection may come early.
+# Each beat's waveform ends before a whole cycle is over, because the next ejection may come early.
 _KEPT = int(0.92 * len(CYCLE))
 _ECG_CYCLE = np.arange(1024) / 1024
 # A catheter that resonates at the 14th harmonic, with a damping ratio of 0.55.

@@ -77,7 +77,7 @@ class _Server:
                         self._exchange(self._client, self._client in readable)
                 except OSError:
                     self._hang_up()
-                # The last words on the old connection are heard before the new one begins.
+                # What remains on the old connection is read before the new one is accepted.
                 if readable == [self._listener]:
                     self._accept()
         finally:

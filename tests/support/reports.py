@@ -34,7 +34,8 @@ def pressure_recording(systolic_by_stage, *, events=(), measured=True, **fields)
     marks = []
     for k, name in enumerate(systolic_by_stage):
         marks.append(stage_event(k * STAGE_S, name))
-        marks += [measure_event(k * STAGE_S + 4, (k + 1) * STAGE_S, name)] * measured
+        if measured:
+            marks.append(measure_event(k * STAGE_S + 4, (k + 1) * STAGE_S, name))
     fields = {"species": load_species("dog")} | fields
     return Recording(channels=(channel,), events=(*marks, *events), **fields)
 

@@ -126,7 +126,7 @@ class Fault(Settings):
     duration_s: NonNegativeFloat = 1.0
 
 
-Source: TypeAlias = Callable[[Floats], Floats]
+SignalSource: TypeAlias = Callable[[Floats], Floats]
 """What is wired to a twin's input: its value, in the input's unit, at rising times on the clock."""
 
 
@@ -135,7 +135,7 @@ class TwinWorld:
     """All that a twin is handed."""
 
     clock: Clock
-    sources: Mapping[str, Source]
+    sources: Mapping[str, SignalSource]
     faults: Sequence[Fault] = ()
     seed: int = 0
     external: bool = False

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from hemobench.acquisition.engine.history import History
+from hemobench.acquisition.engine.history import RecentSamples
 from hemobench.acquisition.engine.reader import SILENCE_LIMIT_S, DeviceHealth, DeviceReader
 from hemobench.acquisition.engine.recorder import Recorder
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
@@ -227,7 +227,7 @@ class Engine:
     def _start(self) -> None:
         for reader in self._readers:
             reader.open()
-        self._history = History(self._setup({}), self._history_s)
+        self._history = RecentSamples(self._setup({}), self._history_s)
         for reader in self._readers:
             reader.start()
         if not isinstance(self.clock, VirtualClock):

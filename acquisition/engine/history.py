@@ -15,7 +15,7 @@ from hemobench.acquisition.storage.entries import (
     Samples,
     Setup,
 )
-from hemobench.acquisition.storage.run import Run, Track
+from hemobench.acquisition.storage.run import DeviceBlocks, RecordedRun
 from hemobench.acquisition.sync.arrivals import READING
 from hemobench.core.arrays import Floats
 from hemobench.core.recording import Event, Recording
@@ -26,7 +26,7 @@ _ALIGNMENT_SPAN_S = 20.0
 _LONE_DEVICE_SPAN_S = 3.0
 
 
-class History:
+class RecentSamples:
     """Blocks are never changed, so a view of them stays valid while new ones arrive."""
 
     def __init__(self, setup: Setup, length_s: float) -> None:
@@ -63,7 +63,7 @@ class History:
             blocks = [_newest(device_blocks, start_s, span_s) for device_blocks in self._blocks]
             notes = [*self._still_in_force.values(), *(note for _, note in self._notes)]
         tracks = [_track(device_blocks) for device_blocks in blocks]
-        contents = Run(self._setup, tracks, notes).live_contents()
+        contents = RecordedRun(self._setup, tracks, notes).live_contents()
 
         def read(position: int, row: int, first: int, stop: int) -> Floats:
             scalings = contents.devices[position].channels[row].scalings
@@ -90,11 +90,11 @@ def _newest(blocks: deque[Samples], start_s: float, least_span_s: float) -> list
     return list(takewhile(lambda s: s.block.host_time_s >= start_s, reversed(blocks)))[::-1]
 
 
-def _track(entries: list[Samples]) -> Track:
+def _track(entries: list[Samples]) -> DeviceBlocks:
     blocks = [entry.block for entry in entries]
     readings = [
         (entry.connection, b.first_index, b.counts.shape[1], b.host_time_s, b.index_step)
         for entry, b in zip(entries, blocks, strict=True)
     ]
     losses = {number: block.loss for number, block in enumerate(blocks) if block.loss}
-    return Track(np.array(readings, READING), losses, lambda number: blocks[number].counts)
+    return DeviceBlocks(np.array(readings, READING), losses, lambda number: blocks[number].counts)

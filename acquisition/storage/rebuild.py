@@ -22,7 +22,7 @@ from hemobench.acquisition.storage import entries
 from hemobench.acquisition.storage.hdf5_reader import SealedFile
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
 from hemobench.acquisition.storage.journal import Frame, JournalReader
-from hemobench.acquisition.storage.run import Run, Track
+from hemobench.acquisition.storage.run import DeviceBlocks, RecordedRun
 from hemobench.acquisition.storage.sealing import discard
 from hemobench.acquisition.storage.system import sync_file
 from hemobench.acquisition.sync.arrivals import READING
@@ -56,7 +56,7 @@ class _TrackBuilder:
         self._readings += frame.payload[2 : 2 + READING.itemsize]
         self._positions += struct.pack("<q", frame.position + size + loss_length)
 
-    def track(self) -> Track:
+    def track(self) -> DeviceBlocks:
         readings = np.frombuffer(self._readings, READING)
         positions = np.frombuffer(self._positions, "<i8")
 
@@ -66,10 +66,10 @@ class _TrackBuilder:
             raw = self._journal.read_at(int(positions[number]), length)
             return np.frombuffer(raw, self._dtype).reshape(self._rows, -1)
 
-        return Track(readings, self._losses, load)
+        return DeviceBlocks(readings, self._losses, load)
 
 
-def read_run(journal: JournalReader) -> Run:
+def read_run(journal: JournalReader) -> RecordedRun:
     first = next((frame for frame in journal.frames() if frame.kind == entries.SETUP_KIND), None)
     if first is None:
         raise InputError(
@@ -89,7 +89,7 @@ def read_run(journal: JournalReader) -> Run:
             except ValueError:
                 # One note that makes no sense must not cost the recording.
                 journal.lost_frames += 1
-    return Run(setup, [builder.track() for builder in builders], notes, journal.lost_frames)
+    return RecordedRun(setup, [builder.track() for builder in builders], notes, journal.lost_frames)
 
 
 def rebuild(journal_path: Path, out: Path) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _syncing(path: Path) -> Iterator[None]:
         sync_file(file)
 
 
-def _reporting_reader(run: Run) -> ReadCounts:
+def _reporting_reader(run: RecordedRun) -> ReadCounts:
     sizes = [
         int(track.starts[-1]) * len(device.channels)
         for track, device in zip(run.tracks, run.setup.devices, strict=True)

@@ -32,7 +32,7 @@ _SPAN_KEYS = ("start_s", "end_s")
 
 
 @dataclass(frozen=True)
-class Track:
+class DeviceBlocks:
     """One device's blocks, end to end. `load` gives a block's counts by its number."""
 
     readings: NDArray[Any]
@@ -54,9 +54,9 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Run:
+class RecordedRun:
     setup: Setup
-    tracks: Sequence[Track]
+    tracks: Sequence[DeviceBlocks]
     notes: Sequence[Note] = field(default_factory=list)
     lost_entries: int = 0
 
@@ -191,7 +191,7 @@ class Run:
         return gaps
 
 
-def _clock(device: DeviceSetup, track: Track, *, with_pulse: bool) -> DeviceClock:
+def _clock(device: DeviceSetup, track: DeviceBlocks, *, with_pulse: bool) -> DeviceClock:
     stream = device.stream
     unknown_s = stream.max_link_delay_s / 2 if device.delay_s is None else 0.0
     clock = DeviceClock(stream.rate_hz, track.readings, device.link_delay_s, unknown_s)

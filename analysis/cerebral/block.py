@@ -24,7 +24,7 @@ _LEAST_GOOD_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class BeatBlock:
     """`columns` has a value for each beat, in mmHg and the velocity's own unit."""
 
     reasons: list[str]
@@ -35,7 +35,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Pulses:
+class AlignedCycles:
     """One waveform over a run of beats, with its upstrokes lined up with the pressure's."""
 
     cycles: Floats
@@ -46,7 +46,7 @@ class Pulses:
 
 def line_up(
     signal: Signal, pressure: Signal, spans_s: Floats, shift_s: float | None = None
-) -> Pulses:
+) -> AlignedCycles:
     """`spans_s` has the start and the end of each cycle of pressure."""
     cycle_s = spans_s[:, 1] - spans_s[:, 0]
     if shift_s is None:
@@ -55,7 +55,7 @@ def line_up(
     early_s = spans_s + shift_s - LEAD_CYCLES * cycle_s[:, None]
     feet_s = early_s[:, 0] + foot_phases(resample_cycles(signal, *early_s.T)) * cycle_s
     cycles = resample_cycles(signal, *(spans_s + shift_s).T)
-    return Pulses(cycles, shift_s, feet_s, _likeness(cycles) >= _LEAST_LIKENESS)
+    return AlignedCycles(cycles, shift_s, feet_s, _likeness(cycles) >= _LEAST_LIKENESS)
 
 
 def measure_block(
@@ -64,7 +64,7 @@ def measure_block(
     spans_s: Floats,
     delay_s: float | None,
     second_site: tuple[Signal, bool] | None,
-) -> Block:
+) -> BeatBlock:
     """`second_site` is a waveform, and whether it is a pressure."""
     pulses = line_up(pressure, pressure, spans_s, 0.0)
     flow = line_up(velocity, pressure, spans_s, delay_s)
@@ -79,7 +79,7 @@ def measure_block(
     }
     reasons = np.select(list(faults.values()), list(faults), "")
     if np.sum(reasons == "") < max(_FEWEST_BEATS, _LEAST_GOOD_SHARE * len(reasons)):
-        return Block([reason or "too few good beats" for reason in reasons.tolist()], {})
+        return BeatBlock([reason or "too few good beats" for reason in reasons.tolist()], {})
     good = reasons == ""
     p = harmonics(pulses.cycles[good], HARMONICS)
     v = harmonics(flow.cycles[good], HARMONICS)
@@ -106,7 +106,9 @@ def measure_block(
     columns = {name: np.full(len(good), np.nan) for name in measured}
     for name, values in measured.items():
         columns[name][good] = values
-    return Block(reasons.tolist(), columns, flow.shift_s, tuple(high), fit_windkessel(p, v, usable))
+    return BeatBlock(
+        reasons.tolist(), columns, flow.shift_s, tuple(high), fit_windkessel(p, v, usable)
+    )
 
 
 def _usual(cycles: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from hemobench.analysis.cerebral.block import Block, measure_block
+from hemobench.analysis.cerebral.block import BeatBlock, measure_block
 from hemobench.analysis.cerebral.results import (
     CerebralBeat,
     CerebralResult,
@@ -186,7 +186,7 @@ def _rejected(beat: PressureBeat, reason: str | None) -> CerebralBeat:
     return CerebralBeat(accepted=False, reason=reason, start_s=beat.start_s, end_s=beat.end_s)
 
 
-def _beats(cycles: list[PressureBeat], block: Block, units: _Units) -> list[CerebralBeat]:
+def _beats(cycles: list[PressureBeat], block: BeatBlock, units: _Units) -> list[CerebralBeat]:
     if not block.columns:
         return [_rejected(*pair) for pair in zip(cycles, block.reasons, strict=True)]
     own = block.columns
@@ -221,7 +221,9 @@ def _beats(cycles: list[PressureBeat], block: Block, units: _Units) -> list[Cere
     ]
 
 
-def _summarise(beats: list[CerebralBeat], blocks: list[Block], units: _Units) -> CerebralSummary:
+def _summarise(
+    beats: list[CerebralBeat], blocks: list[BeatBlock], units: _Units
+) -> CerebralSummary:
     medians = {name: median(getattr(beat, name) for beat in beats) for name in _NAMES}
     fits = [block.windkessel for block in blocks if block.windkessel]
     windkessel = WindkesselFit()
@@ -264,7 +266,7 @@ def _standard_error(values: Floats) -> float:
 
 
 def _warnings(
-    summary: CerebralSummary, beats: list[CerebralBeat], blocks: list[Block], velocity: Velocity
+    summary: CerebralSummary, beats: list[CerebralBeat], blocks: list[BeatBlock], velocity: Velocity
 ) -> list[str]:
     reasons = Counter(beat.reason for beat in beats if not beat.accepted)
     why = ", ".join(f"{count} for {reason}" for reason, count in reasons.most_common(3))

@@ -53,7 +53,7 @@ _NARROWEST_STEADY_BAND = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Background:
+class SpectralBackground:
     """`noise` and `activity` have a value for each bin; `clicks` and `missing`, for each frame.
 
     `power` is that of the spectrogram with changes of gain taken out. `activity` is the share of
@@ -67,7 +67,7 @@ class Background:
     missing: Booleans
 
 
-def find_background(spectra: Spectrogram) -> Background | None:
+def find_background(spectra: Spectrogram) -> SpectralBackground | None:
     """None if there is too little sound to tell noise from flow."""
     power = spectra.power
     blocks = _block_means(power, _FRAMES_PER_BLOCK)
@@ -97,7 +97,9 @@ def find_background(spectra: Spectrogram) -> Background | None:
     clicks = _clicks(power > _RAISED * noise, spectra.is_directional)
     is_clean = _block_means((clicks | missing)[:, None], _FRAMES_PER_BLOCK // 2)[:, 0] == 0
     is_raised = _block_means(power, _FRAMES_PER_BLOCK // 2)[is_clean] > _RAISED * noise
-    return Background(power, noise, is_raised.sum(axis=0) / max(1, len(is_raised)), clicks, missing)
+    return SpectralBackground(
+        power, noise, is_raised.sum(axis=0) / max(1, len(is_raised)), clicks, missing
+    )
 
 
 def _quiet_over_mean_in_picture(spectra: Spectrogram) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hemobench.analysis.doppler.background import TONE_BINS, Background
+from hemobench.analysis.doppler.background import TONE_BINS, SpectralBackground
 from hemobench.analysis.doppler.spectra import Spectrogram
 from hemobench.core.arrays import Booleans, Floats, Integers
 
@@ -46,7 +46,7 @@ class Band:
     two_sided_bins: int
 
 
-def flow_sign(spectra: Spectrogram, background: Background) -> int:
+def flow_sign(spectra: Spectrogram, background: SpectralBackground) -> int:
     """+1 if the faster and longer flow is toward the probe, -1 if it is away."""
     slow = np.abs(spectra.frequencies_hz) < _DIRECTION_OF_RANGE * spectra.frequencies_hz[-1]
     return 1 if (background.activity * spectra.frequencies_hz)[slow].sum() >= 0 else -1
@@ -75,7 +75,7 @@ def _flow_extent(activity: Floats) -> int:
     return min(round(end * _HEADROOM) + _HEADROOM_BINS, mode + len(valley) + 1, len(activity))
 
 
-def loudness_along(spectra: Spectrogram, background: Background, sign: int) -> Floats:
+def loudness_along(spectra: Spectrogram, background: SpectralBackground, sign: int) -> Floats:
     """The power of each frame in one direction, over the bins too slow to have aliased."""
     along = sign * spectra.frequencies_hz
     slowest_hz = _SLOWEST_LOUDNESS_BINS * spectra.bin_hz
@@ -85,7 +85,7 @@ def loudness_along(spectra: Spectrogram, background: Background, sign: int) -> F
 
 
 def cut_band(
-    spectra: Spectrogram, background: Background, bins: Integers, extent: int | None = None
+    spectra: Spectrogram, background: SpectralBackground, bins: Integers, extent: int | None = None
 ) -> Band:
     """Of `bins`, the first `extent`, or else as many as the flow needs."""
     # Distortion cannot be told from a faint jet. Sound without direction often has some, from a
@@ -107,7 +107,7 @@ def cut_band(
     return Band(power, noise, spoilt, may_hold_faint_jet, spectra.is_picture, two_sided_bins)
 
 
-def _two_sided_bins(background: Background, bins: Integers) -> int:
+def _two_sided_bins(background: SpectralBackground, bins: Integers) -> int:
     count = len(background.noise)
     bins = bins[: count // 2]
     mean = background.power.mean(axis=0, where=~background.missing[:, None])

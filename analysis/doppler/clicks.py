@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from hemobench.analysis.doppler.background import Background
+from hemobench.analysis.doppler.background import SpectralBackground
 from hemobench.analysis.doppler.band import bins_along
 from hemobench.analysis.doppler.spectra import Spectrogram
 from hemobench.core.arrays import Floats, Integers
@@ -25,7 +25,9 @@ _NEAR_PEAK = 0.8
 _SYSTOLE_QUANTILE = 0.85
 
 
-def slow_over_fast(spectra: Spectrogram, background: Background, sign: int, peak: float) -> float:
+def slow_over_fast(
+    spectra: Spectrogram, background: SpectralBackground, sign: int, peak: float
+) -> float:
     """How much louder the flow's slow part is in systole than its fast part. `peak` is in bins."""
     ahead, band = bins_along(spectra, sign), _band(peak)
     slow, fast = (
@@ -38,7 +40,7 @@ def slow_over_fast(spectra: Spectrogram, background: Background, sign: int, peak
 
 def click_strength_db(
     spectra: Spectrogram,
-    background: Background,
+    background: SpectralBackground,
     sign: int,
     maximum: Floats,
     peak: float,
@@ -55,7 +57,9 @@ def click_strength_db(
     return np.asarray(np.max([forward, backward, (forward + backward) / np.sqrt(2)], axis=0))
 
 
-def _is_hollow(background: Background, ahead: Integers, maximum: Floats, peak: float) -> bool:
+def _is_hollow(
+    background: SpectralBackground, ahead: Integers, maximum: Floats, peak: float
+) -> bool:
     frames = np.flatnonzero(maximum >= _NEAR_PEAK * peak)
     inside, edge = (
         np.nan_to_num(background.power[frames, ahead[(shares * maximum[frames]).astype(int)]]).sum()
@@ -69,7 +73,7 @@ def _band(peak: float) -> slice:
     return slice(first, max(stop, first + _FEWEST_BINS))
 
 
-def _ridge_db(background: Background, bins: Integers) -> Floats:
+def _ridge_db(background: SpectralBackground, bins: Integers) -> Floats:
     """Over the whole band, or over its lower half, which is all that a soft click reaches."""
     power = np.nan_to_num(background.power[:, bins]) + background.noise[bins]
     bins_db = 10 * np.log10(ndimage.uniform_filter1d(power, 3, axis=1))

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from hemobench.analysis.beats.traces import bridged, spans
 from hemobench.analysis.doppler import published
-from hemobench.analysis.doppler.background import Background, find_background
+from hemobench.analysis.doppler.background import SpectralBackground, find_background
 from hemobench.analysis.doppler.band import (
     Band,
     bins_along,
@@ -218,7 +218,11 @@ def _shown_bins(spectra: Spectrogram, sign: int) -> float:
 
 
 def _one_direction(
-    spectra: Spectrogram, background: Background, sign: int, room: int, method: EnvelopeMethod
+    spectra: Spectrogram,
+    background: SpectralBackground,
+    sign: int,
+    room: int,
+    method: EnvelopeMethod,
 ) -> tuple[Floats, Band]:
     room = int(min(room, _shown_bins(spectra, sign) + _FEWEST_BINS))
     bins = bins_along(spectra, sign)[:room]
@@ -231,7 +235,7 @@ def _one_direction(
 
 
 def _undirected(
-    spectra: Spectrogram, background: Background, sign: int, maximum: Floats
+    spectra: Spectrogram, background: SpectralBackground, sign: int, maximum: Floats
 ) -> Booleans:
     """The frames whose sound is about as loud in both directions.
 

@@ -14,9 +14,9 @@ from hemobench.analysis.doppler.results import (
     summarise_doppler,
 )
 from hemobench.analysis.doppler.rows import any_between, count_between, integral_between, spread
-from hemobench.analysis.doppler.scale import Scale, scale_of
+from hemobench.analysis.doppler.scale import EnvelopeScale, scale_of
 from hemobench.analysis.doppler.settings import DopplerSettings
-from hemobench.analysis.doppler.sweep import Piece, Sweep, listed
+from hemobench.analysis.doppler.sweep import Sweep, SweptWindow, listed
 from hemobench.analysis.doppler.trust import DROPOUT, MISSING
 from hemobench.analysis.result import Result
 from hemobench.analysis.species import species_for
@@ -90,7 +90,7 @@ def analyse_doppler(
     )
 
 
-def _beats(piece: Piece, species: Species, scale: Scale) -> list[DopplerBeat]:
+def _beats(piece: SweptWindow, species: Species, scale: EnvelopeScale) -> list[DopplerBeat]:
     envelope, pulses, marks = piece.envelope, piece.pulses, piece.pulses.marks
     if len(pulses.centres) < 2:
         return []
@@ -141,7 +141,12 @@ def _beats(piece: Piece, species: Species, scale: Scale) -> list[DopplerBeat]:
 
 
 def _cycle_faults(
-    piece: Piece, species: Species, first: Floats, last: Floats, cycle_s: Floats, cycles: Floats
+    piece: SweptWindow,
+    species: Species,
+    first: Floats,
+    last: Floats,
+    cycle_s: Floats,
+    cycles: Floats,
 ) -> list[str]:
     envelope, own = piece.envelope, piece.pulses.reasons
     bridged = count_between(envelope.bridged, first, last)

@@ -13,7 +13,7 @@ _STEEPEST_DEG = 60
 
 
 @dataclass(frozen=True)
-class Scale:
+class EnvelopeScale:
     """What one unit of the envelope is worth. NaN where that cannot be known."""
 
     hz: float
@@ -21,7 +21,7 @@ class Scale:
     warnings: tuple[str, ...] = ()
 
 
-def scale_of(probe: Probe) -> Scale:
+def scale_of(probe: Probe) -> EnvelopeScale:
     hz, m_s = 1.0, math.nan
     if not probe.is_sound:
         leader = probe.channels[0]
@@ -33,16 +33,16 @@ def scale_of(probe: Probe) -> Scale:
             "The envelope's unit is neither a velocity nor a frequency, so velocities are left "
             "out. Give --velocity-unit if it is a velocity."
         )
-        return Scale(hz, m_s, (Caveat(note, Code.VELOCITIES),))
+        return EnvelopeScale(hz, m_s, (Caveat(note, Code.VELOCITIES),))
     steep = _steep_angle_warnings(probe)
     if probe.carrier_hz is None:
-        return Scale(hz, m_s, () if math.isnan(m_s) else steep)
+        return EnvelopeScale(hz, m_s, () if math.isnan(m_s) else steep)
     shift_hz = shift_hz_per_m_s(probe.carrier_hz, probe.angle_deg or 0.0)
     if math.isnan(hz):
-        return Scale(m_s * shift_hz, m_s, steep)
+        return EnvelopeScale(m_s * shift_hz, m_s, steep)
     note = "Velocities assume that the beam lies along the flow. Give --angle-deg if it does not."
     assumed = Caveat(note, Code.VELOCITIES)
-    return Scale(hz, hz / shift_hz, (assumed,) if probe.angle_deg is None else steep)
+    return EnvelopeScale(hz, hz / shift_hz, (assumed,) if probe.angle_deg is None else steep)
 
 
 def _steep_angle_warnings(probe: Probe) -> tuple[str, ...]:

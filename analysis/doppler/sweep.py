@@ -36,7 +36,7 @@ _MOSTLY_UNDIRECTED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class SweptWindow:
     """One window's pulses. `owned` marks those that belong to no neighbouring window."""
 
     envelope: Envelope
@@ -74,7 +74,7 @@ class Sweep:
     _notes: dict[str, None] = field(default_factory=dict)
     _heard_sound: bool = False
 
-    def pieces(self, qrs_s: Floats | None = None) -> Iterator[Piece]:
+    def pieces(self, qrs_s: Floats | None = None) -> Iterator[SweptWindow]:
         species, leader = self.species, self.probe.channels[0]
         hop = 1
         if self.probe.is_sound:
@@ -100,7 +100,7 @@ class Sweep:
                 self._beats_by_sign[envelope.sign] += int((pulses.reasons == "").sum())
                 self._check_peaks(envelope, pulses)
                 self._check_cycles(envelope, pulses)
-                yield Piece(envelope, pulses, owned)
+                yield SweptWindow(envelope, pulses, owned)
 
     @property
     def series(self) -> dict[str, Floats]:

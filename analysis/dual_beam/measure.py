@@ -24,7 +24,7 @@ from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import SOUND_SPEED_M_S, Probe, refuse_picture
 from hemobench.core.species import Species, SpeciesLike, choose_species
 
-Trace = Literal["mean", "max"]
+TraceName = Literal["mean", "max"]
 
 _MOST_ALIASED = 0.01
 _COMPENSATED_UP_TO_DEG = 25.5
@@ -40,7 +40,7 @@ def analyse_dual_beam(
     theta0_deg: float | None = None,
     method: DualBeamMethod = "direct",
     compensation: float = DEFAULT_COMPENSATION,
-    trace: Trace = "mean",
+    trace: TraceName = "mean",
     wall_hz: float | None = None,
     keep_signs: bool = False,
     calibration: DualBeamCalibration | None = None,
@@ -135,7 +135,7 @@ def analyse_dual_beam(
 
 
 def _check(method: str, compensation: float, trace: str, wall_hz: float, rate_hz: float) -> None:
-    for what, name, valid in (("method", method, DualBeamMethod), ("trace", trace, Trace)):
+    for what, name, valid in (("method", method, DualBeamMethod), ("trace", trace, TraceName)):
         if name not in get_args(valid):
             raise InputError(f"Unknown {what} '{name}'. {suggest(name, get_args(valid))}")
     if not 0 <= compensation <= 1:
@@ -161,7 +161,7 @@ def _warnings(beams: Beams, has_flow: bool) -> list[str]:
 
 
 def _traces(
-    beams: Beams, probes: tuple[Probe, Probe], species: Species, wall_hz: float, trace: Trace
+    beams: Beams, probes: tuple[Probe, Probe], species: Species, wall_hz: float, trace: TraceName
 ) -> tuple[Floats, DopplerResult | None]:
     """The shifts that give the speed, and the cycles of the beam with the larger shift."""
     settings = DopplerSettings(wall_hz=wall_hz)

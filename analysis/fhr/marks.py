@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hemobench.analysis.beats.traces import spans
 from hemobench.analysis.fhr.bands import Pattern
-from hemobench.analysis.fhr.periodicity import Track, peak_offset
+from hemobench.analysis.fhr.periodicity import PeriodTrack, peak_offset
 from hemobench.core.arrays import Floats
 
 _SEARCH_SHARE = 0.12
@@ -13,7 +13,7 @@ _FIRST_TEMPLATE_CYCLES = 6
 _TEMPLATE_UPDATE = 0.15
 
 
-def mark_beats(pattern: Pattern, track: Track) -> list[tuple[Floats, Floats]]:
+def mark_beats(pattern: Pattern, track: PeriodTrack) -> list[tuple[Floats, Floats]]:
     """For each run of the track: the beats' frames, and each one's likeness to the template."""
     step = 2 * track.frames[0]
     return [

@@ -39,7 +39,7 @@ _BETTER_AT_TWICE = 1.05
 
 
 @dataclass(frozen=True)
-class Track:
+class PeriodTrack:
     """The period at regular steps, in frames of the pattern. It is NaN where nothing repeats.
 
     `doubtful` marks the steps at which half or twice the period fits nearly as well or better.
@@ -50,7 +50,7 @@ class Track:
     doubtful: Booleans
 
 
-def track_period(pattern: Pattern, species: Species) -> Track:
+def track_period(pattern: Pattern, species: Species) -> PeriodTrack:
     step = round(species.shortest_cycle_s / pattern.frame_s)
     longest = species.longest_cycle_s / pattern.frame_s
     lags = np.arange(math.floor(step / RANGE_MARGIN), math.ceil(longest * RANGE_MARGIN) + 1)
@@ -82,7 +82,7 @@ def track_period(pattern: Pattern, species: Species) -> Track:
     evidence = above_chance * coverage[steps, lag] * step / lag
     found = _convincing(path >= 0, evidence, np.log(lags[path])) & is_peak
     twice = nearby[steps, np.minimum(2 * lag, lags[-1])] * (2 * lag <= lags[-1])
-    return Track(
+    return PeriodTrack(
         frames=(steps + 0.5) * step,
         period_frames=np.where(found, lag + peak_offset(before, peak, after), np.nan),
         doubtful=(nearby[steps, lag // 2] > _NEARLY * peak) | (twice > _BETTER_AT_TWICE * peak),

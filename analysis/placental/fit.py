@@ -29,7 +29,7 @@ _AT_LIMIT = 0.01
 
 
 @dataclass(frozen=True)
-class Line:
+class CordModel:
     """What is taken as known. With one site, the source stands in for the second."""
 
     artery: UmbilicalArtery
@@ -94,7 +94,7 @@ def over_mean(coefficients: Complexes) -> Complexes:
     return np.asarray(coefficients[..., 1:] / coefficients[..., :1])
 
 
-def fit_load(line: Line, pulses: Complexes, start: Floats | None = None) -> Fitted:
+def fit_load(line: CordModel, pulses: Complexes, start: Floats | None = None) -> Fitted:
     """`pulses[site, harmonic]` are over each site's mean."""
     from scipy.optimize import least_squares
 
@@ -116,14 +116,14 @@ def fit_load(line: Line, pulses: Complexes, start: Floats | None = None) -> Fitt
     )
 
 
-def _starts(line: Line, pulses: Complexes, misfit: Callable[[Floats], Floats]) -> list[Floats]:
+def _starts(line: CordModel, pulses: Complexes, misfit: Callable[[Floats], Floats]) -> list[Floats]:
     grid = list(_GRID)
     if not line.simultaneous:
         grid = [np.append(terms, line.best_delay(terms, pulses)) for terms in grid]
     return sorted(grid, key=lambda terms: float(np.linalg.norm(misfit(terms))))[:_STARTS]
 
 
-def measured_impedance(line: Line, pulses: Complexes) -> Complexes:
+def measured_impedance(line: CordModel, pulses: Complexes) -> Complexes:
     """The load over the line's impedance at each harmonic, from two sites and no model of it."""
     gamma = line.artery.propagation_per_m(_ORDERS * line.heart_rate_bpm / 60)
     first, second = (gamma * distance_m for distance_m in line.distances_m)

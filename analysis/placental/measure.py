@@ -7,7 +7,7 @@ import numpy as np
 
 from hemobench.analysis.doppler import DopplerSettings
 from hemobench.analysis.harmonics import resample_cycles
-from hemobench.analysis.placental.fit import HARMONICS, Line
+from hemobench.analysis.placental.fit import HARMONICS, CordModel
 from hemobench.analysis.placental.results import PlacentalBeat, PlacentalResult, PlacentalSummary
 from hemobench.analysis.placental.solve import solve
 from hemobench.analysis.result import Result, timing_warnings
@@ -87,7 +87,9 @@ def analyse_placental(
         notes.append(f"The load is not determined: it needs {_FEWEST_BEATS} good cycles a site.")
     else:
         rates_bpm = [60 / np.diff(s[k]).mean() for s, k in zip(spans_s, usable, strict=True)]
-        line = Line(artery, source, tuple(distances_m), float(np.mean(rates_bpm)), simultaneous)
+        line = CordModel(
+            artery, source, tuple(distances_m), float(np.mean(rates_bpm)), simultaneous
+        )
         doubts = _doubts(probes, sites, cycles, rates_bpm)
         summary = replace(summary, heart_rate_bpm=line.heart_rate_bpm)
         if not doubts:
@@ -182,7 +184,7 @@ def _doubts(
     return doubts
 
 
-def _assumptions(line: Line) -> str:
+def _assumptions(line: CordModel) -> str:
     artery, source = line.artery, line.source
     sites = " and ".join(f"{distance_m:g}" for distance_m in line.distances_m)
     text = (

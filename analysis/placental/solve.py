@@ -8,8 +8,8 @@ import numpy as np
 from hemobench.analysis.harmonics import POINTS_PER_CYCLE, harmonics, waveform
 from hemobench.analysis.placental.fit import (
     HARMONICS,
+    CordModel,
     Fitted,
-    Line,
     fit_load,
     measured_impedance,
     over_mean,
@@ -26,7 +26,7 @@ _NUDGE = 1.1
 
 
 def solve(
-    line: Line, cycles: list[Floats], summary: PlacentalSummary, doubts: list[str]
+    line: CordModel, cycles: list[Floats], summary: PlacentalSummary, doubts: list[str]
 ) -> tuple[PlacentalSummary, dict[str, Floats]]:
     """The summary and the series. Why the load is not determined is added to `doubts`."""
     coefficients = [harmonics(rows, HARMONICS) for rows in cycles]
@@ -45,7 +45,7 @@ def solve(
     if doubts:
         return summary, series
 
-    def effect_percent(other: Line) -> float:
+    def effect_percent(other: CordModel) -> float:
         changed = other.load(fit_load(other, pulses, fitted.terms).terms)
         return 100 * float(changed.resistance_mmhg_s_ml / resistance - 1)
 
@@ -78,7 +78,7 @@ def solve(
     return summary, series
 
 
-def _scatter(line: Line, coefficients: list[Complexes], fitted: Fitted) -> Floats:
+def _scatter(line: CordModel, coefficients: list[Complexes], fitted: Fitted) -> Floats:
     """Jackknife standard errors, from leaving out one run of beats at a time."""
     groups = min(_GROUPS, *map(len, coefficients))
     refits = []
@@ -90,7 +90,7 @@ def _scatter(line: Line, coefficients: list[Complexes], fitted: Fitted) -> Float
 
 
 def _series(
-    line: Line, cycles: list[Floats], pulses: Complexes, fitted: Fitted
+    line: CordModel, cycles: list[Floats], pulses: Complexes, fitted: Fitted
 ) -> dict[str, Floats]:
     """Mean cycles over their own means, and the load over the line's impedance."""
     frequency_hz = np.arange(1, HARMONICS + 1) * line.heart_rate_bpm / 60

@@ -12,10 +12,10 @@ from hemobench.analysis.pressure.clipping import find_clipping
 from hemobench.analysis.pressure.cycles import measure_cycles
 from hemobench.analysis.pressure.feet import find_feet
 from hemobench.analysis.pressure.flushes import find_holds, find_short_flushes
-from hemobench.analysis.pressure.notes import Survey, notes
+from hemobench.analysis.pressure.notes import PressureTally, notes
 from hemobench.analysis.pressure.repeats import count_repeats, find_stalls, without_repeats
 from hemobench.analysis.pressure.results import PressureBeat, PressureResult
-from hemobench.analysis.pressure.rhythm import Pulses, review
+from hemobench.analysis.pressure.rhythm import JudgedUpstrokes, review
 from hemobench.analysis.pressure.upstrokes import find_upstrokes
 from hemobench.analysis.pressure.values import measured_beats, summarise
 from hemobench.analysis.pressure.venous import is_venous, venous_mean
@@ -51,7 +51,7 @@ def analyse_pressure(
     profile, assumed = species_for(species, pressure=as_signal(pressure))
     lead = None if ecg is None else as_signal(ecg)
     recorded = in_mmhg(pressure)
-    survey = Survey(count_repeats(recorded, profile))
+    survey = PressureTally(count_repeats(recorded, profile))
     restored = without_repeats(recorded, survey.repeats)
     for wave in waves(restored, profile):
         _measure_window(wave, lead, survey)
@@ -82,7 +82,7 @@ def analyse_pressure(
     )
 
 
-def _measure_window(wave: Wave, ecg: Signal | None, survey: Survey) -> None:
+def _measure_window(wave: Wave, ecg: Signal | None, survey: PressureTally) -> None:
     """Adds what the window owns to `survey`."""
     survey.mains_hz = wave.mains_hz or survey.mains_hz
     pulses = review(wave, find_upstrokes(wave), ecg)
@@ -99,7 +99,7 @@ def _measure_window(wave: Wave, ecg: Signal | None, survey: Survey) -> None:
     _add_beats(wave, pulses, Marks(np.flatnonzero(held), stalls, clipping), survey)
 
 
-def _add_beats(wave: Wave, pulses: Pulses, marks: Marks, survey: Survey) -> None:
+def _add_beats(wave: Wave, pulses: JudgedUpstrokes, marks: Marks, survey: PressureTally) -> None:
     # A step into or out of a hold looks like an upstroke.
     reach = wave.ejection / 3
     pulses = pulses.where(~touches(marks.holds, pulses.upstrokes - reach, pulses.upstrokes + reach))

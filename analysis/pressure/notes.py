@@ -25,7 +25,7 @@ _ALTERNATING_LENGTHS, _SAME_LENGTH = 1.3, 1.1
 
 
 @dataclass
-class Survey:
+class PressureTally:
     """What the windows of a pressure held. `repeats` is how often each sample was written."""
 
     repeats: float
@@ -37,7 +37,7 @@ class Survey:
 
 
 def notes(
-    pressure: Signal, survey: Survey, summary: PressureSummary, species: Species
+    pressure: Signal, survey: PressureTally, summary: PressureSummary, species: Species
 ) -> list[str]:
     name, beats = title(pressure, "The pressure"), survey.beats
     rate_hz = pressure.rate_hz / survey.repeats

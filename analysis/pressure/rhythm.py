@@ -79,15 +79,15 @@ class Verdict(IntEnum):
 
 
 @dataclass(frozen=True)
-class Pulses:
+class JudgedUpstrokes:
     upstrokes: Integers
     verdicts: Integers
 
-    def where(self, kept: Booleans) -> "Pulses":
-        return Pulses(self.upstrokes[kept], self.verdicts[kept])
+    def where(self, kept: Booleans) -> "JudgedUpstrokes":
+        return JudgedUpstrokes(self.upstrokes[kept], self.verdicts[kept])
 
 
-def review(wave: Wave, upstrokes: Integers, ecg: Signal | None) -> Pulses:
+def review(wave: Wave, upstrokes: Integers, ecg: Signal | None) -> JudgedUpstrokes:
     """`upstrokes` were found by their steepness alone."""
     # Plain pulses need no ECG, so it is analysed only when a passage asks for it.
     r_peaks = cache(lambda: _r_peaks(wave, ecg))
@@ -112,7 +112,7 @@ def review(wave: Wave, upstrokes: Integers, ecg: Signal | None) -> Pulses:
         verdicts += [verdict] * (len(found) - len(verdicts))
     marginal = Verdict.REPEATING if Verdict.REPEATING in verdicts else Verdict.UNPROVEN
     settled = [marginal if verdict == Verdict.MARGINAL else verdict for verdict in verdicts]
-    return Pulses(np.array(found, int), np.array(settled, int))
+    return JudgedUpstrokes(np.array(found, int), np.array(settled, int))
 
 
 def _r_peaks(wave: Wave, ecg: Signal | None) -> Floats:

@@ -9,8 +9,8 @@ import numpy as np
 from hemobench.analysis.doppler import DopplerSettings
 from hemobench.analysis.doppler.gating import gates_s, heartbeats, ungated_warnings
 from hemobench.analysis.doppler.rows import any_between, integral_between
-from hemobench.analysis.doppler.scale import Scale, scale_of
-from hemobench.analysis.doppler.sweep import Piece, Sweep, listed
+from hemobench.analysis.doppler.scale import EnvelopeScale, scale_of
+from hemobench.analysis.doppler.sweep import Sweep, SweptWindow, listed
 from hemobench.analysis.doppler.trust import MISSING, NO_FLOW, OFF_SCALE
 from hemobench.analysis.ecg import EcgBeat
 from hemobench.analysis.result import Result, timing_warnings
@@ -148,7 +148,9 @@ def _qrs(beats: list[EcgBeat], species: Species) -> Floats:
     return np.vstack([gates_s(beats, species), known.T])
 
 
-def _beats(piece: Piece, qrs: Floats | None, species: Species, scale: Scale) -> list[TimingBeat]:
+def _beats(
+    piece: SweptWindow, qrs: Floats | None, species: Species, scale: EnvelopeScale
+) -> list[TimingBeat]:
     pulses, marks = piece.pulses, piece.pulses.marks
     end = marks.end if pulses.are_ejections else np.full(len(marks.end), np.nan)
     onset_s, end_s = piece.time_of(marks.onset), piece.time_of(end)

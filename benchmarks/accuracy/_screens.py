@@ -19,7 +19,7 @@ _LIT = 40
 
 
 @dataclass(frozen=True)
-class Screen:
+class ReferenceScreen:
     path: Path
     expected: dict[str, Any]
     axes: dict[str, float]
@@ -28,17 +28,19 @@ class Screen:
         return (column_px - self.axes["left_px"]) * self.axes["s_per_px"]
 
 
-def screens(data: Path, pattern: str) -> list[Screen]:
+def screens(data: Path, pattern: str) -> list[ReferenceScreen]:
     folder = data / "screens"
     expected = json.loads((folder / "expected.json").read_text("utf-8"))
     found = []
     for file in sorted(folder.glob(f"{pattern}.axes.toml")):
         name = file.name.removesuffix(".axes.toml")
-        found.append(Screen(folder / name, expected[name], tomllib.loads(file.read_text("utf-8"))))
+        found.append(
+            ReferenceScreen(folder / name, expected[name], tomllib.loads(file.read_text("utf-8")))
+        )
     return found
 
 
-def as_envelope(screen: Screen) -> Signal:
+def as_envelope(screen: ReferenceScreen) -> Signal:
     """A crude trace of an aortic screen: how far under the baseline the smoothed greys stay lit."""
     axes = screen.axes
     # These rows hold the baseline and the wall filter's dark band.
@@ -50,14 +52,14 @@ def as_envelope(screen: Screen) -> Signal:
     return Signal(rows_px * axes["m_s_per_px"], 1 / axes["s_per_px"], unit="m/s")
 
 
-def _greys(screen: Screen) -> Floats:
+def _greys(screen: ReferenceScreen) -> Floats:
     with Image.open(screen.path) as image:
         greys = np.asarray(image.convert("L"), float)
     return greys[:, screen.axes["left_px"] : screen.axes["right_px"] + 1]
 
 
 def as_sound(
-    screen: Screen,
+    screen: ReferenceScreen,
     seed: int = 0,
     carrier_hz: float = 2e6,
     rate_hz: float = 24000.0,

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy import print_table
-from benchmarks.accuracy._screens import Screen, as_envelope, as_sound, screens
+from benchmarks.accuracy._screens import ReferenceScreen, as_envelope, as_sound, screens
 from hemobench.acquisition.formats import open_recording
 from hemobench.analysis.doppler import analyse_doppler, summarise_doppler
 from hemobench.analysis.timing import TimingResult, TimingSummary, analyse_timing
@@ -22,7 +22,9 @@ def timing_of(path: Path, **scale: float) -> TimingResult:
         return analyse_timing(flow, next(iter(ecg), None), "human")
 
 
-def aortic_scores(cases: Sequence[Screen], found: Sequence[TimingSummary]) -> dict[str, float]:
+def aortic_scores(
+    cases: Sequence[ReferenceScreen], found: Sequence[TimingSummary]
+) -> dict[str, float]:
     """Shares of the screens, and errors, in %. A missing ET counts as an infinite error."""
     pairs = [(case.expected, summary) for case, summary in zip(cases, found, strict=True)]
     errors = np.array(
@@ -43,7 +45,7 @@ def aortic_scores(cases: Sequence[Screen], found: Sequence[TimingSummary]) -> di
     }
 
 
-def artery_errors(case: Screen) -> Floats:
+def artery_errors(case: ReferenceScreen) -> Floats:
     """Peak, RI, S/D and PI against the scanner's, in %, over the beats that it measured."""
     with open_recording(case.path) as recording:
         beats = analyse_doppler(recording.probe(), case.expected["species"]).beats
@@ -54,7 +56,7 @@ def artery_errors(case: Screen) -> Floats:
     return np.asarray(100 * (found / printed - 1))
 
 
-def traced_error(case: Screen, suffix: str) -> float:
+def traced_error(case: ReferenceScreen, suffix: str) -> float:
     """ET against the sonographer's, in %, on the beat between their calipers."""
     start_s, end_s = map(case.time_s, case.expected["caliper_x"])
     beats = timing_of(case.path.with_suffix(suffix)).accepted_beats
@@ -62,7 +64,7 @@ def traced_error(case: Screen, suffix: str) -> float:
     return 100 * (ets_s[0] / case.expected["et_s"] - 1) if ets_s else np.nan
 
 
-def _aortic_rows(cases: Sequence[Screen]) -> Iterator[tuple[str, dict[str, float]]]:
+def _aortic_rows(cases: Sequence[ReferenceScreen]) -> Iterator[tuple[str, dict[str, float]]]:
     ways = {
         "Picture, with its axes file": lambda case: timing_of(case.path),
         "Picture, by its ticks": lambda case: timing_of(case.path, **AORTIC_TICKS),

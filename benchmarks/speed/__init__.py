@@ -1,7 +1,8 @@
 """Measures speed beside a peer in the same run: `python -m benchmarks.speed [PART...]`.
 
-A part is a module here with `rows(data: Path | None) -> Iterator[Row]`. `data` is the folder of
-reference recordings, if one was given. A part raises `NotMeasuredError` if it lacks what it needs.
+A part is a module here with `rows(data: Path | None) -> Iterator[SpeedRow]`. `data` is the folder
+of reference recordings, if one was given. A part raises `NotMeasuredError` if it lacks what it
+needs.
 """
 
 import statistics
@@ -18,7 +19,7 @@ class NotMeasuredError(Exception):
 
 
 @dataclass(frozen=True)
-class Row:
+class SpeedRow:
     """`ours` and `theirs` carry their units. `holds` is None for a row without a target."""
 
     work: str
@@ -30,12 +31,14 @@ class Row:
     holds: bool | None = None
 
 
-def time_row(work: str, ours_s: float, beside: str, theirs_s: float, at_most: float | None) -> Row:
+def time_row(
+    work: str, ours_s: float, beside: str, theirs_s: float, at_most: float | None
+) -> SpeedRow:
     """A row whose ratio is our time over the peer's."""
     ratio = ours_s / theirs_s
     target = "" if at_most is None else f"at most {at_most:g}"
     holds = None if at_most is None else ratio <= at_most
-    return Row(work, f"{ours_s:.3g} s", beside, f"{theirs_s:.3g} s", ratio, target, holds)
+    return SpeedRow(work, f"{ours_s:.3g} s", beside, f"{theirs_s:.3g} s", ratio, target, holds)
 
 
 def side_by_side(*works: Callable[[], object], rounds: int = 5) -> list[float]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.accuracy import print_table
-from benchmarks.speed import NotMeasuredError, Row
+from benchmarks.speed import NotMeasuredError, SpeedRow
 
 _HEADER = ("Work", "hemobench", "Beside", "Its figure", "Ratio", "Target", "Holds")
 
@@ -69,7 +69,7 @@ def _arguments() -> tuple[list[str], Path | None]:
     return arguments.parts or names, arguments.data
 
 
-def _cells(row: Row) -> tuple[str, ...]:
+def _cells(row: SpeedRow) -> tuple[str, ...]:
     ratio = "" if row.ratio is None else f"{row.ratio:.2f}"
     holds = "" if row.holds is None else "yes" if row.holds else "**no**"
     return row.work, row.ours, row.beside, row.theirs, ratio, row.target, holds

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.accuracy.ecg import Finder, Record, f1_percent, human_records, neurokit, sleepecg
-from benchmarks.speed import NotMeasuredError, Row, peer, run_python, side_by_side, time_row
+from benchmarks.speed import NotMeasuredError, SpeedRow, peer, run_python, side_by_side, time_row
 from hemobench.analysis.ecg import find_r_peaks
 from hemobench.core.arrays import Floats
 
@@ -22,7 +22,7 @@ for header in sys.argv[1:]:
 """
 
 
-def rows(data: Path | None) -> Iterator[Row]:
+def rows(data: Path | None) -> Iterator[SpeedRow]:
     if data is None or not (headers := sorted(data.glob("ecg/mitdb/*.hea"))):
         raise NotMeasuredError("it needs ecg/mitdb in the folder given by --data or HEMOBENCH_DATA")
     records = human_records(headers[0].parent)
@@ -32,7 +32,7 @@ def rows(data: Path | None) -> Iterator[Row]:
     yield _peaks_row(records, peer("neurokit2", "NeuroKit2"), neurokit, at_most=None)
 
 
-def _peaks_row(records: list[Record], name: str, find: Finder, at_most: float | None) -> Row:
+def _peaks_row(records: list[Record], name: str, find: Finder, at_most: float | None) -> SpeedRow:
     found_s: dict[Finder, list[Floats]] = {}
 
     def detect(finder: Finder) -> None:
@@ -46,7 +46,7 @@ def _peaks_row(records: list[Record], name: str, find: Finder, at_most: float | 
     )
     hours = sum(record.ecg.end_s for record in records) / 3600
     ratio = ours_s / theirs_s
-    return Row(
+    return SpeedRow(
         f"R peaks alone, in process, on {hours:.0f} hours of MIT-BIH",
         f"{ours_s:.3g} s, F1 {our_f1:.2f} %",
         name,
@@ -57,7 +57,7 @@ def _peaks_row(records: list[Record], name: str, find: Finder, at_most: float | 
     )
 
 
-def _command_row(headers: list[Path], name: str) -> Row:
+def _command_row(headers: list[Path], name: str) -> SpeedRow:
     options = ("--ecg", "1", "--species", "human", "--json")
     command = partial(run_python, "-m", "hemobench", "analyse", "ecg", *headers, *options)
     reports = [json.loads(line) for line in command().splitlines()]

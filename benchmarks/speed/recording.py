@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.counting import CountingDriver, bench_of, real_time_bench
-from benchmarks.speed import Row, peer, side_by_side
+from benchmarks.speed import SpeedRow, peer, side_by_side
 from hemobench.acquisition.engine import Engine
 from hemobench.core.clock import VirtualClock
 
@@ -78,14 +78,14 @@ def _qcodes(*, with_times: bool) -> None:
         connection.close()
 
 
-def _rate_row(beside: str, ours_mb_s: float, theirs_mb_s: float, at_least: float) -> Row:
+def _rate_row(beside: str, ours_mb_s: float, theirs_mb_s: float, at_least: float) -> SpeedRow:
     ratio = ours_mb_s / theirs_mb_s
     ours, theirs = f"{ours_mb_s:.0f} MB/s", f"{theirs_mb_s:.0f} MB/s"
     work = "Recording 16 channels, journal and HDF5"
-    return Row(work, ours, beside, theirs, ratio, f"at least {at_least:g}", ratio >= at_least)
+    return SpeedRow(work, ours, beside, theirs, ratio, f"at least {at_least:g}", ratio >= at_least)
 
 
-def _real_time_row() -> Row:
+def _real_time_row() -> SpeedRow:
     import psutil
 
     resident_mb = []
@@ -98,7 +98,7 @@ def _real_time_row() -> Row:
         sealed = engine.stop_recording()
     early_mb, late_mb = statistics.median(resident_mb[15:30]), statistics.median(resident_mb[-15:])
     is_whole = not sealed.gap_count and abs(sealed.duration_s - REAL_TIME_S) < 0.01
-    return Row(
+    return SpeedRow(
         "16 × 1 MS/s for 2 minutes in real time",
         f"{sealed.gap_count} gaps, {late_mb:.0f} MB at the end",
         "itself after 20 s",
@@ -109,7 +109,7 @@ def _real_time_row() -> Row:
     )
 
 
-def rows(data: Path | None) -> Iterator[Row]:
+def rows(data: Path | None) -> Iterator[SpeedRow]:
     qcodes = peer("qcodes", "QCoDeS")
     forms = {"traces with a time axis": True, "bare arrays": False}
     savers = [partial(_qcodes, with_times=with_times) for with_times in forms.values()]

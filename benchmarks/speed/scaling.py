@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed import NotMeasuredError, Row, run_python
+from benchmarks.speed import NotMeasuredError, SpeedRow, run_python
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.formats.export import export_recording
 from hemobench.core.arrays import Floats
@@ -42,7 +42,7 @@ print(time.perf_counter() - start_s, resource.getrusage(resource.RUSAGE_CHILDREN
 """
 
 
-def rows(data: Path | None) -> Iterator[Row]:
+def rows(data: Path | None) -> Iterator[SpeedRow]:
     if sys.platform == "win32":
         raise NotMeasuredError("it needs Linux or macOS")
     for rig, analyses in _ANALYSES.items():
@@ -55,14 +55,14 @@ def rows(data: Path | None) -> Iterator[Row]:
         yield from _conversion_rows(paths)
 
 
-def _analysis_rows(analyses: Sequence[str], paths: list[Path], minutes: int) -> Iterator[Row]:
+def _analysis_rows(analyses: Sequence[str], paths: list[Path], minutes: int) -> Iterator[SpeedRow]:
     for analysis in analyses:
         kind, *options = analysis.split()
         commands = [("analyse", kind, path, *options, "--json") for path in paths]
         yield from _compared(f"`analyse {kind} --json`", commands, minutes)
 
 
-def _conversion_rows(paths: list[Path]) -> Iterator[Row]:
+def _conversion_rows(paths: list[Path]) -> Iterator[SpeedRow]:
     for suffix in _FORMATS:
         there = [("convert", path, path.with_suffix(suffix)) for path in paths]
         yield from _compared(f"`convert` .h5 to {suffix}", there, _SLOW_MINUTES)
@@ -72,14 +72,14 @@ def _conversion_rows(paths: list[Path]) -> Iterator[Row]:
         yield from _compared(f"`convert` {suffix} to .h5", back, _SLOW_MINUTES)
 
 
-def _compared(work: str, commands: Sequence[Sequence[object]], minutes: int) -> Iterator[Row]:
+def _compared(work: str, commands: Sequence[Sequence[object]], minutes: int) -> Iterator[SpeedRow]:
     short, long = (run_python("-c", _LAUNCHER, *command).split() for command in commands)
     mb_per_unit = 1e-6 if sys.platform == "darwin" else 1024e-6
     for column, (what, form, factor, at_most) in enumerate(
         [("time", "{:.3g} s", 1, _MOST_TIME), ("memory", "{:.0f} MB", mb_per_unit, _MOST_MEMORY)]
     ):
         ours, theirs = float(long[column]) * factor, float(short[column]) * factor
-        yield Row(
+        yield SpeedRow(
             f"{work} on {_LONGER * minutes} minutes: {what}",
             form.format(ours),
             f"itself on {minutes} minutes",

@@ -10,14 +10,14 @@ import numpy as np
 import soundfile
 from scipy import signal
 
-from benchmarks.speed import Row, peer, run_python, side_by_side, time_row
+from benchmarks.speed import SpeedRow, peer, run_python, side_by_side, time_row
 
 _RATE_HZ = 20_000
 _MINUTES = 30
 _FEWEST_BEATS_A_MINUTE = 80
 
 
-def rows(data: Path | None) -> Iterator[Row]:
+def rows(data: Path | None) -> Iterator[SpeedRow]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "outflow.wav"
         sound = write_outflow(path)

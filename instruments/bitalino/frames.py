@@ -74,7 +74,7 @@ def decode(frames: NDArray[np.uint8], channels: int) -> NDArray[np.int16]:
 
 
 @dataclass(frozen=True)
-class Run:
+class FrameRun:
     """Frames that follow one another."""
 
     values: NDArray[np.int16]
@@ -97,7 +97,7 @@ class FrameParser:
         self._locked = False
         self._skipped = 0
 
-    def feed(self, data: bytes) -> list[Run]:
+    def feed(self, data: bytes) -> list[FrameRun]:
         stream = np.frombuffer(self._pending + data, np.uint8)
         runs = []
         while True:
@@ -116,7 +116,7 @@ class FrameParser:
             count = len(confirmed) if self._locked else int(confirmed.argmin())
             if count:
                 values = decode(frames[:count], self._channels)
-                runs.append(Run(values, int(frames[0, -1] >> 4), self._skipped))
+                runs.append(FrameRun(values, int(frames[0, -1] >> 4), self._skipped))
                 stream, self._skipped = stream[count * self._size :], 0
             if self._locked:
                 break

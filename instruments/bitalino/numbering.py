@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import replace
 
-from hemobench.instruments.bitalino.frames import COUNTER_STEPS, Run
+from hemobench.instruments.bitalino.frames import COUNTER_STEPS, FrameRun
 from hemobench.instruments.driver import Block
 
 _SILENCE_S = 0.2
@@ -30,7 +30,7 @@ class Numbering:
         self._doubt_since_s: float | None = None
         self._usual_lag_s = 0.0
 
-    def blocks(self, runs: list[Run], now_s: float) -> list[Block]:
+    def blocks(self, runs: list[FrameRun], now_s: float) -> list[Block]:
         if not runs:
             # A silence counts only when a read finds nothing. A long time between reads is not one.
             if self._arrived_s is not None and now_s - self._arrived_s > _SILENCE_S:
@@ -60,7 +60,7 @@ class Numbering:
         if not self._held:
             self._usual_lag_s = min(self._lags_s)
 
-    def _number(self, run: Run, now_s: float) -> Block:
+    def _number(self, run: FrameRun, now_s: float) -> Block:
         """After a loss of unknown length, the index is the lowest that fits the counter."""
         missing = (run.first_counter - self._index) % COUNTER_STEPS
         loss, step = "", 0

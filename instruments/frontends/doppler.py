@@ -11,10 +11,10 @@ from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import CHANNELS_PER_FORMAT, DopplerFormat, shift_hz_per_m_s
 from hemobench.instruments.bench import Calibration, ChannelSpec, ProbeSpec
-from hemobench.instruments.driver import Source
+from hemobench.instruments.driver import SignalSource
 from hemobench.instruments.frontends.doppler_follower import followed_m_s
 from hemobench.instruments.frontends.doppler_sound import MIN_PRF_HZ, DopplerTwin, Sound
-from hemobench.instruments.frontends.frontend import FrontEnd, Scene, Site, require_unit
+from hemobench.instruments.frontends.frontend import FrontEnd, Scene, SiteName, require_unit
 from hemobench.instruments.frontends.schedule import Schedule
 from hemobench.instruments.subject import FLOW_SITES
 
@@ -26,7 +26,7 @@ _MAX_PRF_HZ = 250e3
 class DopplerUnit(FrontEnd):
     format: DopplerFormat
     inputs: tuple[str, ...]
-    site: Site = ""
+    site: SiteName = ""
     carrier_hz: float | None = Field(None, ge=1e5, le=1e9)
     angle_deg: float | None = Field(None, ge=0, lt=90)
     inverted: bool = False
@@ -89,9 +89,9 @@ class DopplerUnit(FrontEnd):
         if self.carrier_hz is None:
             raise InputError("A simulated probe needs carrier_hz.")
 
-    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[Source]:
+    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         @cache
-        def outputs_at(site: str) -> list[Source]:
+        def outputs_at(site: str) -> list[SignalSource]:
             known = site if site in FLOW_SITES else None
             if self.format == "envelope":
                 return [self._envelope(name, scene, known)]
@@ -130,7 +130,7 @@ class DopplerUnit(FrontEnd):
             seed=scene.seed_of(f"{name} on {site}"),
         )
 
-    def _envelope(self, name: str, scene: Scene, site: str | None) -> Source:
+    def _envelope(self, name: str, scene: Scene, site: str | None) -> SignalSource:
         # A unit that reads in m/s has corrected for the angle that it was told.
         told = shift_hz_per_m_s(self.carrier_hz or 0, self.angle_deg or 0)
         v_per_m_s = self.twin_hz_per_m_s / (self.hz_per_v or told * (self.m_s_per_v or 1))

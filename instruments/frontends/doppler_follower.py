@@ -4,7 +4,7 @@ import numpy as np
 
 from hemobench.core.arrays import Floats
 from hemobench.instruments.frontends.doppler_sound import DopplerTwin
-from hemobench.instruments.subject.flows import Flow
+from hemobench.instruments.subject.flows import SiteFlow
 from hemobench.instruments.subject.waveforms import hump
 
 # The follower ignores blood that is this much fainter than the jet.
@@ -14,7 +14,7 @@ _SPIKE_CYCLES = 0.016
 _SPIKE_OF_REACH = 0.6
 
 
-def followed_m_s(twin: DopplerTwin, flow: Flow, cycle_s: float) -> Floats:
+def followed_m_s(twin: DopplerTwin, flow: SiteFlow, cycle_s: float) -> Floats:
     """Whatever is fastest, either way: at an outflow the jet, the slow blood or a click."""
     velocity_m_s = flow.velocity_m_s
     if flow.slow is not None and twin.jet_db < _RANGE_DB:

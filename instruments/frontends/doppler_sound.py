@@ -23,7 +23,7 @@ from hemobench.instruments.subject.echoes import (
     slow_echo,
     wall_echo,
 )
-from hemobench.instruments.subject.flows import Flow
+from hemobench.instruments.subject.flows import SiteFlow
 
 MIN_PRF_HZ = 500.0
 _OVERSAMPLING = 8
@@ -58,13 +58,13 @@ class DopplerTwin(Settings):
     """How far vortices swing the shift."""
     ripple_hz: PositiveFloat = 40.0
 
-    def rippled(self, flow: Flow) -> Floats:
+    def rippled(self, flow: SiteFlow) -> Floats:
         if not self.ripple_fraction:
             return flow.velocity_m_s
         swing = self.ripple_fraction * np.sin(2 * np.pi * self.ripple_hz * flow.times_s)
         return np.asarray(flow.velocity_m_s * (1 + swing))
 
-    def gaussian_curves(self, flow: Flow, hz_per_m_s: float) -> tuple[Floats, Floats, Floats]:
+    def gaussian_curves(self, flow: SiteFlow, hz_per_m_s: float) -> tuple[Floats, Floats, Floats]:
         """Mean, bandwidth and power. As in the paper's test, all follow the velocity."""
         speed_m_s = abs(flow.velocity_m_s)
         bandwidth_hz = self.bandwidth_fraction * speed_m_s * abs(hz_per_m_s)
@@ -76,7 +76,7 @@ class Sound:
         self,
         twin: DopplerTwin,
         *,
-        flow: Callable[[Floats], Flow] | None,
+        flow: Callable[[Floats], SiteFlow] | None,
         hz_per_m_s: float,
         prf_hz: float,
         cycle_s: float,
@@ -157,7 +157,7 @@ class Sound:
         track[-1] = 0
         return track
 
-    def _echo(self, flow: Flow, random: np.random.Generator) -> Complexes:
+    def _echo(self, flow: SiteFlow, random: np.random.Generator) -> Complexes:
         twin, prf_hz = self._twin, self._prf_hz
         if twin.model == "gaussian":
             return gaussian_echo(*twin.gaussian_curves(flow, self._hz_per_m_s), prf_hz, random)

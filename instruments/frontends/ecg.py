@@ -7,7 +7,7 @@ from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import Calibration, ChannelSpec
-from hemobench.instruments.driver import Source
+from hemobench.instruments.driver import SignalSource
 from hemobench.instruments.frontends.frontend import OneInput, Scene
 
 
@@ -37,7 +37,7 @@ class EcgAmplifier(OneInput):
         calibration = Calibration(self._mv_per_v, -self.offset_v * self._mv_per_v, note)
         return [ChannelSpec(name, "mV", "ecg", calibration=calibration, delay_s=self.delay_s)]
 
-    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[Source]:
+    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         twin, rest = self.twin, scene.subject.physiology
         noise = scene.noise(name, 1000 / rest.cycle_s)
 

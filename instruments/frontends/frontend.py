@@ -14,10 +14,10 @@ from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import ChannelSpec
-from hemobench.instruments.driver import Source
+from hemobench.instruments.driver import SignalSource
 from hemobench.instruments.subject import Subject
 
-Site = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
+SiteName = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
 
 _NOISE_LENGTH = 1 << 17
 
@@ -36,7 +36,7 @@ class Scene:
     def seed_of(self, name: str) -> list[int]:
         return [self.seed, zlib.crc32(name.encode())]
 
-    def noise(self, name: str, rate_hz: float) -> Source:
+    def noise(self, name: str, rate_hz: float) -> SignalSource:
         """Noise of about unit RMS, with `rate_hz` independent values a second."""
         offset = np.random.default_rng(self.seed_of(name)).uniform(0, _NOISE_LENGTH)
         values, slopes = _noise_loop()
@@ -72,7 +72,7 @@ class FrontEnd(Settings):
         """One for each wired input, given the unit in which the inputs measure."""
 
     @abstractmethod
-    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> Sequence[Source]:
+    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> Sequence[SignalSource]:
         """What the twin puts on each wired input, before `delay_s`. The device has `rate_hz`."""
 
     def check_simulated(self) -> None:

@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, model_validator
 from hemobench.core.arrays import Floats
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import Calibration, ChannelSpec
-from hemobench.instruments.driver import Source
+from hemobench.instruments.driver import SignalSource
 from hemobench.instruments.frontends.frontend import OneInput, Scene
 
 
@@ -38,7 +38,7 @@ class PlainChannel(OneInput):
         unit = unit if self.unit is None else self.unit
         return [ChannelSpec(name, unit, calibration=calibration, delay_s=self.delay_s)]
 
-    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[Source]:
+    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         twin, noise = self.twin, scene.noise(name, rate_hz)
 
         def source(times_s: Floats) -> Floats:

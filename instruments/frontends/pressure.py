@@ -9,8 +9,8 @@ from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import Calibration, ChannelSpec
-from hemobench.instruments.driver import Source
-from hemobench.instruments.frontends.frontend import OneInput, Scene, Site, require_unit
+from hemobench.instruments.driver import SignalSource
+from hemobench.instruments.frontends.frontend import OneInput, Scene, SiteName, require_unit
 from hemobench.instruments.frontends.schedule import Schedule
 from hemobench.instruments.subject import PRESSURE_SITES
 
@@ -46,7 +46,7 @@ class PressureTwin(Settings):
 
 
 class PressureTransducer(OneInput):
-    site: Site = "systemic"
+    site: SiteName = "systemic"
     mmhg_per_v: PositiveFloat | None = None
     """The scale of an amplifier's output. A bridge has the next three keys in its place."""
     sensitivity_uv_per_v_mmhg: PositiveFloat | None = None
@@ -107,7 +107,7 @@ class PressureTransducer(OneInput):
                     f"Delete the {key}, and take it again with `hemobench calibrate pressure`."
                 )
 
-    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[Source]:
+    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         twin = self.twin
         per_mmhg = (1 + twin.gain_error_percent / 100) / self._nominal_mmhg_per_unit(unit)
         noise = scene.noise(name, 250 / scene.subject.physiology.cycle_s)

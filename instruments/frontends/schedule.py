@@ -6,14 +6,14 @@ from bisect import bisect_right
 import numpy as np
 
 from hemobench.core.arrays import Floats
-from hemobench.instruments.driver import Source
+from hemobench.instruments.driver import SignalSource
 
 
 class Schedule:
-    def __init__(self, first: Source) -> None:
+    def __init__(self, first: SignalSource) -> None:
         self._changes = [(-math.inf, first)]
 
-    def switch(self, source: Source, at_s: float) -> None:
+    def switch(self, source: SignalSource, at_s: float) -> None:
         # A new list, because a twin's thread may be reading the old one.
         self._changes = [*(change for change in self._changes if change[0] < at_s), (at_s, source)]
 

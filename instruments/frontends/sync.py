@@ -8,7 +8,7 @@ from pydantic import PositiveFloat
 from hemobench.core.arrays import Floats
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import ChannelSpec
-from hemobench.instruments.driver import Source
+from hemobench.instruments.driver import SignalSource
 from hemobench.instruments.frontends.frontend import OneInput, Scene
 
 # One pulse in each slot, at a random place in its first third: 1 to 2 s after the one before.
@@ -28,7 +28,7 @@ class SyncPulse(OneInput):
     def channels(self, name: str, unit: str) -> list[ChannelSpec]:
         return [ChannelSpec(name, unit, "sync", delay_s=self.delay_s)]
 
-    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[Source]:
+    def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         high = self.twin.high or _HIGH_BY_UNIT.get(unit, 1.0)
         # Not seeded by name: every input is wired to the one generator.
         places_s = np.random.default_rng(scene.seed_of("sync")).uniform(0, _SLOT_S / 3, _SLOTS)

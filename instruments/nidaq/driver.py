@@ -23,10 +23,10 @@ from hemobench.instruments.nidaq.group import Group, start_together
 from hemobench.instruments.nidaq.heeding import heeding
 from hemobench.instruments.nidaq.identity import identify
 from hemobench.instruments.nidaq.inputs import add_input
-from hemobench.instruments.nidaq.scales import Scale
-from hemobench.instruments.nidaq.session import Session, if_supported
+from hemobench.instruments.nidaq.scales import InputScale
+from hemobench.instruments.nidaq.session import DaqmxSession, if_supported
 from hemobench.instruments.nidaq.settings import NiSettings
-from hemobench.instruments.nidaq.survey import Survey
+from hemobench.instruments.nidaq.survey import CardSurvey
 
 _MAX_LINK_DELAY_S = 0.002
 _TIMEOUT_S = 2.0
@@ -48,11 +48,11 @@ class NiDriver:
         cards = [name.split("/")[0] for name in physical]
         spellings = {card.casefold(): card for card in reversed(cards)}
         self._cards = [spellings[card.casefold()] for card in cards]
-        self._session = Session(None)
+        self._session = DaqmxSession(None)
         self._groups: list[Group] = []
         self._output: Any = None
         self._output_names: list[str] = []
-        self._scales: list[Scale] = []
+        self._scales: list[InputScale] = []
         self._dtype = "int16"
         self._rate_hz = settings.rate_hz
         self._index = 0
@@ -63,7 +63,7 @@ class NiDriver:
 
     def open(self) -> StreamInfo:
         self.close()
-        self._session = Session(self._settings.server)
+        self._session = DaqmxSession(self._settings.server)
         self._cautions, self._cautions_told = [], 0
         with self._explained():
             system = self._session.system()
@@ -71,7 +71,7 @@ class NiDriver:
             self._add_inputs(devices)
             self._rate_hz = self._set_timing()
             wiring = dict(zip(self._inputs, self._cards, strict=True))
-            survey = Survey(self._settings, wiring, self._groups, devices, self._caution)
+            survey = CardSurvey(self._settings, wiring, self._groups, devices, self._caution)
             terminals = survey.terminals()
             delays_s = survey.delays_s(self._rate_hz)
             self._scales = survey.scales(self._rate_hz)
@@ -246,7 +246,7 @@ class NiDriver:
         return reported or f"/{self._cards[0]}/ai/StartTrigger"
 
 
-def _dtype_for(scales: Sequence[Scale]) -> str:
+def _dtype_for(scales: Sequence[InputScale]) -> str:
     highest = max(scale.count_range[1] for scale in scales)
     return next((name for name in ("int16", "int32") if highest <= np.iinfo(name).max), "float64")
 

@@ -16,7 +16,7 @@ _SHARE_OF_READING, _SHARE_OF_RANGE = 0.005, 0.0002
 
 
 @dataclass(frozen=True)
-class Scale:
+class InputScale:
     coefficients: tuple[float, ...]
     count_range: tuple[int, int]
 
@@ -35,12 +35,12 @@ class Scale:
         return abs(self.coefficients[1]) * (self.count_range[1] - self.count_range[0]) / 2
 
 
-def possible_scales(channel: Any, name: str, *, is_bridge: bool) -> list[Scale]:
+def possible_scales(channel: Any, name: str, *, is_bridge: bool) -> list[InputScale]:
     """The likeliest comes first."""
     coefficients = tuple(channel.ai_dev_scaling_coeff)
     if len(coefficients) < 2 or not coefficients[1]:
         raise InputError(f"The card gives no scale for '{name}'. Run its self-test in NI MAX.")
-    stated = Scale(coefficients, _count_range(channel, *coefficients[:2]))
+    stated = InputScale(coefficients, _count_range(channel, *coefficients[:2]))
     if not is_bridge:
         return [stated]
     if channel.ai_rng_high >= 1:
@@ -68,7 +68,7 @@ def _count_range(channel: Any, offset: float, slope: float) -> tuple[int, int]:
     return low, low + 2**bits - step
 
 
-def confirmed(scales: list[Scale], name: str, words: Integers, values: Floats) -> Scale:
+def confirmed(scales: list[InputScale], name: str, words: Integers, values: Floats) -> InputScale:
     """The scale that turns `words` into the `values` that NI-DAQmx made of the same samples."""
     if agreeing := [scale for scale in scales if _agrees(scale, words, values)]:
         return min(agreeing, key=lambda scale: np.abs(scale.values(words) - values).max())
@@ -79,7 +79,7 @@ def confirmed(scales: list[Scale], name: str, words: Integers, values: Floats) -
     )
 
 
-def _agrees(scale: Scale, words: Integers, values: Floats) -> bool:
+def _agrees(scale: InputScale, words: Integers, values: Floats) -> bool:
     errors, step = scale.values(words) - values, abs(scale.coefficients[1])
     level = _SHARE_OF_READING * np.abs(values).max() + _SHARE_OF_RANGE * scale.reach + step
     # An input near zero passes the first test at any gain, but the swing of its noise does not.

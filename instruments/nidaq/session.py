@@ -21,7 +21,7 @@ class _Deadline(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
         return proceed(details._replace(timeout=_DEADLINE_S), request)
 
 
-class Session:
+class DaqmxSession:
     """Owns every task that it makes."""
 
     def __init__(self, server: str | None) -> None:

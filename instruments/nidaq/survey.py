@@ -8,7 +8,7 @@ from hemobench.core.arrays import Floats, Integers
 from hemobench.core.errors import InputError
 from hemobench.instruments.nidaq.group import Group, start_together
 from hemobench.instruments.nidaq.inputs import check_legs, filter_delay_s, terminal_of
-from hemobench.instruments.nidaq.scales import Scale, confirmed, possible_scales
+from hemobench.instruments.nidaq.scales import InputScale, confirmed, possible_scales
 from hemobench.instruments.nidaq.session import if_supported
 from hemobench.instruments.nidaq.settings import NiSettings
 
@@ -17,7 +17,7 @@ _TRIAL_S, _MIN_TRIAL_SAMPLES = 0.01, 2
 _TRIAL_TIMEOUT_S = 2.0
 
 
-class Survey:
+class CardSurvey:
     """`wiring` gives each input's card, in the order of the stream."""
 
     def __init__(
@@ -63,7 +63,7 @@ class Survey:
             delays_s.append((filter_s or 0.0) - skew_s)
         return delays_s
 
-    def scales(self, rate_hz: float) -> list[Scale]:
+    def scales(self, rate_hz: float) -> list[InputScale]:
         """Runs the cards for a moment, so that NI-DAQmx's own scaling can check ours."""
         possible = [
             possible_scales(channel, name, is_bridge=self._settings.of_input(name).bridge)

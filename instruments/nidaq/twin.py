@@ -52,7 +52,7 @@ class Channel:
 
 
 @dataclass
-class Task:
+class TwinTask:
     channels: list[Channel] = field(default_factory=list)
     wanted_rate_hz: float = 0.0
     """Zero for a task that is timed by software."""
@@ -119,7 +119,7 @@ class NiTwin:
         self._noise = {
             card: np.random.default_rng([world.seed, n]) for n, card in enumerate(self.models)
         }
-        self.tasks: dict[str, Task] = {}
+        self.tasks: dict[str, TwinTask] = {}
         self.held_volts: dict[str, float] = {}
         self.flush_s = 0.0
         """How long a USB card takes to send what it holds, once it is asked."""
@@ -131,7 +131,13 @@ class NiTwin:
         return found
 
     def add_channels(
-        self, task: Task, names: str, kind: str, limit: float, terminal: str, excitation_v: float
+        self,
+        task: TwinTask,
+        names: str,
+        kind: str,
+        limit: float,
+        terminal: str,
+        excitation_v: float,
     ) -> None:
         """`kind` is "voltage", "bridge" or "output". `names` may be a list or a range."""
         prefix = "ao" if kind == "output" else "ai"
@@ -158,7 +164,7 @@ class NiTwin:
                     raise NiError(-200489, f"{channel.name} is already in the task.")
                 task.channels.append(channel)
 
-    def verify(self, task: Task) -> None:
+    def verify(self, task: TwinTask) -> None:
         for card in dict.fromkeys(channel.card for channel in task.channels):
             model = MODELS[self.models[self.card(card)]]
             sharing = len(task.on_card(card)) if model.multiplexed else 1
@@ -172,7 +178,7 @@ class NiTwin:
                 ):
                     raise NiError(-89125, f"No registered line joins {source} to {card}.")
 
-    def start(self, task: Task) -> None:
+    def start(self, task: TwinTask) -> None:
         self.verify(task)
         cards = {channel.card for channel in task.channels}
         for other in self.tasks.values():
@@ -188,7 +194,7 @@ class NiTwin:
         if not task.is_output:
             self._release_followers(task)
 
-    def _release_followers(self, leader: Task) -> None:
+    def _release_followers(self, leader: TwinTask) -> None:
         clocks = {leader.terminal("SampleClock"), leader.exports.get("SampleClock")}
         triggers = {leader.terminal("StartTrigger"), leader.exports.get("StartTrigger"), ""}
         for task in self.tasks.values():
@@ -198,7 +204,7 @@ class NiTwin:
                 if task.clock_source:
                     task.tick_hz = leader.tick_hz
 
-    def stop(self, task: Task) -> None:
+    def stop(self, task: TwinTask) -> None:
         if task.is_output:
             now_s = np.array([self._clock.now_s()])
             for channel in task.channels:
@@ -206,7 +212,7 @@ class NiTwin:
                 self.held_volts[name] = float(self._output_volts(name, now_s)[0])
         task.running, task.started_s = False, None
 
-    def write(self, task: Task, volts: Floats) -> None:
+    def write(self, task: TwinTask, volts: Floats) -> None:
         if np.abs(volts).max() > min(channel.limit for channel in task.channels):
             raise NiError(-200561, "A sample lies outside the range of the output.")
         if task.wanted_rate_hz:
@@ -215,7 +221,7 @@ class NiTwin:
             for channel, row in zip(task.channels, volts, strict=True):
                 self.held_volts[channel.name.casefold()] = float(row[-1])
 
-    def acquired(self, task: Task) -> int:
+    def acquired(self, task: TwinTask) -> int:
         """How many samples have reached the computer. Raises the task's fault, if it has one."""
         if task.started_s is None:
             return 0
@@ -240,7 +246,7 @@ class NiTwin:
             raise NiError(-200279, "Samples were overwritten before they were read.")
         return count
 
-    def available(self, task: Task) -> int:
+    def available(self, task: TwinTask) -> int:
         """Over USB, the question only makes the card send what it holds, for the next answer."""
         acquired, now_s = self.acquired(task), self._clock.now_s()
         if not task.channels[0].model.holds_samples_back:
@@ -250,7 +256,7 @@ class NiTwin:
         task.flushes.append((now_s + self.flush_s, acquired))
         return max(task.delivered - task.position, 0)
 
-    def read_first(self, task: Task, count: int) -> Integers:
+    def read_first(self, task: TwinTask, count: int) -> Integers:
         """The start of the buffer, which can be read again and again."""
         if task.first_counts is None and not task.position:
             task.first_counts = self._read_waiting(task, count)
@@ -258,7 +264,7 @@ class NiTwin:
             raise NiError(-200277, "The twin keeps only the samples of the first read.")
         return task.first_counts[:, :count]
 
-    def _read_waiting(self, task: Task, count: int) -> Integers:
+    def _read_waiting(self, task: TwinTask, count: int) -> Integers:
         if task.started_s is None or not self.is_timeless:
             return self.read(task, count)
         # The subject cannot be asked about times that have not come, so the inputs are quiet.
@@ -270,7 +276,7 @@ class NiTwin:
         """A virtual clock stands still while a call waits."""
         return isinstance(self._clock, VirtualClock)
 
-    def read(self, task: Task, count: int) -> Integers:
+    def read(self, task: TwinTask, count: int) -> Integers:
         """Raw counts, a row for each channel."""
         if task.started_s is None or self.acquired(task) - task.position < count:
             raise NiError(-200284, "The samples asked for have not been acquired.")

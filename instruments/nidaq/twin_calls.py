@@ -18,7 +18,7 @@ from nidaqmx.constants import (
 
 from hemobench.core.arrays import Integers
 from hemobench.instruments.nidaq.settings import TWIN_SERIAL
-from hemobench.instruments.nidaq.twin import CHASSIS, Channel, NiError, NiTwin, Task
+from hemobench.instruments.nidaq.twin import CHASSIS, Channel, NiError, NiTwin, TwinTask
 from hemobench.instruments.nidaq.twin_models import MODELS
 
 _Fields = dict[str, Any] | None
@@ -63,14 +63,14 @@ class Calls:
         }
         return calls.get(method)
 
-    def _task(self, request: Any) -> Task:
+    def _task(self, request: Any) -> TwinTask:
         if request.task.name not in self._twin.tasks:
             raise NiError(-200088, "The task does not exist.")
         return self._twin.tasks[request.task.name]
 
     def _create_task(self, request: Any) -> _Fields:
         name = request.session_name or f"_unnamedTask<{next(self._numbers)}>"
-        self._twin.tasks[name] = Task()
+        self._twin.tasks[name] = TwinTask()
         return {"task": {"name": name}, "new_session_initialized": True}
 
     def _clear_task(self, request: Any) -> None:
@@ -114,7 +114,7 @@ class Calls:
             self._wait_for(task, wanted, request.timeout)
         return self._twin.read_first(task, wanted)
 
-    def _wait_for(self, task: Task, acquired: int, timeout_s: float) -> None:
+    def _wait_for(self, task: TwinTask, acquired: int, timeout_s: float) -> None:
         deadline_s = time.monotonic() + (timeout_s if timeout_s >= 0 else 10)
         while self._twin.acquired(task) < acquired and time.monotonic() < deadline_s:
             time.sleep(0.002)
@@ -244,7 +244,7 @@ def _look_up(attributes: Mapping[int, Any], request: Any) -> Any:
     return value
 
 
-def _channel(task: Task, names: str) -> Channel:
+def _channel(task: TwinTask, names: str) -> Channel:
     first = re.split("[,:]", names)[0].casefold()
     for channel in task.channels:
         if first in ("", channel.name.casefold()):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from hemobench.core.arrays import Floats
 from hemobench.core.clock import Clock
-from hemobench.instruments.driver import Source, TwinWorld
+from hemobench.instruments.driver import SignalSource, TwinWorld
 from hemobench.instruments.pump import PumpSettings, PumpTwin
 from hemobench.instruments.rig.loading import PUMP, Rig
 from hemobench.instruments.subject import DRUGS, Subject
@@ -30,7 +30,7 @@ class InfusionLine:
         if self._subject and self._drug in DRUGS:
             self._subject.infuse(self._drug, flow_ml_min * self._ug_kg_per_ml, at_s)
 
-    def feeding(self, source: Source) -> Source:
+    def feeding(self, source: SignalSource) -> SignalSource:
         """The same signal, for which the twin runs on even while nobody talks to it."""
 
         def fed(times_s: Floats) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hemobench.core.clock import Clock
 from hemobench.core.errors import InputError, suggest
 from hemobench.instruments.bench import Bench, BenchDevice
-from hemobench.instruments.driver import DeviceSettings, Source, TwinWorld
+from hemobench.instruments.driver import DeviceSettings, SignalSource, TwinWorld
 from hemobench.instruments.frontends.frontend import Scene
 from hemobench.instruments.rig.infusion_line import InfusionLine, serve_line
 from hemobench.instruments.rig.loading import Rig, RigDevice
@@ -126,7 +126,7 @@ def make_scene(rig: Rig, seed: int) -> Scene | None:
     return Scene(subject, seed)
 
 
-def wire(device: RigDevice, scene: Scene) -> dict[str, Source]:
+def wire(device: RigDevice, scene: Scene) -> dict[str, SignalSource]:
     """What the twins of a device's instruments put on each of its inputs."""
     rate_hz = float(getattr(device.settings, "rate_hz", None) or _USUAL_RATE_HZ)
     sources = [
@@ -137,5 +137,5 @@ def wire(device: RigDevice, scene: Scene) -> dict[str, Source]:
     return dict(zip(device.inputs, sources, strict=True))
 
 
-def _delayed(source: Source, delay_s: float) -> Source:
+def _delayed(source: SignalSource, delay_s: float) -> SignalSource:
     return (lambda times_s: source(times_s - delay_s)) if delay_s else source

@@ -20,7 +20,7 @@ _PERIOD_SAMPLES = 256
 _numbers = count(1)
 
 
-class _Stream:
+class _TwinStream:
     """Calls back with what is due whenever it is asked whether it is active.
 
     Audio has no checksum, so every fault but unplugging drops samples and sets the overflow flag.
@@ -100,7 +100,7 @@ def _inputs_of(settings: SoundCardSettings, world: TwinWorld) -> int:
 def serve(settings: SoundCardSettings, world: TwinWorld) -> Iterator[SoundCardSettings]:
     name = f"simulated sound card {next(_numbers)} (other programs cannot open it)"
     card = Card(_inputs_of(settings, world), {"model": "sound card", **SIMULATED})
-    TWINS[name] = card, partial(_Stream, settings, world)
+    TWINS[name] = card, partial(_TwinStream, settings, world)
     try:
         yield settings.model_copy(update={"device": name})
     finally:

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from hemobench.core.settings import Settings, check, locate, read_toml
 
 
-class Wave(Settings):
+class EcgDeflection(Settings):
     """One deflection of lead II. `start_s` counts from QRS onset."""
 
     start_s: float
@@ -35,12 +35,12 @@ class Circuit(Settings):
         return self
 
 
-class Lead(Settings):
-    p: Wave
-    q: Wave
-    r: Wave
-    s: Wave
-    t: Wave
+class EcgShape(Settings):
+    p: EcgDeflection
+    q: EcgDeflection
+    r: EcgDeflection
+    s: EcgDeflection
+    t: EcgDeflection
 
 
 class Physiology(Settings):
@@ -50,7 +50,7 @@ class Physiology(Settings):
     """The swing of the cycle length with breathing, as a fraction. Slower waves scale with it."""
     artery_peak_m_s: PositiveFloat
     """In an artery of the head, or in the umbilical artery."""
-    ecg: Lead
+    ecg: EcgShape
     systemic: Circuit
     pulmonary: Circuit
 

@@ -38,7 +38,7 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class Drug:
+class DrugResponse:
     """`effect` has level 1 at the reference dose, and saturates as one receptor would."""
 
     effect: Effect
@@ -100,13 +100,13 @@ INTERVENTIONS: Mapping[str, Effect] = {
     "cord-compression": Effect({"rate": 0.7, "systolic": 1.1}, onset_s=6, washout_s=8),
 }
 
-DRUGS: Mapping[str, Drug] = {
-    "dobutamine": Drug(
+DRUGS: Mapping[str, DrugResponse] = {
+    "dobutamine": DrugResponse(
         Effect(_INOTROPY, onset_s=60, washout_s=90, delay_s=10, spread=0.25),
         reference_ug_kg_min=10,
         half_effect_ug_kg_min=10,
     ),
-    "phenylephrine": Drug(
+    "phenylephrine": DrugResponse(
         Effect(
             {
                 "rate": 0.87,
@@ -126,7 +126,7 @@ DRUGS: Mapping[str, Drug] = {
         reference_ug_kg_min=5,
         half_effect_ug_kg_min=5,
     ),
-    "nitroprusside": Drug(
+    "nitroprusside": DrugResponse(
         Effect(
             {
                 "rate": 1.12,
@@ -144,7 +144,7 @@ DRUGS: Mapping[str, Drug] = {
         reference_ug_kg_min=5,
         half_effect_ug_kg_min=5,
     ),
-    "saline": Drug(Effect({}, onset_s=1, washout_s=1), 1, 1),
+    "saline": DrugResponse(Effect({}, onset_s=1, washout_s=1), 1, 1),
 }
 
 

@@ -10,14 +10,19 @@ import numpy as np
 
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
-from hemobench.instruments.subject.beats import Beat, Factors, heartbeats, individual_factors
-from hemobench.instruments.subject.flows import FLOW_SITES, Flow, flow_piece
+from hemobench.instruments.subject.beats import (
+    Factors,
+    SimulatedBeat,
+    heartbeats,
+    individual_factors,
+)
+from hemobench.instruments.subject.flows import FLOW_SITES, SiteFlow, flow_piece
 from hemobench.instruments.subject.physiology import Physiology
 from hemobench.instruments.subject.responses import DRUGS, INTERVENTIONS, Effect, Lag
 from hemobench.instruments.subject.surroundings import SlowFlow
 from hemobench.instruments.subject.waveforms import (
     PRESSURE_SITES,
-    Piece,
+    BeatWaveform,
     ecg_piece,
     pressure_piece,
 )
@@ -70,7 +75,7 @@ class Subject:
             raise InputError(f"The dose of {name} must be 0 or more, not {dose_ug_kg_min:g}.")
         self._aim(name, dose_ug_kg_min * self._drug_sensitivity, at_s)
 
-    def beats(self, start_s: float, end_s: float) -> list[Beat]:
+    def beats(self, start_s: float, end_s: float) -> list[SimulatedBeat]:
         """The truth about each beat whose QRS starts in this span."""
         return [b for b in self._around(start_s, end_s) if start_s <= b.qrs_onset_s < end_s]
 
@@ -86,11 +91,11 @@ class Subject:
         """The true envelope: the velocity of the fastest blood, or of the jet at an outflow."""
         return self.flow(site, times_s).velocity_m_s if len(times_s) else np.empty(0)
 
-    def flow(self, site: str, times_s: Floats) -> Flow:
+    def flow(self, site: str, times_s: Floats) -> SiteFlow:
         site = _known("Doppler site", site, FLOW_SITES)
         pieces = [flow_piece(beat, site) for beat in self._around(times_s[0], times_s[-1])]
         known_s = np.concatenate([piece.times_s for piece in pieces])
-        return Flow(
+        return SiteFlow(
             times_s,
             np.interp(times_s, known_s, np.concatenate([p.velocity_m_s for p in pieces])),
             np.interp(times_s, known_s, np.concatenate([p.bluntness for p in pieces])),
@@ -99,13 +104,13 @@ class Subject:
             _joined_slow_flow(times_s, [p.slow for p in pieces if p.slow is not None]),
         )
 
-    def _join(self, times_s: Floats, draw: Callable[[Beat], Piece]) -> Floats:
+    def _join(self, times_s: Floats, draw: Callable[[SimulatedBeat], BeatWaveform]) -> Floats:
         if not len(times_s):
             return np.empty(0)
         known_s, values = zip(*map(draw, self._around(times_s[0], times_s[-1])), strict=True)
         return np.asarray(np.interp(times_s, np.concatenate(known_s), np.concatenate(values)))
 
-    def _around(self, start_s: float, end_s: float) -> list[Beat]:
+    def _around(self, start_s: float, end_s: float) -> list[SimulatedBeat]:
         """The beats that overlap a span, and the one before them, whose pulse runs on."""
         with self._lock:
             if self._has_forgotten and start_s < self._beats[1].start_s:

@@ -13,13 +13,13 @@ _WAIT_STEP_S = 0.002
 
 
 @dataclass(frozen=True)
-class Line:
+class TwinPort:
     device: ByteDevice
     clock: Clock
     faults: FaultSchedule
 
 
-LINES: dict[str, Line] = {}
+LINES: dict[str, TwinPort] = {}
 
 
 class Serial(SerialBase):  # type: ignore[misc]

@@ -16,7 +16,7 @@ from hemobench.core.errors import InputError
 from hemobench.instruments.driver import TwinWorld
 from hemobench.instruments.transport.device import ByteDevice
 from hemobench.instruments.transport.faults import FaultSchedule
-from hemobench.instruments.transport.protocol_twin import LINES, Line
+from hemobench.instruments.transport.protocol_twin import LINES, TwinPort
 from hemobench.instruments.transport.tcp import PUSH_INTERVAL_S, background, serve_tcp
 
 if sys.platform == "win32":
@@ -75,7 +75,7 @@ def serve_serial(device: ByteDevice, world: TwinWorld) -> Iterator[str]:
         if __package__ not in serial.protocol_handler_packages:
             serial.protocol_handler_packages.append(__package__)
         url = f"twin://{next(_numbers)}"
-        LINES[url] = Line(device, world.clock, FaultSchedule(world.faults))
+        LINES[url] = TwinPort(device, world.clock, FaultSchedule(world.faults))
         try:
             yield url
         finally:

@@ -96,7 +96,7 @@ HIDDEN_TYPES = {
     "Quantity": "Given as text.",
     "Tolerance": "Given as text.",
     "Beats": "Given as text.",
-    "Lead": "A table of toml.txt.",
+    "EcgShape": "A table of toml.txt.",
     "Circuit": "A table of toml.txt.",
 }
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 
 from hemobench.analysis.kind import Kind, Listing, Measured, in_unit_of
+from hemobench.cli.help import PlainGroup
 from hemobench.cli.options import Files, Force, Json, built_command, parameter_for
 from hemobench.cli.plots import check_plot, save_plot
 from hemobench.cli.printing import (
@@ -166,7 +166,7 @@ def _build(kind: Kind[Any]) -> Any:
     return built
 
 
-class KindCommands(TyperGroup):
+class KindCommands(PlainGroup):
     """Builds a command only when it is asked for."""
 
     def list_commands(self, ctx: Any) -> list[str]:

@@ -5,10 +5,10 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 
 from hemobench.cli import analyse
 from hemobench.cli.copies import minding_copies
+from hemobench.cli.help import PlainCommand, PlainGroup
 from hemobench.core.version import VERSION
 
 # Each `--help` lists its commands in the order of use. One that is not named here comes last.
@@ -22,10 +22,10 @@ _PANELS = {
 _CALIBRATIONS = {"A rig": ("pressure", "delay"), "An analysis": ("pap", "dual-beam", "poles")}
 
 
-def _arranged(panels: dict[str, tuple[str, ...]]) -> type[TyperGroup]:
+def _arranged(panels: dict[str, tuple[str, ...]]) -> type[PlainGroup]:
     panel_of = {name: panel for panel, names in panels.items() for name in names}
 
-    class Arranged(TyperGroup):
+    class Arranged(PlainGroup):
         def list_commands(self, ctx: Any) -> list[str]:
             return list(dict.fromkeys([*panel_of, *self.commands]))
 
@@ -47,7 +47,7 @@ def _gather(package: str, group: typer.Typer) -> typer.Typer:
             if isinstance(command, typer.Typer):
                 group.add_typer(command, name=name)
             else:
-                group.command(name)(minding_copies(command))
+                group.command(name, cls=PlainCommand)(minding_copies(command))
     return group
 
 
@@ -80,7 +80,9 @@ _calibrate = typer.Typer(
     help="Measure or fit a calibration, and save it.",
 )
 _biometry = typer.Typer(
-    no_args_is_help=True, help="Fit and use a model of gestational age or fetal weight."
+    cls=PlainGroup,
+    no_args_is_help=True,
+    help="Fit and use a model of gestational age or fetal weight.",
 )
 
 _gather("hemobench.cli.commands", app)

@@ -3,13 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import is_dataclass
+from dataclasses import MISSING, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from hemobench.analysis.inputs import Options
+from hemobench.cli.help import PlainCommand
 from hemobench.core.flags import Option, group_from, options_of
 
 _BY_NAME = inspect.Parameter.KEYWORD_ONLY
@@ -40,7 +41,8 @@ def parameter_for(option: Option) -> inspect.Parameter:
         *names, help=flag.help, metavar=flag.metavar, rich_help_panel=flag.panel
     )
     annotation = Annotated[option.type, described]  # type: ignore[name-defined]
-    return inspect.Parameter(option.name, _BY_NAME, default=option.default, annotation=annotation)
+    default = inspect.Parameter.empty if option.default is MISSING else option.default
+    return inspect.Parameter(option.name, _BY_NAME, default=default, annotation=annotation)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -68,7 +70,7 @@ def built_command(
 ) -> Any:
     """A command whose flags are known only when it is asked for."""
     app = typer.Typer(add_completion=False)
-    app.command(name, help=help)(_taking(parameters, run))
+    app.command(name, cls=PlainCommand, help=help)(_taking(parameters, run))
     return typer.main.get_command(app)
 
 

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from hemobench.cli import progress
 from hemobench.core.progress import report
 from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Signal
+from support.manual import COMMAND_LINE
 
 
 def test_help_loads_no_heavy_library():
@@ -17,6 +19,31 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in outcome.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "pydantic", "scipy", "h5py", "textual", "matplotlib"}
+
+
+def every_command(command=COMMAND_LINE, words=()):
+    yield words
+    for name in command.list_commands(None) if hasattr(command, "list_commands") else []:
+        if name != "analyze":
+            yield from every_command(command.get_command(None, name), (*words, name))
+
+
+def test_no_help_names_a_python_type(cli):
+    commands = list(every_command())
+    assert {(), ("analyse", "ecg"), ("batch", "ecg"), ("calibrate", "pap")} <= set(commands)
+    for words in commands:
+        shown = cli(*words, "--help").out
+        assert "Usage" in shown
+        assert not re.findall(r"<[a-z][^>]*>|[{}]|\[\[", shown), words
+
+
+def test_help_says_what_a_flag_takes(cli):
+    shown = " ".join(cli("analyse", "doppler", "--help").out.split())
+    assert "doppler [OPTIONS] FILE... Trace" in shown
+    assert "--json Print only JSON" in shown
+    assert "--carrier-hz NUMBER" in shown
+    assert "--csv PATH" in shown
+    assert "--iq I,Q" in shown
 
 
 def test_a_files_text_is_shown_as_text(cli, tmp_path):

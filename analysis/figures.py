@@ -3,11 +3,15 @@
 Figures are made without pyplot, so they need no display and hold no global state.
 """
 
+from collections.abc import Sequence
+from typing import Any, get_args
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hemobench.core.arrays import Floats
+from hemobench.core.quantity import CM_PER_SECOND, KILOHERTZ, HeartRate, Quantity, quantities_of
 from hemobench.core.signal import Signal
 
 __all__ = [
@@ -15,13 +19,18 @@ __all__ = [
     "INK",
     "MUTED",
     "PALETTE",
+    "RATE",
     "REJECTED",
+    "SHIFT",
+    "VELOCITY",
     "add_legend",
     "channel_label",
     "decimate",
     "literal",
     "new_figure",
     "plot_signal",
+    "shown_values",
+    "stated",
     "style_axes",
 ]
 
@@ -31,6 +40,11 @@ INK = "#222222"
 MUTED = "#888888"
 ACCENT = PALETTE[0]
 REJECTED = PALETTE[5]
+
+# Axes that several figures have.
+RATE: Quantity = get_args(HeartRate)[1]
+VELOCITY = Quantity("Velocity", CM_PER_SECOND)
+SHIFT = Quantity("Doppler shift", KILOHERTZ)
 
 _COLUMNS = 2000
 _SAMPLES_PER_READ = 1 << 20
@@ -47,6 +61,19 @@ def channel_label(signal: Signal, fallback: str = "") -> str:
     if name.isdecimal():
         name = f"{fallback}, channel {name}" if fallback else f"Channel {name}"
     return literal(f"{name} ({signal.unit})" if signal.unit else name)
+
+
+def stated(summary: Any, *keys: str) -> str:
+    """Those of the values that are known, as in "PEP 40.2 ms, AT 71.0 ms"."""
+    quantities = quantities_of(type(summary))
+    values = {key: getattr(summary, key) for key in keys}
+    return ", ".join(quantities[k].text(value) for k, value in values.items() if value is not None)
+
+
+def shown_values(beats: Sequence[Any], key: str) -> Floats:
+    """A value of each beat, in the unit that people read it in. NaN where it is missing."""
+    values = np.array([getattr(beat, key) for beat in beats], float)
+    return values * quantities_of(type(beats[0]))[key].unit.factor if beats else values
 
 
 def new_figure(

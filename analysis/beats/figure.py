@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hemobench.analysis.figures import ACCENT, channel_label, new_figure, plot_signal
+from hemobench.analysis.figures import ACCENT, RATE, channel_label, new_figure, plot_signal
 from hemobench.core.signal import Signal
 
 _CLOSE_UP_BEATS = 8
@@ -35,5 +35,5 @@ def beat_figure(
         whole.axvspan(detail.start_s, detail.end_s, color=ACCENT, alpha=0.15, linewidth=0)
     rate.sharex(whole)
     rate.ticklabel_format(useOffset=False)
-    rate.set(xlabel="Time (s)", ylabel="Heart rate (/min)")
+    rate.set(xlabel="Time (s)", ylabel=RATE.axis)
     return figure, near, whole, rate

@@ -1,9 +1,8 @@
 """The pressure, and each group of parameters beat by beat with its trend."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from hemobench.analysis.cerebral.results import CerebralResult
+from hemobench.analysis.cerebral.results import CerebralBeat, CerebralResult
 from hemobench.analysis.figures import (
     PALETTE,
     REJECTED,
@@ -11,39 +10,32 @@ from hemobench.analysis.figures import (
     channel_label,
     new_figure,
     plot_signal,
+    shown_values,
 )
+from hemobench.core.quantity import quantities_of
 from hemobench.core.signal import Signal
 
 __all__ = ["draw_cerebral"]
 
+# The values in a panel have one unit.
 _PANELS = {
-    "Velocity (m/s)": {
-        "max_velocity_m_s": "Maximum",
-        "mean_velocity_m_s": "Mean",
-        "min_velocity_m_s": "Minimum",
-    },
-    "mmHg s/cm": {
-        "peripheral_resistance_mmhg_s_cm": "Peripheral resistance",
-        "dynamic_resistance_mmhg_s_cm": "Dynamic resistance",
-        "characteristic_impedance_mmhg_s_cm": "Characteristic impedance",
-    },
-    "Wave velocity (m/s)": {
-        "pulse_wave_velocity_m_s": "From the impedance",
-        "two_site_wave_velocity_m_s": "Between two sites",
-    },
-    "mmHg": {
-        "critical_pressure_mmhg": "Critical pressure",
-        "diastolic_minus_critical_mmhg": "Diastolic less critical",
-    },
+    "Velocity": ("max_velocity_m_s", "mean_velocity_m_s", "min_velocity_m_s"),
+    "Resistance": (
+        "peripheral_resistance_mmhg_s_cm",
+        "dynamic_resistance_mmhg_s_cm",
+        "characteristic_impedance_mmhg_s_cm",
+    ),
+    "Wave velocity": ("pulse_wave_velocity_m_s", "two_site_wave_velocity_m_s"),
+    "Pressure": ("critical_pressure_mmhg", "diastolic_minus_critical_mmhg"),
 }
 
 
 def draw_cerebral(result: CerebralResult, pressure: Signal) -> Figure:
     """Dots are beats, lines are trends, and shaded beats were rejected."""
     panels = {
-        unit: known
-        for unit, labels in _PANELS.items()
-        if (known := [(k, v) for k, v in labels.items() if getattr(result.summary, k) is not None])
+        name: known
+        for name, keys in _PANELS.items()
+        if (known := [key for key in keys if getattr(result.summary, key) is not None])
     }
     figure, column = new_figure(*[1.9] * (1 + len(panels)))
     plot_signal(column[0], pressure, linewidth=0.5)
@@ -51,12 +43,14 @@ def draw_cerebral(result: CerebralResult, pressure: Signal) -> Figure:
     rejected = [(b.start_s, b.end_s - b.start_s) for b in result.beats if not b.accepted]
     whole_height = column[0].get_xaxis_transform()
     column[0].broken_barh(rejected, (0, 1), transform=whole_height, color=REJECTED, alpha=0.2)
-    beats = result.accepted_beats
-    for axes, (unit, known) in zip(column[1:], panels.items(), strict=True):
-        for color, (name, label) in zip(PALETTE, known, strict=False):
-            values = np.array([getattr(beat, name) for beat in beats], float)
-            axes.plot([beat.start_s for beat in beats], values, ".", color=color, markersize=3)
-            axes.plot(result.series["t_s"], result.series[name], color=color, label=label)
-        axes.set_ylabel(unit)
+    beats, quantities = result.accepted_beats, quantities_of(CerebralBeat)
+    starts_s = [beat.start_s for beat in beats]
+    for axes, (name, keys) in zip(column[1:], panels.items(), strict=True):
+        unit = quantities[keys[0]].unit
+        for color, key in zip(PALETTE, keys, strict=False):
+            axes.plot(starts_s, shown_values(beats, key), ".", color=color, markersize=3)
+            trend = unit.factor * result.series[key]
+            axes.plot(result.series["t_s"], trend, color=color, label=quantities[key].label)
+        axes.set_ylabel(f"{name}\n({unit.symbol})")
         add_legend(axes)
     return figure

@@ -9,28 +9,33 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 from hemobench.analysis.doppler.band import bins_along
-from hemobench.analysis.doppler.results import DopplerResult
+from hemobench.analysis.doppler.results import DopplerBeat, DopplerResult
 from hemobench.analysis.doppler.scale import scale_of
 from hemobench.analysis.doppler.spectra import spectrogram
 from hemobench.analysis.figures import (
     MUTED,
     PALETTE,
     REJECTED,
+    SHIFT,
+    VELOCITY,
     add_legend,
     channel_label,
     new_figure,
     plot_signal,
+    shown_values,
+    stated,
 )
 from hemobench.analysis.result import Result
 from hemobench.core.arrays import Floats
 from hemobench.core.probe import Probe, shift_hz_per_m_s
+from hemobench.core.quantity import Quantity, landmarks_of, quantities_of
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, load_species
 from hemobench.core.spectrum import Spectrum
 
 Span: TypeAlias = tuple[float, float]
 
-_TRACES = {"max_velocity_m_s": "Velocity (m/s)", "max_frequency_hz": "Doppler shift (Hz)"}
+_TRACES = {"max_velocity_m_s": VELOCITY, "max_frequency_hz": SHIFT}
 _RANGE_DB = (12, 32)
 _HOPS_PER_FRAME = 4
 _FEWEST_BINS = 12
@@ -45,14 +50,8 @@ def draw_doppler(
 ) -> Figure:
     """Some beats in detail, and the indices of all. The result must have kept its series."""
     species = species_drawn(result, species, probe.species)
-    summary, beats = result.summary, result.accepted_beats
-    values = {
-        "rate": summary.heart_rate_bpm,
-        "S/D": summary.sd_ratio,
-        "RI": summary.ri,
-        "PI": summary.pi,
-    }
-    title = ", ".join(f"{name} {value:.3g}" for name, value in values.items() if value is not None)
+    beats, landmarks = result.accepted_beats, landmarks_of(DopplerBeat)
+    title = stated(result.summary, "heart_rate_bpm", "sd_ratio", "ri", "pi")
     heights = (4.5, 1.5) if ecg is None else (4.5, 1.2, 1.5)
     figure, column = new_figure(
         *heights, title=title or "No beat could be measured", shared_time=False
@@ -61,9 +60,9 @@ def draw_doppler(
     flow = column[0]
     times_s, trace = draw_flow(flow, probe, species, result.parameters, result.series, span)
     marks: dict[str, tuple[str, str, list[float | None]]] = {
-        "onset": ("^", PALETTE[0], [beat.onset_s for beat in beats]),
-        "peak": ("v", PALETTE[2], [beat.peak_s for beat in beats]),
-        "rejected": (
+        landmarks["onset_s"].label: ("^", PALETTE[0], [beat.onset_s for beat in beats]),
+        landmarks["peak_s"].label: ("v", PALETTE[2], [beat.peak_s for beat in beats]),
+        "Rejected": (
             "x",
             REJECTED,
             [b.peak_s or b.onset_s for b in result.beats if not b.accepted],
@@ -77,8 +76,7 @@ def draw_doppler(
     if ecg is not None:
         column[1].sharex(flow)
         draw_ecg(column[1], ecg, span)
-    columns = {"RI": [beat.ri for beat in beats], "PI": [beat.pi for beat in beats]}
-    draw_trend(column[-1], probe, [beat.onset_s for beat in beats], columns, span)
+    draw_trend(column[-1], probe, beats, DopplerBeat, ("ri", "pi"), span)
     return figure
 
 
@@ -104,6 +102,17 @@ def species_drawn(
     return load_species(asked or (known if known and known.name == name else name))
 
 
+def flow_axis(
+    probe: Probe, parameters: Mapping[str, Any], series: Mapping[str, Floats]
+) -> Quantity | None:
+    """A velocity if there is one. None for a ready-made trace in a unit that is not known."""
+    if probe.format == "envelope":
+        return _TRACES.get(_traced_key(series))
+    if probe.format == "spectrum":
+        return SHIFT if np.isnan(scale_of(probe).m_s) else VELOCITY
+    return VELOCITY if parameters["carrier_hz"] else SHIFT
+
+
 def draw_flow(
     axes: Axes,
     probe: Probe,
@@ -112,30 +121,25 @@ def draw_flow(
     series: Mapping[str, Floats],
     span: Span,
 ) -> tuple[Floats, Floats]:
-    """Forward flow points up, with aliased peaks unwrapped. Returns the envelope as drawn.
-
-    The axis is a velocity if the result has one.
-    """
-    known = [key for key in (*_TRACES, "envelope") if np.isfinite(series.get(key, [])).any()]
+    """Forward flow points up, with aliased peaks unwrapped. Returns the envelope as drawn."""
+    axis, key = flow_axis(probe, parameters, series), _traced_key(series)
+    factor = axis.unit.factor if axis else 1.0
+    axes.set_ylabel(axis.axis if axis else channel_label(probe.channels[0], "Envelope"))
     times_s: Floats = np.empty(0)
     trace: Floats = np.empty(0)
-    if known:
+    if key:
         shown = (series["t_s"] >= span[0]) & (series["t_s"] <= span[1])
-        times_s, trace = series["t_s"][shown], series[known[0]][shown]
+        times_s, trace = series["t_s"][shown], factor * series[key][shown]
         jumps = np.flatnonzero(np.diff(times_s) > species.ejection_time_s / 4) + 1
         times_s, trace = np.insert(times_s, jumps, times_s[jumps]), np.insert(trace, jumps, np.nan)
-    axes.plot(times_s, trace, color=PALETTE[1], linewidth=1.2, label="envelope")
+    axes.plot(times_s, trace, color=PALETTE[1], linewidth=1.2, label="Envelope")
     axes.axhline(0, color=MUTED, linewidth=0.5)
-    if probe.format == "envelope":
-        fallback = channel_label(probe.channels[0], "Envelope")
-        axes.set_ylabel(_TRACES.get(known[0], fallback) if known else fallback)
-    elif probe.format == "spectrum":
-        _draw_picture(axes, probe, parameters["flow_direction"] == "away", span)
-    else:
-        carrier_hz, unit_hz = parameters["carrier_hz"], 1.0
-        if carrier_hz:
-            unit_hz = shift_hz_per_m_s(carrier_hz, parameters["angle_deg"] or 0)
-        axes.set_ylabel(_TRACES["max_velocity_m_s" if carrier_hz else "max_frequency_hz"])
+    if probe.format == "spectrum":
+        _draw_picture(axes, probe, parameters["flow_direction"] == "away", span, factor)
+    elif probe.is_sound:
+        unit_hz = 1 / factor
+        if carrier_hz := parameters["carrier_hz"]:
+            unit_hz *= shift_hz_per_m_s(carrier_hz, parameters["angle_deg"] or 0)
         trace_hz = unit_hz * trace[np.isfinite(trace)]
         _draw_spectrogram(axes, probe.between(*span), parameters, trace_hz, unit_hz)
     axes.set_xlim(span)
@@ -154,13 +158,16 @@ def draw_ecg(axes: Axes, ecg: Signal | None, span: Span) -> None:
 def draw_trend(
     axes: Axes,
     probe: Probe,
-    times_s: Sequence[float | None],
-    columns: Mapping[str, Sequence[float | None]],
+    beats: Sequence[Any],
+    beat_type: type,
+    keys: Sequence[str],
     span: Span,
 ) -> None:
     """Every accepted beat over the whole signal, with the span that is shown in detail shaded."""
-    for label, values in columns.items():
-        axes.plot(np.array(times_s, float), np.array(values, float), ".", label=label)
+    onsets_s = np.array([beat.onset_s for beat in beats], float)
+    for key in keys:
+        label = quantities_of(beat_type)[key].label
+        axes.plot(onsets_s, shown_values(beats, key), ".", label=label)
     axes.axvspan(*span, color=MUTED, alpha=0.15, linewidth=0)
     axes.set_xlim(probe.channels[0].start_s, max(probe.channels[0].end_s, span[1]))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
@@ -168,14 +175,20 @@ def draw_trend(
     add_legend(axes)
 
 
-def _draw_picture(axes: Axes, probe: Probe, is_away: bool, span: Span) -> None:
+def _traced_key(series: Mapping[str, Floats]) -> str:
+    """Of the envelope in the best unit that it is known in. Empty if nothing was traced."""
+    keys = (*_TRACES, "envelope")
+    return next((key for key in keys if np.isfinite(series.get(key, [])).any()), "")
+
+
+def _draw_picture(axes: Axes, probe: Probe, is_away: bool, span: Span, factor: float) -> None:
     """The scanner's spectrum as it was measured, and nothing else of its screen."""
     picture = cast(Spectrum, probe.channels[0].between(*span))
-    m_s = scale_of(probe).m_s
-    axes.set_ylabel(_TRACES["max_frequency_hz" if np.isnan(m_s) else "max_velocity_m_s"])
     if not len(picture):
         return
-    axis = picture.axis * np.nan_to_num(m_s, nan=1) * (-1 if is_away != probe.inverted else 1)
+    scale = scale_of(probe)
+    per_unit = factor * (scale.hz if np.isnan(scale.m_s) else scale.m_s)
+    axis = picture.axis * np.nan_to_num(per_unit, nan=1) * (-1 if is_away != probe.inverted else 1)
     half_row, half_column_s = (axis[1] - axis[0]) / 2, 0.5 / picture.rate_hz
     edges = axis[0] - half_row, axis[-1] + half_row
     axes.imshow(

@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from hemobench.analysis.dual_beam.results import DualBeamResult
-from hemobench.analysis.figures import INK, MUTED, REJECTED, add_legend, decimate, new_figure
+from hemobench.analysis.dual_beam.results import DualBeamResult, DualBeamSummary
+from hemobench.analysis.figures import INK, MUTED, REJECTED, SHIFT, add_legend, decimate, new_figure
+from hemobench.core.quantity import quantities_of
 
 __all__ = ["draw_dual_beam"]
 
@@ -12,16 +13,20 @@ def draw_dual_beam(result: DualBeamResult) -> Figure:
     series, summary = result.series, result.summary
     figure, (shifts, speed, tilt) = new_figure(2.2, 2.6, 1.8)
     for name in ("first", "second"):
-        trace = decimate(series["t_s"], series[f"{name}_shift_hz"])
+        trace = decimate(series["t_s"], SHIFT.unit.factor * series[f"{name}_shift_hz"])
         shifts.plot(*trace, linewidth=0.8, label=f"{name.capitalize()} beam")
-    shifts.set_ylabel("Shift (Hz)")
+    shifts.set_ylabel(SHIFT.axis)
     add_legend(shifts)
-    for axes, key, label in ((speed, "speed_m_s", "Speed (m/s)"), (tilt, "tilt_deg", "Tilt (°)")):
-        axes.plot(*decimate(series["t_s"], series[key]), color=INK, linewidth=0.8)
+    for axes, key, name in ((speed, "speed_m_s", "Speed"), (tilt, "tilt_deg", "Tilt")):
+        quantity = quantities_of(DualBeamSummary)[key]
+        unit = quantity.unit
+        axes.plot(*decimate(series["t_s"], unit.factor * series[key]), color=INK, linewidth=0.8)
         axes.axhline(0, color=MUTED, linewidth=0.5)
-        axes.set_ylabel(label)
+        axes.set_ylabel(f"{name} ({unit.symbol})")
         if (value := getattr(summary, key)) is not None:
-            axes.axhline(value, linestyle="--", linewidth=1, label=f"Summary: {value:.3g}")
+            axes.axhline(
+                unit.factor * value, linestyle="--", linewidth=1, label=quantity.text(value)
+            )
             add_legend(axes)
     for beat in result.beats:
         if not beat.accepted and beat.end_s is not None:

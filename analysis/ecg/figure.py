@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from hemobench.analysis.beats.figure import beat_figure, close_up
 from hemobench.analysis.beats.hum import without_hum
 from hemobench.analysis.beats.traces import bridged
-from hemobench.analysis.ecg.results import EcgResult
-from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend
+from hemobench.analysis.ecg.results import EcgBeat, EcgResult
+from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend, stated
+from hemobench.core.quantity import landmarks_of
 from hemobench.core.signal import Signal
 
 # Hum is sought and fitted over this much more on either side of a close-up.
@@ -21,16 +22,13 @@ def draw_ecg(result: EcgResult, ecg: Signal) -> Figure:
     is_cleaned = result.parameters.get("mains_hz") is not None and len(detail) < len(ecg)
     if is_cleaned:
         detail = _without_hum(ecg, detail)
-    rate_bpm = result.summary.heart_rate_bpm
-    title = "ECG: no heart rate" if rate_bpm is None else f"ECG: {rate_bpm:.1f} a minute"
+    title = stated(result.summary, "heart_rate_bpm") or "No heart rate"
     figure, near, whole, rate = beat_figure(ecg, detail, "ECG", title)
     if is_cleaned:
         near.set_ylabel(f"{near.get_ylabel()}, less hum")
 
-    for times_s, marker, color, label in (
-        ([beat.qrs_onset_s for beat in accepted], "^", PALETTE[1], "QRS onset"),
-        ([beat.r_s for beat in accepted], "o", ACCENT, "R peak"),
-    ):
+    for key, marker, color in (("qrs_onset_s", "^", PALETTE[1]), ("r_s", "o", ACCENT)):
+        times_s, label = [getattr(beat, key) for beat in accepted], landmarks_of(EcgBeat)[key].label
         shown_s = [t for t in times_s if t is not None and detail.start_s <= t < detail.end_s]
         if shown_s:
             values = [detail.read(index, index + 1)[0] for index in _nearest(detail, shown_s)]

@@ -1,5 +1,7 @@
 """Each measure through time: a line for the frames and a bar for each whole cycle."""
 
+import textwrap
+
 from matplotlib.figure import Figure
 
 from hemobench.analysis.figures import (
@@ -12,16 +14,11 @@ from hemobench.analysis.figures import (
     new_figure,
     plot_signal,
 )
-from hemobench.analysis.fractal.measure import MEASURES, FractalResult
+from hemobench.analysis.fractal.measure import MEASURES, FractalBeat, FractalResult
 from hemobench.core.probe import Probe
+from hemobench.core.quantity import quantities_of
 
-_LABELS = (
-    "Box\ndimension",
-    "Divider\ndimension",
-    "Two-scale\ndimension",
-    "Lempel-Ziv",
-    "Approximate\nentropy",
-)
+_LABEL_CHARACTERS = 12
 
 
 def draw_fractal(result: FractalResult, probe: Probe) -> Figure:
@@ -30,7 +27,7 @@ def draw_fractal(result: FractalResult, probe: Probe) -> Figure:
     plot_signal(sound, probe.channels[0], color=MUTED, linewidth=0.5)
     sound.set_ylabel(channel_label(probe.channels[0], "Signal"))
     beats = result.accepted_beats
-    for axes, name, label in zip(rows, MEASURES, _LABELS, strict=True):
+    for axes, name in zip(rows, MEASURES, strict=True):
         axes.plot(
             *decimate(result.series["t_s"], result.series[name]),
             color=ACCENT,
@@ -45,6 +42,6 @@ def draw_fractal(result: FractalResult, probe: Probe) -> Figure:
             linewidth=2.5,
             label="Whole cycles" if beats else "",
         )
-        axes.set_ylabel(label)
+        axes.set_ylabel(textwrap.fill(quantities_of(FractalBeat)[name].axis, _LABEL_CHARACTERS))
     add_legend(rows[0])
     return figure

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from matplotlib.figure import Figure
 
 from hemobench.analysis.doppler.figure import draw_ecg, draw_flow, shown_span, species_drawn
-from hemobench.analysis.figures import new_figure
+from hemobench.analysis.figures import new_figure, stated
 from hemobench.analysis.pap.results import PapResult
 from hemobench.analysis.timing.figure import draw_landmarks
 from hemobench.core.probe import Probe
@@ -34,9 +34,8 @@ def draw_sites(
     result: PapResult, sites: Mapping[str, tuple[Probe, Signal | None]], species: Species
 ) -> Figure:
     """`sites` has the probe and the ECG of each site."""
-    pressures = {"PASP": result.summary.pasp_mmhg, "PAMP": result.summary.pamp_mmhg}
-    said = ", ".join(f"{name} {value:.1f} mmHg" for name, value in pressures.items() if value)
-    title = f"Estimated by the formula '{result.parameters['formula']}': {said or 'nothing'}"
+    said = stated(result.summary, "pasp_mmhg", "pamp_mmhg") or "No estimate"
+    title = f"{said}, by the formula '{result.parameters['formula']}'"
     figure, column = new_figure(*(3.0, 0.9) * max(1, len(sites)), title=title, shared_time=False)
     for (site, (probe, ecg)), axes, below in zip(
         sites.items(), column[::2], column[1::2], strict=False

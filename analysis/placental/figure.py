@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from hemobench.analysis.figures import INK, MUTED, PALETTE, style_axes
+from hemobench.analysis.figures import INK, MUTED, PALETTE, stated, style_axes
 from hemobench.analysis.placental.results import PlacentalResult
+from hemobench.core.quantity import quantities_of
 
 __all__ = ["draw_placental"]
 
@@ -16,10 +17,11 @@ def draw_placental(result: PlacentalResult) -> Figure:
         style_axes(axes)
     cycle = panels["cycle"]
     cycle.set(xlabel="Phase of the cycle", ylabel="Velocity over its mean")
-    panels["size"].set(ylabel="Load (mmHg s/ml)")
+    unit = quantities_of(type(summary))["resistance_mmhg_s_ml"].unit
+    panels["size"].set(ylabel=f"Load ({unit.symbol})")
     panels["phase"].set(xlabel="Frequency (Hz)", ylabel="Its phase (°)")
     figure.suptitle(
-        f"Resistance {summary.resistance_mmhg_s_ml:.3g} mmHg s/ml"
+        stated(summary, "resistance_mmhg_s_ml")
         if summary.determined
         else "The data do not determine the load",
         color=INK,

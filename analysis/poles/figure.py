@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from hemobench.analysis.figures import ACCENT, INK, MUTED, PALETTE, style_axes
 from hemobench.analysis.poles.measure import PolesResult
+from hemobench.core.quantity import quantities_of
 
 __all__ = ["draw_poles"]
 
@@ -51,8 +52,9 @@ def _draw_track(axes: Axes, result: PolesResult) -> None:
     if "track_phase" not in result.series or not result.summary.frames:
         _say(axes, "No cycles of sound")
         return
-    labels = {"r_p": "Complex pole, radius", "phi_p_rad": "Angle (rad)", "r_r": "Real pole"}
-    for name, label in labels.items():
+    axes.set_ylabel("Radius, or angle (rad)")
+    for name in ("r_p", "phi_p_rad", "r_r"):
+        label = quantities_of(type(result.summary))[name].label
         axes.plot(result.series["track_phase"], result.series[f"track_{name}"], label=label)
     axes.legend(frameon=False, fontsize=9)
 

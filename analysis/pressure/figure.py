@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hemobench.analysis.beats.figure import beat_figure, close_up
-from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend
-from hemobench.analysis.pressure.results import PressureResult, PressureSummary
+from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend, stated
+from hemobench.analysis.pressure.results import PressureBeat, PressureResult, PressureSummary
 from hemobench.core.arrays import Floats
+from hemobench.core.quantity import quantities_of
 from hemobench.core.signal import Signal
 from hemobench.core.units import in_mmhg
 
@@ -23,13 +24,16 @@ def draw_pressure(result: PressureResult, pressure: Signal) -> Figure:
     starts_s = column("start_s")
     shown = (column("end_s") > detail.start_s) & (starts_s < detail.end_s)
     if shown.any():
-        for time, value, marker, color, label in (
-            ("start_s", "end_diastolic_mmhg", "^", PALETTE[1], "End of diastole"),
-            ("peak_s", "systolic_mmhg", "o", ACCENT, "Systolic"),
+        labels = {key: quantity.label for key, quantity in quantities_of(PressureBeat).items()}
+        for time, key, marker, color in (
+            ("start_s", "end_diastolic_mmhg", "^", PALETTE[1]),
+            ("peak_s", "systolic_mmhg", "o", ACCENT),
         ):
-            near.plot(column(time)[shown], column(value)[shown], marker, color=color, label=label)
-        means, ends_s = column("mean_mmhg")[shown], column("end_s")[shown]
-        near.hlines(means, starts_s[shown], ends_s, color=PALETTE[2], linewidth=1.2, label="Mean")
+            near.plot(
+                column(time)[shown], column(key)[shown], marker, color=color, label=labels[key]
+            )
+        spans = column("mean_mmhg")[shown], starts_s[shown], column("end_s")[shown]
+        near.hlines(*spans, color=PALETTE[2], linewidth=1.2, label=labels["mean_mmhg"])
     if rejected := [(b.start_s, b.end_s - b.start_s) for b in result.beats if not b.accepted]:
         band = whole.get_xaxis_transform()
         whole.broken_barh(
@@ -42,14 +46,10 @@ def draw_pressure(result: PressureResult, pressure: Signal) -> Figure:
 
 
 def _title(summary: PressureSummary) -> str:
-    def shown(value: float | None) -> str:
-        return "clipped" if value is None else f"{value:.1f}"
-
-    if summary.accepted_beats:
-        return (
-            f"Pressure: {shown(summary.systolic_mmhg)} / {shown(summary.diastolic_mmhg)} mmHg, "
-            f"mean {shown(summary.mean_mmhg)}, at {summary.heart_rate_bpm:.1f} a minute"
-        )
-    if summary.mean_mmhg is None:
-        return "Pressure: no beats"
-    return f"Pressure: no beats, mean {summary.mean_mmhg:.1f} mmHg"
+    if not summary.accepted_beats:
+        return ", ".join(filter(None, ("No beats", stated(summary, "mean_mmhg"))))
+    # With accepted beats, only clipping leaves a pressure unknown.
+    return ", ".join(
+        stated(summary, key) or f"{quantities_of(PressureSummary)[key].label} clipped"
+        for key in ("systolic_mmhg", "diastolic_mmhg", "mean_mmhg", "heart_rate_bpm")
+    )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from hemobench.analysis.figures import new_figure
+from hemobench.analysis.figures import SHIFT, new_figure, stated
 from hemobench.analysis.time_frequency.measure import Distribution, TimeFrequencyResult
 
 _RANGE_DB = 40
@@ -33,7 +33,7 @@ def draw_time_frequency(result: TimeFrequencyResult) -> Figure:
             10 * np.log10(np.maximum(shown.T / found.values.max(), 1e-9)),
             extent=(
                 *found.times_s[[0, -1]],
-                *found.frequencies_hz.take([first, last], mode="clip"),
+                *SHIFT.unit.factor * found.frequencies_hz.take([first, last], mode="clip"),
             ),
             origin="lower",
             aspect="auto",
@@ -42,16 +42,13 @@ def draw_time_frequency(result: TimeFrequencyResult) -> Figure:
             vmax=0,
         )
         figures = result.summary[method]
-        axes.set_title(
-            f"{method}\ntone {figures.tone_width_hz:.3g} Hz, click "
-            f"{1000 * figures.click_width_s:.2g} ms, cross terms {figures.cross_term_ratio:.2f}, "
-            f"CPU {figures.cpu_time_s:.2g} s",
-            fontsize=8.5,
-        )
+        widths = stated(figures, "tone_width_hz", "click_width_s")
+        costs = stated(figures, "cross_term_ratio", "cpu_time_s")
+        axes.set_title(f"{method}\n{widths}\n{costs}", fontsize=8.5)
     for axes in grid.flat[count:]:
         axes.set_axis_off()
     figure.supxlabel("Time (s)", fontsize=10)
-    figure.supylabel("Doppler shift (Hz)", fontsize=10)
+    figure.supylabel(SHIFT.axis, fontsize=10)
     figure.colorbar(image, ax=grid, label="dB from the peak (negative values are black)", aspect=40)
     return figure
 

@@ -13,19 +13,15 @@ from hemobench.analysis.doppler.figure import (
     shown_span,
     species_drawn,
 )
-from hemobench.analysis.figures import PALETTE, REJECTED, add_legend, new_figure
+from hemobench.analysis.figures import PALETTE, REJECTED, add_legend, new_figure, stated
 from hemobench.analysis.timing.results import TimingBeat, TimingResult
 from hemobench.core.probe import Probe
+from hemobench.core.quantity import landmarks_of, quantities_of
 from hemobench.core.signal import Signal
 from hemobench.core.species import SpeciesLike
 
-_LANDMARKS = {
-    "qrs_onset_s": ("QRS onset", PALETTE[3]),
-    "onset_s": ("flow onset", PALETTE[0]),
-    "peak_s": ("peak", PALETTE[2]),
-    "end_s": ("end", PALETTE[4]),
-}
-_INTERVALS = {"pep_s": "PEP", "at_s": "AT", "et_s": "ET"}
+_COLOURS = {"qrs": PALETTE[3], "onset": PALETTE[0], "peak": PALETTE[2], "end": PALETTE[4]}
+_INTERVALS = ("pep_s", "at_s", "et_s")
 
 
 def draw_timing(
@@ -36,8 +32,7 @@ def draw_timing(
 ) -> Figure:
     """A few beats in detail, and the intervals of all. The result must have kept its series."""
     species = species_drawn(result, species, probe.species)
-    medians = {label: getattr(result.summary, key) for key, label in _INTERVALS.items()}
-    title = ", ".join(f"{label} {s * 1000:.1f} ms" for label, s in medians.items() if s is not None)
+    title = stated(result.summary, *_INTERVALS)
     figure, (flow, lead, trend) = new_figure(
         4, 1.2, 1.8, title=title or "No intervals could be measured", shared_time=False
     )
@@ -47,20 +42,19 @@ def draw_timing(
     lead.sharex(flow)
     draw_ecg(lead, ecg, span)
     draw_landmarks(flow, lead, result.beats, span)
-    columns = {
-        label: [1000 * (getattr(beat, key) or float("nan")) for beat in beats]
-        for key, label in _INTERVALS.items()
-    }
-    draw_trend(trend, probe, [beat.onset_s for beat in beats], columns, span)
-    trend.set_ylabel("Interval (ms)")
+    draw_trend(trend, probe, beats, TimingBeat, _INTERVALS, span)
+    trend.set_ylabel(f"Interval ({quantities_of(TimingBeat)[_INTERVALS[0]].unit.symbol})")
     return figure
 
 
 def draw_landmarks(flow: Axes, lead: Axes, beats: Sequence[TimingBeat], span: Span) -> None:
-    for key, (label, color) in _LANDMARKS.items():
+    for key, landmark in landmarks_of(TimingBeat).items():
+        if landmark.shape is None:
+            continue
+        label, color = landmark.label, _COLOURS[landmark.shape]
         times_s = [getattr(beat, key) for beat in beats if beat.accepted]
         shown_s = [time_s for time_s in times_s if time_s and span[0] <= time_s <= span[1]]
-        for axes in (flow, lead) if key == "qrs_onset_s" else (flow,):
+        for axes in (flow, lead) if landmark.shape == "qrs" else (flow,):
             where = axes.get_xaxis_transform()
             axes.vlines(shown_s, 0, 1, color=color, linewidth=1, transform=where, label=label)
     for beat in beats:

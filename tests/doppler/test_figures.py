@@ -39,7 +39,7 @@ def test_a_channel_that_has_only_a_number_is_labelled_with_what_it_is():
 
 @pytest.mark.parametrize(
     ("carrier_hz", "label", "peak"),
-    [(None, "Doppler shift (Hz)", 3000), (5e6, "Velocity (m/s)", 0.924)],
+    [(None, "Doppler shift (kHz)", 3.0), (5e6, "Velocity (cm/s)", 92.4)],
 )
 def test_flow_is_drawn_as_a_velocity_if_the_carrier_is_known(carrier_hz, label, peak):
     probe = iq_probe(sound(Artery(), 4), carrier_hz=carrier_hz, angle_deg=60)

@@ -59,8 +59,8 @@ async def test_replay_shows_the_picture_as_its_spectrogram(picture):
     probe = replace(open_recording(picture).probe(), site="aortic")
     async with in_replay(picture, probe=probe) as user:
         lane = user.screen.view.spectrum
-        assert lane.value_at(user.screen.view.recording, 0.42) == pytest.approx(1.2, rel=0.05)
-        assert all(part in user.text for part in ("(m/s)", "ecg (px)", "PEP"))
+        assert lane.value_at(user.screen.view.recording, 0.42) == pytest.approx(120, rel=0.05)
+        assert all(part in user.text for part in ("(cm/s)", "ecg (px)", "PEP"))
 
 
 @pytest.mark.parametrize(("site", "warns"), [("Aortic", False), ("aorta", True)])

@@ -34,7 +34,7 @@ def test_the_dog_gets_a_self_contained_page_with_both_cautions(dog, cli, tmp_pat
     links = [value for name, value in page.attributes if name in ("src", "href")]
     assert all(link.startswith(("data:", "#")) for link in links)
     assert page.tags.count("img") == 5
-    assert {"Aortic flow (m/s)", "Catheter PASP (mmHg)", "Snared"} <= set(page.drawn)
+    assert {"Aortic flow (cm/s)", "Catheter PASP (mmHg)", "Snared"} <= set(page.drawn)
     snared = printed["stages"][1]
     shown = [f"{snared[key]:.1f}" for key in ("catheter_pasp_mmhg", "pasp_mmhg")]
     assert page.row("Snared")[3:6:2] == shown

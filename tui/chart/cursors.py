@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from hemobench.analysis.doppler.results import DopplerBeat
+from hemobench.core.quantity import quantities_of
 from hemobench.core.recording import Recording
+from hemobench.core.units import M_S_PER_UNIT, unit_factor
 from hemobench.tui.chart.lanes import Lane
 
 
@@ -37,15 +40,22 @@ class Measurement:
         """The most useful first, because a narrow screen shows only those that fit."""
         span_s = self.interval_s
         interval = f"{span_s * 1000:.1f} ms" if abs(span_s) < 1 else f"{span_s:.3f} s"
-        slope_unit = "m/s²" if self.unit == "m/s" else f"{self.unit}/s"
         first, second = (_figure(value) for value in self.values)
         return [
             f"Δt {interval}",
             f"A {first}  B {second}  Δ {_figure(self.change)} {self.unit}".rstrip(),
-            f"slope {_figure(self.slope)} {slope_unit}",
+            f"slope {self._slope_text()}",
             *([f"rate {60 / abs(span_s):.0f}/min"] if span_s else []),
             f"{self.times_s[0] - origin_s:.4f} to {self.times_s[1] - origin_s:.4f} s",
         ]
+
+    def _slope_text(self) -> str:
+        """That of a velocity is an acceleration, which has one unit whatever the lane's."""
+        m_s = unit_factor(self.unit, M_S_PER_UNIT)
+        if m_s is None:
+            return f"{_figure(self.slope)} {self.unit}/s"
+        unit = quantities_of(DopplerBeat)["acceleration_m_s2"].unit
+        return f"{_figure(self.slope and self.slope * m_s * unit.factor)} {unit.symbol}"
 
 
 @dataclass

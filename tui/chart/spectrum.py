@@ -9,6 +9,7 @@ from hemobench.analysis.doppler.scale import scale_of
 from hemobench.analysis.doppler.spectra import PICTURE_RANGE_DB, spectrogram
 from hemobench.core.arrays import Floats
 from hemobench.core.probe import Probe
+from hemobench.core.quantity import CM_PER_SECOND, KILOHERTZ
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui.chart import columns
@@ -57,7 +58,8 @@ class SpectrumLane(Lane):
         self.rate_hz = probe.channels[0].rate_hz
         self.is_sound = probe.is_sound
         m_s = scale_of(probe).m_s
-        self.unit_per_hz = 1e-3 if math.isnan(m_s) else m_s
+        unit = KILOHERTZ if math.isnan(m_s) else CM_PER_SECOND
+        self.unit_per_hz = unit.factor * (1.0 if math.isnan(m_s) else m_s)
         self.full_span = self.rate_hz * self.unit_per_hz
         self.default_look = Look(wall_hz=1 / self.frame_s)
         if not self.is_sound:
@@ -71,9 +73,7 @@ class SpectrumLane(Lane):
         self._angle_is_assumed = self.is_sound and probe.angle_deg is None and not math.isnan(m_s)
         self._noise_db = self._peak_db = math.inf
         self._weights: tuple[object, Floats] = None, np.empty(0)
-        super().__init__(
-            probe.name, probe.channels[0], "kHz" if math.isnan(m_s) else "m/s", Ink.FLOW
-        )
+        super().__init__(probe.name, probe.channels[0], unit.symbol, Ink.FLOW)
 
     @property
     def shown_scale(self) -> Scale:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from hemobench.analysis.doppler.figure import draw_flow
+from hemobench.analysis.doppler.figure import draw_flow, flow_axis
 from hemobench.analysis.doppler.kind import DopplerMethods
 from hemobench.analysis.figures import INK, MUTED, PALETTE, REJECTED, plot_signal
 from hemobench.analysis.kind import Task
@@ -145,10 +145,8 @@ def _draw_flow(
     draw_flow(axes, near, species, parameters, series, span)
     for line in axes.lines:
         line.set_linewidth(min(line.get_linewidth(), 0.8))
-    if not probe.is_sound or parameters["carrier_hz"]:
-        return axes.get_ylabel().partition("(")[2].rstrip(")")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda hz, _: f"{hz / 1000:g}".replace("-", "−")))
-    return "kHz"
+    axis = flow_axis(near, parameters, series)
+    return axis.unit.symbol if axis else probe.channels[0].unit
 
 
 def _draw_beneath(axes: Axes, ecg: Signal) -> None:

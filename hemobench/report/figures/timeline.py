@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hemobench.analysis.figures import ACCENT, INK, MUTED, PALETTE, REJECTED, plot_signal
+from hemobench.analysis.figures import ACCENT, INK, MUTED, PALETTE, RATE, REJECTED, plot_signal
 from hemobench.analysis.kind import Kind
 from hemobench.analysis.result import time_of
 from hemobench.analysis.stages import events_of, extent_s
@@ -120,7 +120,7 @@ def _trends(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Iterat
     """The panels of heart rate, pressures and pulsatility, as far as there are beats for them."""
     beats = _accepted_beats(recording, stages)
     if pulses := [name for name, (kind, _) in beats.items() if kind.rate_rank is not None]:
-        yield _line(pulses[0], "heart rate (/min)", beats[pulses[0]][1], _rate_bpm)
+        yield _line(pulses[0], RATE.axis, beats[pulses[0]][1], _rate_bpm)
     for name, (kind, found) in beats.items():
         if kind.name == "pressure":
             yield _pressure(name, found, stages if name == CATHETER else (), unit)

@@ -2,12 +2,13 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.models import ParameterInfo
 
 from hemobench.analysis.inputs import Options
 from hemobench.cli.help import PlainCommand
@@ -53,9 +54,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     }
     flat: list[inspect.Parameter] = []
     for name, parameter in parameters.items():
-        flat += (
-            map(parameter_for, options_of(groups[name]).values()) if name in groups else [parameter]
-        )
+        flat += _parameters_of(groups[name]) if name in groups else [parameter]
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
@@ -72,6 +71,15 @@ def built_command(
     app = typer.Typer(add_completion=False)
     app.command(name, cls=PlainCommand, help=help)(_taking(parameters, run))
     return typer.main.get_command(app)
+
+
+def _parameters_of(group: type) -> Iterator[inspect.Parameter]:
+    """A field that is already described for Typer, as an argument must be, is taken as it is."""
+    declared = inspect.signature(group).parameters
+    for name, option in options_of(group).items():
+        notes = getattr(declared[name].annotation, "__metadata__", ())
+        is_described = any(isinstance(note, ParameterInfo) for note in notes)
+        yield declared[name] if is_described else parameter_for(option)
 
 
 def _taking(

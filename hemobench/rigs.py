@@ -8,7 +8,8 @@ from hemobench.instruments.frontends.sound_file import SimulatedSound, simulate_
 from hemobench.instruments.rig import OpenBench, Rig, open_bench
 from hemobench.instruments.rig.saving import save_rig
 from hemobench.instruments.subject import Subject, load_physiology
-from hemobench.instruments.subject.beats import Ejection, SimulatedBeat
+from hemobench.instruments.subject.beats import Beat as SimulatedBeat
+from hemobench.instruments.subject.beats import Ejection
 from hemobench.instruments.subject.physiology import Physiology
 
 __all__ = [

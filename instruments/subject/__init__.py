@@ -1,6 +1,6 @@
 """The simulated subject that feeds every twin, so that all signals agree beat by beat."""
 
-from hemobench.instruments.subject.beats import SimulatedBeat
+from hemobench.instruments.subject.beats import Beat
 from hemobench.instruments.subject.flows import FLOW_SITES
 from hemobench.instruments.subject.physiology import load_physiology
 from hemobench.instruments.subject.responses import DRUGS, INTERVENTIONS
@@ -12,7 +12,7 @@ __all__ = [
     "FLOW_SITES",
     "INTERVENTIONS",
     "PRESSURE_SITES",
-    "SimulatedBeat",
+    "Beat",
     "Subject",
     "load_physiology",
 ]

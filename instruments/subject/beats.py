@@ -36,7 +36,7 @@ class Ejection:
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedBeat:
+class Beat:
     """One cycle, from the start of its P wave to the start of the next."""
 
     start_s: float
@@ -80,7 +80,7 @@ def individual_factors(seed: int) -> Factors:
 
 def heartbeats(
     rest: Physiology, factors_at: Callable[[float], Factors], seed: int
-) -> Iterator[SimulatedBeat]:
+) -> Iterator[Beat]:
     """Beats without end. Each depends on `factors_at` only at its own start."""
     random = np.random.default_rng([seed, 2])
     slow_phases = random.uniform(0, math.tau, 3).tolist()
@@ -125,7 +125,7 @@ def heartbeats(
         if not has_open_duct and pulmonary.systolic_mmhg > _NOTCH_MMHG[0]:
             depth = np.interp(pulmonary.systolic_mmhg, _NOTCH_MMHG, _NOTCH_DEPTH)
             pulmonary = replace(pulmonary, notch_depth=float(depth))
-        yield SimulatedBeat(
+        yield Beat(
             start_s=start_s,
             cycle_s=cycle_s,
             qrs_onset_s=start_s - rest.ecg.p.start_s,

@@ -8,7 +8,7 @@ import numpy as np
 
 from hemobench.core.arrays import Floats
 from hemobench.core.placenta import PlacentalLoad, UmbilicalArtery, umbilical_velocity_m_s
-from hemobench.instruments.subject.beats import Ejection, SimulatedBeat
+from hemobench.instruments.subject.beats import Beat, Ejection
 from hemobench.instruments.subject.surroundings import Click, SlowFlow, slow_flow, valve_clicks
 from hemobench.instruments.subject.waveforms import CYCLE, from_foot, hump, notch, outflow, pulse
 
@@ -31,7 +31,7 @@ class SiteFlow:
 
 
 def _flow(
-    beat: SimulatedBeat,
+    beat: Beat,
     ejection: Ejection,
     velocity_m_s: Floats,
     bluntness: Floats,
@@ -50,7 +50,7 @@ def _flow(
     )
 
 
-def _valve(beat: SimulatedBeat, ejection: Ejection) -> SiteFlow:
+def _valve(beat: Beat, ejection: Ejection) -> SiteFlow:
     # The profile is flat while blood accelerates, and breaks up as it slows.
     bluntness = np.interp(beat.cycle_s * CYCLE, [ejection.at_s, ejection.et_s], [0.92, 0.55])
     velocity_m_s = ejection.peak_m_s * outflow(beat, ejection, backflow=0.06)
@@ -58,7 +58,7 @@ def _valve(beat: SimulatedBeat, ejection: Ejection) -> SiteFlow:
     return replace(jet, clicks=valve_clicks(beat, ejection), slow=slow_flow(beat, ejection))
 
 
-def _head_artery(beat: SimulatedBeat, diastolic: float, spike: float) -> SiteFlow:
+def _head_artery(beat: Beat, diastolic: float, spike: float) -> SiteFlow:
     # Flow follows pressure, with an early spike as the artery fills and a dip as the valve shuts.
     ejection, since_s = beat.systemic, beat.cycle_s * CYCLE
     shape = 0.45 * pulse(beat, "systemic") + spike * hump(since_s / (2.3 * ejection.at_s)) ** 2
@@ -67,7 +67,7 @@ def _head_artery(beat: SimulatedBeat, diastolic: float, spike: float) -> SiteFlo
     return _flow(beat, beat.systemic, beat.artery_peak_m_s * shape, 0.7 * shape.clip(0, 1))
 
 
-def _umbilical(beat: SimulatedBeat, along: float) -> SiteFlow:
+def _umbilical(beat: Beat, along: float) -> SiteFlow:
     """`along` is 0 at the placenta and 1 at the fetus."""
     velocity_m_s = beat.artery_peak_m_s * umbilical_velocity_m_s(
         PlacentalLoad(PlacentalLoad().resistance_mmhg_s_ml * beat.placental_resistance),
@@ -78,7 +78,7 @@ def _umbilical(beat: SimulatedBeat, along: float) -> SiteFlow:
     return _flow(beat, beat.systemic, velocity_m_s / _NORMAL_PEAK_M_S, np.full_like(CYCLE, 0.1))
 
 
-def _fetal_heart(beat: SimulatedBeat) -> SiteFlow:
+def _fetal_heart(beat: Beat) -> SiteFlow:
     # A fetal monitor hears the walls: contraction, early filling and the atrial kick.
     systole = beat.cycle_s * CYCLE / beat.systemic.et_s
     velocity_m_s = 0.2 * hump(systole / 0.5) - 0.14 * hump((systole - 1) / 0.4)
@@ -87,7 +87,7 @@ def _fetal_heart(beat: SimulatedBeat) -> SiteFlow:
     return _flow(beat, beat.systemic, velocity_m_s, np.full_like(CYCLE, 0.3), clicks)
 
 
-_FLOWS: Mapping[str, Callable[[SimulatedBeat], SiteFlow]] = {
+_FLOWS: Mapping[str, Callable[[Beat], SiteFlow]] = {
     "pulmonary": lambda beat: _valve(beat, beat.pulmonary),
     "aortic": lambda beat: _valve(beat, beat.systemic),
     "carotid": lambda beat: _head_artery(beat, diastolic=0.25, spike=0.7),
@@ -101,5 +101,5 @@ FLOW_SITES = tuple(_FLOWS)
 
 
 @lru_cache(maxsize=64)
-def flow_piece(beat: SimulatedBeat, site: str) -> SiteFlow:
+def flow_piece(beat: Beat, site: str) -> SiteFlow:
     return _FLOWS[site](beat)

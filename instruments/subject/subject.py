@@ -11,8 +11,8 @@ import numpy as np
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
 from hemobench.instruments.subject.beats import (
+    Beat,
     Factors,
-    SimulatedBeat,
     heartbeats,
     individual_factors,
 )
@@ -75,7 +75,7 @@ class Subject:
             raise InputError(f"The dose of {name} must be 0 or more, not {dose_ug_kg_min:g}.")
         self._aim(name, dose_ug_kg_min * self._drug_sensitivity, at_s)
 
-    def beats(self, start_s: float, end_s: float) -> list[SimulatedBeat]:
+    def beats(self, start_s: float, end_s: float) -> list[Beat]:
         """The truth about each beat whose QRS starts in this span."""
         return [b for b in self._around(start_s, end_s) if start_s <= b.qrs_onset_s < end_s]
 
@@ -104,13 +104,13 @@ class Subject:
             _joined_slow_flow(times_s, [p.slow for p in pieces if p.slow is not None]),
         )
 
-    def _join(self, times_s: Floats, draw: Callable[[SimulatedBeat], BeatWaveform]) -> Floats:
+    def _join(self, times_s: Floats, draw: Callable[[Beat], BeatWaveform]) -> Floats:
         if not len(times_s):
             return np.empty(0)
         known_s, values = zip(*map(draw, self._around(times_s[0], times_s[-1])), strict=True)
         return np.asarray(np.interp(times_s, np.concatenate(known_s), np.concatenate(values)))
 
-    def _around(self, start_s: float, end_s: float) -> list[SimulatedBeat]:
+    def _around(self, start_s: float, end_s: float) -> list[Beat]:
         """The beats that overlap a span, and the one before them, whose pulse runs on."""
         with self._lock:
             if self._has_forgotten and start_s < self._beats[1].start_s:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hemobench.core.arrays import Floats
-from hemobench.instruments.subject.beats import Ejection, SimulatedBeat
+from hemobench.instruments.subject.beats import Beat, Ejection
 from hemobench.instruments.subject.waveforms import CYCLE, hump
 
 _BAND = 0.25
@@ -48,7 +48,7 @@ class SlowFlow:
     """1 in mid-systole."""
 
 
-def slow_flow(beat: SimulatedBeat, ejection: Ejection) -> SlowFlow:
+def slow_flow(beat: Beat, ejection: Ejection) -> SlowFlow:
     """From this QRS onset to the next. The blood is still while both valves are shut."""
     since_s = beat.cycle_s * CYCLE
     band = _BAND * hump((since_s - ejection.pep_s) / ejection.et_s) ** _SQUARE
@@ -62,7 +62,7 @@ def slow_flow(beat: SimulatedBeat, ejection: Ejection) -> SlowFlow:
     )
 
 
-def valve_clicks(beat: SimulatedBeat, ejection: Ejection) -> tuple[Click, ...]:
+def valve_clicks(beat: Beat, ejection: Ejection) -> tuple[Click, ...]:
     """The inflow valve shuts, the outflow valve opens and shuts, and the inflow valve opens."""
     shuts_s, opens_s = _inflow_valve_s(beat, ejection)
     qrs_s, peak_m_s = beat.qrs_onset_s, ejection.peak_m_s
@@ -74,7 +74,7 @@ def valve_clicks(beat: SimulatedBeat, ejection: Ejection) -> tuple[Click, ...]:
     )
 
 
-def _inflow_valve_s(beat: SimulatedBeat, ejection: Ejection) -> tuple[float, float]:
+def _inflow_valve_s(beat: Beat, ejection: Ejection) -> tuple[float, float]:
     """When the mitral or the tricuspid valve shuts and opens, from QRS onset."""
     relaxation_s = min(
         _RELAXATION_OF_ET * ejection.et_s,

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hemobench.core.arrays import Floats
-from hemobench.instruments.subject.beats import Ejection, SimulatedBeat
+from hemobench.instruments.subject.beats import Beat, Ejection
 
 BeatWaveform: TypeAlias = tuple[Floats, Floats]
 """Times on the clock, and the values there."""
@@ -33,12 +33,12 @@ def hump(fraction: Floats) -> Floats:
     return result
 
 
-def from_foot(beat: SimulatedBeat, ejection: Ejection, cycle: Floats) -> BeatWaveform:
+def from_foot(beat: Beat, ejection: Ejection, cycle: Floats) -> BeatWaveform:
     """Places values, given over `CYCLE`, so that they start with the ejection."""
     return beat.qrs_onset_s + ejection.pep_s + beat.cycle_s * CYCLE[:_KEPT], cycle[:_KEPT]
 
 
-def outflow(beat: SimulatedBeat, ejection: Ejection, backflow: float) -> Floats:
+def outflow(beat: Beat, ejection: Ejection, backflow: float) -> Floats:
     """Flow through the valve over `CYCLE`, with a peak of 1. It reverses as the valve shuts."""
     since_s = beat.cycle_s * CYCLE
     rise = np.sin(np.pi / 2 * np.minimum(since_s / ejection.at_s, 1))
@@ -47,13 +47,13 @@ def outflow(beat: SimulatedBeat, ejection: Ejection, backflow: float) -> Floats:
     return np.asarray(rise * (1 - late**1.7) - backflow * shutting)
 
 
-def notch(beat: SimulatedBeat, ejection: Ejection) -> Floats:
+def notch(beat: Beat, ejection: Ejection) -> Floats:
     """The share of the outflow that a reflected wave leaves, over `CYCLE`. The peak is spared."""
     late = (beat.cycle_s * CYCLE - ejection.at_s) / (ejection.et_s - ejection.at_s)
     return 1 - ejection.notch_depth * hump((late - _NOTCH_START) / _NOTCH_LENGTH) ** 2
 
 
-def pulse(beat: SimulatedBeat, site: str) -> Floats:
+def pulse(beat: Beat, site: str) -> Floats:
     """Pressure over `CYCLE` from 0 to 1: a three-element Windkessel, seen through a catheter."""
     ejection, line_share, decay_cycles = (
         (beat.systemic, 0.028, 2.2) if site == "systemic" else (beat.pulmonary, 0.1, 0.8)
@@ -64,7 +64,7 @@ def pulse(beat: SimulatedBeat, site: str) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def pressure_piece(beat: SimulatedBeat, site: str) -> BeatWaveform:
+def pressure_piece(beat: Beat, site: str) -> BeatWaveform:
     ejection = beat.systemic if site == "systemic" else beat.pulmonary
     foot_mmhg = ejection.diastolic_mmhg
     systole = ejection.et_s / beat.cycle_s
@@ -74,7 +74,7 @@ def pressure_piece(beat: SimulatedBeat, site: str) -> BeatWaveform:
 
 
 @lru_cache(maxsize=64)
-def ecg_piece(beat: SimulatedBeat) -> BeatWaveform:
+def ecg_piece(beat: Beat) -> BeatWaveform:
     times_s = beat.start_s + beat.cycle_s * _ECG_CYCLE
     since_s = times_s - beat.qrs_onset_s
     lead = beat.lead

@@ -20,6 +20,20 @@ from hemobench.analysis.figures import (
 
 
 def draw_biometry_fit(fit: BiometryFit) -> Figure:
+    """Each method's cross-validated estimates against the observed values.
+
+    Args:
+        fit: What `fit_biometry` gave.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_biometry_fit
+        scans = {"femur": range(20, 70), "weeks": [9 + 0.4 * mm for mm in range(20, 70)]}
+        draw_biometry_fit(hb.fit_biometry(scans, "weeks", ["femur"])).savefig("fit.png")
+    """
     figure = Figure(figsize=(13, 4.1), layout="constrained")
     row = figure.subplots(1, len(fit.errors), sharex=True, sharey=True)
     span = fit.observed.min(), fit.observed.max()
@@ -44,6 +58,24 @@ def draw_biometry_fit(fit: BiometryFit) -> Figure:
 def draw_biometry_predictions(
     model: BiometryModel, rows: Sequence[int], predictions: Sequence[Prediction]
 ) -> Figure:
+    """A model's estimates, each with its cross-validated mean absolute error.
+
+    Args:
+        model: The model that made them.
+        rows: The number of each estimate's row in its table, for the horizontal axis.
+        predictions: What `model.predict` gave.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_biometry_predictions
+        scans = {"femur": range(20, 70), "weeks": [9 + 0.4 * mm for mm in range(20, 70)]}
+        model = hb.fit_biometry(scans, "weeks", ["femur"]).model
+        predictions = model.predict({"femur": [35, 45]})
+        draw_biometry_predictions(model, [1, 2], predictions).savefig("estimates.png")
+    """
     title = "Estimates, each with the model's cross-validated mean absolute error"
     figure, (axes,) = new_figure(title=title, shared_time=False)
     for doubtful, color, label in (

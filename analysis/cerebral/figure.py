@@ -31,7 +31,25 @@ _PANELS = {
 
 
 def draw_cerebral(result: CerebralResult, pressure: Signal) -> Figure:
-    """Dots are beats, lines are trends, and shaded beats were rejected."""
+    """The pressure, and the parameters over time.
+
+    Dots are beats, lines are trends, and shaded beats were rejected.
+
+    Args:
+        result: What `analyse_cerebral` gave.
+        pressure: The pressure that was measured.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_cerebral
+        with hb.open_recording("neck.h5") as recording:
+            pressure = recording.channel("abp")
+            result = hb.analyse_cerebral(recording.probe("beam1"), pressure)
+            draw_cerebral(result, pressure).savefig("cerebral.png")
+    """
     panels = {
         name: known
         for name, keys in _PANELS.items()

@@ -48,7 +48,24 @@ def draw_doppler(
     ecg: Signal | None = None,
     species: SpeciesLike | None = None,
 ) -> Figure:
-    """Some beats in detail, and the indices of all. The result must have kept its series."""
+    """Some beats in detail, and the indices of all.
+
+    Args:
+        result: What `analyse_doppler` gave. It must have kept its series.
+        probe: The probe that was measured.
+        ecg: A lead to draw under the flow. Default: none.
+        species: The profile that it was measured with. Only one of your own need be given.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_doppler
+        with hb.open_recording("neck.h5") as recording:
+            probe = recording.probe("beam1")
+            draw_doppler(hb.analyse_doppler(probe), probe).savefig("doppler.png")
+    """
     species = species_drawn(result, species, probe.species)
     beats, landmarks = result.accepted_beats, landmarks_of(DopplerBeat)
     title = stated(result.summary, "heart_rate_bpm", "sd_ratio", "ri", "pi")

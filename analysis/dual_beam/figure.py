@@ -10,6 +10,21 @@ __all__ = ["draw_dual_beam"]
 
 
 def draw_dual_beam(result: DualBeamResult) -> Figure:
+    """The two beams' shifts, the speed and the tilt over time. Shaded beats were rejected.
+
+    Args:
+        result: What `analyse_dual_beam` gave.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_dual_beam
+        with hb.open_recording("neck.h5") as recording:
+            result = hb.analyse_dual_beam(recording.probe("beam1"), recording.probe("beam2"))
+        draw_dual_beam(result).savefig("dual-beam.png")
+    """
     series, summary = result.series, result.summary
     figure, (shifts, speed, tilt) = new_figure(2.2, 2.6, 1.8)
     for name in ("first", "second"):

@@ -16,7 +16,22 @@ _HUM_MARGIN_S = 1.5
 
 
 def draw_ecg(result: EcgResult, ecg: Signal) -> Figure:
-    """A few beats with their landmarks, the whole trace with rejected beats, and the rate."""
+    """A few beats with their landmarks, the whole trace with rejected beats, and the rate.
+
+    Args:
+        result: What `analyse_ecg` gave.
+        ecg: The lead that was measured.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_ecg
+        with hb.open_recording("dog.h5") as recording:
+            ecg = recording.channel("ecg")
+            draw_ecg(hb.analyse_ecg(ecg), ecg).savefig("ecg.png")
+    """
     accepted = result.accepted_beats
     detail = close_up(ecg, [beat.r_s for beat in accepted])
     is_cleaned = result.parameters.get("mains_hz") is not None and len(detail) < len(ecg)

@@ -18,6 +18,22 @@ from hemobench.core.quantity import landmarks_of, quantities_of
 
 
 def draw_fhr(result: FhrResult, probe: Probe) -> Figure:
+    """The sound with its beats, and the trace of the heart rate.
+
+    Args:
+        result: What `analyse_fhr` gave.
+        probe: The probe that was measured.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_fhr
+        with hb.open_recording("cord.h5") as recording:
+            probe = recording.probe("heart")
+            draw_fhr(hb.analyse_fhr(probe), probe).savefig("fhr.png")
+    """
     title = stated(result.summary, "heart_rate_bpm") or "No heartbeat found"
     figure, (sound, trace) = new_figure(2.0, 3.5, title=title)
     plot_signal(sound, probe.channels[0], color=MUTED, linewidth=0.5)

@@ -22,6 +22,22 @@ _LABEL_CHARACTERS = 12
 
 
 def draw_fractal(result: FractalResult, probe: Probe) -> Figure:
+    """The signal, and each measure by frame and by whole cycle.
+
+    Args:
+        result: What `analyse_fractal` gave.
+        probe: The probe that was measured.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_fractal
+        with hb.open_recording("neck.h5") as recording:
+            probe = recording.probe("beam1").between(0, 3)
+            draw_fractal(hb.analyse_fractal(probe), probe).savefig("fractal.png")
+    """
     title = f"Fractal measures at {result.parameters['rate_hz']:g} samples a second"
     figure, (sound, *rows) = new_figure(*[1.3] * (1 + len(MEASURES)), title=title)
     plot_signal(sound, probe.channels[0], color=MUTED, linewidth=0.5)

@@ -20,7 +20,24 @@ def draw_pap(
     ecg: Signal | None = None,
     species: SpeciesLike | None = None,
 ) -> Figure:
-    """A few beats of each site. The result must have kept its series."""
+    """A few beats of each outflow.
+
+    Args:
+        result: What `analyse_pap` gave. It must have kept its series.
+        recording: The recording, or the span of it, that was measured.
+        ecg: The lead to draw under the flow. Default: the recording's own.
+        species: The profile that it was measured with. Only one of your own need be given.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_pap
+        with hb.open_recording("dog.h5") as recording:
+            span = recording.between(5, 10)
+            draw_pap(hb.analyse_pap(span), span).savefig("pap.png")
+    """
     lead = next(iter(recording.channels_with("ecg")), None) if ecg is None else ecg
     sites = {
         site: (max(spans, key=lambda probe: len(probe.channels[0])), lead)

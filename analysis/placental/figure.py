@@ -10,6 +10,21 @@ __all__ = ["draw_placental"]
 
 
 def draw_placental(result: PlacentalResult) -> Figure:
+    """Each site's mean cycle beside the model's, and the load's size and phase by frequency.
+
+    Args:
+        result: What `analyse_placental` gave.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_placental
+        with hb.open_recording("cord.h5") as recording:
+            result = hb.analyse_placental([recording.probe("umbilical")])
+        draw_placental(result).savefig("placental.png")
+    """
     series, summary = result.series, result.summary
     figure = Figure(figsize=(12, 5), layout="constrained")
     panels = figure.subplot_mosaic([["cycle", "size"], ["cycle", "phase"]], width_ratios=[3, 2])

@@ -14,6 +14,21 @@ _MOST_FRAMES = 4000
 
 
 def draw_poles(result: PolesResult) -> Figure:
+    """The poles in the complex plane, their track, and the velocity model.
+
+    Args:
+        result: What `analyse_poles` gave.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_poles
+        with hb.open_recording("umbilical.wav") as recording:
+            result = hb.analyse_poles(recording.channel(1), "fetus")
+        draw_poles(result).savefig("poles.png")
+    """
     figure = Figure(figsize=(12, 6), layout="constrained")
     panels = figure.subplot_mosaic([["plane", "track"], ["plane", "model"]])
     for axes in panels.values():

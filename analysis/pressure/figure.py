@@ -13,7 +13,22 @@ from hemobench.core.units import in_mmhg
 
 
 def draw_pressure(result: PressureResult, pressure: Signal) -> Figure:
-    """A few beats with their landmarks, the whole trace with rejected beats, and the rate."""
+    """A few beats with their landmarks, the whole trace with rejected beats, and the rate.
+
+    Args:
+        result: What `analyse_pressure` gave.
+        pressure: The trace that was measured, in any pressure unit. It is drawn in mmHg.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_pressure
+        with hb.open_recording("dog.h5") as recording:
+            pressure = recording.channel("abp")
+            draw_pressure(hb.analyse_pressure(pressure), pressure).savefig("pressure.png")
+    """
     pressure, accepted, summary = in_mmhg(pressure), result.accepted_beats, result.summary
     detail = close_up(pressure, [beat.start_s for beat in accepted])
     figure, near, whole, rate = beat_figure(pressure, detail, "Pressure", _title(summary))

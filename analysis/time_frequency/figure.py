@@ -15,6 +15,22 @@ _POWER_LEFT_OUT = 0.002
 
 
 def draw_time_frequency(result: TimeFrequencyResult) -> Figure:
+    """Each distribution in dB from its peak, with its resolution, cross terms and cost.
+
+    Args:
+        result: What `analyse_time_frequency` gave.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_time_frequency
+        with hb.open_recording("neck.h5") as recording:
+            probe = recording.probe("beam1").between(1, 1.2)
+            result = hb.analyse_time_frequency(probe, methods=["spectrogram", "choi-williams"])
+        draw_time_frequency(result).savefig("distributions.png")
+    """
     if not result.distributions:
         return new_figure(title=" ".join(result.warnings))[0]
     count = len(result.distributions)

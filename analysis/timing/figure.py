@@ -30,7 +30,24 @@ def draw_timing(
     ecg: Signal | None = None,
     species: SpeciesLike | None = None,
 ) -> Figure:
-    """A few beats in detail, and the intervals of all. The result must have kept its series."""
+    """A few beats in detail, and the intervals of all.
+
+    Args:
+        result: What `analyse_timing` gave. It must have kept its series.
+        probe: The probe that was measured.
+        ecg: The lead to draw under the flow. Default: none.
+        species: The profile that it was measured with. Only one of your own need be given.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        import hemobench as hb
+        from hemobench.figures import draw_timing
+        with hb.open_recording("dog.h5") as recording:
+            probe, ecg = recording.probe("aortic"), recording.channel("ecg")
+            draw_timing(hb.analyse_timing(probe, ecg), probe, ecg).savefig("timing.png")
+    """
     species = species_drawn(result, species, probe.species)
     title = stated(result.summary, *_INTERVALS)
     figure, (flow, lead, trend) = new_figure(

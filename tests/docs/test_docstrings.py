@@ -13,6 +13,7 @@ from support import stand_ins
 
 MODULES = [
     "hemobench",
+    "hemobench.figures",
     "hemobench.protocols",
     "hemobench.rigs",
     "hemobench.drivers",

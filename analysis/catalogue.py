@@ -2,13 +2,17 @@
 
 import re
 import sys
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hemobench.analysis.kind import Kind
+from hemobench.analysis.kind import Kind, Task
 from hemobench.core.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from hemobench.analysis.result import Result
 
 ENTRY_POINT_GROUP = "hemobench.analyses"
 # Each is a folder with a `kind.py`. Lists, panels and tables have them in this order.
@@ -61,4 +65,20 @@ def _loaded(point: EntryPoint, *, taken: bool) -> Kind[Any]:
     if not re.fullmatch(r"[a-z][a-z0-9-]*", kind.name):
         raise ValueError("a name has only small letters, digits and hyphens")
     kind.check()
-    return kind
+    return replace(kind, analyse=partial(_contained, kind))
+
+
+def _contained(kind: Kind[Any], task: Task[Any]) -> "Result[Any, Any]":
+    """A fault in another package's code must not take our own readings and guards with it."""
+    try:
+        result = kind.analyse(task)
+        if not isinstance(result.summary, kind.summary_type):
+            raise TypeError("its result's summary is not of the declared class")
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"The analysis '{kind.name}' failed with {type(error).__name__}: {error}. "
+            "It comes from another package, so tell its authors."
+        ) from error
+    return result

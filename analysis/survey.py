@@ -165,8 +165,9 @@ class Survey:
             for site in reversed(dict.fromkeys(visit.site for visit in reversed(visits))):
                 there = [v for v in visits if v.site == site and len(v.channels[0])]
                 is_current = site == visits[-1].site
-                if not (there := there or visits[-1:] * is_current):
+                if not there and not is_current:
                     continue
+                there = there or visits[-1:]
                 heard = effective_site(site, probe.format, self.species.name)
                 longest = max(there, key=lambda visit: len(visit.channels[0])).channels[0]
                 for kind in of_probes:

@@ -1,7 +1,8 @@
 """Record a cardiovascular lab bench and measure it beat by beat.
 
-Public is what this package and its modules `figures`, `protocols`, `rigs` and `drivers` name in
-`__all__`. The names here are listed in `__init__.pyi`, and each is imported when it is first used.
+Public is what this package and its modules `figures`, `protocols`, `rigs`, `drivers` and
+`analyses` name in `__all__`. The names here are listed in `__init__.pyi`, and each is imported when
+it is first used.
 """
 
 import lazy_loader

@@ -9,9 +9,21 @@ from hemobench.analysis.inputs import (
 )
 from hemobench.analysis.kind import Input, Kind, Task
 from hemobench.core.flags import Flag
-from hemobench.core.quantity import Landmark, Quantity, Unit
+from hemobench.core.quantity import (
+    CM_PER_SECOND,
+    MILLISECONDS,
+    MMHG,
+    PER_MINUTE,
+    Landmark,
+    Quantity,
+    Unit,
+)
 
 __all__ = [
+    "CM_PER_SECOND",
+    "MILLISECONDS",
+    "MMHG",
+    "PER_MINUTE",
     "AnyChannel",
     "DopplerChannels",
     "EcgChannel",

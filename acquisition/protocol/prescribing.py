@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier import EarlierRun, Given
-from hemobench.acquisition.protocol.quantities import Quantity, parse_concentration, time_text
+from hemobench.acquisition.protocol.quantities import Amount, parse_concentration, time_text
 from hemobench.acquisition.protocol.steps import Infuse, Titrate
 from hemobench.core.errors import InputError, suggest
 from hemobench.instruments.pump import make_program
@@ -25,9 +25,9 @@ class Solution:
     """One drug as it stands in the syringe, for one subject."""
 
     name: str
-    concentration: Quantity | None
-    max_rate: Quantity
-    max_total: Quantity
+    concentration: Amount | None
+    max_rate: Amount
+    max_total: Amount
     weight_kg: float | None
     earlier_ml: float = 0.0
     """What earlier runs gave of the drug, as a volume of this solution."""
@@ -37,23 +37,23 @@ class Solution:
     def concentration_text(self) -> str | None:
         return str(self.concentration) if self.concentration else None
 
-    def to_ml(self, quantity: Quantity) -> float:
+    def to_ml(self, amount: Amount) -> float:
         """A dose in millilitres, or a rate in millilitres a minute."""
-        return quantity.value * self.ml_per_unit(quantity)
+        return amount.value * self.ml_per_unit(amount)
 
-    def ml_per_unit(self, quantity: Quantity) -> float:
-        size = quantity.size
-        if quantity.per_kg:
+    def ml_per_unit(self, amount: Amount) -> float:
+        size = amount.size
+        if amount.per_kg:
             if not self.weight_kg:
                 raise InputError(
-                    f"{quantity} needs the body weight. Give --subject weight_kg=NUMBER."
+                    f"{amount} needs the body weight. Give --subject weight_kg=NUMBER."
                 )
             size *= self.weight_kg
-        if quantity.base == "ml":
+        if amount.base == "ml":
             return size
-        if self.concentration is None or self.concentration.base != quantity.base:
+        if self.concentration is None or self.concentration.base != amount.base:
             raise InputError(
-                f"{quantity} needs the concentration of {self.name} in {quantity.base}/ml, "
+                f"{amount} needs the concentration of {self.name} in {amount.base}/ml, "
                 f"and it is {self.concentration or 'not given'}."
             )
         return size / (self.concentration.value * self.concentration.size)

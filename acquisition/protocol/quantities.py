@@ -36,7 +36,7 @@ _TYPED = re.compile(r"([0-9]{1,12}(?:\.[0-9]{0,12})?|\.[0-9]{1,12})\s*([^\d\s.,]
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Amount:
     """A rate, a dose or a concentration: `value` in `unit`, as it was typed.
 
     One `unit` is `size` of `base`. That is for each kilogram if `per_kg`, and for each minute or
@@ -111,7 +111,7 @@ def _span(typed: Any) -> float | Beats:
     return Beats(int(value))
 
 
-def _quantity(typed: Any, example: str, divisors: dict[str, float]) -> Quantity:
+def _amount(typed: Any, example: str, divisors: dict[str, float]) -> Amount:
     """An amount, perhaps for each kilogram, and divided by one of `divisors` if there are any."""
     value, words = _split(typed, example)
     amount, *rest = words
@@ -124,19 +124,19 @@ def _quantity(typed: Any, example: str, divisors: dict[str, float]) -> Quantity:
         )
     base, size = _AMOUNTS[amount]
     unit = "/".join([{"u": "U", "mu": "mU"}.get(amount, amount), *words[1:]])
-    return Quantity(value, unit, base, size / (divisors[rest[0]] if rest else 1), per_kg)
+    return Amount(value, unit, base, size / (divisors[rest[0]] if rest else 1), per_kg)
 
 
-def _rate(typed: Any) -> Quantity:
-    return _quantity(typed, "10 ug/kg/min", {unit: s / 60 for unit, s in _SECONDS.items()})
+def _rate(typed: Any) -> Amount:
+    return _amount(typed, "10 ug/kg/min", {unit: s / 60 for unit, s in _SECONDS.items()})
 
 
-def _dose(typed: Any) -> Quantity:
-    return _quantity(typed, "50 ug/kg", {})
+def _dose(typed: Any) -> Amount:
+    return _amount(typed, "50 ug/kg", {})
 
 
-def parse_concentration(typed: Any) -> Quantity:
-    concentration = _quantity(typed, "1 mg/ml", {"ul": 1e-3, "ml": 1, "l": 1e3})
+def parse_concentration(typed: Any) -> Amount:
+    concentration = _amount(typed, "1 mg/ml", {"ul": 1e-3, "ml": 1, "l": 1e3})
     if concentration.base == "ml":
         raise ValueError("a fluid that is dosed by volume needs no concentration.")
     return concentration
@@ -153,7 +153,7 @@ def _tolerance(typed: Any) -> Tolerance:
 
 Seconds = Annotated[float, PlainValidator(_seconds)]
 Span = Annotated[float | Beats, PlainValidator(_span)]
-Rate = Annotated[Quantity, PlainValidator(_rate)]
-Dose = Annotated[Quantity, PlainValidator(_dose)]
-Concentration = Annotated[Quantity, PlainValidator(parse_concentration)]
+Rate = Annotated[Amount, PlainValidator(_rate)]
+Dose = Annotated[Amount, PlainValidator(_dose)]
+Concentration = Annotated[Amount, PlainValidator(parse_concentration)]
 Within = Annotated[Tolerance, PlainValidator(_tolerance)]

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 import hemobench
 
-MODULES = ("", ".drivers", ".figures", ".protocols", ".rigs")
+MODULES = ("", ".analyses", ".drivers", ".figures", ".protocols", ".rigs")
 # Members and arguments of public classes that only our own modules use.
 _INTERNAL = set(
     """
@@ -25,6 +25,17 @@ _INTERNAL = set(
     Recording.earlier_events Recording.whole_duration_s
     Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings
     StageSettings.species_of Subject.flow UmbilicalArtery.check_site Until.condition
+    Recording.is_sound_file Recording.moves_of Recording.visits_of
+    Kind.assumed_species Kind.beat_quantities Kind.built_from Kind.choose Kind.chooses_its_inputs
+    Kind.combine Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
+    Kind.is_sure_without_beats Kind.landmarks Kind.listings Kind.needs Kind.needs_true_angle
+    Kind.number_keys Kind.pool Kind.quantities Kind.rate_rank Kind.report_table Kind.stands_in_for
+    Kind.summary_type Input.fits Input.hears Flag.goes_with_one_file Flag.panel Landmark.charted
+    Landmark.movable Quantity.axis Quantity.brief Quantity.doubted_by Quantity.order Quantity.text
+    Task.open_other Task.source Task.species_is_assumed Task.stated_species Unit.at_a_glance
+    Unit.digits Unit.glance_decimals Unit.number Unit.saved Unit.stored AnyChannel.chosen_channel
+    EcgChannel.any_ecg EcgChannel.chosen_ecg PressureChannel.chosen_pressure
+    DopplerChannels.aimed_probe DopplerChannels.chosen_probe
     """.split()  # noqa: SIM905
 )
 # Users get these from a function, so their fields are kept but not their constructors.
@@ -36,13 +47,16 @@ _ONLY_RETURNED = {
     "PlannedDose",
     "PlannedStep",
     "Rig",
+    "Task",
     "Window",
 }
 _SPECIAL_METHODS = ("__enter__", "__len__", "__iter__", "__getitem__")
 # Imported by the product for type checkers only.
-_LATE_NAMES = {name: getattr(hemobench, name) for name in ("Damage", "Species")} | {
+_LATE_NAMES = {name: getattr(hemobench, name) for name in hemobench.__all__} | {
     "Figure": Figure,
+    "Role": str,
     "Row": dict,
+    "Survey": object,
 }
 _PLAIN = (type(None), bool, int, float, str)
 

@@ -11,8 +11,7 @@ import pytest
 import typer
 
 import hemobench
-from hemobench import protocols, rigs
-from hemobench.acquisition import demo
+from hemobench import demo, protocols, rigs
 from hemobench.acquisition.formats.pictures.axes import Axes
 from hemobench.cli.app import app
 from support import surface
@@ -46,6 +45,7 @@ analyse doppler dog.h5 --series
 analyse timing dog.h5 --series
 analyse pap dog.h5 --series
 analyse fhr dog.h5 --series
+analyse level dog.h5 --channel pap --series
 analyse cerebral dog.h5 --site aortic --series
 analyse dual-beam dog.h5 --beam1 pulmonary --beam2 aortic --theta0-deg 45 --series
 analyse placental fetus.h5 --series
@@ -93,8 +93,9 @@ FILES = {
 # Public signatures name these, and users never meet them.
 HIDDEN_TYPES = {
     "LazySamples": "Our readers give it in place of an array.",
-    "Quantity": "Given as text.",
+    "Amount": "Given as text.",
     "Tolerance": "Given as text.",
+    "Used": "Only our own kinds give their methods as a function.",
     "Beats": "Given as text.",
     "EcgShape": "A table of toml.txt.",
     "Circuit": "A table of toml.txt.",

@@ -1,0 +1,159 @@
+"""Another package's analysis reaches every surface by its entry point alone."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pytest
+
+import hemobench
+from hemobench.analyses import MMHG, Flag, Input, Kind, Landmark, Options, PressureChannel, Quantity
+from hemobench.analysis.catalogue import kinds
+from hemobench.protocols import Guard
+from support import protocols
+from support.reports import rows_of
+from support.screens import at_bench, driven, in_replay
+
+SAMPLE = Path(__file__).parents[1] / "storage/version-1/dog.h5"
+Twice = Annotated[float | None, Quantity("Twice systolic", MMHG, short="2xSys", headline=True)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToyBeat(hemobench.Beat):
+    start_s: Annotated[float, Landmark("Start", dates_beat=True)]
+    twice_mmhg: Twice
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToySummary:
+    twice_mmhg: Twice
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToyOptions(Options, PressureChannel):
+    times: Annotated[float, Flag("The factor.")] = 2
+
+
+def analyse(task):
+    found, times = hemobench.analyse_pressure(task.signal, task.species), task.options.times
+    beats = [
+        ToyBeat(start_s=beat.start_s, twice_mmhg=times * beat.systolic_mmhg)
+        for beat in found.accepted_beats
+    ]
+    middle = float(np.median([beat.twice_mmhg for beat in beats])) if beats else None
+    return hemobench.Result(
+        analysis="toy", parameters={}, summary=ToySummary(twice_mmhg=middle), beats=tuple(beats)
+    )
+
+
+TOY = Kind(
+    name="toy",
+    description="Doubles the systolic pressure.",
+    reads=Input("pressure", sites=("systemic",)),
+    options=ToyOptions,
+    analyse=analyse,
+    summary=ToySummary,
+    beat=ToyBeat,
+    methods="Each systolic pressure was doubled.",
+)
+CRASHING = replace(TOY, analyse=lambda task: 1 / 0)
+UNDATED = replace(TOY, beat=ToySummary)
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    def with_entry(line):
+        package = tmp_path / "site/toy-1.dist-info"
+        package.mkdir(parents=True)
+        (package / "METADATA").write_text("Name: toy\nVersion: 1\n", encoding="utf-8")
+        (package / "entry_points.txt").write_text(f"[hemobench.analyses]\n{line}", encoding="utf-8")
+        monkeypatch.syspath_prepend(package.parent)
+        kinds.cache_clear()
+
+    yield with_entry
+    kinds.cache_clear()
+
+
+@pytest.fixture
+def expected(install):
+    install(f"toy = {__name__}:TOY")
+    systolic = hemobench.Analysis("pressure").measure(SAMPLE).summary.systolic_mmhg
+    return pytest.approx(2 * systolic, rel=0.01)
+
+
+def test_it_is_in_analyse_and_in_python(expected, cli):
+    assert "Doubles the systolic pressure." in cli("analyse", "--help").out
+    assert "Twice systolic" in cli("analyse", "toy", SAMPLE).out
+    assert cli("analyse", "toy", SAMPLE, "--json").json["summary"]["twice_mmhg"] == expected
+    thrice = cli("analyse", "toy", SAMPLE, "--times", 6, "--json").json["summary"]["twice_mmhg"]
+    assert thrice / 3 == expected
+    assert hemobench.Analysis("toy", times=4).measure(SAMPLE).summary.twice_mmhg / 2 == expected
+
+
+def test_it_is_in_a_batch(expected, cli, tmp_path):
+    outcome = cli("batch", "toy", SAMPLE, "--serial", "--out", tmp_path / "study.csv")
+    assert outcome.code == 0, outcome.err
+    assert float(rows_of(tmp_path / "study.csv")[0]["twice_mmhg"]) == expected
+
+
+def test_it_is_in_the_report(expected, cli, tmp_path):
+    assert cli("report", SAMPLE, "--out", tmp_path / "dog.html").code == 0
+    page = (tmp_path / "dog.html").read_text(encoding="utf-8")
+    assert "Twice systolic" in page
+    assert "Each systolic pressure was doubled." in page
+    value = hemobench.Analysis("toy").measure(SAMPLE).summary.twice_mmhg
+    assert f"{value:.1f}" in page
+
+
+@driven
+async def test_it_is_on_the_live_panel(expected, tmp_path):
+    async with at_bench(protocols.small_rig(tmp_path), tmp_path) as user:
+        await user.wait(8)
+        values = {reading.label: reading.values[0] for reading in user.screen.readings}
+        assert values["2xSys"] == pytest.approx(2 * values["abp"], rel=0.01)
+        assert "2xSys" in user.text
+
+
+@driven
+async def test_it_is_in_the_table_of_replay(expected):
+    beat = hemobench.Analysis("toy").measure(SAMPLE).beats[1]
+    async with in_replay(SAMPLE, size=(200, 50)) as user:
+        await user.press("k")
+        assert "2xSys" in user.text
+        assert f" {beat.twice_mmhg:.0f} " in user.text
+
+
+@pytest.mark.parametrize(("highest", "state"), [(200, "aborted"), (400, "complete")])
+def test_it_can_be_guarded(expected, highest, state):
+    guard = Guard(watch="abp.twice_mmhg", max=highest, action="abort")
+    done = protocols.run(protocols.protocol_of([{"wait": "15 s"}], guard))
+    assert done.outcome.state == state
+
+
+def test_its_crash_silences_nothing_else(install, cli):
+    install(f"toy = {__name__}:CRASHING")
+    outcome = cli("analyse", "toy", SAMPLE)
+    assert outcome.code == 2
+    assert "'toy' failed with ZeroDivisionError" in outcome.err
+    done = protocols.run(protocols.protocol_of([{"measure": "8 s"}]))
+    values = done.events("measure")[0].data["values"]
+    assert values["abp.twice_mmhg"] is None
+    assert values["abp.systolic_mmhg"] > 80
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("toy = no_such_package:KIND", "no_such_package"),
+        ("toy = json:loads", "must name a Kind"),
+        (f"ecg = {__name__}:TOY", "another has that name"),
+        (f"toy = {__name__}:UNDATED", "needs a Landmark"),
+    ],
+)
+def test_one_that_cannot_be_used_is_left_out_with_a_warning(install, cli, line, cause):
+    install(line)
+    outcome = cli("analyse", "ecg", SAMPLE, "--json")
+    assert outcome.json["summary"]["heart_rate_bpm"] > 0
+    assert cause in outcome.err
+    assert "toy" not in kinds()

@@ -7,7 +7,7 @@ import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast, get_args
 
 from hemobench.analysis.inputs import (
     AnyChannel,
@@ -219,12 +219,14 @@ class Kind(Generic[OptionsT]):
 
     def check(self) -> None:
         """Raises `ValueError` if the declaration does not hold together."""
-        group = _GROUP_FOR[self.reads.role]
+        group = Options if self.chooses_its_inputs else _GROUP_FOR[self.reads.role]
         if not (issubclass(self.options, Options) and issubclass(self.options, group)):
             raise ValueError(f"its options must inherit Options and {group.__name__}")
         if any(option.default is MISSING for option in options_of(self.options).values()):
             raise ValueError("each of its options needs a default")
-        if not self.quantities:
+        # A mapping of records has no keys of its own, so no screen or guard could name its values.
+        entries = get_args(self.summary_type)[1:] if self.runs == "on request" else ()
+        if not (self.quantities or any(map(quantities_of, entries))):
             raise ValueError("its summary declares no Quantity")
         if self.beat and not any(each.dates_beat for each in self.landmarks.values()):
             raise ValueError("its beat needs a Landmark with dates_beat")

@@ -29,7 +29,8 @@ EndDiastolicShift: TypeAlias = Annotated[
 ]
 MeanShift: TypeAlias = Annotated[float | None, Quantity("Mean", KILOHERTZ, reported=True, order=2)]
 ShiftAcceleration: TypeAlias = Annotated[
-    float | None, Quantity("Acceleration", Unit("kHz/s", factor=0.001))
+    float | None,
+    Quantity("Acceleration", Unit("kHz/s", "_khz_s", factor=0.001, stored=Unit("Hz/s", "_hz_s"))),
 ]
 Peak: TypeAlias = Annotated[float | None, Quantity("Peak", CM_PER_SECOND, headline=True)]
 EndDiastolic: TypeAlias = Annotated[

@@ -19,7 +19,7 @@ from hemobench.analysis.time_frequency.merit import merit_of
 from hemobench.core.arrays import Complexes, Floats
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe, as_probe, refuse_picture
-from hemobench.core.quantity import FRACTION, HERTZ, Quantity, Unit
+from hemobench.core.quantity import FRACTION, HERTZ, SECONDS, Quantity, Unit
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, choose_species
 
@@ -28,7 +28,7 @@ _MOST_SAMPLES_LINEAR = 1 << 20
 _MOST_SAMPLES_QUADRATIC = 1 << 15
 _WINDOW_SAMPLES = (32, 2048)
 _TIME_POINTS = 400
-_FINE_MS = Unit("ms", factor=1000)
+_FINE_MS = Unit("ms", "_ms", factor=1000, stored=SECONDS)
 
 
 @dataclass(frozen=True, eq=False)

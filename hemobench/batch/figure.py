@@ -215,7 +215,8 @@ def _with_channel(label: str, rows: Sequence[Row]) -> str:
     """If all the rows are of one channel or site."""
     for column in ("parameters.channel", "parameters.site"):
         if len(names := {row.get(column) for row in rows if not row["error"]}) == 1 and all(names):
-            return f"{names.pop()}: {label}"
+            name = str(names.pop())
+            return f"Channel {name}: {label}" if name.isdigit() else f"{name}: {label}"
     return label
 
 

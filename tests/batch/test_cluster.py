@@ -23,16 +23,16 @@ import os, time
 from pathlib import Path
 from hemobench.batch import job
 
-def measure_file(kind, path, *rest, real=job.measure_file):
+def measuring(kind, path, *rest, real=job.measuring, **more):
     if path.stem == "fatal":
         os._exit(1)
     if path.stem == "s5" and not Path("../holder").exists():
         Path("../holding").write_text(str(os.getpid()))
         Path("../holding").rename("../holder")
         time.sleep(600)
-    return real(kind, path, *rest)
+    return real(kind, path, *rest, **more)
 
-job.measure_file = measure_file
+job.measuring = measuring
 """
 
 

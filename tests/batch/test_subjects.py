@@ -131,7 +131,7 @@ def test_the_plot_shows_each_group_against_the_detail(study):
         [[24, rates[1]]],
     ]
     assert [text.get_text() for text in figure.legends[0].texts] == ["contrôle", "IUGR"]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("GA (weeks)", "heart_rate (/min)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("GA (weeks)", "Channel 1: Heart rate (/min)")
 
 
 def test_weeks_and_days_are_plotted_as_weeks(study):

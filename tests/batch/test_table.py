@@ -37,6 +37,7 @@ FLAGS = {
     "ecg": ["--ecg", "3", "--method", "wavelet", "--species", "child"],
     "fhr": ["--audio", "1", "--species", "human"],
     "fractal": [*SOUND, "--no-cycles", "--end", "0.5"],
+    "level": ["--channel", "4"],
     "pap": [*SOUND, "--ecg", "3", "--systemic", "120/80"],
     "placental": [*SOUND, "--length-m", "0.4", "--species", "human"],
     "poles": [*SOUND, "--frame-s", "0.02"],
@@ -138,7 +139,8 @@ def test_a_plot_warns_of_mixed_stages_and_can_show_one(cli, staged):
     outcome = cli("batch", "ecg", staged, *flags, "--result", "rr_s", "--against", "weight_kg")
     assert "mixes stages" in outcome.err
     figure = run_batch(staged, "ecg", serial=True).plot("rr_s", against="weight_kg", stage="Drug")
-    assert list(figure.axes[0].lines[0].get_ydata()) == pytest.approx([0.5], rel=0.03)
+    assert list(figure.axes[0].lines[0].get_ydata()) == pytest.approx([500], rel=0.03)
+    assert figure.axes[0].get_ylabel().endswith("(ms)")
 
 
 def test_a_span_or_no_stages_gives_one_row(staged):

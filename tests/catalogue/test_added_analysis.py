@@ -111,7 +111,7 @@ async def test_it_is_on_the_live_panel(expected, tmp_path):
     async with at_bench(protocols.small_rig(tmp_path), tmp_path) as user:
         await user.wait(8)
         values = {reading.label: reading.values[0] for reading in user.screen.readings}
-        assert values["2xSys"] == pytest.approx(2 * values["abp"], rel=0.01)
+        assert values["abp 2xSys"] == pytest.approx(2 * values["abp"], rel=0.01)
         assert "2xSys" in user.text
 
 
@@ -121,14 +121,14 @@ async def test_it_is_in_the_table_of_replay(expected):
     async with in_replay(SAMPLE, size=(200, 50)) as user:
         await user.press("k")
         assert "2xSys" in user.text
-        assert f" {beat.twice_mmhg:.0f} " in user.text
+        assert f" {beat.twice_mmhg:.0f} " in user.text, user.text
 
 
-@pytest.mark.parametrize(("highest", "state"), [(200, "aborted"), (400, "complete")])
-def test_it_can_be_guarded(expected, highest, state):
-    guard = Guard(watch="abp.twice_mmhg", max=highest, action="abort")
+@pytest.mark.parametrize(("highest", "is_breached"), [(200, True), (400, False)])
+def test_it_can_be_guarded(expected, highest, is_breached):
+    guard = Guard(watch="abp.twice_mmhg", max=highest)
     done = protocols.run(protocols.protocol_of([{"wait": "15 s"}], guard))
-    assert done.outcome.state == state
+    assert bool(done.events("guard")) == is_breached
 
 
 def test_its_crash_silences_nothing_else(install, cli):

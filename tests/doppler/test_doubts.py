@@ -76,5 +76,5 @@ def test_flow_away_is_drawn_upward_though_no_beat_is_accepted():
     assert not result.accepted_beats
     (image,) = draw_doppler(result, probe).axes[0].images
     levels_db = np.asarray(image.get_array())
-    shifts_hz = np.linspace(*image.get_extent()[2:], len(levels_db))
+    shifts_hz = 1000 * np.linspace(*image.get_extent()[2:], len(levels_db))
     assert shifts_hz[np.argmax((10 ** (levels_db / 10)).sum(axis=1))] > 1000

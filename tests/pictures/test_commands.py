@@ -56,8 +56,7 @@ def test_a_report_times_an_outflow_whose_site_is_given(cli, picture, tmp_path):
 
 @driven
 async def test_replay_shows_the_picture_as_its_spectrogram(picture):
-    probe = replace(open_recording(picture).probe(), site="aortic")
-    async with in_replay(picture, probe=probe) as user:
+    async with in_replay(picture, site="aortic") as user:
         lane = user.screen.view.spectrum
         assert lane.value_at(user.screen.view.recording, 0.42) == pytest.approx(120, rel=0.05)
         assert all(part in user.text for part in ("(cm/s)", "ecg (px)", "PEP"))

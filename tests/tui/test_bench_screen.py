@@ -114,7 +114,8 @@ async def test_cursors_measure_and_the_view_is_saved(tmp_path):
         assert "Null" in user.text
         assert "tilt +8°" in user.text
         # The beams lie at 63 and 47 degrees, so at their nominal 55 they would differ by half.
-        peaks = [r.values for r in user.screen.readings if (r.label, r.unit) == ("Peak", "m/s")]
+        readings = user.screen.readings
+        peaks = [r.values for r in readings if (r.label, r.unit.symbol) == ("Peak", "cm/s")]
         assert peaks[0] == pytest.approx(peaks[1], rel=0.05)
         assert "beam1 on carotid (kHz)" in user.text
         await user.press("c", "up", "tab", "shift+right")

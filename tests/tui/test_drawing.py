@@ -13,6 +13,7 @@ from rich.text import Text
 from textual.strip import Strip
 
 from hemobench.core.probe import Probe
+from hemobench.core.quantity import MMHG
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.species import load_species
@@ -128,9 +129,7 @@ def test_a_terminal_that_is_gone_loses_only_the_picture(monkeypatch):
 
 
 def test_a_long_name_does_not_cut_a_number_short():
-    reading = Reading(
-        "", "Femoral pressure", "mmHg", Ink.PRESSURE, "", (120, 80), detail="mean 100"
-    )
+    reading = Reading("", "Femoral pressure", MMHG, Ink.PRESSURE, "", (120, 80), detail="mean 100")
     panel, canvas = Panel(), Canvas.blank(23, 10, "none")
     panel.readings, panel.now_s = [reading], -np.inf
     panel.draw(canvas)

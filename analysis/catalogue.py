@@ -65,7 +65,7 @@ def _loaded(point: EntryPoint, *, taken: bool) -> Kind[Any]:
     if not re.fullmatch(r"[a-z][a-z0-9-]*", kind.name):
         raise ValueError("a name has only small letters, digits and hyphens")
     kind.check()
-    return replace(kind, analyse=partial(_contained, kind))
+    return replace(kind, analyse=partial(_contained, kind), is_added=True)
 
 
 def _contained(kind: Kind[Any], task: Task[Any]) -> "Result[Any, Any]":

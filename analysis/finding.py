@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from hemobench.analysis.edits import BY_USER
 from hemobench.analysis.kind import Glance, Kind, Task, in_unit_of
@@ -78,6 +78,13 @@ class Finding:
             raise self._outcome
         return self._outcome[0]
 
+    def detached(self) -> Self:
+        """Its result alone, to keep. `run` would keep its survey, and so every earlier one."""
+        if isinstance(self._outcome, InputError):
+            raise self._outcome
+        outcome = self._outcome
+        return replace(self, run=lambda: outcome)
+
     @cached_property
     def quantities(self) -> Mapping[str, Quantity]:
         """Those of the summary that its tables have, in their order."""
@@ -120,8 +127,10 @@ class Finding:
         low, high = self.species.min_heart_rate_bpm, self.species.max_heart_rate_bpm
         if key in (HEART_RATE, LATEST_HEART_RATE) and not low <= value <= high:
             doubts.insert(0, f"It is outside the range for '{self.species.name}'.")
-        for part in self.parts or [self]:
-            doubts += part._doubts_as_part(self)
+        # A part's fault can be cured at the bench, so it comes before what is said of the whole.
+        doubts[:0] = [doubt for part in self.parts for doubt in part._doubts_as_part(self)]
+        if not self.parts:
+            doubts += self._doubts_as_part(self)
         return Value(value, quantity, tuple(doubts), self)
 
     def is_from_before(self, part: "Finding") -> bool:

@@ -56,17 +56,22 @@ class EcgChannel:
     ecg: Annotated[str | None, _option("The ECG, by name or by number from 1.", "CH")] = None
 
     def any_ecg(self, recording: "Recording") -> "Signal | None":
-        from hemobench.analysis.recognition import recognised
-
         if self.ecg is not None:
             return recording.channel(self.ecg)
-        return next(iter(recognised(recording).channels_with("ecg")), None)
+        if known := recording.channels_with("ecg"):
+            return known[0]
+        if len(recording.channels) == 1 or not (evident := _evident(self, recording, "ecg")):
+            return None
+        recording.warnings.append(
+            f"Took '{evident[0].name}' as the ECG, by its name. Give --ecg if it is another."
+        )
+        return evident[0]
 
     def chosen_ecg(self, recording: "Recording") -> "Signal":
         if self.ecg is not None:
             return recording.channel(self.ecg)
         known = recording.channels_with("ecg")
-        return known[0] if known else _only_channel(recording, "ecg", "--ecg CH")
+        return known[0] if known else _only_channel(self, recording, "ecg", "--ecg CH")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +91,10 @@ class PressureChannel:
         ]
         if self.pressure is not None:
             channel = recording.channel(self.pressure)
+        elif known:
+            channel = known[0]
         else:
-            channel = known[0] if known else _only_channel(recording, "pressure", "--pressure CH")
+            channel = _only_channel(self, recording, "pressure", "--pressure CH")
         if self.pressure_unit is None and not channel.unit and _looks_arterial(channel):
             recording.warnings.append(
                 f"Channel '{channel.name}' has no unit. Assumed mmHg from its values. "
@@ -215,7 +222,7 @@ class DopplerChannels:
         if len(recording.channels) > 1 and len(evident := recognised(recording).probes) == 1:
             return evident[0]
         flags = "--iq I,Q, --forward-reverse F,R, --audio CH or --envelope CH"
-        return as_probe(_only_channel(recording, "doppler", flags))
+        return as_probe(_only_channel(self, recording, "doppler", flags))
 
 
 def probe_from_names(recording: "Recording", format: "ProbeFormat", names: str) -> "Probe":
@@ -238,13 +245,26 @@ def probe_from_names(recording: "Recording", format: "ProbeFormat", names: str) 
     return Probe(format, channels)
 
 
-def _only_channel(recording: "Recording", role: "Role", flags: str) -> "Signal":
-    """Of another system's file: its one channel, or the one whose name or unit shows that role."""
+def _evident(options: object, recording: "Recording", role: "Role") -> "list[Signal]":
+    """The channels whose name or unit shows that role, but for those that a flag gave another."""
     from hemobench.analysis.recognition import recognised
 
+    taken: list[Signal] = []
+    if isinstance(options, DopplerChannels) and (probe := options.flagged_probe(recording)):
+        taken += probe.channels
+    if isinstance(options, PressureChannel) and options.pressure is not None:
+        taken.append(recording.channel(options.pressure))
+    if isinstance(options, EcgChannel) and options.ecg is not None:
+        taken.append(recording.channel(options.ecg))
+    names = {channel.name for channel in taken}
+    return [c for c in recognised(recording).channels_with(role) if c.name not in names]
+
+
+def _only_channel(options: object, recording: "Recording", role: "Role", flags: str) -> "Signal":
+    """Of another system's file: its one channel, or the one whose name or unit shows that role."""
     if len(recording.channels) == 1 and recording.channels[0].role in ("", role):
         return recording.channels[0]
-    if role != "doppler" and len(evident := recognised(recording).channels_with(role)) == 1:
+    if role != "doppler" and len(evident := _evident(options, recording, role)) == 1:
         return evident[0]
     raise _which_channel(recording, flags)
 

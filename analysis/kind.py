@@ -193,6 +193,8 @@ class Kind(Generic[OptionsT]):
     """Whether its values may steer a pump even if no single beat was accepted."""
     stands_in_for: str = field(default="", repr=False)
     """A kind whose marks and report this one replaces, where both fit."""
+    is_added: bool = field(default=False, repr=False)
+    """Whether it comes from another package."""
     is_last_resort: bool = field(default=False, repr=False)
     """Whether it is shown only for a channel without a role."""
     report_table: str = field(default="", repr=False)

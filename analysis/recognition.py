@@ -11,6 +11,10 @@ from hemobench.core.signal import Role, Signal
 from hemobench.core.units import M_S_PER_UNIT, MMHG_PER_UNIT, unit_factor
 
 _ECG_NAME = re.compile(r"(?i).*\be[ck]g.*|(ml)?i{1,3}|av[rlf]|m?v[1-6]")
+_MADE_FROM_ECG = re.compile(r"(?i)trig|sync|gat(e|ing)|mark|rate|bpm|\bhr\b|\brr\b")
+# A ventilator's pressure beats too, and would be taken for the pulse.
+_BLOOD_PRESSURE_UNITS = {unit: MMHG_PER_UNIT[unit] for unit in ("mmHg", "Torr", "kPa")}
+_OF_AIR = re.compile(r"(?i)airway|\bp ?aw\b|trach|\bresp|ventilator|cuff")
 
 
 def recognised(recording: Recording) -> Recording:
@@ -24,12 +28,15 @@ def recognised(recording: Recording) -> Recording:
     heard = {channel.name for probe in probes for channel in probe.channels}
     has_ecg = bool(recording.channels_with("ecg"))
     roles: dict[Signal, Role] = {}
+    names = {channel.name.casefold() for channel in recording.channels}
     for channel in recording.channels_with(""):
+        words = channel.name.replace("_", " ").strip()
         if channel.name in heard:
             roles[channel] = "doppler"
         elif unit_factor(channel.unit, MMHG_PER_UNIT):
-            roles[channel] = "pressure"
-        elif not has_ecg and _ECG_NAME.fullmatch(channel.name.replace("_", " ").strip()):
+            if unit_factor(channel.unit, _BLOOD_PRESSURE_UNITS) and not _OF_AIR.search(words):
+                roles[channel] = "pressure"
+        elif not has_ecg and _is_a_lead(words, names):
             roles[channel] = "ecg"
     changed = {channel: as_role(channel, role, channel.site) for channel, role in roles.items()}
     return replace(with_channels(recording, changed), probes=probes)
@@ -43,6 +50,12 @@ def as_role(channel: Signal, role: Role, site: str = "") -> Signal:
 
 def with_channels(recording: Recording, changed: Mapping[Signal, Signal]) -> Recording:
     return replace(recording, channels=tuple(changed.get(c, c) for c in recording.channels))
+
+
+def _is_a_lead(name: str, names: set[str]) -> bool:
+    is_half_of_doppler = name.casefold() == "i" and "q" in names
+    is_derived = _MADE_FROM_ECG.search(name)
+    return bool(_ECG_NAME.fullmatch(name)) and not is_derived and not is_half_of_doppler
 
 
 def _evident_probes(recording: Recording) -> tuple[Probe, ...]:

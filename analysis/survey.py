@@ -86,18 +86,21 @@ class Survey:
 
     @cached_property
     def names(self) -> dict[str, tuple[Finding, str]]:
-        """Where two kinds have one key, it goes to the kind whose headline it is, or the first."""
+        """Each number's name. SOURCE.KEY goes to its best claimant, and others name their kind."""
+
+        def weakness(claim: tuple[Finding, str]) -> tuple[bool, bool]:
+            kind, key = claim[0].kind, claim[1]
+            # Installing a package must not change what an existing guard watches.
+            return kind.is_added, not kind.quantities[key].headline
+
+        claims = [(f, key) for f in self.findings if f.is_current for key in f.kind.number_keys]
         names: dict[str, tuple[Finding, str]] = {}
-        current = [finding for finding in self.findings if finding.is_current]
-        for only_headlines in (True, False):
-            for finding in current:
-                for key in finding.kind.number_keys:
-                    if finding.kind.quantities[key].headline or not only_headlines:
-                        names.setdefault(f"{finding.name}.{key}".lstrip("."), (finding, key))
-        for finding in current:
-            for key in finding.kind.number_keys:
-                if names[f"{finding.name}.{key}".lstrip(".")][0] is not finding:
-                    names[f"{finding.name}.{finding.kind.name}.{key}".lstrip(".")] = finding, key
+        for finding, key in sorted(claims, key=weakness):
+            name = f"{finding.name}.{key}".lstrip(".")
+            # `abp.mean` would be a slip for `abp.mean_mmhg`, and stay quiet on a loose line.
+            if name in names or (finding.kind.is_last_resort and not finding.is_shown):
+                name = f"{finding.name}.{finding.kind.name}.{key}".lstrip(".")
+            names.setdefault(name, (finding, key))
         return names
 
     @property
@@ -108,7 +111,8 @@ class Survey:
     def pulses(self) -> list[Finding]:
         """The sources of a heart rate, the most trusted first."""
         pulses = [finding for finding in self.shown if finding.kind.rate_rank is not None]
-        return sorted(pulses, key=lambda finding: finding.kind.rate_rank or 0)
+        # Of two alike, a site that was declared is surer than one that is assumed.
+        return sorted(pulses, key=lambda finding: (finding.kind.rate_rank or 0, not finding.site))
 
     @property
     def problems(self) -> list[str]:

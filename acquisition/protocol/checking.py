@@ -41,7 +41,9 @@ class StepChecker:
         """Gives the infusions that the step asks for, less what an earlier run gave of them."""
         match step:
             case steps.Until():
-                self.measurements.find(step.until)
+                name = self.measurements.find(step.until)
+                if step.near_baseline and name not in self.measurements.names:
+                    raise InputError(f"No baseline is taken of '{name}'. Use above or below.")
                 if step.near_baseline and not self._has_baseline:
                     raise InputError(_no_baseline_text(self._route.lost_baseline_step))
             case steps.Measure():

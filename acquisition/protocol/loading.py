@@ -32,7 +32,8 @@ def load_protocol(name_or_path: str | Path) -> Protocol:
     """Read and check a protocol.
 
     Args:
-        name_or_path: The name of a shipped protocol, or your own .toml or .py file. @1
+        name_or_path: The name of a shipped protocol, or your own .toml or .py file. A Python
+            file is run, so it must be trusted like any other program.
 
     Returns:
         The protocol, for `plan_protocol` and `run_protocol`.

@@ -74,7 +74,12 @@ class Measurements:
         survey, values = self._survey(recording), Values()
         for name in names:
             finding, key = self._source(survey, name)
-            values[name] = finding.value(key).value if finding else None
+            found = finding.value(key) if finding else None
+            # Just after a move, a value rests on a beat or two.
+            if found is None or (found.finding.is_cut_by_move and found.doubts):
+                values[name] = None
+            else:
+                values[name] = found.value
         return values
 
     def beat_times_s(self, recording: Recording) -> list[float]:
@@ -94,8 +99,14 @@ class Measurements:
 
     def _survey(self, recording: Recording) -> Survey:
         """Without simulated signals beside a real pump, so that none even times the beats."""
-        kept = [c for c in recording.channels if self._device_of.get(c.name) not in self._barred]
-        return Survey(replace(recording, channels=tuple(kept)), self._rig.species, live=True)
+
+        def is_allowed(channel: Signal) -> bool:
+            return self._device_of.get(channel.name) not in self._barred
+
+        channels = tuple(filter(is_allowed, recording.channels))
+        probes = tuple(p for p in recording.probes if all(map(is_allowed, p.channels)))
+        allowed = replace(recording, channels=channels, probes=probes)
+        return Survey(allowed, self._rig.species, live=True)
 
     def _blank(self, sites: dict[str, str]) -> Survey:
         channels = {
@@ -120,13 +131,13 @@ class Measurements:
             self._rate_name = f"{pulses[0].name}.{HEART_RATE}"
             self._devices[HEART_RATE] = self._devices_of(pulses[0], survey) or set()
             self._usual.append(HEART_RATE)
-        for name, (finding, _) in survey.names.items():
-            if name in self._devices or (devices := self._devices_of(finding, survey)) is None:
+        for name, (finding, key) in survey.names.items():
+            if (devices := self._devices_of(finding, survey)) is None:
                 continue
-            self._devices[name] = devices
-            is_extra = finding.kind.is_last_resort and not finding.is_shown
-            if not is_extra and name.count(".") <= finding.name.count(".") + 1:
+            names_its_kind = name != f"{finding.name}.{key}".lstrip(".")
+            if name not in self._devices and not names_its_kind:
                 self._usual.append(name)
+            self._devices[name] = devices | self._devices.get(name, set())
 
     def _devices_of(self, finding: Finding, survey: Survey) -> set[str] | None:
         """Those that its signals come from, or None if the rig lacks an input that it needs."""

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hemobench
+from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.analyses import MMHG, Flag, Input, Kind, Landmark, Options, PressureChannel, Quantity
 from hemobench.analysis.catalogue import kinds
 from hemobench.protocols import Guard
@@ -57,6 +58,18 @@ TOY = Kind(
     beat=ToyBeat,
     methods="Each systolic pressure was doubled.",
 )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RivalSummary:
+    pulse_mmhg: Twice = 999
+
+
+def rival(task):
+    return hemobench.Result(analysis="toy", parameters={}, summary=RivalSummary())
+
+
+RIVAL = replace(TOY, analyse=rival, summary=RivalSummary, beat=None)
 CRASHING = replace(TOY, analyse=lambda task: 1 / 0)
 UNDATED = replace(TOY, beat=ToySummary)
 
@@ -119,16 +132,26 @@ async def test_it_is_on_the_live_panel(expected, tmp_path):
 async def test_it_is_in_the_table_of_replay(expected):
     beat = hemobench.Analysis("toy").measure(SAMPLE).beats[1]
     async with in_replay(SAMPLE, size=(200, 50)) as user:
-        await user.press("k")
-        assert "2xSys" in user.text
-        assert f" {beat.twice_mmhg:.0f} " in user.text, user.text
+        lines = user.text.splitlines()
+    top = next(number for number, text in enumerate(lines) if "Time s" in text)
+    assert "2xSys" in lines[top]
+    assert f"{beat.twice_mmhg:.0f}" in " ".join(lines[top + 1 : top + 9]).split()
 
 
 @pytest.mark.parametrize(("highest", "is_breached"), [(200, True), (400, False)])
 def test_it_can_be_guarded(expected, highest, is_breached):
     guard = Guard(watch="abp.twice_mmhg", max=highest)
-    done = protocols.run(protocols.protocol_of([{"wait": "15 s"}], guard))
-    assert bool(done.events("guard")) == is_breached
+    done = protocols.run(protocols.protocol_of([{"wait": "15 s"}], guard), [(20, "abort")])
+    assert bool(done.events("alarm")) == is_breached
+
+
+def test_it_cannot_take_a_name_that_a_guard_may_watch(install, tmp_path):
+    install(f"toy = {__name__}:RIVAL")
+    with hemobench.open_recording(SAMPLE) as recording:
+        names = ["abp.pulse_mmhg", "abp.toy.pulse_mmhg"]
+        values = Measurements(protocols.small_rig(tmp_path)).take(recording, names)
+    assert values["abp.pulse_mmhg"] < 100
+    assert values["abp.toy.pulse_mmhg"] == 999
 
 
 def test_its_crash_silences_nothing_else(install, cli):

@@ -102,7 +102,7 @@ async def test_live_readings_equal_analyse_on_the_same_span(tmp_path, cli):
         ("", "PASP est."): [summary("pap")["pasp_mmhg"]],
         ("pulmonary", "Peak"): [flow["peak_m_s"]],
         ("pulmonary", "PI"): [flow["pi"]],
-        **{("pulmonary", n.upper()): [1000 * timing[f"{n}_s"]] for n in ("pep", "at", "et")},
+        **{("pulmonary", n.upper()): [timing[f"{n}_s"]] for n in ("pep", "at", "et")},
     }.items():
         assert live[key] == pytest.approx(values, rel=0.02), key
 

@@ -35,7 +35,9 @@ class Monitor:
         # The fullest view of a site is the last one before the probe left it.
         here = [each for each in found.shown if each.is_probe and each.is_current]
         left = [each for each in earlier if each.site not in {other.site for other in here}]
-        self._last_seen = left + [f for f in here if f.result and f.result.accepted_beats]
+        self._last_seen = left + [
+            each.detached() for each in here if each.result and each.result.accepted_beats
+        ]
         return found, readings_of(found)
 
     def take(self, found: Survey, readings: list[Reading]) -> None:

@@ -14,6 +14,7 @@ from hemobench.acquisition.protocol import Protocol
 from hemobench.acquisition.session.session import Session
 from hemobench.analysis.survey import Survey
 from hemobench.core.clock import VirtualClock
+from hemobench.core.sites import FETAL_HEART, effective_site
 from hemobench.instruments.subject import FLOW_SITES
 from hemobench.tui import keys
 from hemobench.tui.app import key
@@ -133,7 +134,10 @@ class BenchScreen(Viewer):
 
     def on_resize(self, event: events.Resize) -> None:
         if not self._trends_chosen:
-            is_fetal = any(probe.site == "fetal-heart" for probe in self.view.recording.probes)
+            is_fetal = any(
+                effective_site(probe.site, probe.format, self.view.species.name) == FETAL_HEART
+                for probe in self.view.recording.probes
+            )
             self.trends.display = is_fetal or event.size.height >= _ROWS_FOR_TRENDS
 
     @property

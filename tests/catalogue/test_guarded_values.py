@@ -86,10 +86,10 @@ def test_a_moved_probe_gives_no_value_from_its_first_beats(tmp_path):
     done = run(replace(protocol_of(steps), drugs={}), rig=rig_from(PROBE, tmp_path))
     measurements, recent = Measurements(done.opened.rig), done.engine.recent(20)
     measurements.add_site("probe", "carotid")
-    moved = recent.moves_of(recent.probes[0])[-1]
+    moved_s = recent.moves_of(recent.probes[0])[-1][0]
 
     def shown_and_guarded(after_s):
-        span = recent.between(moved.time_s - 2, moved.time_s + after_s)
+        span = recent.between(moved_s - 2, moved_s + after_s)
         shown = Survey(span, done.opened.rig.species)["probe.ri"].value
         assert shown is not None
         return shown, measurements.take(span, ["probe.ri"])["probe.ri"]

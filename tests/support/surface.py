@@ -31,12 +31,14 @@ _INTERNAL = set(
     Kind.is_added
     Kind.is_sure_without_beats Kind.landmarks Kind.listings Kind.needs Kind.needs_true_angle
     Kind.number_keys Kind.pool Kind.quantities Kind.rate_rank Kind.report_table Kind.stands_in_for
-    Kind.summary_type Input.fits Input.hears Flag.goes_with_one_file Flag.panel Landmark.charted
+    Kind.summary_type Input.fits Input.hears Flag.goes_with_one_file Landmark.charted
     Landmark.movable Quantity.axis Quantity.brief Quantity.doubted_by Quantity.order Quantity.text
     Task.open_other Task.source Task.species_is_assumed Task.stated_species Unit.at_a_glance
     Unit.digits Unit.glance_decimals Unit.number Unit.saved Unit.stored AnyChannel.chosen_channel
     EcgChannel.any_ecg EcgChannel.chosen_ecg PressureChannel.chosen_pressure
-    DopplerChannels.aimed_probe DopplerChannels.chosen_probe
+    DopplerChannels.aimed_probe DopplerChannels.chosen_probe DopplerChannels.flagged_probe
+    DopplerChannels.in_unit DopplerChannels.picture DopplerChannels.placed_picture
+    DopplerChannels.with_beam
     """.split()  # noqa: SIM905
 )
 # Users get these from a function, so their fields are kept but not their constructors.

@@ -62,7 +62,8 @@ class _Question(VerticalScroll):
 
     def on_resize(self) -> None:
         if isinstance(box := self.parent, Vertical):
-            box.border_subtitle = "MORE TEXT: PgDn · " * bool(self.max_scroll_y) + _CHOICE_KEYS
+            more = "MORE TEXT: PgDn · " if self.max_scroll_y else ""
+            box.border_subtitle = more + _CHOICE_KEYS
 
 
 class Choice(Dialog[_T]):
@@ -147,7 +148,7 @@ class Form(Dialog[_T]):
             self.query_one("#problem", Static).update(literal(str(error)))
 
 
-class Page(Dialog[None]):
+class TextDialog(Dialog[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("q,enter,question_mark", "dismiss", "Close")]
 
     def __init__(self, title: str, *parts: RenderableType) -> None:
@@ -159,7 +160,7 @@ class Page(Dialog[None]):
             yield from (Static(part) for part in self._parts)
 
 
-def help_page(app: App[Any], keys: Mapping[str, Sequence[Binding]], legend: str) -> Page:
+def help_page(app: App[Any], keys: Mapping[str, Sequence[Binding]], legend: str) -> TextDialog:
     table = Table.grid(padding=(0, 2))
     table.add_column(justify="right", style="bold", no_wrap=True)
     for heading, bindings in keys.items():
@@ -169,4 +170,4 @@ def help_page(app: App[Any], keys: Mapping[str, Sequence[Binding]], legend: str)
             shown = pressed if len(pressed) < 4 else [pressed[0], "to", pressed[-1]]
             table.add_row(Text(" ".join(shown)), Text(binding.tooltip))
         table.add_row()
-    return Page("Help", table, Text(legend))
+    return TextDialog("Help", table, Text(legend))

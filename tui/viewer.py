@@ -63,8 +63,8 @@ class Viewer(Screen[None], inherit_bindings=False):
         self.readings: Sequence[Reading] = ()
         self.found: Survey | None = None
         self.examiner = Background(self._on_fault)
-        self.errand = Background(self.info.warn)
-        self.backgrounds = [self.examiner, self.errand]
+        self.file_work = Background(self.info.warn)
+        self.backgrounds = [self.examiner, self.file_work]
         self.speaker: Speaker | None = None
         self._frames_per_s = frames_per_s
         self._examined: tuple[object, float, float] = None, 0.0, 0.0
@@ -112,7 +112,7 @@ class Viewer(Screen[None], inherit_bindings=False):
 
     def on_unmount(self) -> None:
         for background in self.backgrounds:
-            background.close(finish=background is self.errand)
+            background.close(finish=background is self.file_work)
         if self.speaker:
             self.speaker.close()
 
@@ -132,7 +132,7 @@ class Viewer(Screen[None], inherit_bindings=False):
         self.advance()
         measured = self.view.measurement
         parts = measured.parts(self.view.origin_s) if measured else controls.settings_of(self.view)
-        self.info.show([*parts, *(["sound on"] * bool(self.speaker))], bool(measured))
+        self.info.show([*parts, "sound on"] if self.speaker else parts, bool(measured))
 
     def changed(self) -> None:
         """After anything that alters the view."""
@@ -199,10 +199,10 @@ class Viewer(Screen[None], inherit_bindings=False):
                 check_writable(path, force=False)
             except OSError as error:
                 raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-            if self.errand.is_busy:
+            if self.file_work.is_busy:
                 raise InputError("The last file is still being written.")
             self.info.say(f"Writing {path}.")
-            self.errand.start(lambda: write(path), partial(done, path))
+            self.file_work.start(lambda: write(path), partial(done, path))
 
         def done(path: Path, losses: Sequence[str] | None) -> None:
             (self.info.warn if losses else self.info.say)(
@@ -215,15 +215,16 @@ class Viewer(Screen[None], inherit_bindings=False):
         view, measured = self.view, self.view.measurement
         is_plural = len(view.recording.probes) > 1
         subject = "  ".join(f"{key}: {value}" for key, value in view.recording.subject.items())
-        values = [
-            f"{r.probe * is_plural} {r.label} {r.text}{'?' * bool(r.doubt)} {r.unit.symbol}"
-            for r in self.printed_readings()
-        ]
+        values = []
+        for reading in self.printed_readings():
+            probe, mark = reading.probe if is_plural else "", "?" if reading.doubt else ""
+            values.append(f"{probe} {reading.label} {reading.text}{mark} {reading.unit.symbol}")
+        simulated = "SIMULATED" if view.recording.simulated else ""
         if values and (found := self.found):
             first_s, last_s = found.start_s - view.origin_s, found.end_s - view.origin_s
             values[0] = f"Over {first_s:.1f} to {last_s:.1f} s: {values[0].strip()}"
         lines = [
-            "   ".join(filter(None, (title, "SIMULATED" * view.recording.simulated, subject))),
+            "   ".join(filter(None, (title, simulated, subject))),
             ",  ".join(value.strip() for value in values),
             "   ".join(measured.parts(view.origin_s)) if measured else "",
         ]

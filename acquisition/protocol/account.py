@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from hemobench.acquisition.protocol.earlier import (
+from hemobench.acquisition.protocol.earlier_run import (
     Baseline,
     EarlierRun,
     Given,

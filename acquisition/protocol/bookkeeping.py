@@ -7,8 +7,8 @@ from typing import Any
 
 from hemobench.acquisition.engine import Engine, Recorder
 from hemobench.acquisition.protocol.account import Account, begins_run
-from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
 from hemobench.acquisition.protocol.earlier_counting import History
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, id_of
 from hemobench.acquisition.protocol.ledger import LedgerError
 from hemobench.acquisition.protocol.prescribing import ROUNDING, Solution
 from hemobench.core.recording import Event

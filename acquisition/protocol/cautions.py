@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun
 from hemobench.acquisition.protocol.earlier_counting import Count
+from hemobench.acquisition.protocol.earlier_run import EarlierRun
 from hemobench.acquisition.protocol.prescribing import Solution
 from hemobench.acquisition.protocol.steps import Titrate
 from hemobench.core.subject_keys import unheeded_keys

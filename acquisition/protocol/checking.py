@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun, Place
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, Place
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.protocol.prescribing import Order, Prescriber
 from hemobench.acquisition.protocol.quantities import Beats

@@ -315,7 +315,9 @@ class Doser:
         self._accounted_ml = reading.infused_ml
         if self.loaded:
             self.counted_ml[self.loaded.name] += counted_ml
-        text = "Pump stopped" + f" after {stray_ml:.4g} ml that were not ordered" * (stray_ml > 0)
+        text = "Pump stopped"
+        if stray_ml > 0:
+            text += f" after {stray_ml:.4g} ml that were not ordered"
         self._log_stop(text, self.loaded, stray_ml, counted_ml)
         if stray_ml:
             self._alarm(

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from hemobench.acquisition.engine import Recorder
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun, fullest, id_of
 from hemobench.acquisition.protocol.earlier_files import (
     Paths,
     RunFile,
@@ -17,6 +16,7 @@ from hemobench.acquisition.protocol.earlier_files import (
     read_folder,
     read_named,
 )
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, fullest, id_of
 from hemobench.acquisition.protocol.ledger import Ledger, LedgerError
 from hemobench.acquisition.storage.names import quoted, recording_of
 from hemobench.core.errors import InputError

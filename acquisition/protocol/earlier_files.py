@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from hemobench.acquisition.format_table import OURS
 from hemobench.acquisition.protocol.account import Account, begins_run
-from hemobench.acquisition.protocol.earlier import EarlierRun, id_of
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, id_of
 from hemobench.acquisition.storage import is_ours
 from hemobench.acquisition.storage.damage import EVENTS_MAY_BE_MISSING, ForeignHdf5Error
 from hemobench.acquisition.storage.entries import SubjectChanged

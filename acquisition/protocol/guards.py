@@ -43,7 +43,9 @@ class Guards:
         self.faults = lost | self._value_faults
 
     def _judge(self, now_s: float) -> dict[str, str]:
-        names = [guard.watch for guard in self._guards] + [self.steering] * bool(self.steering)
+        names = [guard.watch for guard in self._guards]
+        if self.steering:
+            names.append(self.steering)
         if not names:
             return {}
         recent = self._engine.recent(self._measurements.window_s)

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any, BinaryIO
 
-from hemobench.acquisition.protocol.earlier import EarlierRun, run_from
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, run_from
 from hemobench.acquisition.storage.system import sync_file, sync_folder, try_lock
 from hemobench.core.errors import HemobenchError
 from hemobench.core.state import state_folder
@@ -114,7 +114,7 @@ class Ledger:
                 file.seek(max(size_bytes - 1, 0))
                 # A line that was torn by a power cut must not swallow this one.
                 is_torn = file.read(1) not in (b"", b"\n")
-                file.write(b"\n" * is_torn + line)
+                file.write(b"\n" + line if is_torn else line)
                 sync_file(file)
             if not size_bytes:
                 sync_folder(self.path.parent)

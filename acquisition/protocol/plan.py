@@ -10,9 +10,9 @@ from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.cautions import cautions, forbidden_target
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import Place
 from hemobench.acquisition.protocol.earlier_counting import Count, history_for_run
 from hemobench.acquisition.protocol.earlier_files import Paths
+from hemobench.acquisition.protocol.earlier_run import Place
 from hemobench.acquisition.protocol.loading import explain, load_protocol
 from hemobench.acquisition.protocol.prescribing import Order
 from hemobench.acquisition.protocol.quantities import Beats, time_text

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun, Given
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given
 from hemobench.acquisition.protocol.quantities import Amount, parse_concentration, time_text
 from hemobench.acquisition.protocol.steps import Infuse, Titrate
 from hemobench.core.errors import InputError, suggest

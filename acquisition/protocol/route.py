@@ -7,8 +7,8 @@ from typing import Any
 
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import EarlierRun, LastDose, Place
 from hemobench.acquisition.protocol.earlier_counting import Count
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, LastDose, Place
 from hemobench.acquisition.protocol.measurements import Values
 from hemobench.core.errors import InputError
 

@@ -10,15 +10,15 @@ from uuid import uuid4
 from hemobench.acquisition.engine import Engine, Recorder
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier import Place, id_of
 from hemobench.acquisition.protocol.earlier_counting import History, has_twin_pump
+from hemobench.acquisition.protocol.earlier_run import Place, id_of
 from hemobench.acquisition.protocol.guards import Guards
 from hemobench.acquisition.protocol.loading import explain
 from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop, SkippedError
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
-from hemobench.acquisition.protocol.performing import Performer
 from hemobench.acquisition.protocol.plan import lay_out
 from hemobench.acquisition.protocol.route import Route
+from hemobench.acquisition.protocol.step_actions import Performer
 from hemobench.acquisition.protocol.steps import Step
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.core.errors import HemobenchError, InputError

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hemobench.acquisition.protocol.dosing import Doser, Infusion
 from hemobench.acquisition.protocol.loop import ControlLoop
-from hemobench.acquisition.protocol.observing import Observer
+from hemobench.acquisition.protocol.measuring_steps import Observer
 from hemobench.acquisition.protocol.steps import Titrate
 
 _LARGEST_FACTOR = 2.0

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol import Controls, Outcome, Protocol, Runner, Status
-from hemobench.acquisition.protocol.earlier import id_of
 from hemobench.acquisition.protocol.earlier_counting import History
+from hemobench.acquisition.protocol.earlier_run import id_of
 from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.core.errors import InputError, explained
 from hemobench.core.recording import Event

@@ -45,7 +45,7 @@ def draw_study(
     categories = None if all(map(_is_number, places)) else _levels(places)
     warnings = _doubts(x, categories or []) + _doubts(group or "", groups)
     simulated = any(row["simulated"] for row in rows)
-    title = ": ".join(filter(None, ["Simulated data" * simulated, stage]))
+    title = ": ".join(filter(None, ["Simulated data" if simulated else "", stage]))
     figure, column = new_figure(*[4.2] * len(panels), title=title, width_in=9, shared_time=False)
     for axes, (name, y, own) in zip(column, panels, strict=True):
         shown = [row for row in own if row[x] is not None and _is_number(row[y])]

@@ -41,7 +41,7 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Listing:
+class SourceText:
     """A file's text, word for word."""
 
     title: str
@@ -51,7 +51,7 @@ class Listing:
         return bool(self.text)
 
 
-Block: TypeAlias = str | Table | Picture | Facts | Box | Listing | None
+Block: TypeAlias = str | Table | Picture | Facts | Box | SourceText | None
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hemobench.report import comparison, log, methods, provenance, quality
 from hemobench.report.figures.agreement import agreement_picture
 from hemobench.report.figures.beats import beats_caption, beats_picture
 from hemobench.report.figures.timeline import timeline_picture
-from hemobench.report.page import Block, Box, Listing, Page
+from hemobench.report.page import Block, Box, Page, SourceText
 from hemobench.report.quantities import (
     PULMONARY,
     columns_by_table,
@@ -45,7 +45,7 @@ def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Pa
     )
     paired = [stage for stage in stages if stage.covers == "span"] or stages
     agreements = comparison.agreements_of(paired, [0] * len(paired))
-    left_out = " Rows marked † are left out." * (len(paired) < len(stages))
+    left_out = " Rows marked † are left out." if len(paired) < len(stages) else ""
     cautions = methods.estimate_cautions(stages, recording.simulated)
     events, doses = log.event_table(recording), log.dose_table(recording)
     sections: dict[str, Sequence[Block]] = {
@@ -71,12 +71,13 @@ def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Pa
         "Methods": [
             methods.methods_paragraph([recording], stages, unit),
             provenance.channel_table(recording),
-            Listing("The protocol's text", log.protocol_text(recording)),
-            Listing("The rig's text", str(recording.metadata.get("rig_text") or "")),
+            SourceText("The protocol's text", log.protocol_text(recording)),
+            SourceText("The rig's text", str(recording.metadata.get("rig_text") or "")),
         ],
     }
     assumed = f"The species was assumed to be '{species.name}'. Give --species if it is not."
     simulated = "The signals in this recording are simulated. They describe no real subject."
+    troubles = quality.troubles(recording)
     facts = log.protocol_name(recording), provenance.started(recording)
     return Page(
         title=f"Report: {provenance.subject_name(recording) or provenance.file_name(recording)}",
@@ -85,8 +86,8 @@ def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Pa
         ),
         simulated=recording.simulated,
         alerts=[
-            Box("Simulated data", [simulated] * recording.simulated),
-            Box("About this recording", quality.troubles(recording) + [assumed] * is_assumed),
+            Box("Simulated data", [simulated] if recording.simulated else []),
+            Box("About this recording", [*troubles, assumed] if is_assumed else troubles),
         ],
         sections=sections,
         csv={
@@ -149,7 +150,7 @@ def _results(
     blocks: list[Block] = []
     for title, columns in columns_by_table(stages, unit).items():
         notes = [TABLE_NOTES.get(title, ""), key]
-        infusion = [Column("infusion", "Infusion")] * (title == CIRCULATION)
+        infusion = [Column("infusion", "Infusion")] if title == CIRCULATION else []
         # A vessel's own table has only the stages during which a probe lay on it.
         heard = [row for row, stage in zip(rows, stages, strict=True) if title in stage.readings]
         columns = [Column("stage", "Stage"), *context, *infusion, *columns]
@@ -161,7 +162,8 @@ def _results(
 
 
 def _marks(stage: Stage) -> str:
-    return "*" * bool(quality.own_warnings(stage)) + "†" * (stage.covers == "stage")
+    warned = "*" if quality.own_warnings(stage) else ""
+    return warned + ("†" if stage.covers == "stage" else "")
 
 
 def _why_no_agreement(stages: Sequence[Stage]) -> str | None:
@@ -186,7 +188,8 @@ def _sample_beats(recording: Recording, stages: Sequence[Stage], unit: Unit) -> 
     picks = np.unique(np.linspace(0, len(stages) - 1, _MOST_SAMPLED).round().astype(int))
     rows = 1 if len(stages) > 2 else 3
     pictures = [p for k in picks if (p := beats_picture(recording, stages[k], unit, rows))]
-    some = f" {len(picks)} of the {len(stages)} spans are shown." * (len(picks) < len(stages))
+    is_cut = len(picks) < len(stages)
+    some = f" {len(picks)} of the {len(stages)} spans are shown." if is_cut else ""
     if pictures:
         pictures[-1] = replace(pictures[-1], caption=beats_caption(stages) + some)
     return list(pictures)

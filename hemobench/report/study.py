@@ -64,7 +64,7 @@ def study_page(
     note = _REPEATED if 1 < count < len(pooled) else "The pairs are taken as independent."
     return Page(
         title="Study report",
-        subtitle=f"{len(runs)} recordings from {count} subject{'s' * (count != 1)}",
+        subtitle=f"{len(runs)} recordings from {count} subject{'' if count == 1 else 's'}",
         simulated=simulated > 0,
         alerts=[
             Box("Simulated data", _simulated(simulated, len(runs))),
@@ -254,7 +254,7 @@ def _simulated(count: int, total: int) -> list[str]:
     if count == total:
         return ["All these recordings are simulated. They describe no real subject."]
     mixed = f"{count} of the {total} recordings are simulated, and are averaged with real ones."
-    return [mixed] * (count > 0)
+    return [mixed] if count else []
 
 
 def _doubts(runs: Sequence[_Run]) -> list[str]:

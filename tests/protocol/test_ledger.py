@@ -13,8 +13,8 @@ import pytest
 
 from hemobench import plan_protocol, run_protocol
 from hemobench.acquisition.protocol import ledger as ledger_module
-from hemobench.acquisition.protocol.earlier import EarlierRun, Given
 from hemobench.acquisition.protocol.earlier_counting import History
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given
 from hemobench.acquisition.protocol.ledger import Ledger, LedgerError
 from hemobench.acquisition.storage.system import try_lock
 from hemobench.core.errors import InputError
@@ -287,7 +287,7 @@ def test_so_does_what_was_given_under_an_id_that_is_typed_during_the_run(bench):
 APPENDING = """
 import sys
 import zlib
-from hemobench.acquisition.protocol.earlier import EarlierRun
+from hemobench.acquisition.protocol.earlier_run import EarlierRun
 from hemobench.acquisition.protocol.ledger import Ledger
 ledger = Ledger()
 print(flush=True)

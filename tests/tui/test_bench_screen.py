@@ -334,7 +334,7 @@ async def test_no_key_ends_a_recording(tmp_path, monkeypatch):
         await user.pilot.click("Chart", offset=(20, 5))
         monkeypatch.setattr(Path, "cwd", lambda: 1 / 0)
         await user.press("P")
-        user.screen.errand.start(lambda: 0, lambda zero: 1 / zero)
+        user.screen.file_work.start(lambda: 0, lambda zero: 1 / zero)
         await user.settle()
         monkeypatch.undo()
         assert "ZeroDivisionError" in user.screen.info._message

@@ -6,7 +6,7 @@ import pytest
 from textual import events
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol.earlier import EarlierRun, Given
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given
 from hemobench.acquisition.protocol.ledger import Ledger
 from support.screens import at_bench, driven
 

@@ -70,10 +70,10 @@ class Proposal:
         return choices | {"Go on from another step…": partial(self._choose_step, ended_at)}
 
     def _choose_step(self, ended_at: str) -> None:
-        choices = {
-            f"Step {number}{' (it ended here)' * (number == ended_at)}: {step.describe()}": number
-            for number, step in self._protocol.listed_steps
-        }
+        choices = {}
+        for number, step in self._protocol.listed_steps:
+            remark = " (it ended here)" if number == ended_at else ""
+            choices[f"Step {number}{remark}: {step.describe()}"] = number
         question = "Go on from which step? No dose that was given is given again."
         self._screen.open(Choice(self._protocol.name, question, choices), self.show)
 
@@ -94,15 +94,16 @@ def _summary(plan: Plan, count: Count) -> Text:
         f"{dose.drug}: {dose.dose:.4g} {dose.dose_unit} in {dose.volume_ml:.3g} ml"
         + (f" of {dose.concentration}" if dose.concentration else "")
         + f"; limit {dose.max_total:g} {dose.dose_unit}"
-        + f", of which {dose.earlier_dose:.4g} is used" * bool(dose.earlier_dose)
+        + (f", of which {dose.earlier_dose:.4g} is used" if dose.earlier_dose else "")
         for dose in plan.doses
     ]
     again = " DOSED BEFORE. This run counts its doses from 0. "
     if plan.after:
         counted = "Not all of it" if count.uncounted else "That"
         again = f" DOSED BEFORE. {counted} counts against the limits. "
+    badges = [Text(again, f"{BADGE} #ffd700")] if count.uncounted or plan.after else []
     lines = [
-        *[Text(again, f"{BADGE} #ffd700")] * bool(count.uncounted or plan.after),
+        *badges,
         *map(literal, [f"{len(plan.steps)} step(s) in {length}{weight}.", *doses]),
         *(literal(warning, WARNING) for warning in plan.warnings),
         *(literal(f"Counted against the limits: {run}", WARNING) for run in plan.after),

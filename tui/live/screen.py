@@ -369,7 +369,7 @@ class BenchScreen(Viewer):
             self.app.bell()
         self._alarm_count = len(alarms)
         alarms += [f"{name} is clipped." for name in monitor.clipped(now_s)]
-        count = f"{len(alarms)} alarms: " * (len(alarms) > 1)
+        count = f"{len(alarms)} alarms: " if len(alarms) > 1 else ""
         self.alarms.show(literal(count + "  ".join(f"! {alarm}" for alarm in alarms)))
         if (possible := self.possible()) != self._possible:
             self._possible = possible

@@ -38,9 +38,10 @@ class Panel(Drawn):
                 canvas.text(0, y, f"{reading.probe} ", Ink.DIM)
                 canvas.part(len(reading.probe) + 1, y, canvas.width, 1).fill("─", Ink.RULE)
                 y += 1
-            is_large = spare >= _DIGIT_ROWS
-            spare -= _DIGIT_ROWS * is_large
-            rows = 1 + _DIGIT_ROWS * is_large
+            rows = 1
+            if spare >= _DIGIT_ROWS:
+                spare -= _DIGIT_ROWS
+                rows += _DIGIT_ROWS
             self._draw_reading(canvas.part(0, y, canvas.width, rows), reading)
             y += rows
             if reading.key == "null":
@@ -64,7 +65,8 @@ class Panel(Drawn):
             canvas.text(after + 1, 0, remark, Ink.WARNING if is_stale else Ink.DIM)
             for y, line in enumerate(digits, start=1):
                 after = canvas.text(0, y, line, ink)
-            canvas.text(after, 1, "?" * (ink == Ink.WARNING), ink)
+            if ink == Ink.WARNING:
+                canvas.text(after, 1, "?", ink)
             return
         after = canvas.text(0, 0, reading.label, reading.ink)
         value_x = max(0, canvas.width - 6 - len(text))

@@ -53,12 +53,12 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Beats:
+class BeatRows:
     columns: list[BeatColumn]
     rows: list[Row]
 
-    def between(self, start_s: float, end_s: float) -> "Beats":
-        return Beats(self.columns, [row for row in self.rows if start_s <= row.time_s < end_s])
+    def between(self, start_s: float, end_s: float) -> "BeatRows":
+        return BeatRows(self.columns, [row for row in self.rows if start_s <= row.time_s < end_s])
 
     def write_csv(self, path: Path) -> None:
         """In the units and under the names that `analyse` uses."""
@@ -74,12 +74,12 @@ class Beats:
                 writer.writerow([row.time_s, *values, spreadsheet_text(row.remark)])
 
 
-def beats_of(survey: Survey, first_probe: str = "") -> Beats:
+def beats_of(survey: Survey, first_probe: str = "") -> BeatRows:
     sources = [*_sources(survey, first_probe)]
     columns = [*dict.fromkeys(column for _, own in sources for column in own)]
     leader = next((pair for pair in sources if len(pair[0].whole_beats) > 1), None)
     if leader is None:
-        return Beats(columns, [])
+        return BeatRows(columns, [])
     beats = [beat for finding, own in sources if own == leader[1] for beat in finding.whole_beats]
     times_s = np.sort(np.array([time_of(beat) for beat in beats], float))
     lead_s, species = _LEAD_OF_CYCLE * float(np.median(np.diff(times_s))), survey.species
@@ -96,7 +96,7 @@ def beats_of(survey: Survey, first_probe: str = "") -> Beats:
                 row.values |= {column: getattr(beat, column.name) for column in own}
             elif row.start_s <= time_s < row.end_s:
                 row.reasons[own[0].source] = beat.reason
-    return Beats(columns, rows)
+    return BeatRows(columns, rows)
 
 
 def _sources(survey: Survey, first_probe: str) -> Iterator[tuple[Finding, list[BeatColumn]]]:

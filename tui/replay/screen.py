@@ -19,11 +19,11 @@ from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.chart.controls import bring_into_view
 from hemobench.tui.chart.view import View
-from hemobench.tui.dialogs import Choice, Page, literal
+from hemobench.tui.dialogs import Choice, TextDialog, literal
 from hemobench.tui.lines import BADGE, SIMULATED, Line, shortened
 from hemobench.tui.readings.readings import readings_of
 from hemobench.tui.replay import export
-from hemobench.tui.replay.beats import Beats, Row, beats_of
+from hemobench.tui.replay.beats import BeatRows, Row, beats_of
 from hemobench.tui.replay.landmarks import moves_to_cursor
 from hemobench.tui.replay.overview import Overview
 from hemobench.tui.replay.selection import statistics_tables
@@ -85,7 +85,7 @@ class ReplayScreen(Viewer):
         self.status, self.table = Line(id="status"), BeatTable()
         self.overview = Overview(self.view, self._bounds_s)
         self.backgrounds.append(self.overview.surveyor)
-        self.beats = Beats([], [])
+        self.beats = BeatRows([], [])
         self.speed: float = 1
         self._played_at: float | None = None
         self._chosen_s: float | None = None
@@ -225,8 +225,10 @@ class ReplayScreen(Viewer):
 
     def action_events(self) -> None:
         choices = {f"{time_s:10.2f} s  {text}": time_s for time_s, text in self._happenings()}
-        remarks = " ".join([*self._unedited.warnings, *(["There are no events."] * (not choices))])
-        self.open(Choice("Events", remarks, choices), self.seek)
+        remarks = list(self._unedited.warnings)
+        if not choices:
+            remarks.append("There are no events.")
+        self.open(Choice("Events", " ".join(remarks), choices), self.seek)
 
     def action_vertical(self, steps: int) -> None:
         rows, chosen = self.beats.rows, self.chosen
@@ -301,13 +303,13 @@ class ReplayScreen(Viewer):
             self.selection_s,
         )
         title = f"Statistics from {start_s:.3f} to {end_s:.3f} s"
-        if self.errand.is_busy:
+        if self.file_work.is_busy:
             self.info.warn("The last job is not done yet.")
             return
         self.info.say(f"{title}…")
-        self.errand.start(
+        self.file_work.start(
             lambda: statistics_tables(recording, species, start_s, end_s),
-            lambda tables: self.app.push_screen(Page(title, *tables)),
+            lambda tables: self.app.push_screen(TextDialog(title, *tables)),
         )
 
     def action_export(self) -> None:

@@ -11,10 +11,10 @@ from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui.dialogs import literal
 from hemobench.tui.readings.window import examine, window_s
-from hemobench.tui.replay.beats import Beats, beats_of
+from hemobench.tui.replay.beats import BeatRows, beats_of
 
 
-def beats_between(recording: Recording, species: Species, start_s: float, end_s: float) -> Beats:
+def beats_between(recording: Recording, species: Species, start_s: float, end_s: float) -> BeatRows:
     """With some signal on either side, so that the beats at both ends are whole."""
     margin_s = window_s(species) / 2
     found = examine(recording, species, start_s - margin_s, end_s + margin_s)

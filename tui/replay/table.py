@@ -8,7 +8,7 @@ from textual.message import Message
 from hemobench.core.quantity import MMHG
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
-from hemobench.tui.replay.beats import BeatColumn, Beats, Row
+from hemobench.tui.replay.beats import BeatColumn, BeatRows, Row
 
 _HEADING_ROWS = 2
 _TIME_COLUMNS, _LEAST_REMARK_COLUMNS = 12, 10
@@ -19,12 +19,12 @@ class BeatTable(Drawn):
     class Chosen(Message):
         row: Row
 
-    beats = Beats([], [])
+    beats = BeatRows([], [])
     chosen: Row | None = None
     middle_s = 0.0
     _shown: tuple[Row, ...] = ()
 
-    def show(self, beats: Beats, chosen: Row | None, middle_s: float) -> None:
+    def show(self, beats: BeatRows, chosen: Row | None, middle_s: float) -> None:
         self.beats, self.chosen, self.middle_s = beats, chosen, middle_s
         self.redraw()
 

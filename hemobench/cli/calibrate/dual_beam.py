@@ -1,24 +1,15 @@
 """`hemobench calibrate dual-beam`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from hemobench.analysis.dual_beam.kind import DualBeam
-from hemobench.cli.calibrate._cases import measure_cases, read_cases
+from hemobench.cases.table import read_cases
 from hemobench.cli.options import Force, Json, SpeciesName, grouped
 from hemobench.cli.printing import print_json, print_line, print_table, print_warning
-from hemobench.core.errors import InputError
 from hemobench.measuring import ReadOptions
-
-if TYPE_CHECKING:
-    from hemobench.acquisition.formats.columns import Columns
-    from hemobench.analysis.dual_beam import DualBeamResult
-    from hemobench.core.arrays import Floats
-
-_LEAST_FLOW_FRACTION = 0.8
-_SETTINGS = ("theta0_deg", "method", "trace", "compensation")
 
 
 @grouped
@@ -45,15 +36,11 @@ def command(
     import numpy as np
 
     from hemobench.analysis.dual_beam import calibrate_dual_beam
+    from hemobench.cases.dual_beam import speeds_of
 
-    table = read_cases(runs, out, reading, force=force)
-    truth_m_s, settings = table["true_speed_m_s"].numbers, {}
-    if "file" in table and "speed_m_s" not in table:
-        results = measure_cases(table, reading, species, beams.analyse)
-        speed_m_s, tilt_deg = _measured(table, results)
-        settings = _settings(results)
-    else:
-        speed_m_s, tilt_deg = table["speed_m_s"].numbers, table["tilt_deg"].numbers
+    table = read_cases(runs, out, reading, print_warning, force=force)
+    truth_m_s = table["true_speed_m_s"].numbers
+    speed_m_s, tilt_deg, settings = speeds_of(table, reading, species, beams, print_warning)
     fitted = calibrate_dual_beam(
         speed_m_s, tilt_deg, truth_m_s, fit=fit, lag_onset_m_s=lag_onset_m_s, settings=settings
     )
@@ -69,26 +56,3 @@ def command(
         f"RMS error: {fitted.error_before_percent:.2f} % before, and "
         f"{fitted.error_after_percent:.2f} % on runs left out of the fit. Saved to {out}."
     )
-
-
-def _measured(table: "Columns", results: list["DualBeamResult"]) -> tuple["Floats", "Floats"]:
-    import numpy as np
-
-    for line, result in zip(table["file"].lines, results, strict=True):
-        summary = result.summary
-        if summary.speed_m_s is None or (summary.flow_fraction or 0) < _LEAST_FLOW_FRACTION:
-            raise InputError(
-                f"{table.path}, row {line}: both beams must hear steady flow. "
-                + " ".join(result.warnings)
-            )
-    return (
-        np.array([result.summary.speed_m_s for result in results], float),
-        np.array([result.summary.tilt_deg for result in results], float),
-    )
-
-
-def _settings(results: list["DualBeamResult"]) -> dict[str, float | str]:
-    each = [{k: v for k, v in result.parameters.items() if k in _SETTINGS} for result in results]
-    if any(settings != each[0] for settings in each):
-        raise InputError("The runs were recorded with different theta0. Calibrate one probe.")
-    return each[0] if each else {}

@@ -101,9 +101,8 @@ def command(
             note += f" --after {quoted(sealed.path)}"
             note += f" --from-step {step}" if step else ""
             note += " and another --out."
-        raise HemobenchError(
-            f"The protocol {'was ' * (outcome.state == 'aborted')}{outcome}.{note}"
-        )
+        ending = f"was {outcome}" if outcome.state == "aborted" else outcome
+        raise HemobenchError(f"The protocol {ending}.{note}")
     if given and not json:
         print_line(f"Given{', with the earlier runs' if plan.after else ''}: {given}.")
 

@@ -7,7 +7,7 @@ from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.dosing import Doser, Infusion
 from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop, StoppedError
 from hemobench.acquisition.protocol.measurements import Measurements, Values
-from hemobench.acquisition.protocol.observing import Observer
+from hemobench.acquisition.protocol.measuring_steps import Observer
 from hemobench.acquisition.protocol.operator import Answer, Prompt
 from hemobench.acquisition.protocol.prescribing import ROUNDING, Order, Solution
 from hemobench.acquisition.protocol.route import Route

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hemobench.cli.printing import print_warning
 from hemobench.core.errors import InputError
 from hemobench.measuring import ReadOptions
 
@@ -15,8 +14,12 @@ if TYPE_CHECKING:
     from hemobench.core.recording import Recording
     from hemobench.core.species import Species
 
+Warn: TypeAlias = Callable[[str], None]
 
-def read_cases(path: Path, out: Path, reading: ReadOptions, *, force: bool) -> "Columns":
+
+def read_cases(
+    path: Path, out: Path, reading: ReadOptions, warn: Warn, *, force: bool
+) -> "Columns":
     from hemobench.acquisition.formats.columns import read_columns
     from hemobench.core.output import check_writable
 
@@ -25,7 +28,7 @@ def read_cases(path: Path, out: Path, reading: ReadOptions, *, force: bool) -> "
     check_writable(out, force=force)
     table = read_columns(path, decimal=reading.decimal, encoding=reading.encoding, key=["file"])
     for warning in table.warnings:
-        print_warning(warning)
+        warn(warning)
     return table
 
 
@@ -34,6 +37,7 @@ def measure_cases(
     reading: ReadOptions,
     species: str | None,
     measure: Callable[["Recording", "Species"], "Result[Any, Any]"],
+    warn: Warn,
 ) -> list["Result[Any, Any]"]:
     """Names count from the table's folder. `start_s` and `end_s` columns may choose a span."""
     from hemobench.core.species import choose_species
@@ -53,7 +57,7 @@ def measure_cases(
                 profile, assumed = choose_species(species, recording.species)
                 results.append(measure(part, profile))
                 for warning in (*assumed, *recording.warnings):
-                    print_warning(f"{name}: {warning}")
+                    warn(f"{name}: {warning}")
         except InputError as error:
             raise InputError(f"{table.path}, row {line}: {error}") from error
     return results

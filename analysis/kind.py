@@ -4,10 +4,11 @@ Declaring a kind imports nothing heavy: its functions import their work when the
 """
 
 import pkgutil
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast, get_args
 
 from hemobench.analysis.inputs import (
     AnyChannel,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from hemobench.core.species import Species
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+_Runs: TypeAlias = Literal["live", "in reports", "on request"]
 
 CIRCULATION = "Circulation"
 """The table of a report that has the heart rate."""
@@ -174,7 +176,7 @@ class Kind(Generic[OptionsT]):
     figure: "Callable[[Any, Task[OptionsT]], Figure] | None" = None
     methods: str | Callable[[Used], Iterable[str]] = ""
     """Its sentences in a report's paragraph on methods."""
-    runs: Literal["live", "in reports", "on request"] = "live"
+    runs: _Runs = "live"
     """The most that it is run: a live one is in reports too, and any can be requested."""
     group: str = "More"
     """Its heading in `--help`."""
@@ -221,6 +223,13 @@ class Kind(Generic[OptionsT]):
 
     def check(self) -> None:
         """Raises `ValueError` if the declaration does not hold together."""
+        if self.reads.role not in _GROUP_FOR:
+            raise ValueError("its Input must be of 'ecg', 'pressure' or 'doppler', or have no role")
+        if self.runs not in get_args(_Runs):
+            raise ValueError(f"`runs` must be one of {get_args(_Runs)}")
+        declared = [*self.quantities.values(), *self.beat_quantities.values()]
+        if not all(isinstance(quantity.unit, Unit) for quantity in declared):
+            raise ValueError("each Quantity needs a Unit, and not a text, as its unit")
         group = Options if self.chooses_its_inputs else _GROUP_FOR[self.reads.role]
         if not (issubclass(self.options, Options) and issubclass(self.options, group)):
             raise ValueError(f"its options must inherit Options and {group.__name__}")
@@ -272,9 +281,10 @@ class Kind(Generic[OptionsT]):
 
 def in_unit_of(quantity: Quantity, channel_unit: str) -> Quantity:
     """With the channel's own unit, if it has none of its own."""
-    return (
-        replace(quantity, unit=Unit(channel_unit)) if quantity.unit is CHANNELS_UNIT else quantity
-    )
+    if quantity.unit is not CHANNELS_UNIT:
+        return quantity
+    words = re.findall(r"[^\W_]+", channel_unit.replace("%", " percent").replace("°", "deg"))
+    return replace(quantity, unit=Unit(channel_unit, "".join(f"_{w.lower()}" for w in words)))
 
 
 def _resolved(declared: type | str) -> Any:

@@ -86,7 +86,7 @@ class Survey:
 
     @cached_property
     def names(self) -> dict[str, tuple[Finding, str]]:
-        """Each number's name. SOURCE.KEY goes to its best claimant, and others name their kind."""
+        """Each number is SOURCE.KIND.KEY, and the best claimant of SOURCE.KEY has that too."""
 
         def weakness(claim: tuple[Finding, str]) -> tuple[bool, bool]:
             kind, key = claim[0].kind, claim[1]
@@ -96,11 +96,12 @@ class Survey:
         claims = [(f, key) for f in self.findings if f.is_current for key in f.kind.number_keys]
         names: dict[str, tuple[Finding, str]] = {}
         for finding, key in sorted(claims, key=weakness):
-            name = f"{finding.name}.{key}".lstrip(".")
             # `abp.mean` would be a slip for `abp.mean_mmhg`, and stay quiet on a loose line.
-            if name in names or (finding.kind.is_last_resort and not finding.is_shown):
-                name = f"{finding.name}.{finding.kind.name}.{key}".lstrip(".")
-            names.setdefault(name, (finding, key))
+            if finding.is_shown or not finding.kind.is_last_resort:
+                names.setdefault(f"{finding.name}.{key}".lstrip("."), (finding, key))
+            names.setdefault(
+                f"{finding.name}.{finding.kind.name}.{key}".lstrip("."), (finding, key)
+            )
         return names
 
     @property

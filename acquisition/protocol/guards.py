@@ -3,6 +3,7 @@
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol.definition import Guard
 from hemobench.acquisition.protocol.measurements import Measurements
+from hemobench.core.quantity import NUMBER
 
 _INTERVAL_S = 1.0
 _IDLE_INTERVAL_S = 2.0
@@ -51,7 +52,7 @@ class Guards:
         recent = self._engine.recent(self._measurements.window_s)
         values = self._measurements.take(recent, filter(None, names))
         faults = {
-            f"lost {name}": f"{name} cannot be measured: its signal shows no usable beats."
+            f"lost {name}": f"{name} cannot be measured: {self._measurements.why_missing(name)}"
             for name, value in values.items()
             if value is None
         }
@@ -66,5 +67,5 @@ class Guards:
                 self._outside_since_s.pop(number, None)
                 continue
             if now_s - self._outside_since_s.setdefault(number, now_s) >= guard.over:
-                faults[f"guard {number}"] = f"{guard.watch} is {value:.4g}, {breach}."
+                faults[f"guard {number}"] = f"{guard.watch} is {NUMBER.digits(value)}, {breach}."
         return faults

@@ -39,6 +39,8 @@ class Measurements:
         self._barred = twins if pump and not pump.simulated else set()
         self._devices: dict[str, set[str]] = {}
         self._usual: list[str] = []
+        self._headlines: list[str] = []
+        self._faults: dict[str, str] = {}
         self._added: set[tuple[str, str]] = set()
         self._rate_name = ""
         self._learn(self._blank({}))
@@ -62,7 +64,14 @@ class Measurements:
                         "pump is never guarded or steered by a simulated signal."
                     )
                 return known
-        raise InputError(f"The rig cannot measure '{name}'. {suggest(name, self._usual)}")
+        source = name.strip().casefold().partition(".")[0]
+        alike = [known for known in self._usual if known.casefold().startswith(f"{source}.")]
+        hint = suggest(name, alike or self._headlines)
+        raise InputError(f"The rig cannot measure '{name}'. {hint}")
+
+    def why_missing(self, name: str) -> str:
+        """For a name whose last value was None."""
+        return self._faults.get(self.find(name)) or "its signal shows no usable beats."
 
     @property
     def names(self) -> list[str]:
@@ -90,6 +99,8 @@ class Measurements:
     def _source(self, survey: Survey, name: str) -> tuple[Finding | None, str]:
         name = self.find(name)
         finding, key = survey.names.get(self._rate_name if name == HEART_RATE else name, (None, ""))
+        if finding and finding.kind.is_added:
+            self._faults[name] = finding.fault
         if finding is None or finding.result is None:
             return None, key
         # A loose line still gives a mean, as a vein does, and a ragged envelope a rate. Neither is
@@ -131,12 +142,15 @@ class Measurements:
             self._rate_name = f"{pulses[0].name}.{HEART_RATE}"
             self._devices[HEART_RATE] = self._devices_of(pulses[0], survey) or set()
             self._usual.append(HEART_RATE)
+            self._headlines.append(HEART_RATE)
         for name, (finding, key) in survey.names.items():
             if (devices := self._devices_of(finding, survey)) is None:
                 continue
             names_its_kind = name != f"{finding.name}.{key}".lstrip(".")
             if name not in self._devices and not names_its_kind:
                 self._usual.append(name)
+                if finding.kind.quantities[key].headline:
+                    self._headlines.append(name)
             self._devices[name] = devices | self._devices.get(name, set())
 
     def _devices_of(self, finding: Finding, survey: Survey) -> set[str] | None:

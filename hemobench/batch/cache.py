@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hemobench.analysis.added import code_of
+from hemobench.analysis.catalogue import find_kind
 from hemobench.batch.analysis import named_files
 from hemobench.batch.change_time import change_time_ns
 from hemobench.batch.files import CACHE_MARK, belonging_to
@@ -21,7 +23,11 @@ _LARGEST_HASHED_BYTES = 1 << 22
 def fingerprint(job: Job) -> str:
     """Changes whenever anything that the job reads does."""
     files = [part for file in (job.path, *named_files(job.analysis)) for part in belonging_to(file)]
-    return _digest([job.version, [(file, _state(file)) for file in files]])
+    version = job.version
+    if (kind := find_kind(job.analysis.kind)).is_added:
+        own_version, sources = code_of(kind)
+        version, files = f"{version} {own_version}", files + sources
+    return _digest([version, [(file, _state(file)) for file in files]])
 
 
 def _state(path: Path) -> Any:

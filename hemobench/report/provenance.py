@@ -105,4 +105,4 @@ def _use(recording: Recording, channel: Signal) -> str:
         return "ECG" if channel is first_ecg(recording) else "ECG, not analysed"
     if channel.role in ("pressure", "sync"):
         return f"{channel.site} {channel.role}".strip().capitalize()
-    return "Not analysed"
+    return "Not analysed" if channel.role else "Level"

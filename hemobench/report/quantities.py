@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hemobench.analysis.kind import CIRCULATION
-from hemobench.core.quantity import HERTZ, MMHG, PER_MINUTE, Quantity, Unit
+from hemobench.core.quantity import HERTZ, MMHG, NUMBER, PER_MINUTE, Quantity, Unit
 from hemobench.report.readings import CATHETER, SYSTEMIC_LABEL, Labelled
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column
@@ -67,6 +67,9 @@ def _pulmonary(stage: Stage, pressure: Unit) -> Iterator[tuple[_Placed, float | 
 
 def _placed(reading: Labelled, key: str, quantity: Quantity, pressure: Unit) -> _Placed:
     label, unit = reading.label, quantity.unit
+    if unit.factor != 1 and unit.stored is None:
+        # No suffix is known to swap, so the CSV file keeps the result's own key and unit.
+        unit = replace(unit, stored=NUMBER, saved=NUMBER)
     is_systemic = label == SYSTEMIC_LABEL
     table = CIRCULATION if is_systemic else reading.finding.kind.report_table or label
     stem = key.removesuffix((unit.stored or unit).suffix)

@@ -1,6 +1,6 @@
 """Another package's analysis reaches every surface by its entry point alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, make_dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +9,23 @@ import pytest
 
 import hemobench
 from hemobench.acquisition.protocol.measurements import Measurements
-from hemobench.analyses import MMHG, Flag, Input, Kind, Landmark, Options, PressureChannel, Quantity
+from hemobench.analyses import (
+    MMHG,
+    Flag,
+    Input,
+    Kind,
+    Landmark,
+    Options,
+    PressureChannel,
+    Quantity,
+    Unit,
+)
+from hemobench.analysis.added import COMMON_OPTIONS
 from hemobench.analysis.catalogue import kinds
+from hemobench.core.flags import options_of
 from hemobench.protocols import Guard
 from support import protocols
+from support.manual import find_command
 from support.reports import rows_of
 from support.screens import at_bench, driven, in_replay
 
@@ -71,6 +84,24 @@ def rival(task):
 
 RIVAL = replace(TOY, analyse=rival, summary=RivalSummary, beat=None)
 CRASHING = replace(TOY, analyse=lambda task: 1 / 0)
+CLASHING = replace(
+    TOY, options=make_dataclass("Own", [("start", int, 0)], bases=(ToyOptions,), frozen=True)
+)
+MISSPELT = replace(TOY, runs="report")
+UNKNOWN = replace(
+    RIVAL, analyse=lambda task: replace(rival(task), summary=RivalSummary(pulse_mmhg=np.nan))
+)
+BLIND = replace(TOY, figure=lambda result, task: None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaledSummary:
+    lag_s: Annotated[float, Quantity("Lag", Unit("µs", factor=1e6), headline=True)] = 0.25
+
+
+SCALED = replace(
+    RIVAL, summary=ScaledSummary, analyse=lambda task: replace(rival(task), summary=ScaledSummary())
+)
 UNDATED = replace(TOY, beat=ToySummary)
 
 
@@ -163,6 +194,46 @@ def test_its_crash_silences_nothing_else(install, cli):
     values = done.events("measure")[0].data["values"]
     assert values["abp.twice_mmhg"] is None
     assert values["abp.systolic_mmhg"] > 80
+    guarded = protocols.protocol_of([{"wait": "15 s"}], Guard(watch="abp.twice_mmhg", max=400))
+    (alarm,) = protocols.run(guarded, [(12, "abort")]).events("alarm")
+    assert "ZeroDivisionError: division by zero (test_added_analysis.py, line" in alarm.text
+
+
+def test_its_nan_is_a_missing_value(install):
+    install(f"toy = {__name__}:UNKNOWN")
+    assert hemobench.Analysis("toy").measure(SAMPLE).summary.pulse_mmhg is None
+
+
+def test_a_figure_that_it_fails_to_give_is_explained(install, cli, tmp_path):
+    install(f"toy = {__name__}:BLIND")
+    assert "must return a" in cli("analyse", "toy", SAMPLE, "--plot", tmp_path / "a.png").err
+
+
+def test_a_unit_of_its_own_never_scales_a_column_that_keeps_its_key(install, cli, tmp_path):
+    install(f"toy = {__name__}:SCALED")
+    assert cli("report", SAMPLE, "--out", tmp_path / "dog.html").code == 0
+    assert "250000" in (tmp_path / "dog.html").read_text(encoding="utf-8")
+    row = rows_of(tmp_path / "dog-stages.csv")[0]
+    assert [value for key, value in row.items() if key.endswith("lag_s")] == ["0.25"]
+
+
+def test_a_batch_measures_again_when_its_code_changes(install, tmp_path):
+    install("toy = toy_package:TOY")
+    source = tmp_path / "site/toy_package.py"
+    source.write_text(f"from {__name__} import TOY\n", encoding="utf-8")
+
+    def measured():
+        return hemobench.run_batch(SAMPLE, "toy", cache=tmp_path / "kept", serial=True).measured
+
+    assert [measured(), measured()] == [1, 0]
+    source.write_text(f"from {__name__} import TOY  # mended\n", encoding="utf-8")
+    assert measured() == 1
+
+
+def test_every_common_option_is_known_to_be_taken():
+    commands = [find_command([group, "level"])[0] for group in ("analyse", "batch")]
+    names = {parameter.name for command in commands for parameter in command.params}
+    assert names - set(options_of(kinds()["level"].options)) == COMMON_OPTIONS - {"help"}
 
 
 @pytest.mark.parametrize(
@@ -172,6 +243,8 @@ def test_its_crash_silences_nothing_else(install, cli):
         ("toy = json:loads", "must name a Kind"),
         (f"ecg = {__name__}:TOY", "another has that name"),
         (f"toy = {__name__}:UNDATED", "needs a Landmark"),
+        (f"toy = {__name__}:CLASHING", "option 'start'"),
+        (f"toy = {__name__}:MISSPELT", "'in reports'"),
     ],
 )
 def test_one_that_cannot_be_used_is_left_out_with_a_warning(install, cli, line, cause):

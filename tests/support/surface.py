@@ -34,7 +34,8 @@ _INTERNAL = set(
     Kind.summary_type Input.fits Input.hears Flag.goes_with_one_file Landmark.charted
     Landmark.movable Quantity.axis Quantity.brief Quantity.doubted_by Quantity.order Quantity.text
     Task.open_other Task.source Task.species_is_assumed Task.stated_species Unit.at_a_glance
-    Unit.digits Unit.glance_decimals Unit.number Unit.saved Unit.stored AnyChannel.chosen_channel
+    Unit.digits Unit.glance_decimals Unit.number Unit.saved Unit.stored Unit.suffix
+    AnyChannel.chosen_channel
     EcgChannel.any_ecg EcgChannel.chosen_ecg PressureChannel.chosen_pressure
     DopplerChannels.aimed_probe DopplerChannels.chosen_probe DopplerChannels.flagged_probe
     DopplerChannels.in_unit DopplerChannels.picture DopplerChannels.placed_picture

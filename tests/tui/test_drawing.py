@@ -13,7 +13,7 @@ from rich.text import Text
 from textual.strip import Strip
 
 from hemobench.core.probe import Probe
-from hemobench.core.quantity import MMHG
+from hemobench.core.quantity import MMHG, Unit
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.species import load_species
@@ -126,6 +126,14 @@ def test_a_terminal_that_is_gone_loses_only_the_picture(monkeypatch):
     assert seen[0] is not None
     assert not terminal.is_behind
     assert sys.__stderr__ is gone
+
+
+def test_a_long_unit_is_not_cut_into_another():
+    panel, canvas = Panel(), Canvas.blank(23, 2, "none")
+    reading = Reading("", "abp RPP", Unit("mmHg/min"), Ink.PRESSURE, "", (14483,))
+    panel.readings, panel.now_s = [reading], -np.inf
+    panel.draw(canvas)
+    assert "14483 mmHg/min" in canvas.strips()[1].text
 
 
 def test_a_long_name_does_not_cut_a_number_short():

@@ -12,6 +12,8 @@ from hemobench.tui.readings.readings import Reading
 
 _DIGIT_ROWS = 3
 _LEAST_LABEL_COLUMNS = 4
+# The usual units fit, so that the values line up.
+_UNIT_COLUMNS = 4
 _NULL_RANGE_PERCENT = 40
 
 
@@ -69,9 +71,14 @@ class Panel(Drawn):
                 canvas.text(after, 1, "?", ink)
             return
         after = canvas.text(0, 0, reading.label, reading.ink)
-        value_x = max(0, canvas.width - 6 - len(text))
+        # A unit that is cut short is another unit, so it is shown whole or not at all.
+        symbol = reading.unit.symbol
+        if len(f" {text} {symbol}") > canvas.width:
+            symbol = ""
+        unit_x = canvas.width - max(_UNIT_COLUMNS, len(symbol))
+        value_x = max(0, unit_x - 2 - len(text))
         canvas.text(value_x, 0, f" {text} ", ink)
-        canvas.text(canvas.width - 4, 0, reading.unit.symbol, Ink.DIM)
+        canvas.text(unit_x, 0, symbol, Ink.DIM)
         if canvas.height > 1:
             canvas.text(0, 1, detail, Ink.WARNING if is_stale else Ink.DIM)
         elif after + len(detail) < value_x:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hemobench import InputError, Recording, Signal, load_rig, plan_protocol
+from hemobench import InputError, Recording, Signal, analyse_pressure, load_rig, plan_protocol
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.analysis.survey import Survey
@@ -51,9 +51,11 @@ def test_a_pressures_level_is_watched_only_by_its_whole_name(tmp_path):
     measurements = Measurements(small_rig(tmp_path))
     with pytest.raises(InputError, match=r"Did you mean 'abp\.mean_mmhg'"):
         measurements.find("abp.mean")
-    loose = Signal(np.full(600, 70.0), 100, name="abp", unit="mmHg", role="pressure")
+    samples = 6 + np.sin(np.linspace(0, 6 * np.pi, 1200))
+    loose = Signal(samples, 100, name="abp", unit="mmHg", role="pressure")
+    assert analyse_pressure(loose, "dog").summary.mean_mmhg == pytest.approx(6, abs=0.1)
     values = measurements.take(Recording((loose,)), ["abp.mean_mmhg", "abp.level.mean"])
-    assert values == {"abp.mean_mmhg": None, "abp.level.mean": 70}
+    assert values == {"abp.mean_mmhg": None, "abp.level.mean": pytest.approx(6, abs=0.1)}
 
 
 def test_no_step_waits_for_a_baseline_that_is_never_taken(tmp_path):

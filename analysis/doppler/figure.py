@@ -71,7 +71,7 @@ def draw_doppler(
     title = stated(result.summary, "heart_rate_bpm", "sd_ratio", "ri", "pi")
     heights = (4.5, 1.5) if ecg is None else (4.5, 1.2, 1.5)
     figure, column = new_figure(
-        *heights, title=title or "No beat could be measured", shared_time=False
+        *heights, title=with_site(probe, title or "No beat could be measured"), shared_time=False
     )
     span = shown_span(probe, [beat.onset_s for beat in beats], species, cycles=7)
     flow = column[0]
@@ -128,6 +128,11 @@ def flow_axis(
     if probe.format == "spectrum":
         return SHIFT if np.isnan(scale_of(probe).m_s) else VELOCITY
     return VELOCITY if parameters["carrier_hz"] else SHIFT
+
+
+def with_site(probe: Probe, title: str) -> str:
+    place = probe.site or probe.name
+    return f"{place}: {title}" if place else title
 
 
 def draw_flow(

@@ -12,6 +12,7 @@ from hemobench.analysis.doppler.figure import (
     draw_trend,
     shown_span,
     species_drawn,
+    with_site,
 )
 from hemobench.analysis.figures import PALETTE, REJECTED, add_legend, new_figure, stated
 from hemobench.analysis.timing.results import TimingBeat, TimingResult
@@ -51,7 +52,11 @@ def draw_timing(
     species = species_drawn(result, species, probe.species)
     title = stated(result.summary, *_INTERVALS)
     figure, (flow, lead, trend) = new_figure(
-        4, 1.2, 1.8, title=title or "No intervals could be measured", shared_time=False
+        4,
+        1.2,
+        1.8,
+        title=with_site(probe, title or "No intervals could be measured"),
+        shared_time=False,
     )
     beats = result.accepted_beats
     span = shown_span(probe, [beat.onset_s for beat in beats], species, cycles=6)

@@ -87,6 +87,7 @@ async def test_live_readings_equal_analyse_on_the_same_span(tmp_path, cli):
     async with at_bench("sim-dog", tmp_path / "dog.h5") as user:
         await user.press("r")
         await user.wait(9)
+        assert "dog.h5" in user.text.splitlines()[0]
         live, found, origin_s = values_of(user), user.screen.found, user.screen.session.origin_s
         assert {mark.channel for mark in user.screen.view.marks} >= {"ecg", "abp", "aortic_i"}
         assert not any(reading.doubt for reading in user.screen.readings)

@@ -128,6 +128,21 @@ def test_a_terminal_that_is_gone_loses_only_the_picture(monkeypatch):
     assert sys.__stderr__ is gone
 
 
+def test_a_channels_level_does_not_stand_under_a_probes_name():
+    panel, canvas = Panel(), Canvas.blank(23, 5, "none")
+    panel.readings = [
+        Reading("", "PI", Unit(), Ink.FLOW, "", (3,), probe="aortic"),
+        Reading("", "temp", Unit("°C"), Ink.TEXT, "", (37,)),
+    ]
+    panel.draw(canvas)
+    assert [strip.text.split()[0][:4] for strip in canvas.strips()[1:]] == [
+        "aort",
+        "PI",
+        "────",
+        "temp",
+    ]
+
+
 def test_a_long_unit_is_not_cut_into_another():
     panel, canvas = Panel(), Canvas.blank(23, 2, "none")
     reading = Reading("", "abp RPP", Unit("mmHg/min"), Ink.PRESSURE, "", (14483,))

@@ -32,8 +32,8 @@ def status_line(session: Session, columns: int, *, frozen: bool) -> Text:
     for device in engine.health():
         is_real = engine.simulated and not device.simulated
         word, style = ("ok", "#5fd7af") if device.connected else ("LOST", f"{BADGE} #ffd700")
-        name = f"{device.name} (real)" if is_real else device.name
-        after.append(literal(f"{name} ") + Text(word, style))
+        remark = " (real)" if is_real else ""
+        after.append(literal(f"{device.name}{remark} ") + Text(word, style))
     gaps = session.gap_count
     after.append(Text(f"gaps {gaps}", f"{BADGE} #ffd700" if gaps else ""))
     room = columns - sum(len(part) + 1 for part in before) - sum(len(part) + 2 for part in after)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 from rich.console import Console
 from textual.renderables.digits import Digits
@@ -31,14 +32,17 @@ class Panel(Drawn):
     def draw(self, canvas: Canvas) -> None:
         canvas = canvas.part(1, 0, canvas.width - 2, canvas.height)
         canvas.text(0, 0, self.heading, Ink.DIM)
-        probes = [r.probe for r in self.readings]
-        spare = canvas.height - 1 - len(self.readings) - len(set(probes) - {""})
+        # A rule opens each probe's readings, and parts them from a channel's that follow.
+        probes = ["", *(reading.probe for reading in self.readings)]
+        has_rule = [above != own for above, own in pairwise(probes)]
+        spare = canvas.height - 1 - len(self.readings) - sum(has_rule)
         spare -= sum(reading.key == "null" for reading in self.readings)
         y = 1
-        for number, reading in enumerate(self.readings):
-            if reading.probe and reading.probe not in probes[:number]:
-                canvas.text(0, y, f"{reading.probe} ", Ink.DIM)
-                canvas.part(len(reading.probe) + 1, y, canvas.width, 1).fill("─", Ink.RULE)
+        for reading, is_first in zip(self.readings, has_rule, strict=True):
+            if is_first:
+                name = f"{reading.probe} " if reading.probe else ""
+                canvas.text(0, y, name, Ink.DIM)
+                canvas.part(len(name), y, canvas.width, 1).fill("─", Ink.RULE)
                 y += 1
             rows = 1
             if spare >= _DIGIT_ROWS:

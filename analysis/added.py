@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,24 +59,33 @@ def code_of(kind: Kind[Any]) -> tuple[str, list[Path]]:
 
 def _analyse(kind: Kind[Any], task: Task[Any]) -> "Result[Any, Any]":
     from hemobench.core.probe import Probe
+    from hemobench.core.units import in_mmhg
 
+    if kind.reads.role == "pressure" and task.signal.unit != "mmHg":
+        task = replace(task, source=in_mmhg(task.signal))
     with _contained(kind):
         result = kind.analyse(task)
         if not isinstance(result.summary, kind.summary_type):
             raise TypeError("its result's summary is not of the declared class")
         if isinstance(result.warnings, str):
             raise TypeError("its warnings must be a tuple of sentences")
-        values = {key: getattr(result.summary, key) for key in kind.number_keys}
-        unknown = {k: None for k, v in values.items() if v is not None and not math.isfinite(v)}
+        numbers = {key: _plain(getattr(result.summary, key)) for key in kind.number_keys}
         source = task.source
         place = (
             {"site": source.site} if isinstance(source, Probe) else {"channel": task.signal.name}
         )
         return replace(
             result,
-            summary=replace(result.summary, **unknown),
+            summary=replace(result.summary, **numbers),
             parameters={**place, **result.parameters},
         )
+
+
+def _plain(number: Any) -> float | None:
+    """A protocol's values go into the dose ledger, which takes no NaN and no NumPy type."""
+    if number is None or not math.isfinite(number):
+        return None
+    return int(number) if isinstance(number, Integral) else float(number)
 
 
 def _draw(kind: Kind[Any], result: Any, task: Task[Any]) -> "Figure":

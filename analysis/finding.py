@@ -137,6 +137,13 @@ class Finding:
         """Whether one of its parts was measured on a site that the probe has since left."""
         return part is not self and (not part.is_current or part.span_s != self.span_s)
 
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether it rests on a site that a probe has left, or on its first beats at a new one."""
+        return any(
+            part.is_cut_by_move and part._doubts_as_part(self) for part in self.parts or [self]
+        )
+
     def _doubts_as_part(self, whole: "Finding") -> list[str]:
         if whole.is_from_before(self):
             return [f"Its {self.site} intervals are from before the probe was moved."]

@@ -11,10 +11,12 @@ from hemobench.core.signal import Role, Signal
 from hemobench.core.units import M_S_PER_UNIT, MMHG_PER_UNIT, unit_factor
 
 _ECG_NAME = re.compile(r"(?i).*\be[ck]g.*|(ml)?i{1,3}|av[rlf]|m?v[1-6]")
-_MADE_FROM_ECG = re.compile(r"(?i)trig|sync|gat(e|ing)|mark|rate|bpm|\bhr\b|\brr\b")
-# A ventilator's pressure beats too, and would be taken for the pulse.
+_MADE_FROM_ECG = re.compile(r"(?i)trig|sync|mark|bpm|\b(gate|gating|(heart)?rate|hr|rr)\b")
+# A ventilator's pressure or a capnogram beats too, and would be taken for the pulse.
 _BLOOD_PRESSURE_UNITS = {unit: MMHG_PER_UNIT[unit] for unit in ("mmHg", "Torr", "kPa")}
-_OF_AIR = re.compile(r"(?i)airway|\bp ?aw\b|trach|\bresp|ventilator|cuff")
+_OF_AIR = re.compile(
+    r"(?i)airway|trach|ventilator|cuff|capno|o[2₂]|\b(p ?aw|awp|p ?vent|resp(ir\w*)?)\b"
+)
 
 
 def recognised(recording: Recording) -> Recording:

@@ -20,7 +20,7 @@ from hemobench.core.flags import group_from
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
-from hemobench.core.sites import SYSTEMIC, effective_site
+from hemobench.core.sites import OUTFLOWS, SYSTEMIC, effective_site
 from hemobench.core.species import Species
 
 # Short, so that the needle follows the hand that tilts the probe.
@@ -86,18 +86,12 @@ class Survey:
 
     @cached_property
     def names(self) -> dict[str, tuple[Finding, str]]:
-        """Each number is SOURCE.KIND.KEY, and the best claimant of SOURCE.KEY has that too."""
-
-        def weakness(claim: tuple[Finding, str]) -> tuple[bool, bool]:
-            kind, key = claim[0].kind, claim[1]
-            # Installing a package must not change what an existing guard watches.
-            return kind.is_added, not kind.quantities[key].headline
-
+        """Each number is SOURCE.KIND.KEY, and SOURCE.KEY goes to a headline, or the first."""
         claims = [(f, key) for f in self.findings if f.is_current for key in f.kind.number_keys]
+        claims.sort(key=lambda claim: not claim[0].kind.quantities[claim[1]].headline)
         names: dict[str, tuple[Finding, str]] = {}
-        for finding, key in sorted(claims, key=weakness):
-            # `abp.mean` would be a slip for `abp.mean_mmhg`, and stay quiet on a loose line.
-            if finding.is_shown or not finding.kind.is_last_resort:
+        for finding, key in claims:
+            if _may_have_short_name(finding, key):
                 names.setdefault(f"{finding.name}.{key}".lstrip("."), (finding, key))
             names.setdefault(
                 f"{finding.name}.{finding.kind.name}.{key}".lstrip("."), (finding, key)
@@ -112,8 +106,7 @@ class Survey:
     def pulses(self) -> list[Finding]:
         """The sources of a heart rate, the most trusted first."""
         pulses = [finding for finding in self.shown if finding.kind.rate_rank is not None]
-        # Of two alike, a site that was declared is surer than one that is assumed.
-        return sorted(pulses, key=lambda finding: (finding.kind.rate_rank or 0, not finding.site))
+        return sorted(pulses, key=_distrust)
 
     @property
     def problems(self) -> list[str]:
@@ -258,3 +251,21 @@ class Survey:
         if self._is_live:
             return aimed(visit, meanwhile.probes, self.species)
         return at_true_angle(visit, replace(meanwhile, warnings=notes), self.species)
+
+
+def _may_have_short_name(finding: Finding, key: str) -> bool:
+    if finding.kind.is_last_resort:
+        # `abp.mean` would be a slip for `abp.mean_mmhg`, and stay quiet on a loose line.
+        return finding.is_shown
+    if not finding.kind.is_added or finding.channel is None:
+        return True
+    # Installing a package must not change what a guard watches, wherever a probe is moved to.
+    roles = None, "doppler" if finding.is_probe else finding.channel.role
+    ours = (kind for kind in kinds().values() if not kind.is_added and kind.runs != "on request")
+    return not any(kind.reads.role in roles and key in kind.quantities for kind in ours)
+
+
+def _distrust(pulse: Finding) -> tuple[bool, int, bool]:
+    """An outflow comes last, and a fetal heart that is only assumed follows a declared one."""
+    is_outflow = pulse.is_probe and pulse.site in OUTFLOWS
+    return is_outflow, pulse.kind.rate_rank or 0, pulse.kind.has_own_heart and not pulse.site

@@ -87,7 +87,8 @@ class History:
         }
         known = self._known()
         ids = [known[run_id].subject_ids[-1] for run_id in self._named if known[run_id].subject_ids]
-        if ids and not id_of(rig.subject):
+        self._is_id_inferred = bool(ids) and not id_of(rig.subject)
+        if self._is_id_inferred:
             self.rig = rig.with_subject({"id": min(ids)})
             self._check_subject([known[run_id] for run_id in self._named])
         self.count = self.recount(id_of(self.rig.subject))
@@ -266,7 +267,9 @@ class History:
         """Without an id, only the weight tells two subjects apart."""
         if self._is_new_every_time(subject_id) and run.id not in self.ledger.own:
             return False
-        return run.has_id(subject_id) if subject_id else self._has_this_weight(run)
+        if not subject_id or (self._is_id_inferred and not run.subject_ids):
+            return self._has_this_weight(run)
+        return run.has_id(subject_id)
 
     def _may_be_on(self, subject_id: str, run: EarlierRun) -> bool:
         """A subject whose id was forgotten then, or was typed as R-7 for R7, may be this one."""

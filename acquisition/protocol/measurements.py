@@ -83,12 +83,10 @@ class Measurements:
         survey, values = self._survey(recording), Values()
         for name in names:
             finding, key = self._source(survey, name)
-            found = finding.value(key) if finding else None
-            # Just after a move, a value rests on a beat or two.
-            if found is None or (found.finding.is_cut_by_move and found.doubts):
+            if finding is None or finding.is_unsettled:
                 values[name] = None
             else:
-                values[name] = found.value
+                values[name] = finding.value(key).value
         return values
 
     def beat_times_s(self, recording: Recording) -> list[float]:

@@ -11,6 +11,7 @@ import hemobench
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.analyses import (
     MMHG,
+    DopplerChannels,
     Flag,
     Input,
     Kind,
@@ -22,6 +23,7 @@ from hemobench.analyses import (
 )
 from hemobench.analysis.added import COMMON_OPTIONS
 from hemobench.analysis.catalogue import kinds
+from hemobench.analysis.survey import Survey
 from hemobench.core.flags import options_of
 from hemobench.protocols import Guard
 from support import protocols
@@ -91,6 +93,12 @@ MISSPELT = replace(TOY, runs="report")
 UNKNOWN = replace(
     RIVAL, analyse=lambda task: replace(rival(task), summary=RivalSummary(pulse_mmhg=np.nan))
 )
+NUMPY = replace(
+    RIVAL,
+    analyse=lambda task: replace(
+        rival(task), summary=RivalSummary(pulse_mmhg=task.signal.read().astype(np.float32).max())
+    ),
+)
 BLIND = replace(TOY, figure=lambda result, task: None)
 
 
@@ -101,6 +109,12 @@ class ScaledSummary:
 
 SCALED = replace(
     RIVAL, summary=ScaledSummary, analyse=lambda task: replace(rival(task), summary=ScaledSummary())
+)
+EARLY = replace(
+    RIVAL,
+    reads=Input("doppler"),
+    options=make_dataclass("Own", [], bases=(Options, DopplerChannels), frozen=True),
+    summary=make_dataclass("Early", [("pep_s", Twice)]),
 )
 UNDATED = replace(TOY, beat=ToySummary)
 
@@ -197,6 +211,26 @@ def test_its_crash_silences_nothing_else(install, cli):
     guarded = protocols.protocol_of([{"wait": "15 s"}], Guard(watch="abp.twice_mmhg", max=400))
     (alarm,) = protocols.run(guarded, [(12, "abort")]).events("alarm")
     assert "ZeroDivisionError: division by zero (test_added_analysis.py, line" in alarm.text
+
+
+def test_it_gets_mmhg_in_a_survey_too_and_gives_plain_numbers(install):
+    install(f"toy = {__name__}:NUMPY")
+    line = hemobench.Signal(
+        np.full(900, 16.0), 100, name="abp", unit="kPa", role="pressure", site="systemic"
+    )
+    survey = Survey(hemobench.Recording((line,)), hemobench.load_species("dog"))
+    value = survey["abp.toy.pulse_mmhg"].value
+    assert (type(value), value) == (float, pytest.approx(120, abs=0.1))
+
+
+def test_it_gets_no_name_of_ours_where_ours_does_not_fit(install):
+    install(f"toy = {__name__}:EARLY")
+    channel = hemobench.Signal(np.zeros(9), 100, name="sound", role="doppler")
+    probe = hemobench.Probe("audio", (channel,), "probe", "carotid")
+    names = Survey(
+        hemobench.Recording((channel,), probes=(probe,)), hemobench.load_species("dog")
+    ).names
+    assert ("probe.toy.pep_s" in names, "probe.pep_s" in names) == (True, False)
 
 
 def test_its_nan_is_a_missing_value(install):

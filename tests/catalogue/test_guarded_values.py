@@ -101,6 +101,25 @@ def test_a_moved_probe_gives_no_value_from_its_first_beats(tmp_path):
     assert guarded == shown
 
 
+def test_the_estimate_is_missing_as_soon_as_a_probe_has_left_its_outflow():
+    steps = [{"wait": "6 s"}, {"move_probe": "pulmonary", "to": "carotid"}, {"wait": "2 s"}]
+    rig = load_rig("sim-dog")
+    recent = run(replace(protocol_of(steps), drugs={}), rig=rig).engine.recent(20)
+    moves = recent.moves_of(recent.probes[0])
+
+    def estimate_at(end_s):
+        return Measurements(rig).take(recent.between(end_s - 5, end_s), ["pasp_mmhg"])["pasp_mmhg"]
+
+    assert estimate_at(moves[0][0] - 0.1) > 15
+    assert estimate_at(moves[-1][0] + 1) is None
+
+
+def test_without_an_ecg_or_a_pressure_the_rate_comes_from_a_vessel_before_an_outflow(tmp_path):
+    vessel = PROBE[PROBE.index("[doppler") :].replace("probe", "neck").replace("aortic", "carotid")
+    rig = rig_from(PROBE + vessel.replace('"ai0", "ai1"', '"ai2", "ai3"'), tmp_path)
+    assert Measurements(rig)._rate_name == "neck.heart_rate_bpm"
+
+
 def test_the_live_readings_keep_no_earlier_survey():
     rig = load_rig("sim-rat")
     monitor = Monitor(rig.species)

@@ -32,9 +32,15 @@ def test_what_is_made_from_an_ecg_is_not_one(name):
     assert roles_of((name, "V"), ("ECG", "mV")) == ["", "ecg"]
 
 
-@pytest.mark.parametrize("heading", [("Airway", "mmHg"), ("Paw", "kPa"), ("P2", "cmH2O")])
+@pytest.mark.parametrize(
+    "heading", [("Airway", "mmHg"), ("Paw", "kPa"), ("P2", "cmH2O"), ("etCO2", "mmHg")]
+)
 def test_a_ventilators_pressure_is_not_a_pulse(heading):
     assert roles_of(heading, ("ABP", "mmHg")) == ["", "pressure"]
+
+
+def test_a_word_is_not_found_inside_another():
+    assert roles_of(("ECG calibrated", "mV"), ("BP response", "mmHg")) == ["ecg", "pressure"]
 
 
 def test_a_channel_that_a_flag_names_is_not_also_the_ecg(tmp_path):

@@ -358,3 +358,11 @@ def test_an_id_that_is_typed_a_little_otherwise_is_pointed_out(bench):
 def test_a_state_folder_that_moves_with_the_working_folder_is_pointed_out(bench, monkeypatch):
     monkeypatch.setenv("HEMOBENCH_STATE", "state")
     assert "not a whole path" in plan(bench.rig).warnings[0]
+
+
+def test_an_id_taken_from_after_does_not_hide_a_run_that_had_none(bench):
+    large = protocol_of([LARGE], max_total="4 ug/kg")
+    bench.run(protocol_of([SMALL], max_total="4 ug/kg"), "a.h5", subject=D7)
+    bench.run(large, "b.h5", [(13, "abort")])
+    with pytest.raises(InputError, match=r"b\.h5"):
+        plan_protocol(large, bench.rig, after="a.h5")

@@ -133,6 +133,10 @@ class Finding:
             doubts += self._doubts_as_part(self)
         return Value(value, quantity, tuple(doubts), self)
 
+    def short_name(self, key: str) -> str:
+        """As in `abp.mean_mmhg`. One of the whole recording has the key alone."""
+        return f"{self.name}.{key}".lstrip(".")
+
     def is_from_before(self, part: "Finding") -> bool:
         """Whether one of its parts was measured on a site that the probe has since left."""
         return part is not self and (not part.is_current or part.span_s != self.span_s)

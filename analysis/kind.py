@@ -7,6 +7,7 @@ import pkgutil
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast, get_args
 
@@ -258,7 +259,7 @@ class Kind(Generic[OptionsT]):
                 source = options.chosen_channel(recording)
         return cast("Signal | Probe", source)
 
-    @property
+    @cached_property
     def summary_type(self) -> Any:
         return _resolved(self.summary)
 
@@ -266,7 +267,7 @@ class Kind(Generic[OptionsT]):
     def quantities(self) -> Mapping[str, Quantity]:
         return quantities_of(self.summary_type)
 
-    @property
+    @cached_property
     def number_keys(self) -> list[str]:
         return [key for key in self.quantities if is_number(self.summary_type, key)]
 

@@ -44,6 +44,11 @@ def recognised(recording: Recording) -> Recording:
     return replace(with_channels(recording, changed), probes=probes)
 
 
+def first_ecg(recording: Recording) -> Signal | None:
+    """The lead that is measured, and that times the other signals' beats."""
+    return next(iter(recording.channels_with("ecg")), None)
+
+
 def as_role(channel: Signal, role: Role, site: str = "") -> Signal:
     named = copy.copy(channel)
     named.role, named.site = role, site

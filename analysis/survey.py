@@ -13,7 +13,7 @@ from hemobench.analysis.finding import Finding, Value
 from hemobench.analysis.kind import Kind, Task
 from hemobench.analysis.pap.results import SystemicPressure
 from hemobench.analysis.pap.settings import PapSettings
-from hemobench.analysis.recognition import recognised
+from hemobench.analysis.recognition import first_ecg, recognised
 from hemobench.analysis.result import Result
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.flags import group_from
@@ -66,7 +66,7 @@ class Survey:
         self._is_live = live
         self._earlier = earlier
         self._aimed: dict[tuple[str, str], tuple[list[Probe], list[str]]] = {}
-        self._ecg = next(iter(self.recording.channels_with("ecg")), None)
+        self._ecg = first_ecg(self.recording)
         runs = ("live",) if live else ("live", "in reports")
         fitting = [kind for kind in kinds().values() if kind.runs in runs]
         self.findings = [*self._of_channels(fitting), *self._of_probes(fitting)]
@@ -92,10 +92,8 @@ class Survey:
         names: dict[str, tuple[Finding, str]] = {}
         for finding, key in claims:
             if _may_have_short_name(finding, key):
-                names.setdefault(f"{finding.name}.{key}".lstrip("."), (finding, key))
-            names.setdefault(
-                f"{finding.name}.{finding.kind.name}.{key}".lstrip("."), (finding, key)
-            )
+                names.setdefault(finding.short_name(key), (finding, key))
+            names.setdefault(finding.short_name(f"{finding.kind.name}.{key}"), (finding, key))
         return names
 
     @property

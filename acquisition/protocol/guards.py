@@ -50,7 +50,7 @@ class Guards:
         if not names:
             return {}
         recent = self._engine.recent(self._measurements.window_s)
-        values = self._measurements.take(recent, filter(None, names))
+        values = self._measurements.take(recent, names)
         faults = {
             f"lost {name}": f"{name} cannot be measured: {self._measurements.why_missing(name)}"
             for name, value in values.items()

@@ -137,14 +137,14 @@ class Measurements:
     def _learn(self, survey: Survey) -> None:
         if not self._rate_name and (pulses := survey.pulses):
             # Always the same source: if that is lost, a guard must say so.
-            self._rate_name = f"{pulses[0].name}.{HEART_RATE}"
+            self._rate_name = pulses[0].short_name(HEART_RATE)
             self._devices[HEART_RATE] = self._devices_of(pulses[0], survey) or set()
             self._usual.append(HEART_RATE)
             self._headlines.append(HEART_RATE)
         for name, (finding, key) in survey.names.items():
             if (devices := self._devices_of(finding, survey)) is None:
                 continue
-            names_its_kind = name != f"{finding.name}.{key}".lstrip(".")
+            names_its_kind = name != finding.short_name(key)
             if name not in self._devices and not names_its_kind:
                 self._usual.append(name)
                 if finding.kind.quantities[key].headline:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from hemobench.analysis.doppler.figure import draw_ecg, draw_flow, shown_span, species_drawn
 from hemobench.analysis.figures import new_figure, stated
 from hemobench.analysis.pap.results import PapResult
+from hemobench.analysis.recognition import first_ecg
 from hemobench.analysis.timing.figure import draw_landmarks
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
@@ -38,7 +39,7 @@ def draw_pap(
             span = recording.between(5, 10)
             draw_pap(hb.analyse_pap(span), span).savefig("pap.png")
     """
-    lead = next(iter(recording.channels_with("ecg")), None) if ecg is None else ecg
+    lead = first_ecg(recording) if ecg is None else ecg
     sites = {
         site: (max(spans, key=lambda probe: len(probe.channels[0])), lead)
         for site in ("pulmonary", "aortic")

@@ -8,6 +8,7 @@ from hemobench.analysis.pap.estimate import estimate_pap
 from hemobench.analysis.pap.results import SIMULATED_CAUTION, PapResult, SystemicPressure
 from hemobench.analysis.pap.settings import PapSettings
 from hemobench.analysis.pressure import PressureResult, analyse_pressure
+from hemobench.analysis.recognition import first_ecg
 from hemobench.analysis.stages import pooled_stage_notes
 from hemobench.analysis.timing import TimingResult, analyse_timing, summarise_timing
 from hemobench.analysis.visits import pooled
@@ -54,7 +55,7 @@ def analyse_pap(
     """
     profile, notes = choose_species(species, recording.species)
     if ecg is None:
-        ecg = next(iter(recording.channels_with("ecg")), None)
+        ecg = first_ecg(recording)
     timings = {
         site: [
             analyse_timing(probe, ecg, profile, settings=doppler, series=series)

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hemobench.analysis.recognition import first_ecg
 from hemobench.core.quantity import HERTZ, Unit
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 from hemobench.report.log import protocol_name
 from hemobench.report.page import Facts
-from hemobench.report.readings import first_ecg
 from hemobench.report.tables import Column, Table
 
 _UNIT_ENDINGS = ("kg", "g", "weeks", "days", "years", "cm")

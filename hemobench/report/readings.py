@@ -68,10 +68,6 @@ class Labelled:
         return self.finding.is_probe and not len(self.channel)
 
 
-def first_ecg(recording: Recording) -> Signal | None:
-    return next(iter(recording.channels_with("ecg")), None)
-
-
 def labelled(survey: Survey, whole: Recording, *, has_estimate: bool = False) -> list[Labelled]:
     """Channels first, and then probes by site. A further kind on one signal adds its name."""
     found = [each for each in survey.shown if each.name and not survey.is_replaced(each)]

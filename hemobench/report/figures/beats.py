@@ -12,6 +12,7 @@ from hemobench.analysis.doppler.figure import draw_flow, flow_axis
 from hemobench.analysis.doppler.kind import DopplerMethods
 from hemobench.analysis.figures import INK, MUTED, PALETTE, REJECTED, plot_signal
 from hemobench.analysis.kind import Task
+from hemobench.analysis.recognition import first_ecg
 from hemobench.analysis.result import time_of
 from hemobench.core.flags import group_from
 from hemobench.core.probe import Probe
@@ -21,7 +22,7 @@ from hemobench.core.signal import Signal
 from hemobench.core.units import in_mmhg
 from hemobench.report.figures.sheet import WIDTH_IN, Sheet, label
 from hemobench.report.page import Picture
-from hemobench.report.readings import CATHETER, Labelled, first_ecg
+from hemobench.report.readings import CATHETER, Labelled
 from hemobench.report.stages import Stage
 
 Span = tuple[float, float]

@@ -82,7 +82,8 @@ class Finding:
         """Its result alone, to keep. `run` would keep its survey, and so every earlier one."""
         if isinstance(self._outcome, InputError):
             raise self._outcome
-        outcome = self._outcome
+        result, task = self._outcome
+        outcome = result, replace(task, shared=None)
         return replace(self, run=lambda: outcome)
 
     @cached_property

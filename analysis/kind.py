@@ -87,6 +87,9 @@ class Task(Generic[OptionsT]):
     species_is_assumed: bool = False
     open_other: "Callable[[Path], Recording] | None" = None
     """Opens a file that an option names, for as long as the result is needed."""
+    shared: "Callable[[str, Signal], Result[Any, Any] | None] | None" = field(
+        default=None, repr=False
+    )
 
     @property
     def signal(self) -> "Signal":
@@ -100,6 +103,15 @@ class Task(Generic[OptionsT]):
     def stated_species(self) -> "Species | None":
         """None lets an analysis say which species the signal suggests."""
         return None if self.species_is_assumed else self.species
+
+    def result_of(self, kind_name: str, source: "Signal") -> "Result[Any, Any]":
+        """Another kind's result on a channel, at its defaults. A survey measures it only once."""
+        from hemobench.analysis.catalogue import find_kind
+
+        if self.shared and (result := self.shared(kind_name, source)):
+            return result
+        kind = find_kind(kind_name)
+        return kind.analyse(replace(self, options=kind.options(), source=source, series=False))
 
 
 @dataclass(frozen=True)

@@ -206,9 +206,14 @@ class Survey:
 
     def _task(self, kind: Kind[Any], source: Signal | Probe | None) -> Task[Any]:
         values = vars(self.settings.doppler) if issubclass(kind.options, DopplerMethods) else {}
-        return Task(
-            self.recording, self.species, group_from(kind.options, values), source, self._ecg
-        )
+        options = group_from(kind.options, values)
+        return Task(self.recording, self.species, options, source, self._ecg, shared=self._shared)
+
+    def _shared(self, kind_name: str, channel: Signal) -> Result[Any, Any] | None:
+        for finding in self.findings:
+            if finding.kind.name == kind_name and finding.channel is channel:
+                return finding.measure()
+        return None
 
     def _measure(self, kind: Kind[Any], source: Signal | Probe) -> _Outcome:
         task = self._task(kind, source)

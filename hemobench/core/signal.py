@@ -18,7 +18,7 @@ from hemobench.core.timebase import Timebase
 if TYPE_CHECKING:
     from hemobench.core.species import Species
 
-Role = Literal["ecg", "pressure", "doppler", "sync", ""]
+Role = Literal["ecg", "pressure", "doppler", "flow", "volume", "breathing", "sync", ""]
 
 # Absorbs rounding when a time that falls on a sample is turned into an index.
 _INDEX_TOLERANCE = 1e-6

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 PULMONARY, AORTIC, SYSTEMIC, FETAL_HEART = "pulmonary", "aortic", "systemic", "fetal-heart"
+MITRAL, CORONARY = "mitral", "coronary"
+LEFT_VENTRICLE, RIGHT_VENTRICLE = VENTRICLES = "left-ventricle", "right-ventricle"
 
 
 class Hears(StrEnum):
@@ -27,7 +29,12 @@ _PROBE_SITES = {
     "": _ProbeSite("Doppler flow", Hears.VESSEL),
 }
 OUTFLOWS = tuple(name for name, site in _PROBE_SITES.items() if site.hears == Hears.OUTFLOW)
-PRESSURE_LABELS = {SYSTEMIC: "Systemic pressure", PULMONARY: "Pulmonary catheter"}
+PRESSURE_LABELS = {
+    SYSTEMIC: "Systemic pressure",
+    PULMONARY: "Pulmonary catheter",
+    LEFT_VENTRICLE: "Left ventricle",
+    RIGHT_VENTRICLE: "Right ventricle",
+}
 
 
 def heard_on(site: str) -> Hears:

@@ -1,5 +1,7 @@
 """Conversion of the units that files carry."""
 
+import unicodedata
+
 from hemobench.core.errors import InputError
 from hemobench.core.signal import Signal
 
@@ -16,22 +18,41 @@ MMHG_PER_UNIT = {
 }
 M_S_PER_UNIT = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001}
 HZ_PER_UNIT = {"Hz": 1.0, "kHz": 1000.0}
+ML_PER_UNIT = {"ml": 1.0, "µl": 0.001, "l": 1000.0, "cm3": 1.0, "mm3": 0.001}
+ML_MIN_PER_UNIT = {"ml/min": 1.0, "l/min": 1000.0, "µl/min": 0.001, "ml/s": 60.0, "µl/s": 0.06}
 
 
 def unit_factor(unit: str, factors: dict[str, float]) -> float | None:
     """Look a unit up as people write it: "mm Hg", "MMHG", "cmH₂O", "cm/sec"."""
-    written = "".join(unit.split()).casefold().replace("₂", "2").replace("/sec", "/s")
-    return next((factor for name, factor in factors.items() if name.casefold() == written), None)
+    written = _plainly(unit)
+    return next((factor for name, factor in factors.items() if _plainly(name) == written), None)
+
+
+def _plainly(unit: str) -> str:
+    text = unicodedata.normalize("NFKC", "".join(unit.split())).casefold()
+    return text.replace("/sec", "/s").replace("μ", "u")
 
 
 def in_mmhg(pressure: Signal, unit: str | None = None) -> Signal:
     """A pressure converted to mmHg from `unit`, or else from its own unit."""
-    unit = pressure.unit if unit is None else unit
-    factor = unit_factor(unit, MMHG_PER_UNIT)
+    return _converted(pressure, unit, MMHG_PER_UNIT, "pressure")
+
+
+def in_ml(volume: Signal, unit: str | None = None) -> Signal:
+    return _converted(volume, unit, ML_PER_UNIT, "volume")
+
+
+def in_ml_min(flow: Signal, unit: str | None = None) -> Signal:
+    return _converted(flow, unit, ML_MIN_PER_UNIT, "flow")
+
+
+def _converted(signal: Signal, unit: str | None, factors: dict[str, float], what: str) -> Signal:
+    """To the first of the units."""
+    unit = signal.unit if unit is None else unit
+    factor = unit_factor(unit, factors)
     if factor is None:
-        problem = f"is in '{unit}', which is not a known pressure unit" if unit else "has no unit"
+        problem = f"is in '{unit}', which is not a known {what} unit" if unit else "has no unit"
         raise InputError(
-            f"Channel '{pressure.name}' {problem}. "
-            f"Give --pressure-unit, one of: {', '.join(MMHG_PER_UNIT)}."
+            f"Channel '{signal.name}' {problem}. Give --{what}-unit, one of: {', '.join(factors)}."
         )
-    return pressure.scaled(factor, "mmHg")
+    return signal.scaled(factor, next(iter(factors)))

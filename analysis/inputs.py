@@ -4,7 +4,7 @@ A kind's options are a dataclass that inherits the groups for the channels that 
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from hemobench.configs import shipped
 from hemobench.core.errors import InputError, suggest
@@ -102,6 +102,25 @@ class PressureChannel:
             )
             return in_mmhg(channel, "mmHg")
         return in_mmhg(channel, self.pressure_unit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalsColumn:
+    """The flag `--intervals`, with which the file is read as a table with a row for each beat."""
+
+    HINT: ClassVar[str] = "If it has a row for each beat, give --intervals CH, as in --intervals 1."
+
+    intervals: Annotated[
+        str | None, _option("In a list or table of beats: the intervals, in s or ms.", "CH")
+    ] = None
+
+    def chosen_intervals(self, recording: "Recording") -> "Signal":
+        if "intervals" not in recording.metadata:
+            raise InputError(
+                "--intervals takes a text file with a row for each beat. For a recorded signal, "
+                "give --ecg or --pressure."
+            )
+        return recording.channel(recording.metadata["intervals"])
 
 
 def _looks_arterial(channel: "Signal") -> bool:

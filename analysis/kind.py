@@ -50,6 +50,7 @@ _GROUP_FOR: dict[str | None, type] = {
     "ecg": EcgChannel,
     "pressure": PressureChannel,
     "doppler": DopplerChannels,
+    "breathing": AnyChannel,
     None: AnyChannel,
 }
 
@@ -230,6 +231,10 @@ class Kind(Generic[OptionsT]):
         default=None, repr=False
     )
     """For `analyse`: the keys that its first table leaves out, and further tables."""
+    chooses: "Callable[[OptionsT, Recording], Signal] | None" = field(default=None, repr=False)
+    """For `analyse`: its channel, if that may have another role than the one that it `reads`."""
+    runs_once_on: "Callable[[Recording], Signal | None] | None" = field(default=None, repr=False)
+    """The one channel that a survey gives it, in place of each that it `reads`."""
     chooses_its_inputs: bool = field(default=False, repr=False)
     """Whether `analyse` finds several in `Task.recording`, and is given no one source."""
     in_files: "FileForEachSite[OptionsT] | None" = field(default=None, repr=False)
@@ -257,6 +262,8 @@ class Kind(Generic[OptionsT]):
 
     def choose(self, options: Any, recording: "Recording", species: "Species") -> "Signal | Probe":
         """The channel or probe that the options name, or else the recording's most likely."""
+        if self.chooses:
+            return self.chooses(options, recording)
         match self.reads.role:
             case "ecg":
                 source = options.chosen_ecg(recording)
@@ -270,6 +277,12 @@ class Kind(Generic[OptionsT]):
             case _:
                 source = options.chosen_channel(recording)
         return cast("Signal | Probe", source)
+
+    def runs_on(self, channel: "Signal", recording: "Recording") -> bool:
+        """Whether a survey of the recording measures this channel."""
+        if self.runs_once_on:
+            return channel is self.runs_once_on(recording)
+        return self.reads.role != "doppler" and self.reads.fits(channel.role, channel.site)
 
     @cached_property
     def summary_type(self) -> Any:

@@ -141,7 +141,7 @@ class Survey:
         channels = sorted(self.recording.channels, key=lambda channel: channel.site != SYSTEMIC)
         for kind in fitting:
             for channel in channels:
-                if kind.reads.role != "doppler" and kind.reads.fits(channel.role, channel.site):
+                if kind.runs_on(channel, self.recording):
                     # Further leads of an ECG would only repeat the first.
                     is_repeat = channel.role == "ecg" and channel is not self._ecg
                     is_shown = not (is_repeat or (kind.is_last_resort and channel.role))

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from hemobench.analysis.inputs import EcgChannel
+from hemobench.analysis.inputs import EcgChannel, IntervalsColumn
 from hemobench.analysis.kind import Kind, Measured, Task
 from hemobench.core.errors import InputError
 from hemobench.core.flags import Flag, Option, group_from, options_of
@@ -36,10 +36,10 @@ class ReadOptions:
     tick_s: Annotated[float | None, _reading("With that between its time ticks.", "S")] = None
     edits: Annotated[bool, _reading("Apply the edits made in replay.")] = True
 
-    def open(self, path: Path) -> "Recording":
+    def open(self, path: Path, intervals: str | None = None) -> "Recording":
         from hemobench.acquisition.formats import open_recording
 
-        return open_recording(path, **asdict(self))
+        return open_recording(path, **asdict(self), intervals=intervals)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +64,24 @@ def all_options(kind: Kind[Any]) -> dict[str, Option]:
     return options_of(kind.options) | options_of(ReadOptions) | options_of(SpanOptions)
 
 
+def open_for(kind: Kind[Any], path: Path, values: Mapping[str, Any]) -> "Recording":
+    """As the options say. `--intervals` makes it a table with a row for each beat."""
+    from hemobench.acquisition.format_table import named_format
+
+    try:
+        return group_from(ReadOptions, values).open(path, values.get("intervals"))
+    except InputError as error:
+        named = named_format(path)
+        may_be_list = path.is_file() and (named is None or named.is_text)
+        if (
+            may_be_list
+            and issubclass(kind.options, IntervalsColumn)
+            and not values.get("intervals")
+        ):
+            raise InputError(f"{error} {IntervalsColumn.HINT}") from error
+        raise
+
+
 @contextmanager
 def measuring(
     kind: Kind[Any],
@@ -79,7 +97,7 @@ def measuring(
     with ExitStack() as stack:
 
         def open_other(other: Path) -> "Recording":
-            return stack.enter_context(group_from(ReadOptions, values).open(other))
+            return stack.enter_context(open_for(kind, other, values))
 
         recording = opened or open_other(path)
         if kind.in_files and any(values.get(name) for name in kind.in_files.options):

@@ -39,6 +39,7 @@ def open_recording(
     tick_m_s: float | None = None,
     tick_s: float | None = None,
     edits: bool = True,
+    intervals: str | int | None = None,
 ) -> Recording:
     """Open a recording of ours or another system's file. Samples are read on demand.
 
@@ -60,6 +61,8 @@ def open_recording(
         tick_s: The smallest step between its time ticks.
         edits: Edits made in replay come with the recording, and analyses apply them, unless this is
             False.
+        intervals: For a table with a row for each heartbeat: the column of the intervals, in
+            seconds or milliseconds. Each channel then has one sample for each beat.
 
     Returns:
         The recording. Use it in a `with` block, or `close` it, to release the file.
@@ -71,6 +74,8 @@ def open_recording(
     """
     axes_path = None if axes is None else Path(axes)
     hints = Hints(rate_hz, time_column, time_unit, decimal, encoding, axes_path, tick_m_s, tick_s)
+    if intervals is not None:
+        hints = replace(hints, intervals=str(intervals).strip(), rate_hz=None)
     recording = _open(Path(path), hints)
     return with_saved_edits(recording) if edits else recording
 
@@ -97,6 +102,10 @@ def _read(path: Path, hints: Hints) -> Recording:
     if binary := binary_format(path, start):
         return binary.read(path, hints)
     text = TextFile(path, hints.encoding)
+    if text.is_text and hints.intervals is not None:
+        from hemobench.acquisition.formats.text import beat_table
+
+        return beat_table.read(text, hints)
     if text.is_text:
         return text_format(text.start).read(text, hints)
     named = named_format(path)

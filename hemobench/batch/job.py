@@ -11,7 +11,7 @@ from hemobench.core.errors import HemobenchError
 from hemobench.core.flags import group_from
 from hemobench.core.recording import Recording
 from hemobench.core.version import VERSION
-from hemobench.measuring import ReadOptions, SpanOptions, measuring
+from hemobench.measuring import SpanOptions, measuring, open_for
 
 # Made of JSON's types alone: "subject", "simulated" and "spans", each with a result or an "error".
 Outcome = dict[str, Any]
@@ -39,7 +39,7 @@ def run_job(job: Job) -> Outcome:
             "Install the same version on both."
         )
     try:
-        with group_from(ReadOptions, job.analysis.options).open(job.path) as recording:
+        with open_for(find_kind(job.analysis.kind), job.path, job.analysis.options) as recording:
             spans = _measure_spans(job, recording)
             details = {"subject": plain(recording.subject), "simulated": recording.simulated}
             outcome: Outcome = json.loads(json.dumps(details | {"spans": spans}))

@@ -17,6 +17,8 @@ class Code(StrEnum):
     """It concerns only S/D or PI, and not the waveform."""
     VELOCITIES = "velocities"
     """It concerns only the scale of velocities."""
+    SHORT_SPAN = "short-span"
+    """The span is too short for a value. A report runs it unasked, and leaves that unsaid."""
     STANDING = "standing"
     """It goes with every result of its kind, whatever the signal."""
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 from hemobench.analysis.finding import Finding
 from hemobench.analysis.result import Result
 from hemobench.analysis.survey import Survey
-from hemobench.core.caveat import prefixed
+from hemobench.core.caveat import Code, prefixed, without_code
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.sites import (
@@ -61,7 +61,7 @@ class Labelled:
         if self._is_empty:
             return [f"{self.label}: The span has no samples."]
         found = self.result.warnings if self.result else (self.finding.fault,)
-        return [prefixed(self.label, warning) for warning in found]
+        return [prefixed(self.label, warning) for warning in without_code(found, Code.SHORT_SPAN)]
 
     @property
     def _is_empty(self) -> bool:

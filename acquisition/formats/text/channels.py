@@ -31,7 +31,7 @@ def column_pieces(
     stride = _stride(column, timing)
     missing = timing.row_count - column.number_count
     if column.text_count or (stride == 1 and missing > 0):
-        _report_missing(rows, column, name, missing, warnings)
+        report_missing(rows, column, name, missing, warnings)
     samples = column.samples
     pieces: list[Piece] = []
     for run in timing.runs:
@@ -84,7 +84,7 @@ def _every(samples: LazySamples, rows: range) -> LazySamples:
     )
 
 
-def _report_missing(
+def report_missing(
     rows: Rows, column: RowColumn, name: str, missing: int, warnings: list[str]
 ) -> None:
     example = ""

@@ -45,7 +45,7 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
     wordy = [k for k, name in enumerate(layout.names) if _COMMENTS.fullmatch(name)]
     row_format = RowFormat(layout.separator, hints.decimal_mark, warnings)
     rows = Rows(row_format, len(layout.names), clocks, wordy)
-    _add_rows(file, layout, rows)
+    add_rows(file, layout, rows)
     others = [k for k in range(len(layout.names)) if k not in times]
     numeric = [k for k in others if rows.columns[k].number_count > rows.columns[k].text_count]
     signals = [k for k in numeric if not is_counter(layout, k)] or numeric
@@ -84,7 +84,7 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
     )
 
 
-def _add_rows(file: TextFile, layout: Layout, rows: Rows) -> None:
+def add_rows(file: TextFile, layout: Layout, rows: Rows) -> None:
     for lines in file.batches():
         if lines.numbers[0] < layout.first_line:
             lines = lines[sum(number < layout.first_line for number in lines.numbers) :]

@@ -81,7 +81,7 @@ def _holds_times(layout: Layout, column: int) -> bool:
 
 def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]:
     if hints.time_column is not None:
-        return [_column_called(hints.time_column, layout)]
+        return [column_called(hints.time_column, layout)]
     found = [k for k in range(len(layout.names)) if _holds_times(layout, k)]
     # One that is plainly named so but does not rise must be refused, not taken for a signal.
     named = [k for k, name in enumerate(layout.names) if len(name) > 3 and headings.is_time(name)]
@@ -99,7 +99,7 @@ def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]
     return []
 
 
-def _column_called(wanted: str, layout: Layout) -> int:
+def column_called(wanted: str, layout: Layout) -> int:
     for k, names in enumerate(zip(layout.names, layout.headings, strict=True)):
         if wanted.strip().casefold() in (name.casefold() for name in names):
             return k

@@ -9,7 +9,7 @@ from hemobench.instruments.rig import OpenBench, Rig, open_bench
 from hemobench.instruments.rig.saving import save_rig
 from hemobench.instruments.subject import Subject, load_physiology
 from hemobench.instruments.subject.beats import Beat as SimulatedBeat
-from hemobench.instruments.subject.beats import Ejection
+from hemobench.instruments.subject.beats import Ejection, Ventricle
 from hemobench.instruments.subject.physiology import Physiology
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "SimulatedBeat",
     "SimulatedSound",
     "Subject",
+    "Ventricle",
     "SystemClock",
     "TransducerCalibration",
     "VirtualClock",

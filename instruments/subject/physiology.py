@@ -1,5 +1,6 @@
 """The resting values of a simulated subject."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -25,6 +26,20 @@ class Circuit(Settings):
     at_s: PositiveFloat
     et_s: PositiveFloat
     peak_m_s: PositiveFloat
+    ejection_fraction: Annotated[float, Field(ge=0.1, le=0.9)] = 0.6
+    end_diastolic_mmhg: PositiveFloat | None = None
+    """In the ventricle. By default 7 mmHg in a normal left one, and 3 mmHg in a right one."""
+    tau_s: PositiveFloat | None = None
+    """The time constant of relaxation. By default 13 % of `et_s`."""
+
+    @property
+    def filling_mmhg(self) -> float:
+        usual_mmhg = min(2 + 0.04 * self.systolic_mmhg, self.diastolic_mmhg / 2)
+        return self.end_diastolic_mmhg or usual_mmhg
+
+    @property
+    def relaxation_s(self) -> float:
+        return self.tau_s or 0.13 * self.et_s
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -32,6 +47,10 @@ class Circuit(Settings):
             raise ValueError("diastolic_mmhg must be below systolic_mmhg.")
         if self.at_s > 0.6 * self.et_s:
             raise ValueError("at_s must be at most 60 % of et_s.")
+        if self.filling_mmhg >= self.diastolic_mmhg:
+            raise ValueError("end_diastolic_mmhg must be below the artery's diastolic_mmhg.")
+        if self.relaxation_s > 0.4 * self.et_s:
+            raise ValueError("tau_s must be at most 40 % of et_s.")
         return self
 
 
@@ -41,6 +60,8 @@ class EcgShape(Settings):
     r: EcgDeflection
     s: EcgDeflection
     t: EcgDeflection
+    j: EcgDeflection | None = None
+    """The early repolarisation of mice and rats, which follows the S wave at once."""
 
 
 class Physiology(Settings):
@@ -53,6 +74,31 @@ class Physiology(Settings):
     ecg: EcgShape
     systemic: Circuit
     pulmonary: Circuit
+    stroke_volume_ml: PositiveFloat | None = None
+    """By default that of a mammal with this heart rate."""
+    abdominal_distance_m: PositiveFloat | None = None
+    """Along the aorta, from its valve to the site `abdominal`. By default it follows size."""
+    pulse_wave_m_s: Annotated[float, Field(ge=1, le=30)] = 4.5
+    temperature_c: Annotated[float, Field(ge=0, le=45)] = 37.5
+
+    @property
+    def breath_rad_s(self) -> float:
+        return math.tau * self.breaths_per_min / 60
+
+    @property
+    def stroke_ml(self) -> float:
+        # Across mammals the rate is 241 / kg^(1/4) a minute, and a stroke about 0.8 ml/kg.
+        return self.stroke_volume_ml or 0.8 * (241 / self.heart_rate_bpm) ** 4
+
+    @property
+    def aorta_m(self) -> float:
+        # This gives 35 cm in a human and 4 cm in a mouse.
+        return self.abdominal_distance_m or 0.35 * float((self.stroke_ml / 70) ** 0.27)
+
+    @property
+    def is_fetal(self) -> bool:
+        """Only an open duct makes the two circuits' pressures one."""
+        return self.pulmonary.systolic_mmhg == self.systemic.systolic_mmhg
 
     @property
     def cycle_s(self) -> float:

@@ -22,12 +22,18 @@ Quantity: TypeAlias = Literal[
     "aortic_peak",
     "pulmonary_peak",
     "placental_resistance",
+    "elastance",
+    "tau",
+    "coronary",
 ]
 
 
 @dataclass(frozen=True)
 class Effect:
-    """At level x, each quantity is multiplied by its factor to the power x."""
+    """At level x, each quantity is multiplied by its factor to the power x.
+
+    Each ventricle's intervals follow its artery's pressure as well as `pep`, `at` and `et`.
+    """
 
     factors: Mapping[Quantity, float]
     onset_s: float
@@ -56,9 +62,12 @@ _INOTROPY: Mapping[Quantity, float] = {
     "diastolic": 1.08,
     "pulmonary_systolic": 1.5,
     "pulmonary_diastolic": 1.3,
-    "pep": 0.85,
-    "at": 0.92,
-    "et": 0.96,
+    "pep": 0.8,
+    "at": 1.015,
+    "et": 0.98,
+    "elastance": 1.7,
+    "tau": 0.78,
+    "coronary": 1.6,
     "aortic_peak": 1.25,
     "pulmonary_peak": 1.25,
 }
@@ -71,8 +80,10 @@ INTERVENTIONS: Mapping[str, Effect] = {
             "diastolic": 1.05,
             "pulmonary_systolic": 1.43,
             "pulmonary_diastolic": 1.38,
-            "pep": 0.93,
-            "et": 1.08,
+            "pep": 0.9,
+            "at": 1.055,
+            "et": 1.09,
+            "coronary": 1.2,
             "aortic_peak": 1.15,
             "pulmonary_peak": 1.18,
         },
@@ -88,6 +99,9 @@ INTERVENTIONS: Mapping[str, Effect] = {
             "diastolic": 0.94,
             "pulmonary_systolic": 1.73,
             "pulmonary_diastolic": 1.75,
+            "pep": 1.025,
+            "at": 0.96,
+            "et": 0.993,
             "aortic_peak": 0.9,
             "pulmonary_peak": 0.85,
         },
@@ -96,6 +110,24 @@ INTERVENTIONS: Mapping[str, Effect] = {
         spread=0.28,
     ),
     "contractility": Effect(_INOTROPY, onset_s=60, washout_s=90, spread=0.25),
+    "caval-occlusion": Effect(
+        {
+            "rate": 1.02,
+            "systolic": 0.62,
+            "diastolic": 0.6,
+            "pulmonary_systolic": 0.62,
+            "pulmonary_diastolic": 0.6,
+            "pep": 1.25,
+            "at": 0.72,
+            "et": 0.84,
+            "aortic_peak": 0.64,
+            "pulmonary_peak": 0.64,
+            "coronary": 0.75,
+        },
+        onset_s=2,
+        washout_s=1.5,
+        spread=0.1,
+    ),
     "placental-resistance": Effect({"placental_resistance": 4.0}, onset_s=10, washout_s=10),
     "cord-compression": Effect({"rate": 0.7, "systolic": 1.1}, onset_s=6, washout_s=8),
 }
@@ -114,7 +146,8 @@ DRUGS: Mapping[str, DrugResponse] = {
                 "diastolic": 1.34,
                 "pulmonary_systolic": 1.1,
                 "pulmonary_diastolic": 1.12,
-                "pep": 1.1,
+                "tau": 1.1,
+                "coronary": 1.15,
                 "aortic_peak": 0.9,
                 "pulmonary_peak": 0.9,
             },
@@ -132,9 +165,10 @@ DRUGS: Mapping[str, DrugResponse] = {
                 "rate": 1.12,
                 "systolic": 0.76,
                 "diastolic": 0.68,
-                "pulmonary_systolic": 0.85,
-                "pulmonary_diastolic": 0.82,
-                "pep": 0.93,
+                "pulmonary_systolic": 0.8,
+                "pulmonary_diastolic": 0.78,
+                "tau": 0.95,
+                "coronary": 1.8,
             },
             onset_s=25,
             washout_s=45,

@@ -4,33 +4,41 @@ import math
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from operator import attrgetter
 
 import numpy as np
 
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
+from hemobench.core.sites import LEFT_VENTRICLE, PULMONARY, SYSTEMIC, VENTRICLES
 from hemobench.instruments.subject.beats import (
     Beat,
     Factors,
     heartbeats,
     individual_factors,
 )
-from hemobench.instruments.subject.flows import FLOW_SITES, SiteFlow, flow_piece
+from hemobench.instruments.subject.flows import (
+    FLOW_PROBE_SITES,
+    FLOW_SITES,
+    SiteFlow,
+    flow_piece,
+    volume_flow_piece,
+)
 from hemobench.instruments.subject.physiology import Physiology
 from hemobench.instruments.subject.responses import DRUGS, INTERVENTIONS, Effect, Lag
 from hemobench.instruments.subject.surroundings import SlowFlow
-from hemobench.instruments.subject.waveforms import (
-    PRESSURE_SITES,
-    BeatWaveform,
-    ecg_piece,
-    pressure_piece,
-)
+from hemobench.instruments.subject.ventricles import Loop, loop_piece
+from hemobench.instruments.subject.waveforms import BeatWaveform, ecg_piece, pressure_piece
 
+PRESSURE_SITES = (SYSTEMIC, PULMONARY, *VENTRICLES)
+VOLUME_SITES = VENTRICLES
 MAX_LEVEL = 2.0
 # Longer than any twin looks ahead, so that a change never meets a beat that is already drawn.
 _LATENCY_S = 1.0
 _MEMORY_S = 60.0
+_TEMPERATURE_SWING_C = 0.15
+_TEMPERATURE_PERIOD_S = 600.0
 _START = attrgetter("start_s")
 
 
@@ -85,7 +93,28 @@ class Subject:
 
     def pressure_mmhg(self, site: str, times_s: Floats) -> Floats:
         site = _known("pressure site", site, PRESSURE_SITES)
+        if site in VENTRICLES:
+            return _through(times_s, [(p.times_s, p.mmhg) for p in self._loops(site, times_s)])
         return self._join(times_s, lambda beat: pressure_piece(beat, site))
+
+    def volume_ml(self, site: str, times_s: Floats) -> Floats:
+        """The blood in a ventricle."""
+        site = _known("volume site", site, VOLUME_SITES)
+        return _through(times_s, [(p.times_s, p.ml) for p in self._loops(site, times_s)])
+
+    def flow_ml_min(self, site: str, times_s: Floats) -> Floats:
+        """What a flow probe around a vessel reads."""
+        site = _known("site for a flow probe", site, FLOW_PROBE_SITES)
+        return self._join(times_s, lambda beat: volume_flow_piece(beat, site))
+
+    def breathing(self, times_s: Floats) -> Floats:
+        """The lungs' filling: 0 at the end of a breath out, and 1 at the end of a breath in."""
+        return np.asarray(((1 + np.sin(self.physiology.breath_rad_s * times_s)) / 2) ** 1.5)
+
+    def temperature_c(self, times_s: Floats) -> Floats:
+        """The core's, which swings slowly as it does on a heating pad."""
+        swing = np.sin(math.tau * times_s / _TEMPERATURE_PERIOD_S)
+        return np.asarray(self.physiology.temperature_c + _TEMPERATURE_SWING_C * swing)
 
     def velocity_m_s(self, site: str, times_s: Floats) -> Floats:
         """The true envelope: the velocity of the fastest blood, or of the jet at an outflow."""
@@ -107,8 +136,15 @@ class Subject:
     def _join(self, times_s: Floats, draw: Callable[[Beat], BeatWaveform]) -> Floats:
         if not len(times_s):
             return np.empty(0)
-        known_s, values = zip(*map(draw, self._around(times_s[0], times_s[-1])), strict=True)
-        return np.asarray(np.interp(times_s, np.concatenate(known_s), np.concatenate(values)))
+        return _through(times_s, [draw(beat) for beat in self._around(times_s[0], times_s[-1])])
+
+    def _loops(self, site: str, times_s: Floats) -> list[Loop]:
+        if not len(times_s):
+            return []
+        # A ventricle fills toward the next beat's volume, so that beat is needed too.
+        last = self._around(times_s[0], times_s[-1])[-1]
+        beats = self._around(times_s[0], last.start_s + last.cycle_s)
+        return [loop_piece(*pair, site == LEFT_VENTRICLE) for pair in pairwise(beats)]
 
     def _around(self, start_s: float, end_s: float) -> list[Beat]:
         """The beats that overlap a span, and the one before them, whose pulse runs on."""
@@ -160,6 +196,13 @@ class Subject:
             return 1.0
         draw = np.random.default_rng([self._seed, *name.encode()]).standard_normal()
         return 1 + effect.spread * min(max(draw, -1.8), 1.8)
+
+
+def _through(times_s: Floats, pieces: list[BeatWaveform]) -> Floats:
+    if not pieces:
+        return np.empty(0)
+    known_s, values = zip(*pieces, strict=True)
+    return np.asarray(np.interp(times_s, np.concatenate(known_s), np.concatenate(values)))
 
 
 def _joined_slow_flow(times_s: Floats, pieces: list[SlowFlow]) -> SlowFlow | None:

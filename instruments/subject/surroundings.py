@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hemobench.core.arrays import Floats
-from hemobench.instruments.subject.beats import Beat, Ejection
+from hemobench.instruments.subject.beats import Beat, Ejection, Ventricle
 from hemobench.instruments.subject.waveforms import CYCLE, hump
 
 _BAND = 0.25
@@ -21,10 +21,6 @@ _FILLING_BRIGHTNESS = 0.3
 # A hump to this power has steep ends and a level top.
 _SQUARE = 0.35
 
-_CONTRACTION_OF_PEP = 0.5
-_RELAXATION_OF_ET = 0.22
-# In a very fast heart, this leaves time to fill.
-_MOST_RELAXATION_OF_DIASTOLE = 0.35
 _EARLY_WAVE_OF_ET = 0.75
 _ATRIAL_WAVE_OF_ET = 0.45
 
@@ -48,11 +44,11 @@ class SlowFlow:
     """1 in mid-systole."""
 
 
-def slow_flow(beat: Beat, ejection: Ejection) -> SlowFlow:
+def slow_flow(beat: Beat, ejection: Ejection, ventricle: Ventricle) -> SlowFlow:
     """From this QRS onset to the next. The blood is still while both valves are shut."""
     since_s = beat.cycle_s * CYCLE
     band = _BAND * hump((since_s - ejection.pep_s) / ejection.et_s) ** _SQUARE
-    shuts_s, opens_s = _inflow_valve_s(beat, ejection)
+    shuts_s, opens_s = _inflow_valve_s(ejection, ventricle)
     filling = _filling(
         (since_s - opens_s) % beat.cycle_s, beat.cycle_s + shuts_s - opens_s, ejection.et_s
     )
@@ -62,9 +58,9 @@ def slow_flow(beat: Beat, ejection: Ejection) -> SlowFlow:
     )
 
 
-def valve_clicks(beat: Beat, ejection: Ejection) -> tuple[Click, ...]:
+def valve_clicks(beat: Beat, ejection: Ejection, ventricle: Ventricle) -> tuple[Click, ...]:
     """The inflow valve shuts, the outflow valve opens and shuts, and the inflow valve opens."""
-    shuts_s, opens_s = _inflow_valve_s(beat, ejection)
+    shuts_s, opens_s = _inflow_valve_s(ejection, ventricle)
     qrs_s, peak_m_s = beat.qrs_onset_s, ejection.peak_m_s
     return (
         Click(qrs_s + shuts_s, 0.8, 0.6 * peak_m_s),
@@ -74,13 +70,9 @@ def valve_clicks(beat: Beat, ejection: Ejection) -> tuple[Click, ...]:
     )
 
 
-def _inflow_valve_s(beat: Beat, ejection: Ejection) -> tuple[float, float]:
+def _inflow_valve_s(ejection: Ejection, ventricle: Ventricle) -> tuple[float, float]:
     """When the mitral or the tricuspid valve shuts and opens, from QRS onset."""
-    relaxation_s = min(
-        _RELAXATION_OF_ET * ejection.et_s,
-        _MOST_RELAXATION_OF_DIASTOLE * (beat.cycle_s - ejection.et_s),
-    )
-    return (1 - _CONTRACTION_OF_PEP) * ejection.pep_s, ejection.pep_s + ejection.et_s + relaxation_s
+    return ejection.pep_s - ventricle.ivct_s, ejection.pep_s + ejection.et_s + ventricle.ivrt_s
 
 
 def _filling(since_s: Floats, duration_s: float, et_s: float) -> Floats:

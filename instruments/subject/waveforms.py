@@ -11,8 +11,6 @@ from hemobench.instruments.subject.beats import Beat, Ejection
 BeatWaveform: TypeAlias = tuple[Floats, Floats]
 """Times on the clock, and the values there."""
 
-PRESSURE_SITES = ("systemic", "pulmonary")
-
 CYCLE = np.arange(512) / 512
 HARMONICS = np.arange(len(CYCLE) // 2 + 1)
 # Each beat's waveform ends before a whole cycle is over, because the next ejection may come early.
@@ -53,6 +51,11 @@ def notch(beat: Beat, ejection: Ejection) -> Floats:
     return 1 - ejection.notch_depth * hump((late - _NOTCH_START) / _NOTCH_LENGTH) ** 2
 
 
+def jet(beat: Beat, ejection: Ejection) -> Floats:
+    """The outflow as a probe meets it, over `CYCLE` and with a peak of 1."""
+    return outflow(beat, ejection, backflow=0.06) * notch(beat, ejection)
+
+
 def pulse(beat: Beat, site: str) -> Floats:
     """Pressure over `CYCLE` from 0 to 1: a three-element Windkessel, seen through a catheter."""
     ejection, line_share, decay_cycles = (
@@ -81,6 +84,8 @@ def ecg_piece(beat: Beat) -> BeatWaveform:
     mv = np.zeros_like(times_s)
     for wave, power in ((lead.p, 1.5), (lead.q, 1.3), (lead.r, 2.0), (lead.s, 1.5)):
         mv += wave.height_mv * hump((since_s - wave.start_s) / wave.duration_s) ** power
+    if lead.j is not None:
+        mv += lead.j.height_mv * hump((since_s - lead.j.start_s) / lead.j.duration_s) ** 1.5
     stretch = min(beat.repolarisation, since_s[-1] / (lead.t.start_s + lead.t.duration_s))
     t_wave = np.maximum(since_s / stretch - lead.t.start_s, 0) / lead.t.duration_s
     # The T wave rises more slowly than it falls.

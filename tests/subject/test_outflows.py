@@ -77,7 +77,8 @@ def inflow_valve_shuts(ejection):
     return ejection.pep_s / 2
 
 
-EARLY_WAVE, RELAXATION, INFLOW_VALVE_OPENS = ejected(1.5), ejected(1.16), ejected(1.22)
+# The dog's left ventricle relaxes for a third of its ejection time.
+EARLY_WAVE, RELAXATION, INFLOW_VALVE_OPENS = ejected(1.58), ejected(1.2), ejected(1.33)
 NOTCH, SECOND_LOBE = falling(0.36), falling(0.58)
 BOTH_SIDES = [(0.08, 0.15), (-0.15, -0.08)]
 

@@ -165,11 +165,11 @@ class DopplerChannels:
 
     def with_beam(self, probe: "Probe") -> "Probe":
         """The probe with the carrier and the angle of the flags, where they were given."""
-        return replace(
-            probe,
-            carrier_hz=probe.carrier_hz if self.carrier_hz is None else self.carrier_hz,
-            angle_deg=probe.angle_deg if self.angle_deg is None else self.angle_deg,
-        )
+        from hemobench.core.probe import ANY_SITE
+
+        if self.angle_deg is not None:
+            probe = replace(probe, angle_deg=self.angle_deg, angles_deg={ANY_SITE: self.angle_deg})
+        return probe if self.carrier_hz is None else replace(probe, carrier_hz=self.carrier_hz)
 
     def flagged_probe(self, recording: "Recording") -> "Probe | None":
         """The probe that a channel flag describes, if one was given."""

@@ -1,12 +1,12 @@
 """A rig made ready for the engine: its drivers, and what is wired to each of their inputs."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hemobench.core.clock import Clock
 from hemobench.core.errors import InputError
-from hemobench.core.probe import DopplerFormat
+from hemobench.core.probe import ANY_SITE, DopplerFormat, placed_on
 from hemobench.core.signal import Role
 from hemobench.core.species import Species
 from hemobench.instruments.driver import Driver
@@ -48,6 +48,24 @@ class ProbeSpec:
     inverted: bool = False
     q_gain: float = 1.0
     q_phase_deg: float = 0.0
+    angles_deg: Mapping[str, float] | None = field(default=None, hash=False)
+    """None in a file from before each site had its own angle."""
+
+    def moved_to(self, site: str) -> "ProbeSpec":
+        if site == self.site:
+            return self
+        return replace(self, **placed_on(site, self.site, self.angle_deg, self.angles_deg or {}))
+
+
+def with_paired_angles(probes: Sequence[ProbeSpec]) -> tuple[ProbeSpec, ...]:
+    """The two beams of a dual-beam probe have their angles built in, and keep them on any site."""
+    beams = [p for p in probes if p.format != "envelope" and p.site and p.angle_deg]
+    return tuple(
+        replace(probe, angles_deg={ANY_SITE: probe.angle_deg, **(probe.angles_deg or {})})
+        if probe.angle_deg and probe in beams and sum(b.site == probe.site for b in beams) > 1
+        else probe
+        for probe in probes
+    )
 
 
 @dataclass(frozen=True)

@@ -293,7 +293,7 @@ class Engine:
         ]
         return Setup(
             devices=tuple(devices),
-            probes=tuple(replace(probe, site=self.sites[probe.name]) for probe in bench.probes),
+            probes=tuple(probe.moved_to(self.sites[probe.name]) for probe in bench.probes),
             species=bench.species,
             subject=self.subject,
             simulated=self.simulated,

@@ -1,7 +1,8 @@
 """A recording as it is stored: raw counts beside what turns them into values and times."""
 
+import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from functools import partial
 from typing import Any, TypeAlias
@@ -16,7 +17,7 @@ from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Gap, LazySamples, Role, Signal
 from hemobench.core.species import Species
 from hemobench.core.timebase import Timebase
-from hemobench.instruments.bench import ProbeSpec
+from hemobench.instruments.bench import ProbeSpec, with_paired_angles
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def as_recording(contents: Contents, read: ReadValues) -> Recording:
         gaps=contents.gaps,
         probes=tuple(
             _probe(spec, by_name)
-            for spec in contents.probes
+            for spec in _with_angles(contents)
             if set(spec.channels) <= by_name.keys()
         ),
         subject=contents.subject,
@@ -134,6 +135,26 @@ def as_recording(contents: Contents, read: ReadValues) -> Recording:
         format="hemobench",
         metadata=contents.metadata,
     )
+
+
+def _with_angles(contents: Contents) -> Sequence[ProbeSpec]:
+    """An older file has one angle, which is that of the site on which its rig puts the probe."""
+    if all(probe.angles_deg is not None for probe in contents.probes):
+        return contents.probes
+    rig_text = str(contents.metadata.get("rig_text"))
+    as_rigged = [replace(p, site=_rigged_site(p, rig_text), angles_deg={}) for p in contents.probes]
+    return [
+        probe.moved_to(stored.site)
+        for probe, stored in zip(with_paired_angles(as_rigged), contents.probes, strict=True)
+    ]
+
+
+def _rigged_site(probe: ProbeSpec, rig_text: str) -> str:
+    """The probe may have been moved before the recording began."""
+    try:
+        return str(tomllib.loads(rig_text)["doppler"][probe.name].get("site", "")).strip().lower()
+    except (tomllib.TOMLDecodeError, LookupError, TypeError, AttributeError, RecursionError):
+        return probe.site
 
 
 def _probe(spec: ProbeSpec, signals: Mapping[str, Signal]) -> Probe:

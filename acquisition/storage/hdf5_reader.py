@@ -231,5 +231,5 @@ def _without_sites(found: dict[str, Any], event_rows: list[dict[str, Any]]) -> d
         else event
         for event in PARSERS["events"](event_rows)
     ]
-    probes = [replace(probe, site="") for probe in found.get("probes", ())]
+    probes = [replace(probe.moved_to(""), angles_deg={}) for probe in found.get("probes", ())]
     return {"events": tuple(events), "probes": tuple(probes)}

@@ -1,8 +1,9 @@
 """The channels of one Doppler beam, with what is known about the probe."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.signal import Signal, as_signal
@@ -23,6 +24,8 @@ CHANNELS_PER_FORMAT: dict[ProbeFormat, int] = {
     "spectrum": 1,
 }
 SOUND_SPEED_M_S = 1540.0
+ANY_SITE = ""
+"""Among a probe's angles, the one for every site that has none of its own."""
 # Lower than any Doppler probe's carrier, and higher than one given in kHz or MHz by mistake.
 _MIN_CARRIER_HZ = 1e5
 
@@ -30,6 +33,18 @@ _MIN_CARRIER_HZ = 1e5
 def shift_hz_per_m_s(carrier_hz: float, angle_deg: float) -> float:
     """The Doppler shift of blood that moves at 1 m/s."""
     return 2 * carrier_hz * math.cos(math.radians(angle_deg)) / SOUND_SPEED_M_S
+
+
+def placed_on(
+    site: str, left_site: str, left_angle_deg: float | None, angles_deg: Mapping[str, float]
+) -> dict[str, Any]:
+    """The fields of a probe that change when it is moved. It remembers the angle that it leaves.
+
+    An angle that was given without a site is no site's own, so it holds wherever the probe goes.
+    """
+    known = dict(angles_deg) | ({} if left_angle_deg is None else {left_site: left_angle_deg})
+    angle_deg = known.get(site, known.get(ANY_SITE))
+    return {"site": site, "angle_deg": angle_deg, "angles_deg": known}
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,7 @@ class Probe:
     lines them up. `q_gain` and `q_phase_deg` declare the unit's imbalance: for a tone whose I is
     cos(x), its Q is `q_gain * sin(x + q_phase_deg)`. `inverted` says that the unit gives flow
     toward the probe a negative sign. The format "spectrum" is that of a scanner's picture.
+    `angle_deg` is the angle on `site`, and `angles_deg` has those on the sites that it is moved to.
     """
 
     format: ProbeFormat
@@ -51,6 +67,7 @@ class Probe:
     inverted: bool = False
     q_gain: float = 1.0
     q_phase_deg: float = 0.0
+    angles_deg: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if self.format not in CHANNELS_PER_FORMAT:
@@ -76,10 +93,11 @@ class Probe:
             raise InputError(
                 f"The carrier cannot be {self.carrier_hz:g} Hz. Give it in hertz: 5e6 for 5 MHz."
             )
-        if self.angle_deg is not None and not 0 <= self.angle_deg < 90:
-            raise InputError(
-                f"The beam angle must be from 0 to under 90 degrees, not {self.angle_deg:g}."
-            )
+        for angle_deg in (self.angle_deg, *self.angles_deg.values()):
+            if angle_deg is not None and not 0 <= angle_deg < 90:
+                raise InputError(
+                    f"The beam angle must be from 0 to under 90 degrees, not {angle_deg:g}."
+                )
         if not (0 < self.q_gain < math.inf and abs(self.q_phase_deg) < 90):
             raise InputError("q_gain must be above 0, and q_phase_deg between -90 and 90.")
 
@@ -101,6 +119,13 @@ class Probe:
             0 if start_s is None else leader.index_at(start_s),
             len(leader) if end_s is None else leader.index_at(end_s),
         )
+
+
+def moved_to(probe: Probe, site: str) -> Probe:
+    """The probe on that site, at the angle that it has there."""
+    if site == probe.site:
+        return probe
+    return replace(probe, **placed_on(site, probe.site, probe.angle_deg, probe.angles_deg))
 
 
 def refuse_picture(probe: Probe) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hemobench.core.errors import InputError, suggest
-from hemobench.core.probe import Probe
+from hemobench.core.probe import Probe, moved_to
 from hemobench.core.signal import Gap, Role, Signal
 from hemobench.core.species import Species
 
@@ -162,7 +162,7 @@ class Recording:
         moves = [(None, probe.site), *self.moves_of(probe)]
         ends_s = [time_s for time_s, _ in moves[1:]] + [None]
         return [
-            replace(probe.between(start_s, end_s), site=site)
+            moved_to(probe.between(start_s, end_s), site)
             for (start_s, site), end_s in zip(moves, ends_s, strict=True)
         ]
 
@@ -176,7 +176,7 @@ class Recording:
             _earlier=(*self._earlier, *(event for event in self.events if event.time_s < low)),
             channels=tuple(channel.between(start_s, end_s) for channel in self.channels),
             probes=tuple(
-                replace(probe.between(start_s, end_s), site=self._site_before(probe, low))
+                moved_to(probe.between(start_s, end_s), self._site_before(probe, low))
                 for probe in self.probes
             ),
             events=tuple(event for event in self.events if low <= event.time_s <= high),
@@ -188,8 +188,8 @@ class Recording:
         )
 
     def _site_before(self, probe: Probe, time_s: float) -> str:
-        moved_to = [site for at_s, site in self.moves_of(probe) if at_s < time_s]
-        return moved_to[-1] if moved_to else probe.site
+        visited = [site for at_s, site in self.moves_of(probe) if at_s < time_s]
+        return visited[-1] if visited else probe.site
 
     def moves_of(self, probe: Probe) -> list[tuple[float, str]]:
         """When the probe was moved, and to which site. That is empty while it is lifted."""

@@ -93,14 +93,16 @@ def _use(recording: Recording, channel: Signal) -> str:
     for probe in recording.probes:
         if channel.name in [c.name for c in probe.channels]:
             parts = [f"Doppler ({probe.format})"]
-            parts += [
-                site
-                for site in recording.sites
-                if any(visit.name == probe.name for visit in recording.probes_at(site))
-            ]
+            angles = {
+                visit.site: "" if visit.angle_deg is None else f"{visit.angle_deg:g}°"
+                for visit in recording.visits_of(probe)
+                if visit.site and len(visit.channels[0])
+            } or {"": "" if probe.angle_deg is None else f"{probe.angle_deg:g}°"}
+            differ = len(set(angles.values())) > 1
+            parts += [f"{s} at {a}" if differ and a else s for s, a in angles.items()]
             parts += [f"{probe.carrier_hz / 1e6:g} MHz"] if probe.carrier_hz else []
-            parts += [] if probe.angle_deg is None else [f"{probe.angle_deg:g}°"]
-            return ", ".join(parts)
+            parts += [] if differ else set(angles.values())
+            return ", ".join(filter(None, parts))
     if channel.role == "ecg":
         return "ECG" if channel is first_ecg(recording) else "ECG, not analysed"
     if channel.role in ("pressure", "sync"):

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, partial
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -29,6 +29,7 @@ class DopplerUnit(FrontEnd):
     site: SiteName = ""
     carrier_hz: float | None = Field(None, ge=1e5, le=1e9)
     angle_deg: float | None = Field(None, ge=0, lt=90)
+    angles_deg: dict[SiteName, Annotated[float, Field(ge=0, lt=90)]] = {}
     inverted: bool = False
     q_gain: float = Field(1.0, ge=0.1, le=10)
     q_phase_deg: float = Field(0.0, gt=-90, lt=90)
@@ -50,6 +51,11 @@ class DopplerUnit(FrontEnd):
             raise ValueError("hz_per_v, m_s_per_v and offset_v belong to format 'envelope' only.")
         if self.format == "envelope" and bool(self.hz_per_v) == bool(self.m_s_per_v):
             raise ValueError("format 'envelope' needs either hz_per_v or m_s_per_v.")
+        if self.site in self.angles_deg:
+            raise ValueError(
+                "angles_deg is for the sites that the probe is moved to. Give the angle on its own "
+                "site as angle_deg."
+            )
         return self
 
     @property
@@ -67,7 +73,12 @@ class DopplerUnit(FrontEnd):
             self.inverted,
             self.q_gain,
             self.q_phase_deg,
+            self.angles_deg,
         )
+
+    def on_site(self, site: str) -> Self:
+        """The unit with the angle that its probe has there."""
+        return self.model_copy(update={"angle_deg": self.probe("").moved_to(site).angle_deg})
 
     def channels(self, name: str, unit: str) -> list[ChannelSpec]:
         calibration = Calibration()
@@ -93,9 +104,10 @@ class DopplerUnit(FrontEnd):
         @cache
         def outputs_at(site: str) -> list[SignalSource]:
             known = site if site in FLOW_SITES else None
+            there = self.on_site(site)
             if self.format == "envelope":
-                return [self._envelope(name, scene, known)]
-            sound = self._sound(name, unit, scene, rate_hz, known)
+                return [there._envelope(name, scene, known)]
+            sound = there._sound(name, unit, scene, rate_hz, known)
             return [partial(sound.output, index) for index in range(len(self.inputs))]
 
         def move(site: str, at_s: float) -> None:

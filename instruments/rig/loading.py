@@ -12,7 +12,7 @@ from hemobench.core.errors import MAX_LINES, InputError, suggest
 from hemobench.core.settings import check, is_file, locate, parse_toml, read_toml, shipped
 from hemobench.core.species import Species, load_species
 from hemobench.core.subject_keys import refuse_misnamed_weight
-from hemobench.instruments.bench import ChannelSpec, ProbeSpec
+from hemobench.instruments.bench import ChannelSpec, ProbeSpec, with_paired_angles
 from hemobench.instruments.driver import DeviceKind, DeviceSettings, Fault
 from hemobench.instruments.frontends.frontend import FrontEnd
 from hemobench.instruments.pump.twin import PUMP_FAULTS
@@ -161,11 +161,20 @@ def load_rig(name_or_path: str | Path | Rig) -> Rig:
     return _checked(path, *read_toml(path))
 
 
+def _with_paired_angles(tables: RigTables) -> RigTables:
+    probes = with_paired_angles([unit.probe(name) for name, unit in tables.doppler.items()])
+    units = {
+        probe.name: tables.doppler[probe.name].model_copy(update={"angles_deg": probe.angles_deg})
+        for probe in probes
+    }
+    return tables.model_copy(update={"doppler": units})
+
+
 def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
     """First each table alone, then how they fit together. Each round lists all its mistakes."""
     mistakes = _Mistakes(path)
     with mistakes.noted():
-        tables = check(RigTables, content, path)
+        tables = _with_paired_angles(check(RigTables, content, path))
     if isinstance(chosen := content.get("species"), str):
         with mistakes.noted("species"):
             species = load_species(profile_beside(path, "species", chosen))

@@ -8,7 +8,7 @@ import numpy as np
 from hemobench.analysis.doppler.scale import scale_of
 from hemobench.analysis.doppler.spectra import PICTURE_RANGE_DB, spectrogram
 from hemobench.core.arrays import Floats
-from hemobench.core.probe import Probe
+from hemobench.core.probe import Probe, moved_to
 from hemobench.core.quantity import CM_PER_SECOND, KILOHERTZ
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
@@ -70,7 +70,7 @@ class SpectrumLane(Lane):
             self.full_span = 2 * (high - low)
             self.default_look = Look(0, range_db=PICTURE_RANGE_DB, fixed=Scale(low, high))
         self.look = self.default_look
-        self._angle_is_assumed = self.is_sound and probe.angle_deg is None and not math.isnan(m_s)
+        self._follows_angle = self.is_sound and not math.isnan(m_s)
         self._noise_db = self._peak_db = math.inf
         self._weights: tuple[object, Floats] = None, np.empty(0)
         super().__init__(probe.name, probe.channels[0], unit.symbol, Ink.FLOW)
@@ -94,7 +94,8 @@ class SpectrumLane(Lane):
     def title(self, recording: Recording, time_s: float) -> str:
         site = self._last_move(recording, time_s)[1]
         where = "" if site in ("", self.name) else f" on {site}"
-        return f"{self.name}{where} ({self.unit}{' at 0°' * self._angle_is_assumed})"
+        is_assumed = self._follows_angle and self._last_on_site(recording, time_s).angle_deg is None
+        return f"{self.name}{where} ({self.unit}{' at 0°' * is_assumed})"
 
     def forget(self) -> None:
         self._spectra, self._envelope = Tiles(), Tiles(_ENVELOPE_INTERVAL_S)
@@ -103,6 +104,7 @@ class SpectrumLane(Lane):
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:
         probe, look, grid = recording.probes[self.position], self.look, grid.finer(DOTS_ACROSS)
         end_s = probe.channels[0].end_s
+        self._follow_angle(recording, min(end_s, grid.end_s))
         power = self._spectra.get(
             grid,
             end_s - columns.SPECTRUM_MARGIN_FRAMES * self.frame_s,
@@ -145,11 +147,29 @@ class SpectrumLane(Lane):
         probe = self.placed(recording, time_s)
         times_s, hertz = columns.envelope_hz(probe, time_s, time_s, self.species, _CAREFUL_CYCLES)
         value = np.interp(time_s, times_s, hertz, np.nan, np.nan) if len(hertz) else math.nan
-        return None if math.isnan(value) else float(value * self.unit_per_hz)
+        return None if math.isnan(value) else float(value * self._unit_per_hz_at(recording, time_s))
 
     def placed(self, recording: Recording, time_s: float) -> Probe:
         """Without the sound of the vessel before, which would mislead the envelope."""
         return recording.probes[self.position].between(self._last_move(recording, time_s)[0])
+
+    def _last_on_site(self, recording: Recording, time_s: float) -> Probe:
+        """The axis does not change while the probe is in the air."""
+        probe = recording.probes[self.position]
+        sites = [site for at_s, site in recording.moves_of(probe) if site and at_s <= time_s]
+        return moved_to(probe, sites[-1]) if sites else probe
+
+    def _unit_per_hz_at(self, recording: Recording, time_s: float) -> float:
+        if not self._follows_angle:
+            return self.unit_per_hz
+        return CM_PER_SECOND.factor * scale_of(self._last_on_site(recording, time_s)).m_s
+
+    def _follow_angle(self, recording: Recording, time_s: float) -> None:
+        """The axis is that of the site in the title, since each site has its own angle."""
+        if (unit_per_hz := self._unit_per_hz_at(recording, time_s)) != self.unit_per_hz:
+            self.unit_per_hz, self.full_span = unit_per_hz, self.rate_hz * unit_per_hz
+            self._weights = None, np.empty(0)
+            self.forget()
 
     def _last_move(self, recording: Recording, time_s: float) -> tuple[float | None, str]:
         probe = recording.probes[self.position]

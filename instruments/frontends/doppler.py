@@ -29,7 +29,7 @@ class DopplerUnit(FrontEnd):
     site: SiteName = ""
     carrier_hz: float | None = Field(None, ge=1e5, le=1e9)
     angle_deg: float | None = Field(None, ge=0, lt=90)
-    angles_deg: dict[SiteName, Annotated[float, Field(ge=0, lt=90)]] = {}
+    angles_deg: dict[SiteName, Annotated[float, Field(ge=0, lt=90)]] = Field(default_factory=dict)
     inverted: bool = False
     q_gain: float = Field(1.0, ge=0.1, le=10)
     q_phase_deg: float = Field(0.0, gt=-90, lt=90)

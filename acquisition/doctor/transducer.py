@@ -13,7 +13,7 @@ from hemobench.acquisition.engine.pace import quickest_clock
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import HemobenchError, InputError, suggest
 from hemobench.instruments.bench import Calibration, undeclared_twin
-from hemobench.instruments.frontends.pressure import TAKEN_ON_TWIN
+from hemobench.instruments.frontends.transducer import TAKEN_ON_TWIN
 from hemobench.instruments.rig import Rig, load_rig, open_bench
 
 _READING_S = 3.0

@@ -24,14 +24,14 @@ _NOISE_LENGTH = 1 << 17
 
 @dataclass(frozen=True)
 class Scene:
-    """What the twins of all instruments share. `sites` and `applied_mmhg` are filled by them."""
+    """What the twins of all instruments share. `sites` and `applied` are filled by them."""
 
     subject: Subject
     seed: int
     sites: dict[str, Callable[[str, float], None]] = field(default_factory=dict)
     """By probe: puts it on a site from a time on."""
-    applied_mmhg: dict[str, Callable[[float | None, float], None]] = field(default_factory=dict)
-    """By transducer: holds it at a pressure from a time on, or gives it back to the subject."""
+    applied: dict[str, Callable[[float | None, float], None]] = field(default_factory=dict)
+    """By transducer: holds it at a value from a time on, or gives it back to the subject."""
 
     def seed_of(self, name: str) -> list[int]:
         return [self.seed, zlib.crc32(name.encode())]

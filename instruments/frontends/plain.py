@@ -1,6 +1,6 @@
 """Any other sensor with a linear output: the `[channels.NAME]` table of a rig."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
@@ -9,19 +9,23 @@ from hemobench.core.arrays import Floats
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import Calibration, ChannelSpec
 from hemobench.instruments.driver import SignalSource
-from hemobench.instruments.frontends.frontend import OneInput, Scene
+from hemobench.instruments.frontends.frontend import Scene
+from hemobench.instruments.frontends.transducer import Sensor, holdable
 
 
 class PlainTwin(Settings):
     """A level with a sine and noise on it, in the channel's unit."""
 
+    follows: Literal["breathing", "temperature"] | None = None
+    """The subject's breathing takes the place of the sine, or its temperature that of the level."""
     level: float = 0.0
     amplitude: NonNegativeFloat = 0.0
     frequency_hz: NonNegativeFloat = 1.0
     noise: NonNegativeFloat = 0.0
 
 
-class PlainChannel(OneInput):
+class PlainChannel(Sensor):
+    role: Literal["", "breathing"] = ""
     unit: str | None = None
     scale: float = 1.0
     offset: float = 0.0
@@ -33,16 +37,30 @@ class PlainChannel(OneInput):
             raise ValueError("scale cannot be 0.")
         return self
 
+    @property
+    def has_nominal_scale(self) -> bool:
+        return "scale" in self.model_fields_set
+
+    def nominal(self, unit: str) -> Calibration:
+        return Calibration(self.scale, self.offset)
+
     def channels(self, name: str, unit: str) -> list[ChannelSpec]:
-        calibration = Calibration(self.scale, self.offset)
-        unit = unit if self.unit is None else self.unit
-        return [ChannelSpec(name, unit, calibration=calibration, delay_s=self.delay_s)]
+        own_unit = unit if self.unit is None else self.unit
+        return [ChannelSpec(name, own_unit, self.role, "", self.calibrated(unit), self.delay_s)]
 
     def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         twin, noise = self.twin, scene.noise(name, rate_hz)
+        follows = twin.follows or self.role
+
+        def sensed(times_s: Floats) -> Floats:
+            if follows == "breathing":
+                return twin.level + (twin.amplitude or 1.0) * scene.subject.breathing(times_s)
+            level = scene.subject.temperature_c(times_s) if follows else twin.level
+            return level + twin.amplitude * np.sin(2 * np.pi * twin.frequency_hz * times_s)
+
+        held = holdable(name, scene, sensed)
 
         def source(times_s: Floats) -> Floats:
-            value = twin.level + twin.amplitude * np.sin(2 * np.pi * twin.frequency_hz * times_s)
-            return np.asarray((value + twin.noise * noise(times_s) - self.offset) / self.scale)
+            return (held(times_s) + twin.noise * noise(times_s) - self.offset) / self.scale
 
         return [source]

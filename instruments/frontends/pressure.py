@@ -1,40 +1,34 @@
 """A pressure transducer, as a bare bridge or behind an amplifier: `[pressure.NAME]` in a rig."""
 
-from typing import Self
+from typing import ClassVar
 
-import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hemobench.core.arrays import Floats
-from hemobench.core.errors import InputError, suggest
+from hemobench.core.errors import InputError
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import Calibration, ChannelSpec
 from hemobench.instruments.driver import SignalSource
-from hemobench.instruments.frontends.frontend import OneInput, Scene, SiteName, require_unit
-from hemobench.instruments.frontends.schedule import Schedule
+from hemobench.instruments.frontends.frontend import Scene, SiteName, require_unit
+from hemobench.instruments.frontends.transducer import (
+    Handling,
+    Transducer,
+    TwoPoints,
+    holdable,
+    require_site,
+)
 from hemobench.instruments.subject import PRESSURE_SITES
 
-TAKEN_ON_TWIN = ", on a twin"
 _USUAL_UV_PER_V_MMHG = 5.0
+_STEADY_WITHIN_MMHG = 1.0
 
 
-class Zero(Settings):
-    reading: float
-    """The input's value, in its own unit, with the transducer open to air."""
-    note: str = ""
-
-
-class TwoPoint(Settings):
-    readings: tuple[float, float]
-    """The input's values, in its own unit, at the two pressures."""
+class TwoPressures(TwoPoints):
     mmhg: tuple[float, float]
-    note: str = ""
 
-    @model_validator(mode="after")
-    def _has_two_points(self) -> Self:
-        if self.readings[0] == self.readings[1] or self.mmhg[0] == self.mmhg[1]:
-            raise ValueError("the two points must differ in both reading and pressure.")
-        return self
+    @property
+    def applied(self) -> tuple[float, float]:
+        return self.mmhg
 
 
 class PressureTwin(Settings):
@@ -45,15 +39,25 @@ class PressureTwin(Settings):
     """What a two-point calibration would take away."""
 
 
-class PressureTransducer(OneInput):
+class PressureTransducer(Transducer):
+    handling: ClassVar[Handling] = Handling(
+        to_zero="Open {name} to air, at the height of the heart",
+        to_apply="Apply {value} to {name}, at the height of the heart",
+        at_zero="it was open to air",
+        to_steady="Close the stopcock to the subject, check for a leak",
+        points="pressures",
+        points_key="mmhg",
+        command="pressure",
+        least_span=10.0,
+        usual_points=("0", "100"),
+    )
     site: SiteName = "systemic"
     mmhg_per_v: PositiveFloat | None = None
     """The scale of an amplifier's output. A bridge has the next three keys in its place."""
     sensitivity_uv_per_v_mmhg: PositiveFloat | None = None
     excitation_v: PositiveFloat | None = None
     gain: PositiveFloat | None = None
-    zero: Zero | None = None
-    calibration: TwoPoint | None = None
+    calibration: TwoPressures | None = None
     twin: PressureTwin = PressureTwin()
 
     def _nominal_mmhg_per_unit(self, unit: str) -> float:
@@ -80,32 +84,17 @@ class PressureTransducer(OneInput):
             )
         return per_ratio / self.excitation_v / (self.gain or 1.0)
 
+    def nominal(self, unit: str) -> Calibration:
+        return Calibration(self._nominal_mmhg_per_unit(unit), note="nominal scale")
+
+    def tolerance(self, unit: str) -> float:
+        return _STEADY_WITHIN_MMHG / abs(self.calibrated(unit).gain)
+
     def channels(self, name: str, unit: str) -> list[ChannelSpec]:
-        gain, offset, notes = self._nominal_mmhg_per_unit(unit), 0.0, ["nominal scale"]
-        if points := self.calibration:
-            gain = (points.mmhg[1] - points.mmhg[0]) / (points.readings[1] - points.readings[0])
-            offset = points.mmhg[0] - gain * points.readings[0]
-            notes = [_noted("two-point calibration", points.note)]
-        # The zero drifts and is measured again before each experiment, so it replaces the
-        # calibration's offset.
-        if self.zero:
-            offset = -gain * self.zero.reading
-            notes.append(_noted("zeroed", self.zero.note))
-        calibration = Calibration(gain, offset, "; ".join(notes))
-        return [ChannelSpec(name, "mmHg", "pressure", self.site, calibration, self.delay_s)]
+        return [ChannelSpec(name, "mmHg", "pressure", self.site, self.calibrated(unit), self.delay_s)]
 
     def check_simulated(self) -> None:
-        if self.site not in PRESSURE_SITES:
-            hint = suggest(self.site, PRESSURE_SITES)
-            raise InputError(f"The simulated subject has no pressure site '{self.site}'. {hint}")
-
-    def check_real(self) -> None:
-        for key, taken in (("calibration", self.calibration), ("zero", self.zero)):
-            if taken and taken.note.endswith(TAKEN_ON_TWIN):
-                raise InputError(
-                    f"Its {key} was taken on a twin, and the device is now real. "
-                    f"Delete the {key}, and take it again with `hemobench calibrate pressure`."
-                )
+        require_site(self.site, PRESSURE_SITES, "pressure")
 
     def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         twin = self.twin
@@ -115,17 +104,10 @@ class PressureTransducer(OneInput):
         def catheter(times_s: Floats) -> Floats:
             return scene.subject.pressure_mmhg(self.site, times_s)
 
-        def apply(mmhg: float | None, at_s: float) -> None:
-            stopcock.switch(catheter if mmhg is None else lambda t: np.full(len(t), mmhg), at_s)
+        stopcock = holdable(name, scene, catheter)
 
         def source(times_s: Floats) -> Floats:
             errors_mmhg = twin.offset_mmhg + twin.noise_mmhg * noise(times_s)
             return (stopcock(times_s) + errors_mmhg) * per_mmhg
 
-        stopcock = Schedule(catheter)
-        scene.applied_mmhg[name] = apply
         return [source]
-
-
-def _noted(what: str, note: str) -> str:
-    return f"{what} ({note})" if note else what

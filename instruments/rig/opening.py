@@ -37,8 +37,11 @@ class OpenBench:
         return self._scene.subject if self._scene else None
 
     def apply_pressure(self, transducer: str, mmhg: float | None) -> None:
-        """From now on, holds a simulated transducer at a pressure. None ends that."""
-        stopcocks = self._scene.applied_mmhg if self._scene else {}
+        """From now on, holds a simulated transducer at a pressure. None ends that.
+
+        Any other channel that can be calibrated is held likewise, at a value in its own unit.
+        """
+        stopcocks = self._scene.applied if self._scene else {}
         if transducer not in stopcocks:
             hint = suggest(transducer, stopcocks)
             raise InputError(f"There is no simulated transducer '{transducer}'. {hint}")

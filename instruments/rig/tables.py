@@ -9,14 +9,16 @@ from hemobench.core.settings import Settings
 from hemobench.instruments.driver import Fault
 from hemobench.instruments.frontends.doppler import DopplerUnit
 from hemobench.instruments.frontends.ecg import EcgAmplifier
+from hemobench.instruments.frontends.flow import FlowMeter
 from hemobench.instruments.frontends.plain import PlainChannel
 from hemobench.instruments.frontends.pressure import PressureTransducer
 from hemobench.instruments.frontends.sync import SyncPulse
+from hemobench.instruments.frontends.volume import VolumeCatheter
 from hemobench.instruments.pump.settings import PumpSettings
 from hemobench.instruments.subject import DRUGS, INTERVENTIONS
 from hemobench.instruments.subject.subject import MAX_LEVEL
 
-FRONT_END_TABLES = ("ecg", "pressure", "doppler", "sync", "channels")
+FRONT_END_TABLES = ("ecg", "pressure", "flow", "volume", "doppler", "sync", "channels")
 
 
 class SubjectDetails(Settings):
@@ -63,6 +65,8 @@ class RigTables(Settings):
     """Each is checked by its own driver."""
     ecg: dict[str, EcgAmplifier] = Field(default_factory=dict)
     pressure: dict[str, PressureTransducer] = Field(default_factory=dict)
+    flow: dict[str, FlowMeter] = Field(default_factory=dict)
+    volume: dict[str, VolumeCatheter] = Field(default_factory=dict)
     doppler: dict[str, DopplerUnit] = Field(default_factory=dict)
     sync: dict[str, SyncPulse] = Field(default_factory=dict)
     channels: dict[str, PlainChannel] = Field(default_factory=dict)

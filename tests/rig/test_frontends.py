@@ -149,7 +149,7 @@ def test_an_ecg_amplifier_s_scale_is_undone(scene):
 def test_a_transducer_s_output_and_scale(scene, unit, keys, at_100_mmhg):
     transducer = PressureTransducer(device="d", input="a", **keys)
     (source,) = transducer.sources("x", unit, scene, RATE_HZ)
-    scene.applied_mmhg["x"](100, 0)
+    scene.applied["x"](100, 0)
     assert source(TIMES_S).mean() == pytest.approx(at_100_mmhg, rel=1e-3)
     true_mmhg = scene.subject.pressure_mmhg("systemic", TIMES_S)
     assert read(transducer, scene, unit)[0] == pytest.approx(true_mmhg, abs=0.6)

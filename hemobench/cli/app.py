@@ -19,7 +19,10 @@ _PANELS = {
     "Files": ("info", "convert", "verify", "recover"),
     "Simulate": ("simulate", "twins"),
 }
-_CALIBRATIONS = {"A rig": ("pressure", "delay"), "An analysis": ("pap", "dual-beam", "poles")}
+_CALIBRATIONS: dict[str, tuple[str, ...]] = {
+    "A rig": ("pressure", "channel", "delay"),
+    "An analysis": ("pap", "dual-beam", "poles"),
+}
 
 
 def _arranged(panels: dict[str, tuple[str, ...]]) -> type[PlainGroup]:

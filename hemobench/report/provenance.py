@@ -105,6 +105,6 @@ def _use(recording: Recording, channel: Signal) -> str:
             return ", ".join(filter(None, parts))
     if channel.role == "ecg":
         return "ECG" if channel is first_ecg(recording) else "ECG, not analysed"
-    if channel.role in ("pressure", "sync"):
+    if channel.role in ("pressure", "flow", "volume", "breathing", "sync"):
         return f"{channel.site} {channel.role}".strip().capitalize()
     return "Not analysed" if channel.role else "Level"

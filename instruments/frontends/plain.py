@@ -56,7 +56,8 @@ class PlainChannel(Sensor):
             if follows == "breathing":
                 return twin.level + (twin.amplitude or 1.0) * scene.subject.breathing(times_s)
             level = scene.subject.temperature_c(times_s) if follows else twin.level
-            return level + twin.amplitude * np.sin(2 * np.pi * twin.frequency_hz * times_s)
+            sine = np.sin(2 * np.pi * twin.frequency_hz * times_s)
+            return np.asarray(level + twin.amplitude * sine)
 
         held = holdable(name, scene, sensed)
 

@@ -91,7 +91,9 @@ class PressureTransducer(Transducer):
         return _STEADY_WITHIN_MMHG / abs(self.calibrated(unit).gain)
 
     def channels(self, name: str, unit: str) -> list[ChannelSpec]:
-        return [ChannelSpec(name, "mmHg", "pressure", self.site, self.calibrated(unit), self.delay_s)]
+        return [
+            ChannelSpec(name, "mmHg", "pressure", self.site, self.calibrated(unit), self.delay_s)
+        ]
 
     def check_simulated(self) -> None:
         require_site(self.site, PRESSURE_SITES, "pressure")

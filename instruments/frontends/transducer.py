@@ -12,7 +12,7 @@ from hemobench.core.errors import InputError, suggest
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import Calibration
 from hemobench.instruments.driver import SignalSource
-from hemobench.instruments.frontends.frontend import OneInput, Scene, require_unit
+from hemobench.instruments.frontends.frontend import OneInput, Scene
 from hemobench.instruments.frontends.schedule import Schedule
 
 TAKEN_ON_TWIN = ", on a twin"
@@ -114,7 +114,6 @@ class Sensor(Transducer):
     steady_within: PositiveFloat | None = None
 
     def tolerance(self, unit: str) -> float:
-        require_unit(unit, tuple(_STEADY_WITHIN), "A sensor that is to be calibrated")
         return self.steady_within or _STEADY_WITHIN[unit]
 
 

@@ -12,6 +12,7 @@ from hemobench import Recording, Signal, export_recording, open_recording, recor
 from hemobench.core.settings import locate
 from hemobench.instruments.subject import Subject, load_physiology
 from support.manual import COMMAND_LINE, ROOT, Page
+from support.meters import METERS_RIG
 from support.scanner import JET, Screen
 
 
@@ -110,6 +111,7 @@ _CATHETERS = {"II": "ecg", "ABP": "systemic", "PAP": "pulmonary"}
 
 MAKERS = {
     "rig.toml": partial(_rig, "ni-bench"),
+    "meters.toml": lambda path: path.write_text(METERS_RIG, encoding="utf-8"),
     "my-rig.toml": partial(_rig, "sim-rat"),
     "bench.toml": partial(_rig, "sim-dog"),
     "dog.h5": partial(_recording, "sim-dog", 15),

@@ -57,6 +57,7 @@ batch ecg rest.h5 --serial --out study.csv
 biometry fit cases.csv --target weeks --predictors bpd --bins bpd=40:90:10 --out model.json
 biometry predict model.json cases.csv
 calibrate pressure rig.toml --channel pap --yes
+calibrate channel rig.toml --channel abp --yes
 calibrate delay split.toml --duration 10
 calibrate pap cases.csv --species dog --out pap.json
 calibrate poles cases.csv --positive b --out poles.json

@@ -58,7 +58,7 @@ class BenchScreen(Viewer):
             key("m", "mark", "Mark", "A numbered mark", show=True),
             key("s", "subject", "Subject", "The subject's details"),
             key("v", "vessel", "Vessel", "Say which vessel the probe is on"),
-            key("z", "calibrate", "Zero or calibrate", "Zero or calibrate a pressure"),
+            key("z", "calibrate", "Zero or calibrate", "Zero or calibrate a channel"),
         ],
         "A protocol": [
             key(
@@ -218,7 +218,7 @@ class BenchScreen(Viewer):
             "record": not is_recording,
             "stop": is_recording,
             "vessel": bool(self.view.probe_name),
-            "calibrate": bool(self.session.rig.tables.pressure) and not self.calibrating.is_reading,
+            "calibrate": self.calibrating.is_offered,
         }
 
     def action_freeze(self) -> None:

@@ -103,6 +103,8 @@ class Bench:
     seed: int | None = None
     on_probe_moved: Callable[[str, str], None] = lambda probe, site: None
     """Lets a simulated probe follow the operator's word."""
+    vessels: tuple[str, ...] = ()
+    """The sites on which a probe is usually put in such a subject."""
 
     @property
     def simulated(self) -> bool:

@@ -13,8 +13,9 @@ from hemobench.acquisition.protocol.route import Route
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.quantity import HEART_RATE
 from hemobench.instruments.rig import Rig
-from hemobench.instruments.subject import FLOW_SITES, INTERVENTIONS
+from hemobench.instruments.subject import INTERVENTIONS
 from hemobench.instruments.subject.subject import MAX_LEVEL
+from hemobench.instruments.subject.vessels import require_doppler_site
 
 
 class StepChecker:
@@ -79,9 +80,8 @@ class StepChecker:
             hint = suggest(step.move_probe, units)
             raise InputError(f"The rig has no probe '{step.move_probe}'. {hint}")
         twins = [device.name for device in self._rig.devices if device.settings.simulated]
-        if units[step.move_probe].device in twins and step.to not in FLOW_SITES:
-            hint = suggest(step.to, FLOW_SITES)
-            raise InputError(f"The simulated subject has no site '{step.to}'. {hint}")
+        if units[step.move_probe].device in twins and self._rig.physiology:
+            require_doppler_site(self._rig.physiology, step.to)
 
     def _check_titration(self, step: steps.Titrate) -> None:
         self.measurements.find(step.watch)

@@ -17,6 +17,7 @@ from hemobench.instruments.frontends.doppler_sound import MIN_PRF_HZ, DopplerTwi
 from hemobench.instruments.frontends.frontend import FrontEnd, Scene, SiteName, require_unit
 from hemobench.instruments.frontends.schedule import Schedule
 from hemobench.instruments.subject import FLOW_SITES
+from hemobench.instruments.subject.vessels import simulated_sites
 
 _SUFFIXES = {"iq": ("_i", "_q"), "forward-reverse": ("_forward", "_reverse")}
 _LEVEL_BY_UNIT = {"V": 0.3, "FS": 0.06}
@@ -103,7 +104,7 @@ class DopplerUnit(FrontEnd):
     def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         @cache
         def outputs_at(site: str) -> list[SignalSource]:
-            known = site if site in FLOW_SITES else None
+            known = site if site in simulated_sites(scene.subject.physiology) else None
             there = self.on_site(site)
             if self.format == "envelope":
                 return [there._envelope(name, scene, known)]

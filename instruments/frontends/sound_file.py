@@ -16,9 +16,9 @@ from hemobench.instruments.frontends.doppler import DopplerUnit
 from hemobench.instruments.frontends.doppler_sound import DopplerTwin
 from hemobench.instruments.frontends.synthesis import Synthesis
 from hemobench.instruments.subject import Subject, load_physiology
+from hemobench.instruments.subject.vessels import FETAL_SITES, require_doppler_site
 
 _MAX_DURATION_S = 3600
-_LONG_AGO_S = -1e4
 _MAX_WAV_BYTES = 2**32 - 4096
 
 
@@ -59,7 +59,7 @@ def simulate_doppler(
         species: The name of a shipped physiology, or your own TOML file.
         duration_s: The length of the sound.
         rate_hz: The sample rate. Shifts beyond half of it alias.
-        site: Such as "carotid", "aortic", "pulmonary", "umbilical" or "fetal-heart".
+        site: Such as "carotid", "aortic", "pulmonary", "mitral", "umbilical" or "fetal-heart".
         model: "profile" for a velocity profile with clutter, or "gaussian" for Wang and Fish's
             Gaussian spectrum.
         format: The unit's outputs: "iq", "forward-reverse" or "audio".
@@ -90,8 +90,7 @@ def simulate_doppler(
             f"--duration must be from 0.01 to {_MAX_DURATION_S} s, not {duration_s:g}."
         )
     subject = Subject(load_physiology(species), seed=seed)
-    for name, level in (interventions or {}).items():
-        subject.intervene(name, level, _LONG_AGO_S)
+    subject.hold(interventions or {})
     twin = {
         "prf_hz": rate_hz,
         "model": model,
@@ -112,13 +111,16 @@ def simulate_doppler(
         "twin": check(DopplerTwin, twin, "Options"),
     }
     synthesis = Synthesis(subject, check(DopplerUnit, unit, "Options"), rate_hz, ecg=ecg, seed=seed)
+    require_doppler_site(subject.physiology, site.casefold() or "carotid")
     if 3 * len(synthesis.channels) * rate_hz * duration_s > _MAX_WAV_BYTES:
         raise InputError("That is over the 4 GB that WAV allows. Lower --duration or --rate-hz.")
     with new_file(out, force=force) as partial:
         peak = _write(synthesis, partial, rate_hz, duration_s)
-    warnings = ("The sound is clipped. Raise --snr-db or --wall-filter-hz.",) if peak > 1 else ()
+    warnings = ["The sound is clipped. Raise --snr-db or --wall-filter-hz."] if peak > 1 else []
+    if site.casefold() in FETAL_SITES and not subject.physiology.is_fetal:
+        warnings.append(f"Only a fetus has the site '{site}'. Give --species fetus for its rate.")
     return SimulatedSound(
-        out, tuple(synthesis.channels), warnings, lambda: synthesis.truth(duration_s)
+        out, tuple(synthesis.channels), tuple(warnings), lambda: synthesis.truth(duration_s)
     )
 
 

@@ -18,7 +18,9 @@ from hemobench.instruments.frontends.frontend import FrontEnd
 from hemobench.instruments.pump.twin import PUMP_FAULTS
 from hemobench.instruments.rig.drivers import find_driver
 from hemobench.instruments.rig.tables import FRONT_END_TABLES, RigTables
+from hemobench.instruments.subject import FLOW_SITES
 from hemobench.instruments.subject.physiology import Physiology, load_physiology
+from hemobench.instruments.subject.vessels import require_doppler_site
 
 # A name becomes part of a path in the recording, and a number would read as a channel's number.
 _NAME = re.compile(r"(?!\d+$)\w([\w .+()-]*[\w+)])?")
@@ -201,6 +203,11 @@ def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
         with mistakes.noted("simulation.physiology"):
             chosen = tables.simulation.physiology or species.name
             physiology = load_physiology(profile_beside(path, "physiology", chosen))
+    for name, unit in tables.doppler.items():
+        # A site that no subject has is among the mistakes already.
+        if physiology and unit.device in twins and unit.site in FLOW_SITES:
+            with mistakes.noted(f"doppler.{name}"):
+                require_doppler_site(physiology, unit.site)
     mistakes.refuse()
     return Rig(path, text, tables, species, devices, physiology)
 

@@ -12,6 +12,7 @@ from hemobench.instruments.frontends.frontend import Scene
 from hemobench.instruments.rig.infusion_line import InfusionLine, serve_line
 from hemobench.instruments.rig.loading import Rig, RigDevice
 from hemobench.instruments.subject import Subject
+from hemobench.instruments.subject.vessels import usual_sites
 
 # For a device whose settings name no rate.
 _USUAL_RATE_HZ = 48000.0
@@ -106,8 +107,16 @@ def open_bench(
             subject=rig.subject,
             seed=seed if scene else None,
             on_probe_moved=on_probe_moved,
+            vessels=usual_sites(is_fetal=_is_fetal(rig)),
         )
         yield OpenBench(bench, reached, scene, rig, line)
+
+
+def _is_fetal(rig: Rig) -> bool:
+    if rig.physiology:
+        return rig.physiology.is_fetal
+    # A lab's own profile, such as fetal-sheep.toml, has only its name to tell.
+    return any(word in rig.species.name.casefold() for word in ("fetus", "fetal", "foet", "embryo"))
 
 
 def make_scene(rig: Rig, seed: int) -> Scene | None:
@@ -121,6 +130,7 @@ def make_scene(rig: Rig, seed: int) -> Scene | None:
         response_speed=simulation.response_speed,
         drug_sensitivity=simulation.drug_sensitivity,
     )
+    subject.hold(simulation.interventions)
     for change in simulation.changes:
         if change.intervention:
             subject.intervene(change.intervention, change.level, change.at_s)

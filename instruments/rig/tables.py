@@ -1,6 +1,7 @@
 """The tables of a rig file, before they are checked against one another."""
 
-from typing import Any, Self
+from collections.abc import Collection
+from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -30,6 +31,11 @@ class SubjectDetails(Settings):
     weight_kg: float | None = Field(None, gt=0, strict=True)
 
 
+def _require_known(name: str, names: Collection[str]) -> None:
+    if name.casefold() not in names:
+        raise ValueError(f"the simulated subject knows no '{name}'. {suggest(name, names)}")
+
+
 class Change(Settings):
     """Something done to the simulated subject at a set time."""
 
@@ -45,8 +51,7 @@ class Change(Settings):
         if keys - {"level"} != {"intervention"} and keys != {"drug", "dose_ug_kg_min"}:
             raise ValueError("give either intervention and level, or drug and dose_ug_kg_min.")
         name, names = (self.drug, DRUGS) if self.drug else (self.intervention or "", INTERVENTIONS)
-        if name.casefold() not in names:
-            raise ValueError(f"the simulated subject knows no '{name}'. {suggest(name, names)}")
+        _require_known(name, names)
         return self
 
 
@@ -54,7 +59,17 @@ class Simulation(Settings):
     physiology: str | None = None
     response_speed: PositiveFloat = 1.0
     drug_sensitivity: PositiveFloat = 1.0
+    interventions: dict[str, Annotated[float, Field(ge=0, le=MAX_LEVEL)]] = Field(
+        default_factory=dict
+    )
+    """Levels that hold from the start."""
     changes: tuple[Change, ...] = ()
+
+    @model_validator(mode="after")
+    def _names_interventions(self) -> Self:
+        for name in self.interventions:
+            _require_known(name, INTERVENTIONS)
+        return self
 
 
 class RigTables(Settings):

@@ -154,6 +154,12 @@ def heartbeats(
         # The aortic valve's area is fixed, and over a breath the right ventricle pumps as much.
         stroke = systemic.peak_m_s * systemic.et_s / (rest.systemic.peak_m_s * rest.systemic.et_s)
         right_stroke = stroke * right * jitter[7] * jitter[8] / (left * jitter[3] * jitter[4])
+        elastance, tau = factors["elastance"], factors["tau"]
+        right_factors = (
+            right_stroke,
+            elastance * factors["right_elastance"],
+            tau * factors["right_tau"],
+        )
         coronary_m_s = CORONARY_OF_ARTERY * rest.artery_peak_m_s * factors["coronary"]
         # A stretched aorta is stiffer.
         wave_m_s = rest.pulse_wave_m_s * math.sqrt(feet_mmhg[0] / rest.systemic.diastolic_mmhg)
@@ -172,8 +178,8 @@ def heartbeats(
             lead=rest.ecg,
             ecg_gain=(1 + 0.04 * breath) * jitter[10],
             repolarisation=math.sqrt(length),
-            left=_ventricle(rest, rest.systemic, systemic, cycle_s, stroke, factors),
-            right=_ventricle(rest, rest.pulmonary, pulmonary, cycle_s, right_stroke, factors),
+            left=_ventricle(rest, rest.systemic, systemic, cycle_s, (stroke, elastance, tau)),
+            right=_ventricle(rest, rest.pulmonary, pulmonary, cycle_s, right_factors),
             coronary_peak_m_s=coronary_m_s * left * jitter[9],
             transit_s=min(rest.aorta_m / wave_m_s, 0.25 * cycle_s),
         )
@@ -217,20 +223,20 @@ def _ventricle(
     circuit: Circuit,
     ejection: Ejection,
     cycle_s: float,
-    stroke: float,
-    factors: Factors,
+    factors: tuple[float, float, float],
 ) -> Ventricle:
+    stroke, elastance, tau = factors
     end_diastolic_ml = rest.stroke_ml / circuit.ejection_fraction
     end_systolic_ml = end_diastolic_ml - rest.stroke_ml
     v0_ml = _V0_OF_END_SYSTOLIC * end_systolic_ml
     ees_mmhg_ml = END_SYSTOLIC_OF_PEAK * circuit.systolic_mmhg / (end_systolic_ml - v0_ml)
-    tau_s = circuit.relaxation_s * factors["tau"]
+    tau_s = circuit.relaxation_s * tau
     # The inflow valve opens when the pressure has decayed to the atrium's.
     fall = max(ejection.systolic_mmhg / (_ATRIUM_OF_END_DIASTOLIC * circuit.filling_mmhg), 2)
     longest_s = _MOST_RELAXATION_OF_DIASTOLE * (cycle_s - ejection.et_s - ejection.pep_s / 2)
     return Ventricle(
         stroke_ml=rest.stroke_ml * stroke,
-        ees_mmhg_ml=ees_mmhg_ml * factors["elastance"],
+        ees_mmhg_ml=ees_mmhg_ml * elastance,
         v0_ml=v0_ml,
         tau_s=tau_s,
         ivct_s=_CONTRACTION_OF_PEP * ejection.pep_s,

@@ -111,13 +111,15 @@ def _abdominal(beat: Beat) -> SiteFlow:
     return _later(flow, beat.transit_s)
 
 
-def _head_artery(beat: Beat, diastolic: float, spike: float) -> SiteFlow:
+def _head_artery(beat: Beat, diastolic: float, spike: float, way: float) -> SiteFlow:
+    """`way` is the distance from the aortic valve, as a share of that to `abdominal`."""
     # Flow follows pressure, with an early spike as the artery fills and a dip as the valve shuts.
     ejection, since_s = beat.systemic, beat.cycle_s * CYCLE
     shape = 0.45 * pulse(beat, "systemic") + spike * hump(since_s / (2.3 * ejection.at_s)) ** 2
     shape -= 0.3 * spike * hump((since_s / ejection.et_s - 0.72) / 0.55) ** 2
     shape = diastolic + (1 - diastolic) * shape / shape.max()
-    return _flow(beat, beat.systemic, beat.artery_peak_m_s * shape, 0.7 * shape.clip(0, 1))
+    flow = _flow(beat, beat.systemic, beat.artery_peak_m_s * shape, 0.7 * shape.clip(0, 1))
+    return _later(flow, way * beat.transit_s)
 
 
 def _umbilical(beat: Beat, along: float) -> SiteFlow:
@@ -143,11 +145,11 @@ def _fetal_heart(beat: Beat) -> SiteFlow:
 _FLOWS: Mapping[str, Callable[[Beat], SiteFlow]] = {
     "pulmonary": lambda beat: _valve(beat, is_left=False),
     "aortic": lambda beat: _valve(beat, is_left=True),
+    "carotid": lambda beat: _head_artery(beat, diastolic=0.25, spike=0.7, way=0.4),
+    "middle-cerebral": lambda beat: _head_artery(beat, diastolic=0.45, spike=0.4, way=0.6),
     "mitral": _mitral,
     "coronary": _coronary,
     "abdominal": _abdominal,
-    "carotid": lambda beat: _head_artery(beat, diastolic=0.25, spike=0.7),
-    "middle-cerebral": lambda beat: _head_artery(beat, diastolic=0.45, spike=0.4),
     "umbilical": lambda beat: _umbilical(beat, 0.5),
     "umbilical-fetal-end": lambda beat: _umbilical(beat, 0.9),
     "umbilical-placental-end": lambda beat: _umbilical(beat, 0.1),

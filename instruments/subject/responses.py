@@ -24,6 +24,8 @@ Quantity: TypeAlias = Literal[
     "placental_resistance",
     "elastance",
     "tau",
+    "right_elastance",
+    "right_tau",
     "coronary",
 ]
 
@@ -127,6 +129,22 @@ INTERVENTIONS: Mapping[str, Effect] = {
         onset_s=2,
         washout_s=1.5,
         spread=0.1,
+    ),
+    # The disease of weeks: the right ventricle has thickened, though less than its load has risen.
+    "pulmonary-hypertension": Effect(
+        {
+            "systolic": 0.95,
+            "diastolic": 0.95,
+            "pulmonary_systolic": 2.5,
+            "pulmonary_diastolic": 2.4,
+            "aortic_peak": 0.85,
+            "pulmonary_peak": 0.9,
+            "right_elastance": 1.45,
+            "right_tau": 1.25,
+        },
+        onset_s=60,
+        washout_s=60,
+        spread=0.07,
     ),
     "placental-resistance": Effect({"placental_resistance": 4.0}, onset_s=10, washout_s=10),
     "cord-compression": Effect({"rate": 0.7, "systolic": 1.1}, onset_s=6, washout_s=8),

@@ -3,7 +3,7 @@
 import math
 import threading
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from operator import attrgetter
 
@@ -29,6 +29,7 @@ from hemobench.instruments.subject.physiology import Physiology
 from hemobench.instruments.subject.responses import DRUGS, INTERVENTIONS, Effect, Lag
 from hemobench.instruments.subject.surroundings import SlowFlow
 from hemobench.instruments.subject.ventricles import Loop, loop_piece
+from hemobench.instruments.subject.vessels import require_doppler_site
 from hemobench.instruments.subject.waveforms import BeatWaveform, ecg_piece, pressure_piece
 
 PRESSURE_SITES = (SYSTEMIC, PULMONARY, *VENTRICLES)
@@ -36,6 +37,7 @@ VOLUME_SITES = VENTRICLES
 MAX_LEVEL = 2.0
 # Longer than any twin looks ahead, so that a change never meets a beat that is already drawn.
 _LATENCY_S = 1.0
+_LONG_AGO_S = 1e4
 _MEMORY_S = 60.0
 _TEMPERATURE_SWING_C = 0.15
 _TEMPERATURE_PERIOD_S = 600.0
@@ -75,6 +77,11 @@ class Subject:
         if not 0 <= level <= MAX_LEVEL:
             raise InputError(f"The level of {name} must be from 0 to {MAX_LEVEL:g}, not {level:g}.")
         self._aim(name, level, at_s)
+
+    def hold(self, levels: Mapping[str, float]) -> None:
+        """Interventions that took their full effect long before the clock started."""
+        for intervention, level in levels.items():
+            self.intervene(intervention, level, -_LONG_AGO_S * max(1, 1 / self._response_speed))
 
     def infuse(self, drug: str, dose_ug_kg_min: float, at_s: float) -> None:
         """From `at_s`, the drug runs at this rate. A rate of 0 lets it wash out."""
@@ -122,6 +129,7 @@ class Subject:
 
     def flow(self, site: str, times_s: Floats) -> SiteFlow:
         site = _known("Doppler site", site, FLOW_SITES)
+        require_doppler_site(self.physiology, site)
         pieces = [flow_piece(beat, site) for beat in self._around(times_s[0], times_s[-1])]
         known_s = np.concatenate([piece.times_s for piece in pieces])
         return SiteFlow(

@@ -15,7 +15,6 @@ from hemobench.acquisition.session.session import Session
 from hemobench.analysis.survey import Survey
 from hemobench.core.clock import VirtualClock
 from hemobench.core.sites import FETAL_HEART, effective_site
-from hemobench.instruments.subject import FLOW_SITES
 from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.background import Background
@@ -28,6 +27,7 @@ from hemobench.tui.live.monitor import Monitor
 from hemobench.tui.live.protocol import Steering
 from hemobench.tui.live.status import status_line
 from hemobench.tui.live.subject import subject_form
+from hemobench.tui.live.vessels import offered_vessels, require_vessel
 from hemobench.tui.readings.readings import Reading, readings_of
 from hemobench.tui.readings.trends import Trends
 from hemobench.tui.readings.window import examine, window_s
@@ -265,10 +265,14 @@ class BenchScreen(Viewer):
 
     def action_vessel(self) -> None:
         engine, probe = self.session.engine, self.view.probe_name
-        sites = dict.fromkeys([*FLOW_SITES, *filter(None, engine.sites.values())])
+        sites = dict.fromkeys(
+            [*offered_vessels(engine.bench), *filter(None, engine.sites.values())]
+        )
 
         def move(site: str) -> None:
-            engine.move_probe(probe, site.strip().casefold())
+            site = site.strip().casefold()
+            require_vessel(engine.bench, probe, site)
+            engine.move_probe(probe, site)
 
         def choose(site: str) -> None:
             if site == "?":

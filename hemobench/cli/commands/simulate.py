@@ -15,7 +15,7 @@ from hemobench.core.errors import InputError
 @dataclass(frozen=True)
 class Beam:
     site: Annotated[
-        str, typer.Option(help="Such as carotid, aortic, pulmonary, umbilical or fetal-heart.")
+        str, typer.Option(help="Such as carotid, aortic, pulmonary, mitral, coronary or umbilical.")
     ] = "carotid"
     model: Annotated[
         Literal["profile", "gaussian"],

@@ -29,7 +29,6 @@ from hemobench.instruments.subject.physiology import Physiology
 from hemobench.instruments.subject.responses import DRUGS, INTERVENTIONS, Effect, Lag
 from hemobench.instruments.subject.surroundings import SlowFlow
 from hemobench.instruments.subject.ventricles import Loop, loop_piece
-from hemobench.instruments.subject.vessels import require_doppler_site
 from hemobench.instruments.subject.waveforms import BeatWaveform, ecg_piece, pressure_piece
 
 PRESSURE_SITES = (SYSTEMIC, PULMONARY, *VENTRICLES)
@@ -129,7 +128,6 @@ class Subject:
 
     def flow(self, site: str, times_s: Floats) -> SiteFlow:
         site = _known("Doppler site", site, FLOW_SITES)
-        require_doppler_site(self.physiology, site)
         pieces = [flow_piece(beat, site) for beat in self._around(times_s[0], times_s[-1])]
         known_s = np.concatenate([piece.times_s for piece in pieces])
         return SiteFlow(

@@ -14,7 +14,7 @@ from hemobench.instruments.subject.beats import END_SYSTOLIC_OF_PEAK, Beat, Ejec
 from hemobench.instruments.subject.waveforms import CYCLE, hump, jet, pressure_piece
 
 _EARLY_RISE_OF_ET = 0.24
-_EARLY_FALL_OF_ET = 0.5
+_EARLY_FALL_OF_ET = 0.45
 _E_OVER_A = 1.5
 # The atrial wave takes this share of the time from the P wave's start to the valve's closing.
 _ATRIAL_SHARE = 0.55
@@ -49,7 +49,9 @@ class _Systole(NamedTuple):
 def inflow(beat: Beat, ejection: Ejection, ventricle: Ventricle, since_s: Floats) -> Floats:
     """The E wave, whose peak is 1, plus the A wave. In a short diastole they run together."""
     open_s = since_s - ejection.et_s - ventricle.ivrt_s
-    rise_s, fall_s = _EARLY_RISE_OF_ET * ejection.et_s, _EARLY_FALL_OF_ET * ejection.et_s
+    # A fast heart's ejection shortens, but its E wave does not.
+    scale_s = ejection.et_s / min(beat.repolarisation, 1) ** 2
+    rise_s, fall_s = _EARLY_RISE_OF_ET * scale_s, _EARLY_FALL_OF_ET * scale_s
     # A rounded peak, and then a straight fall.
     past = np.maximum(open_s - rise_s, 0) / fall_s
     early = np.sin(np.pi / 2 * (open_s / rise_s).clip(0, 1)) * (1.1 - np.hypot(past, 0.1)).clip(0)

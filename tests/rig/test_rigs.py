@@ -67,8 +67,9 @@ def test_every_shipped_rig_gives_live_unclipped_signals_through_its_drivers(name
     for channel in rig.channels:
         assert np.ptp(values[channel.name]) > 0.1
         if channel.role == "pressure":
-            rest = getattr(opened.subject.physiology, channel.site)
-            assert values[channel.name].max() == pytest.approx(rest.systolic_mmhg, rel=0.08)
+            beat = opened.subject.beats(0, 2)[0]
+            ejection, _ = beat.side(is_left=channel.site in ("systemic", "left-ventricle"))
+            assert values[channel.name].max() == pytest.approx(ejection.systolic_mmhg, rel=0.08)
         if channel.role == "ecg":
             assert 0.6 < values[channel.name].max() < 1.45
 

@@ -114,7 +114,9 @@ def test_an_occlusion_slides_the_loops_down_one_line_and_they_recover():
     assert np.polyfit(*zip(*corners, strict=True), 1)[0] == pytest.approx(
         truth.ees_mmhg_ml, rel=0.01
     )
-    before, shut, after = (subject.volume_ml(LEFT, t + np.arange(0, 0.5, 0.001)) for t in (1, 4.5, 14))
+    before, shut, after = (
+        subject.volume_ml(LEFT, t + np.arange(0, 0.5, 0.001)) for t in (1, 4.5, 14)
+    )
     assert shut.max() < 0.75 * before.max()
     assert after.max() == pytest.approx(before.max(), rel=0.04)
 

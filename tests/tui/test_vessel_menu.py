@@ -19,7 +19,8 @@ async def test_a_mouse_is_offered_its_own_vessels_and_refused_a_cord(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("species", "has", "lacks"), [("fetus", "umbilical", "coronary"), ("dog", "mitral", "umbilical")]
+    ("species", "has", "lacks"),
+    [("fetus", "umbilical", "coronary"), ("dog", "mitral", "umbilical")],
 )
 def test_a_real_probe_is_offered_what_fits_and_may_go_anywhere(species, has, lacks):
     rig = load_rig("ni-bench").edited(["species"], species)

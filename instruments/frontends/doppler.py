@@ -52,7 +52,7 @@ class DopplerUnit(FrontEnd):
             raise ValueError("hz_per_v, m_s_per_v and offset_v belong to format 'envelope' only.")
         if self.format == "envelope" and bool(self.hz_per_v) == bool(self.m_s_per_v):
             raise ValueError("format 'envelope' needs either hz_per_v or m_s_per_v.")
-        if self.site in self.angles_deg:
+        if self.angles_deg.get(self.site, self.angle_deg) != self.angle_deg:
             raise ValueError(
                 "angles_deg is for the sites that the probe is moved to. Give the angle on its own "
                 "site as angle_deg."

@@ -111,7 +111,7 @@ def test_noise_wall_filter_and_aliasing(scene):
 def test_a_moved_probe_hears_noise_and_then_its_new_site(scene):
     twin = {"snr_db": 30}
     (aortic,) = read(doppler("audio", twin, site="aortic"), scene)
-    (source,) = doppler("audio", twin).sources("x", "V", scene, RATE_HZ)
+    (source,) = doppler("audio", twin, angles_deg={"aortic": 45}).sources("x", "V", scene, RATE_HZ)
     carotid = source(TIMES_S)
     scene.sites["x"]("", 1)
     scene.sites["x"]("aortic", 2)

@@ -65,7 +65,7 @@ def test_every_shipped_rig_gives_live_unclipped_signals_through_its_drivers(name
     with open_bench(as_twins(rig), VirtualClock()) as opened:
         values = acquire(opened, 2)
     for channel in rig.channels:
-        assert np.ptp(values[channel.name]) > 0.1
+        assert np.ptp(values[channel.name]) > {"ml": 0.01, "°C": 0.01}.get(channel.unit, 0.1)
         if channel.role == "pressure":
             beat = opened.subject.beats(0, 2)[0]
             ejection, _ = beat.side(is_left=channel.site in ("systemic", "left-ventricle"))

@@ -14,6 +14,7 @@ from hemobench.core.errors import InputError, suggest
 _BUILT_IN = (
     "ecg",
     "pressure",
+    "ventricle",
     "pap",
     "fhr",
     "timing",

@@ -8,7 +8,8 @@ from dataclasses import replace
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Role, Signal
-from hemobench.core.units import M_S_PER_UNIT, MMHG_PER_UNIT, unit_factor
+from hemobench.core.sites import LEFT_VENTRICLE, RIGHT_VENTRICLE, VENTRICLES
+from hemobench.core.units import M_S_PER_UNIT, ML_PER_UNIT, MMHG_PER_UNIT, unit_factor
 
 _ECG_NAME = re.compile(r"(?i).*\be[ck]g.*|(ml)?i{1,3}|av[rlf]|m?v[1-6]")
 _MADE_FROM_ECG = re.compile(r"(?i)trig|sync|mark|bpm|\b(gate|gating|(heart)?rate|hr|rr)\b")
@@ -17,6 +18,11 @@ _BLOOD_PRESSURE_UNITS = {unit: MMHG_PER_UNIT[unit] for unit in ("mmHg", "Torr", 
 _OF_AIR = re.compile(
     r"(?i)airway|trach|ventilator|cuff|capno|o[2₂]|\b(p ?aw|awp|p ?vent|resp(ir\w*)?)\b"
 )
+
+# Whole names, since "LVEDP" or "LVP max" is a trend that was made from the trace.
+_VENTRICLE_NAME = r"(?i)({of} ?)?({side}v|{word} vent(\.|ricle|ricular)?) ?({of})? ?\d?"
+_PRESSURE, _VOLUME = r"(p|press\.?|pressure)", r"(v|vol\.?|volume)"
+_CATHETERS_VOLUME = re.compile(rf"(?i)(total |ventricular )?{_VOLUME}( total)? ?\d?")
 
 
 def recognised(recording: Recording) -> Recording:
@@ -41,7 +47,7 @@ def recognised(recording: Recording) -> Recording:
         elif not has_ecg and _is_a_lead(words, names):
             roles[channel] = "ecg"
     changed = {channel: as_role(channel, role, channel.site) for channel, role in roles.items()}
-    return replace(with_channels(recording, changed), probes=probes)
+    return _with_ventricles(replace(with_channels(recording, changed), probes=probes))
 
 
 def first_ecg(recording: Recording) -> Signal | None:
@@ -57,6 +63,40 @@ def as_role(channel: Signal, role: Role, site: str = "") -> Signal:
 
 def with_channels(recording: Recording, changed: Mapping[Signal, Signal]) -> Recording:
     return replace(recording, channels=tuple(changed.get(c, c) for c in recording.channels))
+
+
+def _with_ventricles(recording: Recording) -> Recording:
+    """With a site for each pressure that is named after a ventricle, and the volume beside it."""
+    sited = {
+        channel: as_role(channel, "pressure", site)
+        for channel in recording.channels_with("pressure", "")
+        if (site := _ventricle_named(channel, _PRESSURE))
+    }
+    recording = with_channels(recording, sited)
+    pressures = recording.channels_with("pressure")
+    inside = [channel for channel in pressures if channel.site in VENTRICLES] or [
+        channel for channel in pressures if re.fullmatch(_PRESSURE, channel.name.casefold())
+    ]
+    volumes = {}
+    for channel in recording.channels_with(""):
+        # A syringe's or a lung's volume has these units too, so the name must fit as well.
+        if unit_factor(channel.unit, ML_PER_UNIT):
+            if (site := _ventricle_named(channel, _VOLUME)) and site in (c.site for c in inside):
+                volumes[channel] = as_role(channel, "volume", site)
+            elif len(inside) == 1 and _CATHETERS_VOLUME.fullmatch(_words(channel)):
+                volumes[channel] = as_role(channel, "volume", inside[0].site)
+    return with_channels(recording, volumes)
+
+
+def _ventricle_named(channel: Signal, of: str) -> str:
+    for site, word in ((LEFT_VENTRICLE, "left"), (RIGHT_VENTRICLE, "right")):
+        if re.fullmatch(_VENTRICLE_NAME.format(of=of, side=word[0], word=word), _words(channel)):
+            return site
+    return ""
+
+
+def _words(channel: Signal) -> str:
+    return " ".join(re.split(r"[\s_-]+", channel.name)).strip()
 
 
 def _is_a_lead(name: str, names: set[str]) -> bool:

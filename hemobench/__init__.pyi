@@ -90,6 +90,7 @@ from .analysis.time_frequency import (
     analyse_time_frequency,
 )
 from .analysis.timing import TimingBeat, TimingResult, TimingSummary, analyse_timing
+from .analysis.ventricle import VentricleBeat, VentricleResult, VentricleSummary, analyse_ventricle
 from .batch import Analysis, BadFile, Study, run_batch
 from .core.edits import Move, Rejection
 from .core.errors import DeviceError, HemobenchError, InputError
@@ -184,6 +185,9 @@ __all__ = [
     "TimingSummary",
     "UmbilicalArtery",
     "VelocityModel",
+    "VentricleBeat",
+    "VentricleResult",
+    "VentricleSummary",
     "WindkesselFit",
     "Window",
     "analyse_cerebral",
@@ -198,6 +202,7 @@ __all__ = [
     "analyse_pressure",
     "analyse_time_frequency",
     "analyse_timing",
+    "analyse_ventricle",
     "approximate_entropy",
     "at_true_angle",
     "box_dimension",

@@ -13,6 +13,7 @@ from hemobench.analysis.poles.figure import draw_poles
 from hemobench.analysis.pressure.figure import draw_pressure
 from hemobench.analysis.time_frequency.figure import draw_time_frequency
 from hemobench.analysis.timing.figure import draw_timing
+from hemobench.analysis.ventricle.figure import draw_ventricle
 
 __all__ = [
     "draw_biometry_fit",
@@ -29,4 +30,5 @@ __all__ = [
     "draw_pressure",
     "draw_time_frequency",
     "draw_timing",
+    "draw_ventricle",
 ]

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hemobench.analysis.figures import ACCENT, RATE, channel_label, new_figure, plot_signal
+from hemobench.analysis.figures import (
+    ACCENT,
+    RATE,
+    REJECTED,
+    channel_label,
+    new_figure,
+    plot_signal,
+)
 from hemobench.core.signal import Signal
 
 _CLOSE_UP_BEATS = 8
@@ -37,3 +44,10 @@ def beat_figure(
     rate.ticklabel_format(useOffset=False)
     rate.set(xlabel="Time (s)", ylabel=RATE.axis)
     return figure, near, whole, rate
+
+
+def shade_rejected(axes: Axes, spans_s: Sequence[tuple[float, float]]) -> None:
+    """A band from the start to the end of each."""
+    if bars := [(start_s, end_s - start_s) for start_s, end_s in spans_s]:
+        band = axes.get_xaxis_transform()
+        axes.broken_barh(bars, (0, 1), transform=band, color=REJECTED, alpha=0.35, label="Rejected")

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hemobench.analysis.beats.figure import beat_figure, close_up
-from hemobench.analysis.figures import ACCENT, PALETTE, REJECTED, add_legend, stated
+from hemobench.analysis.beats.figure import beat_figure, close_up, shade_rejected
+from hemobench.analysis.figures import ACCENT, PALETTE, add_legend, stated
 from hemobench.analysis.pressure.results import PressureBeat, PressureResult, PressureSummary
 from hemobench.core.arrays import Floats
 from hemobench.core.quantity import quantities_of
@@ -49,11 +49,7 @@ def draw_pressure(result: PressureResult, pressure: Signal) -> Figure:
             )
         spans = column("mean_mmhg")[shown], starts_s[shown], column("end_s")[shown]
         near.hlines(*spans, color=PALETTE[2], linewidth=1.2, label=labels["mean_mmhg"])
-    if rejected := [(b.start_s, b.end_s - b.start_s) for b in result.beats if not b.accepted]:
-        band = whole.get_xaxis_transform()
-        whole.broken_barh(
-            rejected, (0, 1), transform=band, color=REJECTED, alpha=0.35, label="Rejected"
-        )
+    shade_rejected(whole, [(b.start_s, b.end_s) for b in result.beats if not b.accepted])
     rate.plot(starts_s, column("heart_rate_bpm"), ".", color=ACCENT, markersize=3)
     add_legend(near)
     add_legend(whole)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from hemobench.analysis.inputs import EcgChannel, Options, PressureChannel
 from hemobench.analysis.kind import Glance, Input, Kind, Task, Used
+from hemobench.core.sites import VENTRICLES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +43,12 @@ def _glance(result: "PressureResult", task: Task[PressureOptions]) -> list[Glanc
     return [Glance(("systolic_mmhg", "diastolic_mmhg"), task.signal.name, detail, ("mean_mmhg",))]
 
 
+def _hides(result: "PressureResult", task: Task[PressureOptions]) -> list[str]:
+    """A ventricle has no diastolic pressure in an artery's sense. Its own kind shows the rest."""
+    is_ventricle = task.signal.site in VENTRICLES
+    return ["systolic_mmhg", "diastolic_mmhg", "mean_mmhg"] if is_ventricle else []
+
+
 KIND = Kind(
     name="pressure",
     description="Systolic, diastolic, mean and pulse pressure and dP/dt, beat by beat.",
@@ -55,4 +62,5 @@ KIND = Kind(
     methods=_methods,
     rate_rank=2,
     glance=_glance,
+    hides=_hides,
 )

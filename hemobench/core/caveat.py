@@ -19,6 +19,10 @@ class Code(StrEnum):
     """It concerns only the scale of velocities."""
     SHORT_SPAN = "short-span"
     """The span is too short for a value. A report runs it unasked, and leaves that unsaid."""
+    ZERO = "zero"
+    """A pressure may have an offset."""
+    RELAXATION = "relaxation"
+    """The fall of a ventricle's pressure has few samples, or a knock."""
     STANDING = "standing"
     """It goes with every result of its kind, whatever the signal."""
 

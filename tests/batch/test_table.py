@@ -17,6 +17,7 @@ from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Signal
 from support import heart
+from support.loops import loops, occlusion
 from support.recordings import record_counting
 from support.study import read_table, write_ecg
 
@@ -44,6 +45,7 @@ FLAGS = {
     "pressure": ["--pressure", "4", "--start", "0.5"],
     "time-frequency": [*SOUND, "--end", "0.2", "--method", "spectrogram", "--method", "scalogram"],
     "timing": [*SOUND, "--ecg", "3"],
+    "ventricle": ["--species", "mouse", "--edp-rule", "curvature"],
 }
 
 
@@ -87,6 +89,9 @@ def test_every_kind_gives_the_numbers_of_analyse(cli, bench, tmp_path, kind):
         # An outflow, with its filling waves, fits no model of the cord.
         alone = together = [tmp_path / "cord.wav"]
         cli("simulate", "--site", "umbilical", "--carrier-hz", "2e6", "--out", *alone)
+    if kind in ("ventricle", "pv-loop"):
+        alone = together = [tmp_path / "loops.h5"]
+        write_recording(Recording(loops(occlusion())), *alone)
     expected = cli("analyse", kind, *alone, *FLAGS[kind], "--json").json
     out = ["--out", tmp_path / "t.csv", "--serial", "--json"]
     (row,) = cli("batch", kind, *together, *FLAGS[kind], *out).json["rows"]

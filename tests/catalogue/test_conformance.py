@@ -17,6 +17,7 @@ from hemobench.analysis.catalogue import kinds
 from hemobench.analysis.result import flatten, time_of
 from hemobench.core.errors import InputError
 from hemobench.core.quantity import MMHG
+from hemobench.core.sites import VENTRICLES
 from hemobench.protocols import Measure, Protocol, Wait
 from hemobench.report.quantities import values_of
 from hemobench.tui.live.monitor import Monitor
@@ -36,6 +37,7 @@ RIGS = {
     "dog": load_rig("sim-dog").edited(["channels"], {"temperature": THERMOMETER}),
     "fetus": load_rig("sim-fetal"),
     "adult": load_rig("sim-carotid"),
+    "mouse": load_rig("sim-mouse-pv"),
 }
 # These suit only one of the rigs, or are slow with their defaults.
 ON_ONE_RIG = {
@@ -76,6 +78,9 @@ def cases_of(kind):
         signals += [(probe.name, "doppler", probe.site) for probe in rig.probes]
         for source, role, site in signals:
             if not kind.reads.fits(role, site) or (kind.is_last_resort and role):
+                continue
+            # The mouse is there for its ventricle, where `pressure` shows nothing of its own.
+            if name == "mouse" and (site not in VENTRICLES or kind.name == "pressure"):
                 continue
             if kind.chooses_its_inputs:
                 yield Case(kind, name, {})

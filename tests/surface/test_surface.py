@@ -41,6 +41,8 @@ convert dog.h5 ecg.csv --channels ecg
 simulate --out sound.wav --duration 0.1
 analyse ecg dog.h5 --series
 analyse pressure dog.h5 --series
+record sim-mouse-pv --duration 2 --speed max --out loops.h5
+analyse ventricle loops.h5 --series
 analyse doppler dog.h5 --series
 analyse timing dog.h5 --series
 analyse pap dog.h5 --series

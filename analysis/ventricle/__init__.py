@@ -1,0 +1,5 @@
+"""End-diastolic pressure, relaxation and contractility from a ventricle's pressure."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -15,6 +15,7 @@ _BUILT_IN = (
     "ecg",
     "pressure",
     "ventricle",
+    "flow",
     "pap",
     "fhr",
     "timing",

@@ -95,7 +95,7 @@ class PressureChannel:
             channel = known[0]
         else:
             channel = _only_channel(self, recording, "pressure", "--pressure CH")
-        if self.pressure_unit is None and not channel.unit and _looks_arterial(channel):
+        if self.pressure_unit is None and not channel.unit and looks_arterial(channel):
             recording.warnings.append(
                 f"Channel '{channel.name}' has no unit. Assumed mmHg from its values. "
                 "Give --pressure-unit if it is not."
@@ -123,10 +123,28 @@ class IntervalsColumn:
         return recording.channel(recording.metadata["intervals"])
 
 
-def _looks_arterial(channel: "Signal") -> bool:
+def looks_arterial(channel: "Signal") -> bool:
     """Whether most of the first samples lie where mmHg would, and kPa or volts would not."""
     samples = channel.read(0, 1_000_000)
     return bool(((samples > 40) & (samples < 250)).sum() > len(samples) / 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowChannel:
+    """The flags `--flow` and `--flow-unit`."""
+
+    flow: Annotated[str | None, _option("A flow probe's signal, by name or number.", "CH")] = None
+    flow_unit: Annotated[str | None, _option("Its unit, if the file has none.", "UNIT")] = None
+
+    def chosen_flow(self, recording: "Recording") -> "Signal":
+        """The channel, in ml/min."""
+        from hemobench.core.units import in_ml_min
+
+        if self.flow is not None:
+            channel = recording.channel(self.flow)
+        else:
+            channel = _only_channel(self, recording, "flow", "--flow CH")
+        return in_ml_min(channel, self.flow_unit)
 
 
 @dataclass(frozen=True, kw_only=True)

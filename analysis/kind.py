@@ -15,6 +15,7 @@ from hemobench.analysis.inputs import (
     AnyChannel,
     DopplerChannels,
     EcgChannel,
+    FlowChannel,
     Options,
     PressureChannel,
 )
@@ -49,6 +50,7 @@ CIRCULATION = "Circulation"
 _GROUP_FOR: dict[str | None, type] = {
     "ecg": EcgChannel,
     "pressure": PressureChannel,
+    "flow": FlowChannel,
     "doppler": DopplerChannels,
     "breathing": AnyChannel,
     None: AnyChannel,
@@ -269,6 +271,8 @@ class Kind(Generic[OptionsT]):
                 source = options.chosen_ecg(recording)
             case "pressure":
                 source = options.chosen_pressure(recording)
+            case "flow":
+                source = options.chosen_flow(recording)
             case "doppler" if self.needs_true_angle:
                 source = options.aimed_probe(recording, species)
             case "doppler":

@@ -9,7 +9,13 @@ from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Role, Signal
 from hemobench.core.sites import LEFT_VENTRICLE, RIGHT_VENTRICLE, VENTRICLES
-from hemobench.core.units import M_S_PER_UNIT, ML_PER_UNIT, MMHG_PER_UNIT, unit_factor
+from hemobench.core.units import (
+    M_S_PER_UNIT,
+    ML_MIN_PER_UNIT,
+    ML_PER_UNIT,
+    MMHG_PER_UNIT,
+    unit_factor,
+)
 
 _ECG_NAME = re.compile(r"(?i).*\be[ck]g.*|(ml)?i{1,3}|av[rlf]|m?v[1-6]")
 _MADE_FROM_ECG = re.compile(r"(?i)trig|sync|mark|bpm|\b(gate|gating|(heart)?rate|hr|rr)\b")
@@ -17,6 +23,10 @@ _MADE_FROM_ECG = re.compile(r"(?i)trig|sync|mark|bpm|\b(gate|gating|(heart)?rate
 _BLOOD_PRESSURE_UNITS = {unit: MMHG_PER_UNIT[unit] for unit in ("mmHg", "Torr", "kPa")}
 _OF_AIR = re.compile(
     r"(?i)airway|trach|ventilator|cuff|capno|o[2₂]|\b(p ?aw|awp|p ?vent|resp(ir\w*)?)\b"
+)
+_NOT_BLOOD_FLOW = re.compile(
+    r"(?i)pump|infus|syringe|urin|spiro|pneumo|breath|nasal|tidal|inspir|expir|ventilation|sweep"
+    r"|\b(air ?(flow)?|gas|vent|insp|exp|awf|mv[ei]?|v'?e|p[ie]f|gfr)\b"
 )
 
 # Whole names, since "LVEDP" or "LVP max" is a trend that was made from the trace.
@@ -44,6 +54,9 @@ def recognised(recording: Recording) -> Recording:
         elif unit_factor(channel.unit, MMHG_PER_UNIT):
             if unit_factor(channel.unit, _BLOOD_PRESSURE_UNITS) and not _OF_AIR.search(words):
                 roles[channel] = "pressure"
+        elif unit_factor(channel.unit, ML_MIN_PER_UNIT):
+            if _is_blood_flow(words, recording):
+                roles[channel] = "flow"
         elif not has_ecg and _is_a_lead(words, names):
             roles[channel] = "ecg"
     changed = {channel: as_role(channel, role, channel.site) for channel, role in roles.items()}
@@ -97,6 +110,17 @@ def _ventricle_named(channel: Signal, of: str) -> str:
 
 def _words(channel: Signal) -> str:
     return " ".join(re.split(r"[\s_-]+", channel.name)).strip()
+
+
+def _is_blood_flow(name: str, recording: Recording) -> bool:
+    """Beside an airway's pressure, a bare "Flow" is the ventilator's."""
+    if name.casefold() == "flow":
+        pressures = (c for c in recording.channels if unit_factor(c.unit, MMHG_PER_UNIT))
+        return not any(
+            _OF_AIR.search(c.name.replace("_", " ")) or unit_factor(c.unit, {"cmH2O": 1})
+            for c in pressures
+        )
+    return not (_OF_AIR.search(name) or _NOT_BLOOD_FLOW.search(name))
 
 
 def _is_a_lead(name: str, names: set[str]) -> bool:

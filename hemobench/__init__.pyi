@@ -39,6 +39,7 @@ from .analysis.dual_beam import (
 )
 from .analysis.ecg import EcgBeat, EcgResult, EcgSummary, analyse_ecg, find_r_peaks
 from .analysis.fhr import FhrBeat, FhrResult, FhrSummary, analyse_fhr
+from .analysis.flow import FlowBeat, FlowResult, FlowSummary, analyse_flow
 from .analysis.fractal import (
     FractalBeat,
     FractalMeasures,
@@ -136,6 +137,9 @@ __all__ = [
     "FhrBeat",
     "FhrResult",
     "FhrSummary",
+    "FlowBeat",
+    "FlowResult",
+    "FlowSummary",
     "FractalBeat",
     "FractalMeasures",
     "FractalResult",
@@ -195,6 +199,7 @@ __all__ = [
     "analyse_dual_beam",
     "analyse_ecg",
     "analyse_fhr",
+    "analyse_flow",
     "analyse_fractal",
     "analyse_pap",
     "analyse_placental",

@@ -54,6 +54,7 @@ def _traces(species, rate_hz, names, path):
         "lvv": (1000 * subject.volume_ml("left-ventricle", times_s), "µl"),
         "kpa": (subject.pressure_mmhg("systemic", times_s) / 7.5, ""),
         "bare": (subject.pressure_mmhg("systemic", times_s), ""),
+        "flow": (subject.flow_ml_min("aortic", times_s), "ml/min"),
         "cm_s": (100 * subject.velocity_m_s("middle-cerebral", times_s), ""),
     }
     channels = [
@@ -140,6 +141,7 @@ MAKERS = {
     "rat7.txt": partial(_traces, "rat", 1000, _CATHETERS),
     "rat.csv": partial(_traces, "rat", 1000, {"abp": "kpa"}),
     "loops.csv": partial(_traces, "mouse", 2000, {"ECG": "ecg", "LVP": "lvp", "LVV": "lvv"}),
+    "flow.csv": partial(_traces, "dog", 500, {"flow": "flow", "abp": "systemic"}),
     "head.csv": partial(_traces, "human", 200, {"abp": "bare", "mcav": "cm_s"}),
     "scans.csv": partial(_table, "weight,bpd,ad,sex", _SCANS),
     "new.csv": partial(_table, "bpd,ad,sex", [row[1:] for row in _SCANS[:3]]),

@@ -1,0 +1,5 @@
+"""Mean flow, stroke volume, cardiac output and resistance, from a flow probe."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

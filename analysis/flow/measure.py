@@ -1,0 +1,209 @@
+"""From a flow probe's signal to its mean and its beats."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from hemobench.analysis.beats.notes import rate_notes, rejection_notes, title
+from hemobench.analysis.ecg import analyse_ecg
+from hemobench.analysis.edits import edit_counts, with_rejections
+from hemobench.analysis.flow.beats import CLIPPED, PEAK_SMOOTHING, measure_beats
+from hemobench.analysis.flow.cycles import Cycles, ecg_cycles, own_cycles, pressure_cycles
+from hemobench.analysis.flow.means import mean_over, spans_to_average
+from hemobench.analysis.flow.resistance import Load, Resistance, with_resistance
+from hemobench.analysis.flow.results import FlowBeat, FlowResult, FlowSummary
+from hemobench.analysis.pressure import analyse_pressure
+from hemobench.analysis.result import Result, median
+from hemobench.analysis.species import species_for
+from hemobench.analysis.statistics import statistics
+from hemobench.core.errors import InputError
+from hemobench.core.signal import Signal, as_signal
+from hemobench.core.sites import OUTFLOWS, VENTRICLES
+from hemobench.core.species import Species, SpeciesLike
+from hemobench.core.units import in_ml_min, in_mmhg
+
+# An ECG or the flow's own pulses time the cycles if they give this share of the signal.
+_ENOUGH_COVERED = 0.6
+# With more beats clipped than this, the mean lacks too much of their tops.
+_MOST_CLIPPED = 0.1
+# A false zero adds itself to the cardiac output, so this share of the mean is worth a warning.
+_NOTABLE_BASELINE = 0.1
+# An outflow's pulse reaches this many times further from the mean than its backflow does.
+_ONE_SIDED = 1.3
+
+
+def analyse_flow(
+    flow: Signal,
+    species: SpeciesLike | None = None,
+    *,
+    pressure: Signal | None = None,
+    ecg: Signal | None = None,
+    site: str | None = None,
+    downstream_mmhg: float = 0.0,
+) -> FlowResult:
+    """Mean flow, and the peak and the volume of each beat, from a flow probe.
+
+    A flow without a pulse still gives its mean, and its resistance.
+
+    Args:
+        flow: The trace, in any unit of flow.
+        species: A profile, its name or its TOML file. Default: the recording's, else human.
+        pressure: The pressure that drives the flow, for the resistance.
+        ecg: Times the cycles, in place of the flow's own pulses.
+        site: "aortic" or "pulmonary" makes the mean a cardiac output. Default: the channel's.
+        downstream_mmhg: The venous or atrial pressure, which the resistance otherwise neglects.
+
+    Returns:
+        Each beat, accepted or rejected, and their summary, in ml, ml/min and mmHg·min/l.
+
+    Example:
+        import hemobench as hb
+        with hb.open_recording("flow.csv") as recording:
+            flow, pressure = recording.channel("flow"), recording.channel("abp")
+            print(hb.analyse_flow(flow, "dog", pressure=pressure).summary.resistance_mmhg_min_l)
+    """
+    flow, lead = as_signal(flow), None if ecg is None else as_signal(ecg)
+    pressure = None if pressure is None else as_signal(pressure)
+    profile, assumed = species_for(species or flow.species, pressure=pressure, ecg=lead)
+    load = None
+    if pressure is not None:
+        load = Load(driving(pressure), analyse_pressure(pressure, profile), downstream_mmhg)
+    of_ecg = None if lead is None else analyse_ecg(lead, profile)
+    return measure_flow(flow, profile, site, of_ecg, load, assumed)
+
+
+def driving(pressure: Signal) -> Signal:
+    if pressure.site in VENTRICLES:
+        raise InputError(
+            f"'{pressure.name}' is a ventricle's pressure, whose mean gives no resistance. "
+            "Give the artery's."
+        )
+    return in_mmhg(pressure)
+
+
+def measure_flow(
+    recorded: Signal,
+    species: Species,
+    site: str | None,
+    ecg: Result[Any, Any] | None,
+    load: Load | None,
+    notes: Sequence[str] = (),
+) -> FlowResult:
+    flow, warnings = in_ml_min(recorded), list(notes)
+    site = (recorded.site if site is None else site).casefold()
+    cycles = _cycles(flow, species, ecg, load)
+    measured = measure_beats(flow, cycles, species)
+    is_turned = site in OUTFLOWS and _is_backwards(measured.beats)
+    if is_turned:
+        flow = flow.scaled(-1, flow.unit)
+        measured = measure_beats(flow, cycles, species)
+        warnings.append(
+            f"{title(flow, 'The flow')} ejects downward, as from a probe that is on backwards, "
+            "and was turned over."
+        )
+    beats = with_rejections(measured.beats, flow, "start_s")
+    spans_s = spans_to_average(flow, beats)
+    is_clipped = sum(beat.reason == CLIPPED for beat in beats) > _MOST_CLIPPED * len(beats)
+    mean = None if is_clipped else mean_over(flow, spans_s)
+    resistance = Resistance()
+    if load and mean is not None:
+        whole = statistics(flow.cut(0, 0) if beats else flow)
+        peak, lowest = _median(beats, "peak_ml_min"), _median(beats, "lowest_ml_min")
+        swing = (peak or whole.max or 0.0) - (lowest or whole.min or 0.0)
+        beats, resistance = with_resistance(beats, load, mean, swing, spans_s)
+    summary = _summary(beats, mean, site, resistance)
+    if site in OUTFLOWS and cycles.source != "pressure":
+        warnings += _baseline_notes(median(measured.late_ml_min), mean)
+    warnings += rate_notes(summary.heart_rate_bpm, species) + rejection_notes(beats, "flow")
+    warnings += [*_missing_notes(flow, summary, species, is_clipped), *resistance.notes]
+    return Result(
+        analysis="flow",
+        parameters={
+            "channel": flow.name,
+            "rate_hz": flow.rate_hz,
+            "species": species.name,
+            "site": site,
+            "turned_over": is_turned,
+            "cycles_from": cycles.source if beats else None,
+            "peak_smoothing_s": PEAK_SMOOTHING * species.ejection_time_s,
+            "pressure": load and load.pressure.name,
+            "downstream_mmhg": load and load.downstream_mmhg,
+            "resistance": load and "(mean pressure - downstream pressure) / mean flow",
+            **edit_counts(flow),
+        },
+        summary=summary,
+        beats=tuple(beats),
+        warnings=tuple(warnings),
+    )
+
+
+def _cycles(
+    flow: Signal, species: Species, ecg: Result[Any, Any] | None, load: Load | None
+) -> Cycles:
+    """A pressure comes last, since its foot lags the flow's, and a flush takes its beats."""
+    enough_s = _ENOUGH_COVERED * len(flow) / flow.rate_hz
+    found = [ecg_cycles(ecg.beats if ecg else ())]
+    if found[0].covered_s < enough_s:
+        found.append(own_cycles(flow, species))
+    if load and found[-1].covered_s < enough_s:
+        found.append(pressure_cycles(load.result.beats))
+    return max(found, key=lambda cycles: cycles.covered_s)
+
+
+def _median(beats: Sequence[FlowBeat], key: str) -> float | None:
+    return median(getattr(beat, key) for beat in beats if beat.accepted)
+
+
+def _is_backwards(beats: Sequence[FlowBeat]) -> bool:
+    """A negative mean alone could be a false zero."""
+    mean, peak, lowest = (_median(beats, f"{key}_ml_min") for key in ("mean", "peak", "lowest"))
+    if mean is None or peak is None or lowest is None:
+        return False
+    return mean < 0 and mean - lowest > _ONE_SIDED * (peak - mean)
+
+
+def _summary(
+    beats: Sequence[FlowBeat], mean_ml_min: float | None, site: str, resistance: Resistance
+) -> FlowSummary:
+    volume_ml = None if mean_ml_min is None else _median(beats, "stroke_volume_ml")
+    return FlowSummary(
+        heart_rate_bpm=_median(beats, "heart_rate_bpm"),
+        mean_ml_min=mean_ml_min,
+        cardiac_output_ml_min=mean_ml_min if site in OUTFLOWS else None,
+        peak_ml_min=None if mean_ml_min is None else _median(beats, "peak_ml_min"),
+        lowest_ml_min=_median(beats, "lowest_ml_min"),
+        stroke_volume_ml=volume_ml,
+        beat_volume_ml=volume_ml,
+        reverse_volume_ml=_median(beats, "reverse_volume_ml"),
+        pressure_mmhg=resistance.pressure_mmhg,
+        resistance_mmhg_min_l=resistance.mmhg_min_l,
+        accepted_beats=sum(beat.accepted for beat in beats),
+    )
+
+
+def _baseline_notes(late_ml_min: float | None, mean_ml_min: float | None) -> list[str]:
+    if not (late_ml_min and mean_ml_min and abs(late_ml_min / mean_ml_min) > _NOTABLE_BASELINE):
+        return []
+    return [
+        f"The flow is {late_ml_min:.3g} ml/min late in diastole, when the valve is shut. If that "
+        "is the probe's zero, the cardiac output is wrong by as much."
+    ]
+
+
+def _missing_notes(
+    flow: Signal, summary: FlowSummary, species: Species, is_clipped: bool
+) -> Iterator[str]:
+    name = title(flow, "The flow")
+    if is_clipped:
+        yield f"{name} is clipped, so its mean and its volumes are unknown. Widen the meter's range."
+    elif summary.mean_ml_min is None:
+        yield f"{name} has no valid sample here that was not rejected."
+    else:
+        if summary.mean_ml_min < 0:
+            yield (
+                f"{name} runs backwards on average. If it is the probe that is on backwards, give "
+                "--flow-inverted, or set inverted in the rig."
+            )
+        if not summary.accepted_beats:
+            yield f"{name} shows no clear beats of a {species.name}, so it has only its mean."
+        elif summary.peak_ml_min is None:
+            yield f"{name} has no pulse, as from a meter's mean output, so it has no peak."

@@ -10,7 +10,13 @@ from hemobench.acquisition.doctor.findings import Finding
 from hemobench.acquisition.doctor.levels import level_fault
 from hemobench.acquisition.doctor.probes import check_probe
 from hemobench.acquisition.doctor.pump import check_pump
-from hemobench.acquisition.doctor.signals import check_ecg, check_pressure, check_sync
+from hemobench.acquisition.doctor.signals import (
+    check_ecg,
+    check_flow,
+    check_pressure,
+    check_sync,
+    check_volume,
+)
 from hemobench.acquisition.engine.pace import quickest_clock
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
@@ -96,6 +102,10 @@ def _check_signals(
             transducer = rig.tables.pressure[channel.name]
             is_zeroed = bool(transducer.zero or transducer.calibration or device.settings.simulated)
             yield from check_pressure(signal, rig.species, is_zeroed=is_zeroed)
+        elif channel.role == "flow":
+            yield check_flow(signal)
+        elif channel.role == "volume":
+            yield check_volume(signal, rig.species)
         elif channel.role == "doppler":
             doppler[channel.name] = signal
         else:

@@ -42,8 +42,8 @@ def level_fault(
         return Finding(
             channel.name,
             "flat",
-            # A temperature, say, may well be steady.
-            "failed" if channel.role else "warning",
+            # A temperature or a mean flow, say, may well be steady.
+            "failed" if channel.role not in ("", "flow") else "warning",
             f"The signal on {info.name} is flat.",
             "Check that the instrument is on and wired to this input, and that the sensor is in "
             "place. If it is, raise its gain or lower range_v.",
@@ -59,7 +59,9 @@ def level_fault(
         )
     near = _PLATEAU_OF_SWING * swing
     # An envelope or a ventricle rests at its lowest value, so only the top can be judged.
-    if channel.role and near > step and np.mean(counts > high - near) > _PLATEAU_SHARE:
+    # Its volume and a held breath rest at the top too.
+    has_round_tops = channel.role not in ("", "volume", "breathing")
+    if has_round_tops and near > step and np.mean(counts > high - near) > _PLATEAU_SHARE:
         return Finding(
             channel.name,
             "clipped",

@@ -9,6 +9,7 @@ from hemobench.analysis.ecg import analyse_ecg
 from hemobench.analysis.pressure import analyse_pressure
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
+from hemobench.core.units import as_read
 
 _MIN_SAMPLES_PER_QRS = 8
 _PLAUSIBLE_MMHG = (-30, 300)
@@ -52,6 +53,25 @@ def check_pressure(pressure: Signal, species: Species, *, is_zeroed: bool) -> It
     if not is_zeroed:
         remedy = "Zero it with `hemobench calibrate pressure`, or on its amplifier."
         yield Finding(pressure.name, "zero", "warning", "The rig holds no zero.", remedy)
+
+
+def check_flow(flow: Signal) -> Finding:
+    mean_ml_min = float(flow.samples.mean())
+    detail = f"{mean_ml_min:.4g} ml/min"
+    if mean_ml_min > 0:
+        return Finding(flow.name, "signal", "ok", detail, figures={"mean_ml_min": mean_ml_min})
+    remedy = "If the probe is on backwards, turn it or change inverted in the rig. Check its zero."
+    return Finding(flow.name, "signal", "warning", f"The mean is {detail}.", remedy)
+
+
+def check_volume(volume: Signal, species: Species) -> Finding:
+    shown = as_read(volume, species)
+    low, high = np.quantile(shown.samples, [0.01, 0.99])
+    detail = f"{low:.3g} to {high:.3g} {shown.unit}"
+    if low > 0:
+        return Finding(volume.name, "signal", "ok", detail)
+    remedy = "Check its calibration, and parallel_ml in the rig."
+    return Finding(volume.name, "signal", "warning", f"It goes below zero: {detail}.", remedy)
 
 
 def check_sync(sync: Signal) -> Finding:

@@ -45,14 +45,15 @@ def _pressure(task: Task[FlowOptions], site: str) -> "tuple[Signal | None, list[
     options, recording = task.options, recognised(task.recording)
     if options.pressure is not None or options.pressure_unit is not None:
         chosen = options.chosen_pressure(task.recording)
-        return as_role(
-            chosen, "pressure", recording.channel(options.pressure or chosen.name).site
-        ), []
+        own_site = recording.channel(options.pressure or chosen.name).site
+        return as_role(chosen, "pressure", own_site), []
     if own := recording.channels_with("pressure", PULMONARY if site == PULMONARY else SYSTEMIC):
         return own[0], []
-    arterial = [c for c in recording.channels_with("pressure", "") if looks_arterial(in_mmhg(c))]
-    if site == PULMONARY or len(arterial) != 1:
-        return None, []
+    unplaced = recording.channels_with("pressure", "")
+    arterial = [each for each in unplaced if site != PULMONARY and looks_arterial(in_mmhg(each))]
+    if len(arterial) != 1:
+        unclear = "No one pressure plainly drives the flow. For the resistance, give --pressure."
+        return None, [unclear] if unplaced else []
     note = f"Took '{arterial[0].name}' as the pressure that drives the flow."
     return arterial[0], [f"{note} Give --pressure if it is another."]
 
@@ -83,14 +84,10 @@ def _methods(used: Used) -> list[str]:
     ]
     if used.listed("pressure"):
         downstream = used.listed("downstream_mmhg")
-        sentences.append(
-            f"Resistance is the mean pressure ({used.listed('pressure')}) over the mean flow, "
-            + (
-                "neglecting downstream pressure."
-                if downstream == "0"
-                else f"less {downstream} mmHg."
-            )
-        )
+        definition = "over the mean flow, which neglects the pressure downstream"
+        if downstream != "0":
+            definition = f"less {downstream} mmHg downstream, over the mean flow"
+        sentences.append(f"Resistance is the mean of {used.listed('pressure')} {definition}.")
     return sentences
 
 

@@ -106,9 +106,7 @@ def measure_flow(
     mean = None if is_clipped else mean_over(flow, spans_s)
     resistance = Resistance()
     if load and mean is not None:
-        whole = statistics(flow.cut(0, 0) if beats else flow)
-        peak, lowest = _median(beats, "peak_ml_min"), _median(beats, "lowest_ml_min")
-        swing = (peak or whole.max or 0.0) - (lowest or whole.min or 0.0)
+        swing = _swing(flow, beats)
         beats, resistance = with_resistance(beats, load, mean, swing, spans_s)
     summary = _summary(beats, mean, site, resistance)
     if site in OUTFLOWS and cycles.source != "pressure":
@@ -153,6 +151,14 @@ def _median(beats: Sequence[FlowBeat], key: str) -> float | None:
     return median(getattr(beat, key) for beat in beats if beat.accepted)
 
 
+def _swing(flow: Signal, beats: Sequence[FlowBeat]) -> float:
+    """That of a usual beat, or without beats that of the whole signal."""
+    if beats:
+        return (_median(beats, "peak_ml_min") or 0.0) - (_median(beats, "lowest_ml_min") or 0.0)
+    whole = statistics(flow)
+    return (whole.max or 0.0) - (whole.min or 0.0)
+
+
 def _is_backwards(beats: Sequence[FlowBeat]) -> bool:
     """A negative mean alone could be a false zero."""
     mean, peak, lowest = (_median(beats, f"{key}_ml_min") for key in ("mean", "peak", "lowest"))
@@ -194,7 +200,7 @@ def _missing_notes(
 ) -> Iterator[str]:
     name = title(flow, "The flow")
     if is_clipped:
-        yield f"{name} is clipped, so its mean and its volumes are unknown. Widen the meter's range."
+        yield f"{name} is clipped, so its mean and volumes are unknown. Widen the meter's range."
     elif summary.mean_ml_min is None:
         yield f"{name} has no valid sample here that was not rejected."
     else:

@@ -4,7 +4,10 @@ import unicodedata
 
 from hemobench.core.errors import InputError
 from hemobench.core.signal import Signal
+from hemobench.core.species import Species
 
+# A heart that beats this fast holds less than a millilitre.
+_SMALL_HEART_BPM = 250
 _PA_PER_MMHG = 133.322387415
 MMHG_PER_UNIT = {
     "mmHg": 1.0,
@@ -44,6 +47,12 @@ def in_ml(volume: Signal, unit: str | None = None) -> Signal:
 
 def in_ml_min(flow: Signal, unit: str | None = None) -> Signal:
     return _converted(flow, unit, ML_MIN_PER_UNIT, "flow")
+
+
+def as_read(signal: Signal, species: Species) -> Signal:
+    """In the unit that people read it in: a rodent's ventricle holds microlitres."""
+    is_small = species.typical_heart_rate_bpm >= _SMALL_HEART_BPM
+    return signal.scaled(1000, "µl") if is_small and signal.unit == "ml" else signal
 
 
 def _converted(signal: Signal, unit: str | None, factors: dict[str, float], what: str) -> Signal:

@@ -37,6 +37,7 @@ FLAGS = {
     ],
     "ecg": ["--ecg", "3", "--method", "wavelet", "--species", "child"],
     "fhr": ["--audio", "1", "--species", "human"],
+    "flow": ["--flow", "4", "--flow-unit", "ml/s", "--flow-site", "aortic"],
     "fractal": [*SOUND, "--no-cycles", "--end", "0.5"],
     "level": ["--channel", "4"],
     "pap": [*SOUND, "--ecg", "3", "--systemic", "120/80"],

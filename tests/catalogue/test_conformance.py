@@ -33,11 +33,12 @@ THERMOMETER = {
     "scale": 10,
     "twin": {"level": 37, "amplitude": 0.5, "frequency_hz": 0.05},
 }
+FLOW_METER = {"device": "daq", "input": "ai7", "site": "carotid", "ml_min_per_v": 500}
 RIGS = {
     "dog": load_rig("sim-dog").edited(["channels"], {"temperature": THERMOMETER}),
     "fetus": load_rig("sim-fetal"),
-    "adult": load_rig("sim-carotid"),
     "mouse": load_rig("sim-mouse-pv"),
+    "adult": load_rig("sim-carotid").edited(["flow"], {"q": FLOW_METER}),
 }
 # These suit only one of the rigs, or are slow with their defaults.
 ON_ONE_RIG = {
@@ -48,7 +49,13 @@ ON_ONE_RIG = {
     "poles": ("fetus", {"site": "umbilical"}),
     "time-frequency": ("fetus", {"site": "umbilical", "method": "spectrogram"}),
 }
-OPTION_FOR = {"ecg": "ecg", "pressure": "pressure", "doppler": "site", None: "channel"}
+OPTION_FOR = {
+    "flow": "flow",
+    "ecg": "ecg",
+    "pressure": "pressure",
+    "doppler": "site",
+    None: "channel",
+}
 
 
 @dataclass(eq=False)

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
+from hemobench.core.species import Species
+from hemobench.core.units import as_read
 from hemobench.tui.chart.columns import Grid, Tiles, extremes
 from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas
 from hemobench.tui.drawing.colours import Ink, ink_of
@@ -51,16 +53,17 @@ class TraceLane(Lane):
     least_rows = 4
     weight = 1.0
 
-    def __init__(self, position: int, signal: Signal) -> None:
+    def __init__(self, position: int, signal: Signal, species: Species) -> None:
         # Other systems' files can give two channels one name.
         self.position = position
-        super().__init__(signal.name, signal, signal.unit, ink_of(signal))
+        self._species = species
+        super().__init__(signal.name, signal, as_read(signal, species).unit, ink_of(signal))
 
     def forget(self) -> None:
         self._tiles = Tiles()
 
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:
-        signal = recording.channels[self.position]
+        signal = as_read(recording.channels[self.position], self._species)
         settled_s = signal.end_s - 1 / signal.rate_hz
         values = self._tiles.get(grid.finer(DOTS_ACROSS), settled_s, lambda e: extremes(signal, e))
         least_span = _LEAST_PRESSURE_SPAN_MMHG if self.unit == "mmHg" else 0.0
@@ -69,7 +72,7 @@ class TraceLane(Lane):
         plot.bars(shares[:, 0], shares[:, 1], self.ink)
 
     def value_at(self, recording: Recording, time_s: float) -> float | None:
-        signal = recording.channels[self.position]
+        signal = as_read(recording.channels[self.position], self._species)
         reach_s = 0.5 / signal.rate_hz
         nearest = signal.between(time_s - reach_s, time_s + 1.01 * reach_s).samples
         return float(nearest[0]) if len(nearest) and math.isfinite(nearest[0]) else None

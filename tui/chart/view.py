@@ -99,12 +99,14 @@ def _lanes(recording: Recording, species: Species) -> list[Lane]:
     measured += [
         *recording.channels_with("pressure", "systemic"),
         *recording.channels_with("pressure"),
+        *recording.channels_with("volume"),
+        *recording.channels_with("flow"),
     ]
     order = [*measured, *recording.channels].index
     numbered = sorted(enumerate(recording.channels), key=lambda pair: order(pair[1]))
     traces = [
-        TraceLane(position, signal)
+        TraceLane(position, signal, species)
         for position, signal in numbered
         if signal.name not in heard and signal.role != "sync"
     ]
-    return [*lanes, *traces] or [TraceLane(*numbered[0])]
+    return [*lanes, *traces] or [TraceLane(*numbered[0], species)]

@@ -10,7 +10,7 @@ from rich.color import Color
 from rich.style import Style
 
 from hemobench.core.signal import Signal
-from hemobench.core.sites import PULMONARY
+from hemobench.core.sites import PULMONARY, RIGHT_VENTRICLE
 
 Depth = Literal["true", "256", "16", "none"]
 
@@ -27,6 +27,7 @@ class Ink(IntEnum):
     WARNING = 8
     CURSOR = 9
     SELECTED = 10
+    VOLUME = 11
 
 
 RAMP = 16
@@ -35,7 +36,7 @@ LEVELS = 24
 INKS = RAMP + LEVELS
 
 # Numbers in the 256-colour table. Nothing is told apart by its colour alone.
-_NUMBERS = dict(zip(Ink, (16, 255, 246, 239, 79, 209, 183, 123, 220, 231, 236), strict=True))
+_NUMBERS = dict(zip(Ink, (16, 255, 246, 239, 79, 209, 183, 123, 220, 231, 236, 111), strict=True))
 # Both maps rise steadily in lightness, so that they read alike with any colour vision.
 _TRUE_STOPS = np.array(
     [(0, 0, 0), (40, 14, 90), (118, 28, 112), (196, 60, 80), (246, 132, 22), (252, 240, 140)]
@@ -87,5 +88,6 @@ def _colours(depth: Depth) -> list[Color]:
 
 def ink_of(signal: Signal) -> Ink:
     if signal.role == "pressure":
-        return Ink.PULMONARY if signal.site == PULMONARY else Ink.PRESSURE
-    return {"ecg": Ink.ECG, "doppler": Ink.FLOW}.get(signal.role, Ink.TEXT)
+        return Ink.PULMONARY if signal.site in (PULMONARY, RIGHT_VENTRICLE) else Ink.PRESSURE
+    inks = {"ecg": Ink.ECG, "doppler": Ink.FLOW, "flow": Ink.FLOW, "volume": Ink.VOLUME}
+    return inks.get(signal.role, Ink.TEXT)

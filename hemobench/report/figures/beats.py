@@ -19,7 +19,7 @@ from hemobench.core.probe import Probe
 from hemobench.core.quantity import Unit
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
-from hemobench.core.units import in_mmhg
+from hemobench.core.units import as_read, in_mmhg
 from hemobench.report.figures.sheet import WIDTH_IN, Sheet, label
 from hemobench.report.page import Picture
 from hemobench.report.readings import CATHETER, Labelled
@@ -117,6 +117,7 @@ def _draw_signal(
         signal = reading.channel
         if signal.role == "pressure":
             signal = in_mmhg(signal).scaled(unit.factor, unit.symbol)
+        signal = as_read(signal, reading.finding.species)
         plot_signal(axes, signal.between(*span))
         return signal.unit
     visits = [p for p in part.probes_at(reading.finding.site) if p.name == reading.finding.name]

@@ -6,7 +6,7 @@ from hemobench.analysis.doppler.figure import draw_doppler
 from hemobench.analysis.dual_beam.figure import draw_dual_beam
 from hemobench.analysis.ecg.figure import draw_ecg
 from hemobench.analysis.fhr.figure import draw_fhr
-from hemobench.analysis.flow.figure import draw_flow_probe
+from hemobench.analysis.flow.figure import draw_flow
 from hemobench.analysis.fractal.figure import draw_fractal
 from hemobench.analysis.pap.figure import draw_pap
 from hemobench.analysis.placental.figure import draw_placental
@@ -24,7 +24,7 @@ __all__ = [
     "draw_dual_beam",
     "draw_ecg",
     "draw_fhr",
-    "draw_flow_probe",
+    "draw_flow",
     "draw_fractal",
     "draw_pap",
     "draw_placental",

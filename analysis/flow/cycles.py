@@ -54,12 +54,18 @@ class Cycles:
     def covered_s(self) -> float:
         return float((self.ends_s - self.starts_s).sum())
 
+    @property
+    def mean_s(self) -> float:
+        return self.covered_s / max(len(self.starts_s), 1)
+
     def is_out_of_step(self) -> list[bool]:
         """Only the flow's own pulses need this test, since the other analyses make theirs."""
         lengths_s = self.ends_s - self.starts_s
-        if self.source != "flow":
+        if self.source != "flow" or len(lengths_s) < 2:
             return [False] * len(lengths_s)
-        ratios = lengths_s / running_median(lengths_s, _NEIGHBOURS)
+        # By pairs, or in a bigeminy each cycle would be judged by the other sort.
+        pairs_s = (lengths_s + np.append(lengths_s[1:], lengths_s[-2])) / 2
+        ratios = lengths_s / running_median(pairs_s, _NEIGHBOURS)
         return list((ratios < _USUAL_LENGTHS[0]) | (ratios > _USUAL_LENGTHS[1]))
 
 
@@ -72,13 +78,13 @@ def pressure_cycles(beats: Sequence[PressureBeat]) -> Cycles:
     return Cycles.of("pressure", [(beat.start_s, beat.end_s) for beat in beats if beat.accepted])
 
 
-def own_cycles(flow: Signal, species: Species) -> Cycles:
+def own_cycles(flow: Signal, species: Species, *, is_outflow: bool) -> Cycles:
     """From the foot of each cycle's main wave, which in a coronary artery is the diastolic one."""
     spans_s: list[tuple[float, float]] = []
     longest_s, slack_s = 1.5 * species.longest_cycle_s, species.refractory_s / 4
     rate_hz = _SAMPLES_PER_EJECTION / species.ejection_time_s
     for trace in traces(flow, rate_hz, _WINDOW_CYCLES * species.typical_cycle_s, 2 * longest_s):
-        feet_s = trace.time_of(_feet(trace, species))
+        feet_s = trace.time_of(_feet(trace, species, is_outflow))
         # Two windows may place a foot on their border a little apart, so each looks back.
         is_owned = trace.window.owns(feet_s) | trace.window.owns(feet_s + slack_s)
         for (start_s, end_s), owned in zip(pairwise(feet_s.tolist()), is_owned, strict=False):
@@ -93,7 +99,7 @@ def skew(samples: Floats) -> float:
     return float(np.mean(swings**3) / max(np.mean(swings**2) ** 1.5, 1e-300))
 
 
-def _feet(trace: Trace, species: Species) -> Floats:
+def _feet(trace: Trace, species: Species, is_outflow: bool) -> Floats:
     """Where the tangent to each main wave's steepest rise meets the lowest flow before it."""
     ejection = species.ejection_time_s * trace.rate_hz
     if not 3 <= ejection < len(trace.samples) / 2:
@@ -106,6 +112,9 @@ def _feet(trace: Trace, species: Species) -> Floats:
         return np.empty(0)
     if (spacing := _spacing(smooth, trace.rate_hz, species)) is None:
         return np.empty(0)
+    if is_outflow:
+        # It has one wave to a beat, so a wave that comes early is a premature beat.
+        spacing = min(spacing, ejection)
     peaks = find_peaks(smooth, distance=spacing, prominence=_LEAST_PROMINENCE * (high - low))[0]
     slope, feet = np.gradient(smooth), []
     for peak in peaks[peaks >= ejection / 2].tolist():

@@ -9,7 +9,7 @@ from hemobench.core.signal import Signal
 from hemobench.core.units import in_ml_min
 
 
-def draw_flow_probe(result: FlowResult, flow: Signal) -> Figure:
+def draw_flow(result: FlowResult, flow: Signal) -> Figure:
     """A few beats with their peaks and means, the whole trace, and the volume of each beat.
 
     Args:
@@ -21,10 +21,10 @@ def draw_flow_probe(result: FlowResult, flow: Signal) -> Figure:
 
     Example:
         import hemobench as hb
-        from hemobench.figures import draw_flow_probe
+        from hemobench.figures import draw_flow
         with hb.open_recording("flow.csv") as recording:
             flow = recording.channel("flow")
-            draw_flow_probe(hb.analyse_flow(flow, "dog"), flow).savefig("flow.png")
+            draw_flow(hb.analyse_flow(flow, "dog"), flow).savefig("flow.png")
     """
     flow, accepted, summary = in_ml_min(flow), result.accepted_beats, result.summary
     if result.parameters["turned_over"]:

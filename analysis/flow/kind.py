@@ -72,9 +72,9 @@ def _analyse(task: Task[FlowOptions]) -> "FlowResult":
 
 
 def _figure(result: "FlowResult", task: Task[FlowOptions]) -> "Figure":
-    from hemobench.analysis.flow.figure import draw_flow_probe
+    from hemobench.analysis.flow.figure import draw_flow
 
-    return draw_flow_probe(result, _flow(task))
+    return draw_flow(result, _flow(task))
 
 
 def _methods(used: Used) -> list[str]:

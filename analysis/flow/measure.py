@@ -23,6 +23,8 @@ from hemobench.core.units import in_ml_min, in_mmhg
 
 # An ECG or the flow's own pulses time the cycles if they give this share of the signal.
 _ENOUGH_COVERED = 0.6
+# Halfway to the cycle of a rate that is doubled.
+_RATES_DIFFER = 0.25
 # With more beats clipped than this, the mean lacks too much of their tops.
 _MOST_CLIPPED = 0.1
 # A false zero adds itself to the cardiac output, so this share of the mean is worth a warning.
@@ -90,7 +92,7 @@ def measure_flow(
 ) -> FlowResult:
     flow, warnings = in_ml_min(recorded), list(notes)
     site = (recorded.site if site is None else site).casefold()
-    cycles = _cycles(flow, species, ecg, load)
+    cycles = _cycles(flow, species, site, ecg, load)
     measured = measure_beats(flow, cycles, species)
     is_turned = site in OUTFLOWS and _is_backwards(measured.beats)
     if is_turned:
@@ -135,16 +137,22 @@ def measure_flow(
 
 
 def _cycles(
-    flow: Signal, species: Species, ecg: Result[Any, Any] | None, load: Load | None
+    flow: Signal, species: Species, site: str, ecg: Result[Any, Any] | None, load: Load | None
 ) -> Cycles:
     """A pressure comes last, since its foot lags the flow's, and a flush takes its beats."""
     enough_s = _ENOUGH_COVERED * len(flow) / flow.rate_hz
-    found = [ecg_cycles(ecg.beats if ecg else ())]
-    if found[0].covered_s < enough_s:
-        found.append(own_cycles(flow, species))
-    if load and found[-1].covered_s < enough_s:
-        found.append(pressure_cycles(load.result.beats))
-    return max(found, key=lambda cycles: cycles.covered_s)
+    by_ecg = ecg_cycles(ecg.beats if ecg else ())
+    if by_ecg.covered_s >= enough_s:
+        return by_ecg
+    own = own_cycles(flow, species, is_outflow=site in OUTFLOWS)
+    by_pressure = pressure_cycles(load.result.beats if load else ())
+    # In a side branch, two waves of one beat and two coupled beats can look alike.
+    is_miscounted = abs(own.mean_s - by_pressure.mean_s) > _RATES_DIFFER * by_pressure.mean_s
+    if is_miscounted and site not in OUTFLOWS and by_pressure.covered_s >= enough_s:
+        return by_pressure
+    if own.covered_s >= enough_s:
+        return own
+    return max(by_ecg, own, by_pressure, key=lambda cycles: cycles.covered_s)
 
 
 def _median(beats: Sequence[FlowBeat], key: str) -> float | None:

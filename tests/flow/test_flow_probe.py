@@ -66,6 +66,20 @@ def test_every_beat_of_a_long_irregular_rhythm_is_found_once():
     assert result.summary.mean_ml_min == pytest.approx(60 * STROKE_ML / cycles_s.mean(), rel=0.005)
 
 
+def test_coupled_beats_in_an_outflow_are_each_counted():
+    result = hb.analyse_flow(probe(ejections((0.38, 0.82) * 10)), "dog")
+    assert [beat.stroke_volume_ml for beat in result.beats] == pytest.approx(
+        [STROKE_ML] * 18, rel=0.03
+    )
+
+
+def test_two_equal_waves_in_a_coronary_are_one_beat_by_the_pressure():
+    times_s = np.arange(12 * RATE_HZ) / RATE_HZ
+    flow = probe(40 + 30 * np.sin(2 * np.pi * times_s / 0.3), "coronary")
+    summary = hb.analyse_flow(flow, "dog", pressure=line()).summary
+    assert summary.stroke_volume_ml == pytest.approx(0.4, rel=0.01)
+
+
 def test_only_an_outflow_is_turned_over_and_a_false_zero_is_not():
     turned = hb.analyse_flow(probe(-ejections()), "dog")
     assert turned.summary.cardiac_output_ml_min == pytest.approx(MEAN, rel=0.005)

@@ -1,5 +1,8 @@
 """The kind `flow`, on drawn pulses whose volumes are known, and on the pigs' coronary flow."""
 
+import base64
+import re
+
 import numpy as np
 import pytest
 
@@ -209,6 +212,16 @@ def test_the_command_calls_it_cardiac_output_only_when_told(cli, tmp_path):
     for label in ("Cardiac output", "Stroke volume"):
         assert (label in plain, label in told) == (False, True)
     assert cli(*command, "--json").json["summary"]["mean_ml_min"] == pytest.approx(MEAN, rel=0.005)
+
+
+def test_a_report_follows_the_flow_and_names_its_resistance(cli, tmp_path):
+    hb.export_recording(hb.Recording((probe(ejections()), line())), path := tmp_path / "a.h5")
+    assert cli("report", path, "--species", "dog", "--out", tmp_path / "a.html").code == 0
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "Cardiac output" in page
+    assert "neglects the pressure downstream" in page
+    timeline = base64.b64decode(re.search(r"base64,([^\"]+)", page)[1]).decode()
+    assert "q: Mean flow (ml/min)" in timeline
 
 
 def test_the_pigs_coronary_flow_beats_with_their_ventricles(data):

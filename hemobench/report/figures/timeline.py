@@ -126,6 +126,9 @@ def _trends(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Iterat
             yield _pressure(name, found, stages if name == CATHETER else (), unit)
         elif kind.name == "doppler":
             yield _line(name, kind.beat_quantities["pi"].axis, found, lambda beat: beat.pi)
+        elif kind.name == "flow":
+            axis = kind.beat_quantities["mean_ml_min"].axis
+            yield _line(name, axis, found, lambda beat: beat.mean_ml_min)
     if CATHETER not in beats and has_estimate(stages):
         yield _pressure("Estimated pulmonary pressure", [], stages, unit)
 

@@ -17,7 +17,7 @@ from hemobench.core.units import (
     unit_factor,
 )
 
-_ECG_NAME = re.compile(r"(?i).*\be[ck]g.*|(ml)?i{1,3}|av[rlf]|m?v[1-6]")
+_ECG_NAME = re.compile(r"(?i).*\b(e[ck]g|electrocardio).*|mcl[1-6]|(ml)?i{1,3}|av[rlf]|m?v[1-6]")
 _MADE_FROM_ECG = re.compile(r"(?i)trig|sync|mark|bpm|\b(gate|gating|(heart)?rate|hr|rr)\b")
 # A ventilator's pressure or a capnogram beats too, and would be taken for the pulse.
 _BLOOD_PRESSURE_UNITS = {unit: MMHG_PER_UNIT[unit] for unit in ("mmHg", "Torr", "kPa")}
@@ -28,6 +28,17 @@ _NOT_BLOOD_FLOW = re.compile(
     r"(?i)pump|infus|syringe|urin|spiro|pneumo|breath|nasal|tidal|inspir|expir|ventilation|sweep"
     r"|\b(air ?(flow)?|gas|vent|insp|exp|awf|mv[ei]?|v'?e|p[ie]f|gfr)\b"
 )
+# Not a rate, nor a ventilator's setting, which are named after breathing too.
+_BREATHING_NAME = re.compile(
+    r"(?i)(?!.*\b(rate|freq\w*|rr|bpm|per|setting)\b)"
+    r".*\b(resp|respiration|respiratory|breath(ing|s)?|"
+    r"airway|air ?flow|p ?aw|awp|capno\w*|co[2₂])\b"
+)
+_ARTERIAL_NAME = re.compile(
+    r"(?i)(?!.*pulm).*\b(a?bp|art|arterial|ap|ao ?p?|aort(a|ic)|carotid|femoral|radial|"
+    r"blood pressure)\d?\b"
+)
+_OTHER_PULSE_NAME = re.compile(r"(?i).*\b([cj]vp|[lr][av]p|pap|icp|venous|pleth|ppg|pulse)\d?\b")
 
 # Whole names, since "LVEDP" or "LVP max" is a trend that was made from the trace.
 _VENTRICLE_NAME = r"(?i)({of} ?)?({side}v|{word} vent(\.|ricle|ricular)?) ?({of})? ?\d?"
@@ -59,6 +70,8 @@ def recognised(recording: Recording) -> Recording:
                 roles[channel] = "flow"
         elif not has_ecg and _is_a_lead(words, names):
             roles[channel] = "ecg"
+        elif is_named_breathing(channel):
+            roles[channel] = "breathing"
     changed = {channel: as_role(channel, role, channel.site) for channel, role in roles.items()}
     return _with_ventricles(replace(with_channels(recording, changed), probes=probes))
 
@@ -66,6 +79,21 @@ def recognised(recording: Recording) -> Recording:
 def first_ecg(recording: Recording) -> Signal | None:
     """The lead that is measured, and that times the other signals' beats."""
     return next(iter(recording.channels_with("ecg")), None)
+
+
+def is_named_breathing(channel: Signal) -> bool:
+    return bool(_BREATHING_NAME.match(channel.name.replace("_", " ")))
+
+
+def is_named_arterial(channel: Signal) -> bool:
+    return bool(_ARTERIAL_NAME.match(channel.name.replace("_", " ")))
+
+
+def is_named_pulse(channel: Signal) -> bool:
+    """Whether its name is that of something that the heartbeat moves, whatever its unit."""
+    return is_named_arterial(channel) or bool(
+        _OTHER_PULSE_NAME.match(channel.name.replace("_", " "))
+    )
 
 
 def as_role(channel: Signal, role: Role, site: str = "") -> Signal:

@@ -6,6 +6,13 @@ from .acquisition.record import LiveRecording, record
 from .acquisition.storage import verify
 from .acquisition.storage.damage import Damage
 from .acquisition.storage.sealing import Sealed, recover
+from .analysis.baroreflex import (
+    BaroreflexBeat,
+    BaroreflexResult,
+    BaroreflexSettings,
+    BaroreflexSummary,
+    analyse_baroreflex,
+)
 from .analysis.biometry import (
     Bins,
     BiometryFit,
@@ -14,6 +21,7 @@ from .analysis.biometry import (
     Prediction,
     fit_biometry,
 )
+from .analysis.breathing import Breath, BreathingResult, BreathingSummary, analyse_breathing
 from .analysis.cerebral import (
     CerebralBeat,
     CerebralResult,
@@ -52,6 +60,7 @@ from .analysis.fractal import (
     lempel_ziv,
     short_time_dimension,
 )
+from .analysis.hrv import HrvBeat, HrvResult, HrvSettings, HrvSummary, analyse_hrv
 from .analysis.pap import (
     Estimate,
     PapBeat,
@@ -108,10 +117,17 @@ __version__: str
 __all__ = [
     "Analysis",
     "BadFile",
+    "BaroreflexBeat",
+    "BaroreflexResult",
+    "BaroreflexSettings",
+    "BaroreflexSummary",
     "Beat",
     "Bins",
     "BiometryFit",
     "BiometryModel",
+    "Breath",
+    "BreathingResult",
+    "BreathingSummary",
     "CerebralBeat",
     "CerebralResult",
     "CerebralSummary",
@@ -146,6 +162,10 @@ __all__ = [
     "FractalSummary",
     "Gap",
     "HemobenchError",
+    "HrvBeat",
+    "HrvResult",
+    "HrvSettings",
+    "HrvSummary",
     "InputError",
     "LiveRecording",
     "MethodErrors",
@@ -194,6 +214,8 @@ __all__ = [
     "VentricleSummary",
     "WindkesselFit",
     "Window",
+    "analyse_baroreflex",
+    "analyse_breathing",
     "analyse_cerebral",
     "analyse_doppler",
     "analyse_dual_beam",
@@ -201,6 +223,7 @@ __all__ = [
     "analyse_fhr",
     "analyse_flow",
     "analyse_fractal",
+    "analyse_hrv",
     "analyse_pap",
     "analyse_placental",
     "analyse_poles",

@@ -1,6 +1,8 @@
 """The figures of `--plot`. Each takes a result first, and returns a matplotlib figure."""
 
+from hemobench.analysis.baroreflex.figure import draw_baroreflex
 from hemobench.analysis.biometry.figure import draw_biometry_fit, draw_biometry_predictions
+from hemobench.analysis.breathing.figure import draw_breathing
 from hemobench.analysis.cerebral.figure import draw_cerebral
 from hemobench.analysis.doppler.figure import draw_doppler
 from hemobench.analysis.dual_beam.figure import draw_dual_beam
@@ -8,6 +10,7 @@ from hemobench.analysis.ecg.figure import draw_ecg
 from hemobench.analysis.fhr.figure import draw_fhr
 from hemobench.analysis.flow.figure import draw_flow
 from hemobench.analysis.fractal.figure import draw_fractal
+from hemobench.analysis.hrv.figure import draw_hrv
 from hemobench.analysis.pap.figure import draw_pap
 from hemobench.analysis.placental.figure import draw_placental
 from hemobench.analysis.poles.figure import draw_poles
@@ -17,8 +20,10 @@ from hemobench.analysis.timing.figure import draw_timing
 from hemobench.analysis.ventricle.figure import draw_ventricle
 
 __all__ = [
+    "draw_baroreflex",
     "draw_biometry_fit",
     "draw_biometry_predictions",
+    "draw_breathing",
     "draw_cerebral",
     "draw_doppler",
     "draw_dual_beam",
@@ -26,6 +31,7 @@ __all__ = [
     "draw_fhr",
     "draw_flow",
     "draw_fractal",
+    "draw_hrv",
     "draw_pap",
     "draw_placental",
     "draw_poles",

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Self, TypeAlias
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from hemobench.core.settings import Settings, check, locate, read_toml
 
@@ -22,6 +22,13 @@ class Species(Settings):
     spectrogram_frame_s: PositiveFloat
     weight_range_kg: tuple[PositiveFloat, PositiveFloat] | None = None
     """A protocol refuses to dose any other weight, unless it has a range of its own."""
+    hrv_bands_hz: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
+    """Where LF starts, LF meets HF, and HF ends. Without them they follow from the heart rate."""
+    hrv_step_s: float | None = Field(default=None, gt=0, lt=0.2)
+    """The x of pNNx."""
+    baroreflex_step_mmhg: NonNegativeFloat | None = None
+    baroreflex_step_s: float | None = Field(default=None, ge=0, lt=0.1)
+    baroreflex_delay_beats: int | None = Field(default=None, ge=0, le=20)
 
     @model_validator(mode="after")
     def _rates_are_in_order(self) -> Self:
@@ -33,6 +40,12 @@ class Species(Settings):
     def _weights_are_in_order(self) -> Self:
         if self.weight_range_kg and self.weight_range_kg[0] >= self.weight_range_kg[1]:
             raise ValueError("weight_range_kg must give the lightest first.")
+        return self
+
+    @model_validator(mode="after")
+    def _bands_are_in_order(self) -> Self:
+        if (bands := self.hrv_bands_hz) and not 0.001 < bands[0] < bands[1] < bands[2] < 20:
+            raise ValueError("hrv_bands_hz must rise, and lie between 0.001 and 20 Hz.")
         return self
 
     @model_validator(mode="after")

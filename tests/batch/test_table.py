@@ -23,6 +23,8 @@ from support.study import read_table, write_ecg
 
 SOUND = ["--iq", "1,2", "--carrier-hz", "2e6", "--angle-deg", "45"]
 FLAGS = {
+    "baroreflex": ["--pressure", "4", "--ecg", "3", "--delay-beats", "0"],
+    "breathing": ["--channel", "4"],
     "cerebral": [*SOUND, "--pressure", "4", "--trace", "mean"],
     "doppler": [*SOUND, "--denoise", "soft", "--end", "4"],
     "dual-beam": [
@@ -39,6 +41,7 @@ FLAGS = {
     "fhr": ["--audio", "1", "--species", "human"],
     "flow": ["--flow", "4", "--flow-unit", "ml/s", "--flow-site", "aortic"],
     "fractal": [*SOUND, "--no-cycles", "--end", "0.5"],
+    "hrv": ["--ecg", "3", "--keep-all"],
     "level": ["--channel", "4"],
     "pap": [*SOUND, "--ecg", "3", "--systemic", "120/80"],
     "placental": [*SOUND, "--length-m", "0.4", "--species", "human"],

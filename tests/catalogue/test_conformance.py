@@ -51,6 +51,7 @@ ON_ONE_RIG = {
 }
 OPTION_FOR = {
     "flow": "flow",
+    "breathing": "channel",
     "ecg": "ecg",
     "pressure": "pressure",
     "doppler": "site",
@@ -87,7 +88,8 @@ def cases_of(kind):
             if not kind.reads.fits(role, site) or (kind.is_last_resort and role):
                 continue
             # The mouse is there for its ventricle, where `pressure` shows nothing of its own.
-            if name == "mouse" and (site not in VENTRICLES or kind.name == "pressure"):
+            is_ventricle = site in VENTRICLES and kind.name != "pressure"
+            if name == "mouse" and not is_ventricle and kind.name != "breathing":
                 continue
             if kind.chooses_its_inputs:
                 yield Case(kind, name, {})
@@ -254,7 +256,8 @@ def test_the_live_readings(case, bench):
         if reading.key.startswith(place):
             keys = reading.key.removeprefix(place).split()
             shown |= dict(zip(keys, reading.values or [None] * len(keys), strict=True))
-    assert any(shown.values())
+    # The window holds too few breaths for a rate.
+    assert any(shown.values()) or (shown and case.kind.name == "breathing")
     summary = bench.summary_of_window(case)
     assert shown == {key: summary[key] for key in shown}
 

@@ -108,6 +108,7 @@ _RUNS = [
     for tilt in (-20, -8, 5, 18)
 ]
 _PAIRS = [(f"D{n % 4}", 20 + 3 * n, 22 + 2.7 * n + n % 3) for n in range(12)]
+_BEATS = [(round(800 + 40 * math.sin(n - 1)), round(120 + 5 * math.sin(n), 1)) for n in range(400)]
 _BEAMS = "beam1_i beam1_q beam2_i beam2_q"
 _OUTFLOWS = "ecg pulmonary_i pulmonary_q aortic_i aortic_q"
 _CATHETERS = {"II": "ecg", "ABP": "systemic", "PAP": "pulmonary"}
@@ -147,6 +148,8 @@ MAKERS = {
     "new.csv": partial(_table, "bpd,ad,sex", [row[1:] for row in _SCANS[:3]]),
     "runs.csv": partial(_table, "true_speed_m_s,speed_m_s,tilt_deg", _RUNS),
     "pairs.csv": partial(_table, "subject,pasp_mmhg,catheter_pasp_mmhg", _PAIRS),
+    "rr.txt": partial(_table, "RR", [row[:1] for row in _BEATS]),
+    "beat-table.csv": partial(_table, "RR,SBP", _BEATS),
     "cases.csv": _cases,
     "subjects.csv": _subjects,
     "study": _study,

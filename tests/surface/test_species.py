@@ -16,6 +16,9 @@ from support.manual import ROOT
 ANALYSES = {
     "ecg": lambda r, *species: hb.analyse_ecg(r.channel("ecg"), *species),
     "pressure": lambda r, *species: hb.analyse_pressure(r.channel("abp"), *species),
+    "hrv": lambda r, *species: hb.analyse_hrv(r.channel("ecg"), *species),
+    "baroreflex": lambda r, *species: hb.analyse_baroreflex(r.channel("abp"), *species),
+    "breathing": lambda r, *species: hb.analyse_breathing(r.channel("abp"), *species),
     "doppler": lambda r, *species: hb.analyse_doppler(r.probe(), *species),
     "timing": lambda r, *species: hb.analyse_timing(r.channel("i"), None, *species),
     "pap": lambda r, *species: hb.analyse_pap(r, *species),

@@ -48,6 +48,9 @@ analyse doppler dog.h5 --series
 analyse timing dog.h5 --series
 analyse pap dog.h5 --series
 analyse fhr dog.h5 --series
+analyse hrv dog.h5 --series
+analyse baroreflex dog.h5 --series
+analyse breathing dog.h5 --series
 analyse level dog.h5 --channel pap --series
 analyse cerebral dog.h5 --site aortic --series
 analyse dual-beam dog.h5 --beam1 pulmonary --beam2 aortic --theta0-deg 45 --series

@@ -91,7 +91,7 @@ def _recording(rows: Rows, layout: Layout, hints: Hints, warnings: list[str]) ->
     columns[wanted] = _in_seconds(columns[wanted], names[wanted], layout.units[wanted])
     usual_s = float(np.nanmedian(columns[wanted]))
     lengths_s = np.where(np.isnan(columns[wanted]), usual_s, columns[wanted])
-    lost_s = np.zeros(rows.count)
+    lost_s: Floats = np.zeros(rows.count)
     if times and (found := _lost_s(columns[times[0]], lengths_s)) is not None:
         lost_s = found
     elif times and (hints.time_column or headings.is_time(layout.names[times[0]])):
@@ -124,7 +124,7 @@ def _rises(values: Floats) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     # Times that are rounded to seconds stand still for some beats.
     hardly_falls = len(steps) >= _FEWEST_TO_RISE and np.mean(steps >= 0) > _RISING_SHARE
-    return bool(hardly_falls and np.sum(steps > 0) > max(2, 20 * np.sum(steps < 0)))
+    return bool(hardly_falls and np.sum(steps > 0) > max(2, 20 * int(np.sum(steps < 0))))
 
 
 def _wanted(asked: str, layout: Layout, kept: list[int]) -> int:

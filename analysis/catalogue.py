@@ -13,6 +13,7 @@ from hemobench.core.errors import InputError, suggest
 # Each is a folder with a `kind.py`. Lists, panels and tables have them in this order.
 _BUILT_IN = (
     "ecg",
+    "ecg_intervals",
     "pressure",
     "ventricle",
     "flow",

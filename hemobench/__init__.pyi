@@ -46,6 +46,12 @@ from .analysis.dual_beam import (
     calibrate_dual_beam,
 )
 from .analysis.ecg import EcgBeat, EcgResult, EcgSummary, analyse_ecg, find_r_peaks
+from .analysis.ecg_intervals import (
+    EcgIntervalsBeat,
+    EcgIntervalsResult,
+    EcgIntervalsSummary,
+    analyse_ecg_intervals,
+)
 from .analysis.fhr import FhrBeat, FhrResult, FhrSummary, analyse_fhr
 from .analysis.flow import FlowBeat, FlowResult, FlowSummary, analyse_flow
 from .analysis.fractal import (
@@ -144,6 +150,9 @@ __all__ = [
     "DualBeamResult",
     "DualBeamSummary",
     "EcgBeat",
+    "EcgIntervalsBeat",
+    "EcgIntervalsResult",
+    "EcgIntervalsSummary",
     "EcgResult",
     "EcgSummary",
     "EditFile",
@@ -220,6 +229,7 @@ __all__ = [
     "analyse_doppler",
     "analyse_dual_beam",
     "analyse_ecg",
+    "analyse_ecg_intervals",
     "analyse_fhr",
     "analyse_flow",
     "analyse_fractal",

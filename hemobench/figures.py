@@ -7,6 +7,7 @@ from hemobench.analysis.cerebral.figure import draw_cerebral
 from hemobench.analysis.doppler.figure import draw_doppler
 from hemobench.analysis.dual_beam.figure import draw_dual_beam
 from hemobench.analysis.ecg.figure import draw_ecg
+from hemobench.analysis.ecg_intervals.figure import draw_ecg_intervals
 from hemobench.analysis.fhr.figure import draw_fhr
 from hemobench.analysis.flow.figure import draw_flow
 from hemobench.analysis.fractal.figure import draw_fractal
@@ -28,6 +29,7 @@ __all__ = [
     "draw_doppler",
     "draw_dual_beam",
     "draw_ecg",
+    "draw_ecg_intervals",
     "draw_fhr",
     "draw_flow",
     "draw_fractal",

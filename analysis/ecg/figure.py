@@ -36,7 +36,7 @@ def draw_ecg(result: EcgResult, ecg: Signal) -> Figure:
     detail = close_up(ecg, [beat.r_s for beat in accepted])
     is_cleaned = result.parameters.get("mains_hz") is not None and len(detail) < len(ecg)
     if is_cleaned:
-        detail = _without_hum(ecg, detail)
+        detail = as_measured(ecg, detail)
     title = stated(result.summary, "heart_rate_bpm") or "No heart rate"
     figure, near, whole, rate = beat_figure(ecg, detail, "ECG", title)
     if is_cleaned:
@@ -44,9 +44,8 @@ def draw_ecg(result: EcgResult, ecg: Signal) -> Figure:
 
     for key, marker, color in (("qrs_onset_s", "^", PALETTE[1]), ("r_s", "o", ACCENT)):
         times_s, label = [getattr(beat, key) for beat in accepted], landmarks_of(EcgBeat)[key].label
-        shown_s = [t for t in times_s if t is not None and detail.start_s <= t < detail.end_s]
+        shown_s, values = values_near(detail, times_s)
         if shown_s:
-            values = [detail.read(index, index + 1)[0] for index in _nearest(detail, shown_s)]
             near.plot(shown_s, values, marker, color=color, markersize=6, label=label)
     if rejected_s := [beat.r_s for beat in result.beats if not beat.accepted]:
         top, heights = whole.get_xaxis_transform(), np.full(len(rejected_s), 0.97)
@@ -58,7 +57,7 @@ def draw_ecg(result: EcgResult, ecg: Signal) -> Figure:
     return figure
 
 
-def _without_hum(ecg: Signal, detail: Signal) -> Signal:
+def as_measured(ecg: Signal, detail: Signal) -> Signal:
     """The close-up as it was measured, since strong hum would hide every complex in it."""
     around = ecg.between(detail.start_s - _HUM_MARGIN_S, detail.end_s + _HUM_MARGIN_S)
     samples = around.read()
@@ -70,5 +69,8 @@ def _without_hum(ecg: Signal, detail: Signal) -> Signal:
     return whole.between(detail.start_s, detail.end_s)
 
 
-def _nearest(ecg: Signal, times_s: list[float]) -> list[int]:
-    return [min(ecg.index_at(t - 0.5 / ecg.rate_hz), len(ecg) - 1) for t in times_s]
+def values_near(ecg: Signal, times_s: list[float | None]) -> tuple[list[float], list[float]]:
+    """Those of the times that lie within the signal, and the sample nearest to each."""
+    shown_s = [t for t in times_s if t is not None and ecg.start_s <= t < ecg.end_s]
+    indices = (min(ecg.index_at(t - 0.5 / ecg.rate_hz), len(ecg) - 1) for t in shown_s)
+    return shown_s, [ecg.read(index, index + 1)[0] for index in indices]

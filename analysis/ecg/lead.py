@@ -29,6 +29,7 @@ class Lead:
     """`qrs` is the species' QRS duration in samples.
 
     `missing` includes the dead spans. `spikes` and `steps` are where such were taken out.
+    A sample times `scale` is in the channel's unit.
     """
 
     samples: Floats
@@ -39,6 +40,7 @@ class Lead:
     mains_hz: float | None
     spikes: Integers
     steps: Integers
+    scale: float
 
     @property
     def rate_hz(self) -> float:
@@ -62,7 +64,8 @@ def leads(ecg: Signal, species: Species) -> Iterator[Lead]:
             scaled = np.subtract(samples, (low + high) / 2, out=np.empty(len(samples), np.float32))
             scaled *= float(1 / (high - low))
             cleaned, mains_hz = without_hum(scaled, trace.rate_hz, missing)
-            yield Lead(cleaned, missing, qrs, species, trace, mains_hz, missing[:0], missing[:0])
+            none = missing[:0]
+            yield Lead(cleaned, missing, qrs, species, trace, mains_hz, none, none, high - low)
 
 
 def _dead_spans(samples: Floats, qrs: float, longest_cycle: float) -> Integers:

@@ -66,7 +66,7 @@ def run(data: Path) -> None:
         "MIT-BIH": mitdb,
         "its records not fitted on": [r for r in mitdb if r.name not in FITTED_ON.split()],
     }
-    for path in _records(data / "ecg/nstdb")[::-1]:
+    for path in record_paths(data / "ecg/nstdb")[::-1]:
         humans[f"{path.name[:3]} with noise, {int(path.name[-2:])} dB"] = [_human(path)]
     _print_f1(humans, ours | peers, "R peaks")
     hard = {
@@ -77,7 +77,7 @@ def run(data: Path) -> None:
     _print_f1(hard, ours, "With a fault")
 
     animals: dict[str, list[Record]] = {}
-    for record in map(_animal, _records(data / "ecg/physiozoo")):
+    for record in map(_animal, record_paths(data / "ecg/physiozoo")):
         animals.setdefault(record.species, []).append(record)
     animals["paced mouse"] = [_paced_mouse(data / "ecg/rodent")]
     told = ours | {name: partial(_rescaled, find) for name, find in peers.items()}
@@ -91,7 +91,7 @@ def run(data: Path) -> None:
 
 
 def human_records(folder: Path) -> list[Record]:
-    return [_human(path) for path in _records(folder)]
+    return [_human(path) for path in record_paths(folder)]
 
 
 def f1_percent(counts: list[Floats]) -> float:
@@ -100,24 +100,24 @@ def f1_percent(counts: list[Floats]) -> float:
     return float(200 * total[0] / (total[0] + total.sum()))
 
 
-def _records(folder: Path) -> list[Path]:
+def record_paths(folder: Path) -> list[Path]:
     return [path.with_suffix("") for path in sorted(folder.glob("*.hea"))]
 
 
-def _lead(path: Path, channel: int = 0) -> Signal:
+def lead_of(path: Path, channel: int = 0) -> Signal:
     record = wfdb.rdrecord(str(path), channels=[channel])
     return Signal(record.p_signal[:, 0], record.fs)
 
 
 def _human(path: Path) -> Record:
-    ecg, marks = _lead(path), wfdb.rdann(str(path), "atr")
+    ecg, marks = lead_of(path), wfdb.rdann(str(path), "atr")
     times_s, labels = marks.sample / ecg.rate_hz, np.array(marks.symbol)
     beats_s, flutter_s = (times_s[np.isin(labels, kinds)] for kinds in (BEAT_LABELS, ["[", "]"]))
     return Record(path.name, ecg, "human", beats_s, HUMAN_TOLERANCE_S, flutter_s)
 
 
 def _animal(path: Path) -> Record:
-    ecg = _lead(path)
+    ecg = lead_of(path)
     beats_s = wfdb.rdann(str(path), "qrs").sample / ecg.rate_hz
     has_bad = path.with_suffix(".atr").exists()
     bad_s = wfdb.rdann(str(path), "atr").sample / ecg.rate_hz if has_bad else np.empty(0)
@@ -128,7 +128,7 @@ def _animal(path: Path) -> Record:
 def _paced_mouse(folder: Path) -> Record:
     beats_s = np.loadtxt(folder / "m122_peaks.txt", skiprows=1)
     tolerance_s = float(np.median(np.diff(beats_s))) / 4
-    return Record("m122", _lead(folder / "m122"), "mouse", beats_s, tolerance_s, np.empty(0))
+    return Record("m122", lead_of(folder / "m122"), "mouse", beats_s, tolerance_s, np.empty(0))
 
 
 def _hard(name: str, case: Case) -> Record:
@@ -228,8 +228,8 @@ def _spread(errors_ms: Floats, digits: int = 1) -> str:
 def marked_onsets(data: Path, lead: str) -> dict[int, tuple[Signal, Floats]]:
     """Lead "i" or "ii" of each LUDB record by its number, with the onsets marked in it."""
     records = {}
-    for path in _records(data / "ecg/ludb"):
-        ecg, marks = _lead(path, ("i", "ii").index(lead)), wfdb.rdann(str(path), lead)
+    for path in record_paths(data / "ecg/ludb"):
+        ecg, marks = lead_of(path, ("i", "ii").index(lead)), wfdb.rdann(str(path), lead)
         labels = np.array(marks.symbol)
         true_s = marks.sample[:-1][(labels[:-1] == "(") & (labels[1:] == "N")] / ecg.rate_hz
         records[int(path.name)] = ecg, true_s

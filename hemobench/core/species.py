@@ -29,6 +29,8 @@ class Species(Settings):
     baroreflex_step_mmhg: NonNegativeFloat | None = None
     baroreflex_step_s: float | None = Field(default=None, ge=0, lt=0.1)
     baroreflex_delay_beats: int | None = Field(default=None, ge=0, le=20)
+    qt_correction: str | None = None
+    """The formula for QTc, by its name for `--qtc`."""
 
     @model_validator(mode="after")
     def _rates_are_in_order(self) -> Self:

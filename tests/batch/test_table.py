@@ -38,6 +38,7 @@ FLAGS = {
         "55",
     ],
     "ecg": ["--ecg", "3", "--method", "wavelet", "--species", "child"],
+    "ecg-intervals": ["--ecg", "3", "--qtc", "hodges", "--species", "human"],
     "fhr": ["--audio", "1", "--species", "human"],
     "flow": ["--flow", "4", "--flow-unit", "ml/s", "--flow-site", "aortic"],
     "fractal": [*SOUND, "--no-cycles", "--end", "0.5"],

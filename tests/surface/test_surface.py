@@ -40,6 +40,7 @@ recover spoilt.h5 --out salvaged.h5
 convert dog.h5 ecg.csv --channels ecg
 simulate --out sound.wav --duration 0.1
 analyse ecg dog.h5 --series
+analyse ecg-intervals dog.h5 --series
 analyse pressure dog.h5 --series
 record sim-mouse-pv --duration 2 --speed max --out loops.h5
 analyse ventricle loops.h5 --series

@@ -1,0 +1,5 @@
+"""The waves and intervals of an ECG, and its premature beats."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,74 @@
+"""The kind `ecg-intervals`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from hemobench.analysis.ecg_intervals.corrections import CORRECTIONS, correction_named
+from hemobench.analysis.inputs import EcgChannel, Options
+from hemobench.analysis.kind import Glance, Input, Kind, Task, Used
+from hemobench.core.flags import Flag
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hemobench.analysis.ecg_intervals import EcgIntervalsResult
+
+_ENDS = {
+    "fitted to cardiologists": "The ends of the waves were placed by a model fitted to "
+    "cardiologists' marks in human ECGs (LUDB and the QT Database).",
+    "return to baseline": "The QRS complex ended where the S wave returned to the baseline, before "
+    "the J wave, and the T wave where it had returned by 90 %.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EcgIntervalsOptions(Options, EcgChannel):
+    qtc: Annotated[
+        str | None, Flag(f"The QT correction: {', '.join(CORRECTIONS)}. Default: the species' own.")
+    ] = None
+
+    def check(self) -> None:
+        if self.qtc is not None:
+            correction_named(self.qtc)
+
+
+def _analyse(task: Task[EcgIntervalsOptions]) -> "EcgIntervalsResult":
+    from hemobench.analysis.ecg_intervals.measure import measure_intervals
+
+    found = task.result_of("ecg", task.signal)
+    return measure_intervals(
+        task.signal, found, task.species, qtc=task.options.qtc, series=task.series
+    )
+
+
+def _figure(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> "Figure":
+    from hemobench.analysis.ecg_intervals.figure import draw_ecg_intervals
+
+    return draw_ecg_intervals(result, task.signal)
+
+
+def _methods(used: Used) -> list[str]:
+    return [
+        "ECG intervals were measured on a running average of like beats, without premature ones.",
+        *(text for ends, text in _ENDS.items() if ends in used.listed("wave_ends")),
+        f"QT was corrected after {used.listed('qtc_formula')}.",
+    ]
+
+
+def _glance(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> list[Glance]:
+    return [Glance(("pr_s", "qrs_s", "qt_s"), "PR/QRS/QT")]
+
+
+KIND = Kind(
+    name="ecg-intervals",
+    description="PR, QRS, QT and QTc, an averaged beat, and premature beats.",
+    group="Beats",
+    reads=Input("ecg"),
+    options=EcgIntervalsOptions,
+    analyse=_analyse,
+    summary="hemobench.analysis.ecg_intervals.results:EcgIntervalsSummary",
+    beat="hemobench.analysis.ecg_intervals.results:EcgIntervalsBeat",
+    figure=_figure,
+    methods=_methods,
+    glance=_glance,
+)

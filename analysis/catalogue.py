@@ -24,6 +24,8 @@ _BUILT_IN = (
     "hrv",
     "baroreflex",
     "breathing",
+    "mitral",
+    "pulse_wave",
     "level",
     "dual_beam",
     "cerebral",

@@ -19,6 +19,8 @@ from hemobench.core.species import Species
 _FEWEST_BEATS = 3
 # With more rejected, those that remain may be the ones that the fault spared.
 _MOST_REJECTED = 1 / 3
+# These warnings say why a value is missing, and not only that it is in doubt.
+_EXPLAINING = Code.ABOVE_SYSTEMIC, Code.FUSED, Code.ISOVOLUMIC
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,7 @@ class Finding:
         doubts = with_code(result.warnings, *quantity.doubted_by)
         if value is None:
             causes = without_code(result.warnings, Code.STANDING)
-            doubts = (
-                with_code(doubts, Code.ABOVE_SYSTEMIC) or causes[-1:] or ["No beats were found."]
-            )
+            doubts = with_code(doubts, *_EXPLAINING) or causes[-1:] or ["No beats were found."]
             return Value(None, quantity, tuple(doubts), self)
         low, high = self.species.min_heart_rate_bpm, self.species.max_heart_rate_bpm
         if key in (HEART_RATE, LATEST_HEART_RATE) and not low <= value <= high:

@@ -157,13 +157,17 @@ class DopplerChannels:
     envelope: Annotated[str | None, _option("A ready-made velocity trace.", "CH")] = None
     velocity_unit: Annotated[str | None, _option("Its unit: m/s, cm/s or mm/s.", "UNIT")] = None
     site: Annotated[
-        str | None, _option("A site or probe of ours, or a picture's site.", "NAME")
+        str | None, _option("A site or probe of ours, or another file's site.", "NAME")
     ] = None
     carrier_hz: Annotated[float | None, _option("Without it, results stay in hertz.")] = None
     angle_deg: Annotated[float | None, _option("Between the beam and the flow.")] = None
 
     def chosen_probe(self, recording: "Recording", usual_site: str = "") -> "Probe":
         """Without a flag: the probe on `usual_site`, or else the first."""
+        if self.site and not recording.sites and not recording.probes:
+            # Another system's file does not know where its sound was taken.
+            unplaced = replace(self, site=None).chosen_probe(recording)
+            return replace(unplaced, site=self.site.casefold())
         probe = self.flagged_probe(recording)
         if probe is None:
             probe = self._known(recording, usual_site)

@@ -34,6 +34,7 @@ from hemobench.core.sites import Hears, heard_on
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from hemobench.analysis.finding import Finding
     from hemobench.analysis.result import Result
     from hemobench.analysis.survey import Survey
     from hemobench.core.probe import Probe
@@ -223,6 +224,8 @@ class Kind(Generic[OptionsT]):
     """For a kind that has one result for a whole survey, made from its other findings."""
     built_from: tuple[str, ...] = field(default=(), repr=False)
     """The kinds of those findings."""
+    parts: "Callable[[Survey], Sequence[Finding]] | None" = field(default=None, repr=False)
+    """Or it picks those findings itself, and is left out of a survey in which it finds none."""
     glance: "Callable[[Any, Task[OptionsT]], Iterable[Glance]] | None" = field(
         default=None, repr=False
     )

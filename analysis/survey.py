@@ -183,7 +183,11 @@ class Survey:
     def _combined(self, fitting: list[Kind[Any]]) -> list[Finding]:
         combined = []
         for kind in fitting:
-            if kind.combine:
+            if kind.combine and kind.parts:
+                if picked := kind.parts(self):
+                    run = partial(self._combine, kind, kind.combine)
+                    combined.append(self._finding(kind, "", "", None, run, parts=picked))
+            elif kind.combine:
                 sites = [site for needed in kind.needs for site in needed.sites]
                 parts = [part for of in kind.built_from for s in sites for part in self.on(of, s)]
                 parts = [

@@ -67,6 +67,7 @@ from .analysis.fractal import (
     short_time_dimension,
 )
 from .analysis.hrv import HrvBeat, HrvResult, HrvSettings, HrvSummary, analyse_hrv
+from .analysis.mitral import MitralBeat, MitralResult, MitralSummary, analyse_mitral
 from .analysis.pap import (
     Estimate,
     PapBeat,
@@ -98,6 +99,12 @@ from .analysis.poles import (
 from .analysis.poles.discriminant import Proportion
 from .analysis.poles.track import PoleFeatures
 from .analysis.pressure import PressureBeat, PressureResult, PressureSummary, analyse_pressure
+from .analysis.pulse_wave import (
+    PulseWaveBeat,
+    PulseWaveResult,
+    PulseWaveSummary,
+    analyse_pulse_wave,
+)
 from .analysis.result import Beat, Result
 from .analysis.time_frequency import (
     Distribution,
@@ -179,6 +186,9 @@ __all__ = [
     "LiveRecording",
     "MethodErrors",
     "MethodFigures",
+    "MitralBeat",
+    "MitralResult",
+    "MitralSummary",
     "Move",
     "Note",
     "PapBeat",
@@ -202,6 +212,9 @@ __all__ = [
     "PressureSummary",
     "Probe",
     "Proportion",
+    "PulseWaveBeat",
+    "PulseWaveResult",
+    "PulseWaveSummary",
     "Recording",
     "Rejection",
     "Result",
@@ -234,10 +247,12 @@ __all__ = [
     "analyse_flow",
     "analyse_fractal",
     "analyse_hrv",
+    "analyse_mitral",
     "analyse_pap",
     "analyse_placental",
     "analyse_poles",
     "analyse_pressure",
+    "analyse_pulse_wave",
     "analyse_time_frequency",
     "analyse_timing",
     "analyse_ventricle",

@@ -12,10 +12,12 @@ from hemobench.analysis.fhr.figure import draw_fhr
 from hemobench.analysis.flow.figure import draw_flow
 from hemobench.analysis.fractal.figure import draw_fractal
 from hemobench.analysis.hrv.figure import draw_hrv
+from hemobench.analysis.mitral.figure import draw_mitral
 from hemobench.analysis.pap.figure import draw_pap
 from hemobench.analysis.placental.figure import draw_placental
 from hemobench.analysis.poles.figure import draw_poles
 from hemobench.analysis.pressure.figure import draw_pressure
+from hemobench.analysis.pulse_wave.figure import draw_pulse_wave
 from hemobench.analysis.time_frequency.figure import draw_time_frequency
 from hemobench.analysis.timing.figure import draw_timing
 from hemobench.analysis.ventricle.figure import draw_ventricle
@@ -34,10 +36,12 @@ __all__ = [
     "draw_flow",
     "draw_fractal",
     "draw_hrv",
+    "draw_mitral",
     "draw_pap",
     "draw_placental",
     "draw_poles",
     "draw_pressure",
+    "draw_pulse_wave",
     "draw_time_frequency",
     "draw_timing",
     "draw_ventricle",

@@ -28,4 +28,5 @@ def edited_pulses(pulses: Pulses, envelope: Envelope, leader: Signal, species: S
                 columns["height"][index] = np.interp(time_s, times_s, pulses.flow)
     reasons[(columns["onset"] >= columns["peak"]) & (reasons == "")] = "no clear upstroke"
     reasons[is_rejected(leader, starts_s) & (reasons == "")] = BY_USER
-    return replace(pulses, marks=replace(marks, **columns), reasons=reasons)
+    feet = np.where(columns["onset"] == marks.onset, pulses.feet, columns["onset"])
+    return replace(pulses, marks=replace(marks, **columns), reasons=reasons, feet=feet)

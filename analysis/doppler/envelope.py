@@ -121,11 +121,31 @@ def trace_envelope(
     `forward_only` saves the time spent on reverse flow and on the mean frequency.
     """
     species, settings = load_species(species), settings or DopplerSettings()
+    return _tracer(probe, species, settings)(settings, forward_only)
+
+
+def trace_each_way(
+    probe: Probe, species: Species, settings: DopplerSettings
+) -> tuple[Envelope, Envelope]:
+    """The flow toward the probe and the flow away from it, each positive.
+
+    Sound without direction gives the same envelope twice.
+    """
+    trace = _tracer(probe, species, settings)
+    toward = trace(replace(settings, direction="toward"), True)
+    return toward, toward if toward.is_mono else trace(replace(settings, direction="away"), True)
+
+
+def _tracer(
+    probe: Probe, species: Species, settings: DopplerSettings
+) -> Callable[[DopplerSettings, bool], Envelope]:
+    """Does the work that both directions share."""
     frame_s, wall_hz = settings.frame_for(species), settings.wall_for(species)
     if probe.format == "envelope":
-        return _from_channel(probe, frame_s / HOPS_PER_FRAME, species, settings)
+        return lambda chosen, _: _from_channel(probe, frame_s / HOPS_PER_FRAME, species, chosen)
     if probe.format == "spectrum":
-        return _envelope_of(spectrogram(probe, frame_s), None, species, settings, forward_only)
+        picture = spectrogram(probe, frame_s)
+        return partial(_envelope_of, picture, find_background(picture), None, species)
     if wall_hz > probe.channels[0].rate_hz / 4:
         raise InputError(
             f"A wall filter at {wall_hz:g} Hz leaves little of a sound sampled at "
@@ -137,18 +157,18 @@ def trace_envelope(
     )
     denoised = None if settings.denoise == "none" else transform(denoising=settings.denoise)
     spectra = replace(transform(), clipped_share=clipped_share(probe, species.ejection_time_s))
-    return _envelope_of(spectra, denoised, species, settings, forward_only)
+    return partial(_envelope_of, spectra, find_background(spectra), denoised, species)
 
 
 def _envelope_of(
     spectra: Spectrogram,
+    background: SpectralBackground | None,
     denoised: Spectrogram | None,
     species: Species,
     settings: DopplerSettings,
     forward_only: bool,
 ) -> Envelope:
     unknown, never = np.full(len(spectra.times_s), np.nan), np.zeros(len(spectra.times_s), bool)
-    background = find_background(spectra)
     if background is None:
         return Envelope(spectra.times_s, unknown, unknown, never, never)
     as_heard = background

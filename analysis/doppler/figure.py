@@ -30,6 +30,7 @@ from hemobench.core.arrays import Floats
 from hemobench.core.probe import Probe, shift_hz_per_m_s
 from hemobench.core.quantity import Quantity, landmarks_of, quantities_of
 from hemobench.core.signal import Signal
+from hemobench.core.sites import CORONARY
 from hemobench.core.species import Species, SpeciesLike, load_species
 from hemobench.core.spectrum import Spectrum
 
@@ -68,7 +69,11 @@ def draw_doppler(
     """
     species = species_drawn(result, species, probe.species)
     beats, landmarks = result.accepted_beats, landmarks_of(DopplerBeat)
-    title = stated(result.summary, "heart_rate_bpm", "sd_ratio", "ri", "pi")
+    keys, trends = ["sd_ratio", "ri", "pi"], ["ri", "pi"]
+    if result.parameters["site"] == CORONARY:
+        unit = "hz" if result.summary.peak_m_s is None else "m_s"
+        keys = trends = [f"{name}_{unit}" for name in ("diastolic_peak", "systolic_peak", "mean")]
+    title = stated(result.summary, "heart_rate_bpm", *keys)
     heights = (4.5, 1.5) if ecg is None else (4.5, 1.2, 1.5)
     figure, column = new_figure(
         *heights, title=with_site(probe, title or "No beat could be measured"), shared_time=False
@@ -93,7 +98,7 @@ def draw_doppler(
     if ecg is not None:
         column[1].sharex(flow)
         draw_ecg(column[1], ecg, span)
-    draw_trend(column[-1], probe, beats, DopplerBeat, ("ri", "pi"), span)
+    draw_trend(column[-1], probe, beats, DopplerBeat, trends, span)
     return figure
 
 

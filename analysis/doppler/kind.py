@@ -5,14 +5,21 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated
 
 from hemobench.analysis.inputs import DopplerChannels, EcgChannel, Options
-from hemobench.analysis.kind import Glance, Input, Kind, Task, Used
+from hemobench.analysis.kind import Glance, Input, Kind, Listing, Task, Used
 from hemobench.core.flags import Flag
-from hemobench.core.sites import Hears, heard_on
+from hemobench.core.sites import CORONARY, Hears, heard_on
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hemobench.analysis.doppler import DopplerResult, DopplerSettings
+
+OF_ARTERIES = (
+    *("sd_ratio", "ri", "pi", "diastolic_flow", "notch"),
+    *("end_diastolic_hz", "end_diastolic_m_s", "acceleration_hz_s", "acceleration_m_s2"),
+)
+"""The values that assume a systolic pulse, and so say nothing of a coronary artery."""
+_PHASES = ("diastolic_peak", "systolic_peak")
 
 
 def _option(help: str, metavar: str | None = None) -> Flag:
@@ -60,6 +67,11 @@ def flow_methods(used: Used) -> Iterator[str]:
             f"{used.listed('wall_hz')} Hz and denoising '{used.listed('denoise')}'. {traced}"
         )
     yield f"Landmarks of flow were placed by the '{used.listed('landmark_method')}' method."
+    if any(parameters["site"] == CORONARY for parameters in used.parameters):
+        yield (
+            "In a coronary artery, diastole and systole were told apart by the ECG, and without "
+            "one the tallest wave of each beat was taken as diastolic."
+        )
 
 
 def _analyse(task: Task[DopplerOptions]) -> "DopplerResult":
@@ -91,13 +103,22 @@ def _hides(result: "DopplerResult", task: Task[DopplerOptions]) -> list[str]:
         task.probe.carrier_hz and summary.peak_hz is None
     )
     unit = "hz" if is_velocity else "m_s"
-    return [f"{name}_{unit}" for name in ("peak", "end_diastolic", "mean")]
+    hidden = [f"{name}_{unit}" for name in ("peak", "end_diastolic", "mean", *_PHASES)]
+    if task.probe.site == CORONARY:
+        return [*hidden, *OF_ARTERIES, "peak_hz", "peak_m_s"]
+    return hidden + [f"{name}_{each}" for name in _PHASES for each in ("hz", "m_s")]
+
+
+def _listings(result: "DopplerResult") -> tuple[list[str], list[Listing]]:
+    phases = [f"{name}_{unit}" for name in _PHASES for unit in ("hz", "m_s")]
+    return [*OF_ARTERIES] if result.parameters["site"] == CORONARY else phases, []
 
 
 def _glance(result: "DopplerResult", task: Task[DopplerOptions]) -> Iterator[Glance]:
     probe, diastole = task.probe, result.summary.diastolic_flow
     if probe.is_sound and probe.angle_deg is None:
         yield Glance(("peak_m_s",), detail="at 0°")
+        yield Glance(("diastolic_peak_m_s",), detail="at 0°")
     # An outflow has no flow in diastole, so neither its absence nor S/D says anything there.
     is_outflow = heard_on(probe.site) == Hears.OUTFLOW
     is_unusual = diastole not in (None, "forward") and not is_outflow
@@ -118,6 +139,7 @@ KIND = Kind(
     beat="hemobench.analysis.doppler.results:DopplerBeat",
     figure=_figure,
     methods=flow_methods,
+    listings=_listings,
     needs_true_angle=True,
     rate_rank=5,
     pool=_pool,

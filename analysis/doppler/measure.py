@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from hemobench.analysis.doppler import coronary
 from hemobench.analysis.doppler.gating import gates_s, heartbeats, ungated_warnings
+from hemobench.analysis.doppler.kind import OF_ARTERIES
 from hemobench.analysis.doppler.results import (
     DopplerBeat,
     DopplerResult,
@@ -24,6 +26,7 @@ from hemobench.core.arrays import Floats
 from hemobench.core.caveat import Caveat, Code
 from hemobench.core.probe import Probe, as_probe
 from hemobench.core.signal import Signal
+from hemobench.core.sites import CORONARY
 from hemobench.core.species import Species, SpeciesLike
 
 _ABSENT_OF_PEAK = 0.03
@@ -58,7 +61,8 @@ def analyse_doppler(
 
     Returns:
         Each beat and their summary, with the envelope in `series`. Velocities in m/s need the
-        probe's carrier and angle.
+        probe's carrier and angle. A probe whose `site` is "coronary" gives the diastolic and the
+        systolic peak in place of the indices.
 
     Example:
         import hemobench as hb
@@ -75,11 +79,18 @@ def analyse_doppler(
         qrs_s = None
         notes.append("The ECG has too few beats, so they were sought in the Doppler signal.")
     scale = scale_of(probe)
-    beats = tuple(beat for piece in sweep.pieces(qrs_s) for beat in _beats(piece, profile, scale))
+    is_coronary = probe.site == CORONARY
+    beats = tuple(
+        beat
+        for piece in sweep.pieces(qrs_s)
+        for beat in _beats(piece, profile, scale, qrs_s, is_coronary)
+    )
     summary = summarise_doppler(beats)
     notes += sweep.warnings(beats)
     notes += [] if qrs_s is None else ungated_warnings(qrs_s, leader, profile)
     notes += [Caveat(text, Code.INDICES) for text in _index_notes(summary, probe)]
+    if is_coronary and any(beat.accepted for beat in beats):
+        notes += _coronary_notes(summary, is_gated=qrs_s is not None)
     return Result(
         analysis="doppler",
         parameters=sweep.parameters | {"beats_from": "doppler" if qrs_s is None else "ecg"},
@@ -90,7 +101,13 @@ def analyse_doppler(
     )
 
 
-def _beats(piece: SweptWindow, species: Species, scale: EnvelopeScale) -> list[DopplerBeat]:
+def _beats(
+    piece: SweptWindow,
+    species: Species,
+    scale: EnvelopeScale,
+    qrs_s: Floats | None,
+    is_coronary: bool,
+) -> list[DopplerBeat]:
     envelope, pulses, marks = piece.envelope, piece.pulses, piece.pulses.marks
     if len(pulses.centres) < 2:
         return []
@@ -112,6 +129,7 @@ def _beats(piece: SweptWindow, species: Species, scale: EnvelopeScale) -> list[D
         acceleration = (peak - marks.base[:-1]) / ((marks.peak[:-1] - first) * envelope.step_s)
         columns = {
             "onset_s": piece.time_of(first),
+            "foot_s": piece.time_of(pulses.feet[:-1]),
             "peak_s": piece.time_of(marks.peak[:-1]),
             "next_onset_s": piece.time_of(last),
             "heart_rate_bpm": 60 / cycle_s,
@@ -122,13 +140,24 @@ def _beats(piece: SweptWindow, species: Species, scale: EnvelopeScale) -> list[D
             "acceleration_m_s2": acceleration * scale.m_s,
             "vti_m": mean * cycle_s * scale.m_s,
         }
-    for name, values in (("peak", peak), ("end_diastolic", diastolic), ("mean", mean)):
+    speeds = {"peak": peak, "end_diastolic": diastolic, "mean": mean}
+    qrs = None
+    if qrs_s is not None:
+        qrs = np.interp(qrs_s[pulses.beat], envelope.times_s, np.arange(len(smooth)))
+        r_s = qrs_s[pulses.beat[:-1]] + species.qrs_duration_s / 2
+        columns["arrival_s"] = columns["foot_s"] - r_s
+    if is_coronary:
+        peaks = coronary.phase_peaks(pulses, onsets, qrs, envelope.step_s, species)
+        speeds["diastolic_peak"], speeds["systolic_peak"] = np.where(np.isnan(peak), np.nan, peaks)
+    for name, values in speeds.items():
         columns |= {f"{name}_hz": values * scale.hz, f"{name}_m_s": values * scale.m_s}
     table: dict[str, list[Any]] = {name: listed(values) for name, values in columns.items()}
     table["diastolic_flow"] = np.select(
         [is_absent, diastolic > 0], ["absent", "forward"], "reversed"
     ).tolist()
     table["notch"] = piece.notches[:-1]
+    if is_coronary:
+        table = {name: column for name, column in table.items() if name not in OF_ARTERIES}
     reasons = _cycle_faults(piece, species, first, last, cycle_s, cycles)
     return [
         DopplerBeat(
@@ -165,6 +194,12 @@ def _cycle_faults(
     }
     of_cycle = np.select(list(faults.values()), list(faults), "")
     return list(np.where((own[:-1] == "") | faults[MISSING] | faults[DROPOUT], of_cycle, own[:-1]))
+
+
+def _coronary_notes(summary: DopplerSummary, *, is_gated: bool) -> list[str]:
+    diastolic = summary.diastolic_peak_hz or summary.diastolic_peak_m_s or 0
+    systolic = summary.systolic_peak_hz or summary.systolic_peak_m_s or 0
+    return [coronary.SYSTOLIC] * (systolic > diastolic) if is_gated else [coronary.UNGATED]
 
 
 def _index_notes(summary: DopplerSummary, probe: Probe) -> Iterator[str]:

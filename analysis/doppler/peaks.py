@@ -34,7 +34,7 @@ def find_peaks(flow: Floats, step_s: float, species: Species, least_rise: float)
     nearby = ndimage.median_filter(usual, 13, mode="reflect")[peaks // max(1, longest // 4)]
     peaks = peaks[rise[peaks] > _SMALLEST_RISE * nearby]
 
-    cycle = _cycle_frames(smooth, step_s, species)
+    cycle = cycle_frames(smooth, step_s, species)
     heights = smooth[peaks]
     after = peaks[:, None] - peaks
     apart = np.abs(after)
@@ -58,7 +58,7 @@ def gated_peaks(flow: Floats, step_s: float, species: Species, qrs: Floats) -> I
     return np.asarray(np.clip(peaks, 0, len(flow) - 1))
 
 
-def _cycle_frames(smooth: Floats, step_s: float, species: Species) -> float:
+def cycle_frames(smooth: Floats, step_s: float, species: Species) -> float:
     """The first lag at which the envelope resembles itself nearly as well as at any."""
     size = fft.next_fast_len(2 * len(smooth), real=True)
     likeness = fft.irfft(np.abs(fft.rfft(smooth - smooth.mean(), size)) ** 2, size)

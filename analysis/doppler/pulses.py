@@ -44,7 +44,8 @@ class Pulses:
     if it was found from one. An empty `reason` means that the pulse is sound. `clipped`
     marks a peak that runs off the spectrum or is distorted, so that only the flanks are known.
     `steady_pitch` says that the pulses could be bursts of noise. Unless they `are_ejections`, their
-    ends mean nothing.
+    ends mean nothing. `feet` are where the upstrokes leave the flow before them, by one rule for
+    outflows and arteries.
     """
 
     flow: Floats
@@ -54,6 +55,7 @@ class Pulses:
     clipped: Booleans
     reasons: np.ndarray
     beat: Integers
+    feet: Floats
     steady_pitch: bool = False
     are_ejections: bool = True
 
@@ -81,7 +83,7 @@ def find_pulses(
         return None
 
     cycle = float(np.median(np.diff(centres))) if len(centres) > 1 else np.inf
-    expected = ejection * _shortening(cycle * step_s, species)
+    expected = ejection * shortening(cycle * step_s, species)
     firsts = first_peaks(flow, centres, expected)
     centres = np.where(firsts > qrs, firsts, centres)
     reach = max(4, round(1.5 * ejection))
@@ -109,10 +111,12 @@ def find_pulses(
     clipped = (rows[:, near] >= envelope.ceiling).sum(axis=1) > _CLIPPED_OF_EJECTION * ejection
     clipped |= envelope.is_distorted
     notched = _notched(rows, marks.shifted(reach - centres), ejection)
-    return Pulses(flow, centres, marks, notched, clipped, reasons, beat, steady_pitch, ejects)
+    return Pulses(
+        flow, centres, marks, notched, clipped, reasons, beat, plain.onset, steady_pitch, ejects
+    )
 
 
-def _shortening(cycle_s: float, species: Species) -> float:
+def shortening(cycle_s: float, species: Species) -> float:
     """An ejection shortens about as the root of the cycle, within what a heart can do."""
     if not np.isfinite(cycle_s):
         return 1.0

@@ -11,6 +11,7 @@ from hemobench.core.quantity import (
     CENTIMETRES,
     CM_PER_SECOND,
     KILOHERTZ,
+    MILLISECONDS,
     RATIO,
     CycleEnd,
     HeartRate,
@@ -37,6 +38,18 @@ EndDiastolic: TypeAlias = Annotated[
     float | None, Quantity("End-diastolic", CM_PER_SECOND, reported=True, order=1)
 ]
 Mean: TypeAlias = Annotated[float | None, Quantity("Mean", CM_PER_SECOND, reported=True, order=2)]
+DiastolicPeak: TypeAlias = Annotated[
+    float | None, Quantity("Diastolic peak", CM_PER_SECOND, "Dia. peak", headline=True)
+]
+SystolicPeak: TypeAlias = Annotated[
+    float | None, Quantity("Systolic peak", CM_PER_SECOND, "Sys. peak", headline=True)
+]
+DiastolicPeakShift: TypeAlias = Annotated[
+    float | None, Quantity("Diastolic peak", KILOHERTZ, "Dia. peak", headline=True)
+]
+SystolicPeakShift: TypeAlias = Annotated[
+    float | None, Quantity("Systolic peak", KILOHERTZ, "Sys. peak", headline=True)
+]
 Acceleration: TypeAlias = Annotated[float | None, Quantity("Acceleration", Unit("m/s²", "_m_s2"))]
 Vti: TypeAlias = Annotated[float | None, Quantity("VTI", CENTIMETRES)]
 FlowInDiastole: TypeAlias = Annotated[DiastolicFlow | None, Quantity("End-diastolic flow")]
@@ -48,7 +61,9 @@ class DopplerBeat(Beat):
     """One cycle, from the onset of flow to the next. Its end-diastolic value is at its end.
 
     Values are those of the envelope; `mean` is its average over the cycle. Velocities need a
-    carrier. S/D is None unless end-diastolic flow is forward.
+    carrier. S/D is None unless end-diastolic flow is forward. A coronary artery has a diastolic and
+    a systolic peak in place of the indices. `foot_s` is where the upstroke leaves the flow before
+    it, and `arrival_s` is how long after the ECG's R peak that is.
     """
 
     onset_s: Annotated[float, Landmark("Onset of flow", "onset", dates_beat=True, movable=True)]
@@ -69,11 +84,17 @@ class DopplerBeat(Beat):
     vti_m: Vti = None
     diastolic_flow: FlowInDiastole = None
     notch: Notch = None
+    diastolic_peak_m_s: DiastolicPeak = None
+    systolic_peak_m_s: SystolicPeak = None
+    diastolic_peak_hz: DiastolicPeakShift = None
+    systolic_peak_hz: SystolicPeakShift = None
+    foot_s: Annotated[float | None, Landmark("Foot of the upstroke")] = None
+    arrival_s: Annotated[float | None, Quantity("Foot after R", MILLISECONDS)] = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class DopplerSummary:
-    """Medians over the accepted beats; for the last two, what most of them show."""
+    """Medians over the accepted beats; for the diastolic flow and the notch, what most show."""
 
     heart_rate_bpm: HeartRate
     sd_ratio: Annotated[float | None, Quantity("S/D", RATIO, headline=True, order=4)]
@@ -90,6 +111,10 @@ class DopplerSummary:
     vti_m: Vti
     diastolic_flow: FlowInDiastole
     notch: Notch
+    diastolic_peak_m_s: DiastolicPeak = None
+    systolic_peak_m_s: SystolicPeak = None
+    diastolic_peak_hz: DiastolicPeakShift = None
+    systolic_peak_hz: SystolicPeakShift = None
 
 
 DopplerResult: TypeAlias = Result[DopplerSummary, DopplerBeat]

@@ -73,34 +73,42 @@ class Sweep:
     _flow_by_sign: Counter[int] = field(default_factory=Counter)
     _notes: dict[str, None] = field(default_factory=dict)
     _heard_sound: bool = False
+    _latest_s: float = -math.inf
 
     def pieces(self, qrs_s: Floats | None = None) -> Iterator[SweptWindow]:
+        species, leader = self.species, self.probe.channels[0]
+        for window, part in self.parts():
+            envelope = trace_envelope(part, species, self.settings, forward_only=self.forward_only)
+            self.keep(envelope, window)
+            pulses = find_pulses(envelope, species, self.settings.landmark_method, qrs_s)
+            if pulses is not None:
+                pulses = edited_pulses(pulses, envelope, leader, species)
+                times_s = envelope.times_s[pulses.centres] if qrs_s is None else qrs_s[pulses.beat]
+                owned = self.claim(window, times_s)
+                self._beats_by_sign[envelope.sign] += int((pulses.reasons == "").sum())
+                self._check_peaks(envelope, pulses)
+                self._check_cycles(envelope, pulses)
+                yield SweptWindow(envelope, pulses, owned)
+
+    def parts(self) -> Iterator[tuple[Window, Probe]]:
+        """For an analysis that finds its own beats. It is to `keep` each part's envelope."""
         species, leader = self.species, self.probe.channels[0]
         hop = 1
         if self.probe.is_sound:
             hop = frame_samples(self.settings.frame_for(species), leader.rate_hz) // HOPS_PER_FRAME
         margin_s = species.longest_cycle_s + species.ejection_time_s
-        latest_s = -math.inf
         for window in leader.windows(WINDOW_CYCLES * species.typical_cycle_s, margin_s):
             # Neighbouring windows share one grid of frames.
             first = window.first + (-window.first % hop if window.own.start else 0)
-            part = self.probe.cut(first, window.first + len(window.signal))
-            envelope = trace_envelope(part, species, self.settings, forward_only=self.forward_only)
-            self._keep(envelope, window)
-            if envelope.clipped_share:
-                self._notes[_CLIPPED] = None
-            pulses = find_pulses(envelope, species, self.settings.landmark_method, qrs_s)
-            if pulses is not None:
-                pulses = edited_pulses(pulses, envelope, leader, species)
-                # Two windows may place a peak at their border a frame apart: it counts once.
-                times_s = envelope.times_s[pulses.centres] if qrs_s is None else qrs_s[pulses.beat]
-                owned = window.owns(times_s) | window.owns(times_s + species.refractory_s / 2)
-                owned &= times_s > latest_s + species.refractory_s / 2
-                latest_s = times_s[owned].max(initial=latest_s)
-                self._beats_by_sign[envelope.sign] += int((pulses.reasons == "").sum())
-                self._check_peaks(envelope, pulses)
-                self._check_cycles(envelope, pulses)
-                yield SweptWindow(envelope, pulses, owned)
+            yield window, self.probe.cut(first, window.first + len(window.signal))
+
+    def claim(self, window: Window, times_s: Floats) -> Booleans:
+        """The beats that are this window's. Two may place one at their border a frame apart."""
+        slack_s = self.species.refractory_s / 2
+        owned = window.owns(times_s) | window.owns(times_s + slack_s)
+        owned &= times_s > self._latest_s + slack_s
+        self._latest_s = times_s[owned].max(initial=self._latest_s)
+        return owned
 
     @property
     def series(self) -> dict[str, Floats]:
@@ -174,6 +182,18 @@ class Sweep:
             self._notes["Some peaks run off the top of the spectrum, so they were left out."] = None
         elif self.probe.format == "iq" and tallest > self.probe.channels[0].rate_hz / 2:
             self._notes["Some peaks alias, and were unwrapped."] = None
+        self.check_height(envelope, tallest)
+        if tallest and pulses.steady_pitch:
+            note = "The pitch hardly changes in a pulse, so this may be noise. Check the plot."
+            self._notes[note] = None
+        if self.probe.is_sound and (pulses.reasons == UNDIRECTED).mean() > _MOSTLY_UNDIRECTED:
+            note = (
+                "The sound is the same in both directions. If it is one sound twice, give --audio."
+            )
+            self._notes[note] = None
+
+    def check_height(self, envelope: Envelope, tallest: float) -> None:
+        """Notes what makes the tallest accepted flow doubtful."""
         if 0 < tallest < _COARSE_BINS * envelope.resolution:
             note = (
                 "The flow is slow for this frame, so its shape is coarse. Try a longer --frame-s."
@@ -190,14 +210,6 @@ class Sweep:
                 "diastolic flow may seem absent. Check the plot."
             )
             self._notes[note] = None
-        if tallest and pulses.steady_pitch:
-            note = "The pitch hardly changes in a pulse, so this may be noise. Check the plot."
-            self._notes[note] = None
-        if self.probe.is_sound and (pulses.reasons == UNDIRECTED).mean() > _MOSTLY_UNDIRECTED:
-            note = (
-                "The sound is the same in both directions. If it is one sound twice, give --audio."
-            )
-            self._notes[note] = None
 
     def _check_cycles(self, envelope: Envelope, pulses: Pulses) -> None:
         """A sweep's seam that is not marked shows only as one odd cycle."""
@@ -210,7 +222,9 @@ class Sweep:
             )
             self._notes[note] = None
 
-    def _keep(self, envelope: Envelope, window: Window) -> None:
+    def keep(self, envelope: Envelope, window: Window) -> None:
+        if envelope.clipped_share:
+            self._notes[_CLIPPED] = None
         self._heard_sound |= bool(np.isfinite(envelope.maximum).any())
         self._flow_by_sign[envelope.sign] += int((envelope.maximum > 0).sum())
         if len(envelope.maximum):

@@ -47,7 +47,7 @@ def with_clicks(
     halfway = marks.onset + is_low.mean(axis=1) * (marks.peak - marks.onset)
     # Flow just before the beat can pull a foot early, toward the mitral valve's click.
     expected = (marks.onset + halfway) / 2
-    opening = _clicks(strength_db, expected, halfway, _OPENING_REACH, ejection)
+    opening = find_clicks(strength_db, expected, halfway, _OPENING_REACH, ejection)
     has_click = opening < (halfway + marks.peak) / 2
     onset = np.where(has_click, opening, marks.onset)
     if has_click.any():
@@ -63,12 +63,12 @@ def with_clicks(
     # A fluttering leaflet clicks all through the ejection, but a valve shuts in slow flow.
     is_slow = flow < _SLOW_OF_PEAK * np.median(marks.height)
     is_slow = ndimage.maximum_filter1d(is_slow, _CLICK_FRAMES)
-    closing = _clicks(strength_db, expected, onset, reach, ejection, is_slow)
+    closing = find_clicks(strength_db, expected, onset, reach, ejection, is_slow)
     end = np.where(closing > marks.peak, closing, marks.end)
     return replace(marks, onset=onset, end=end), has_click & (end == closing)
 
 
-def _clicks(
+def find_clicks(
     strength_db: Floats,
     expected: Floats,
     starts: Floats,

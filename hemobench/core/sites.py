@@ -6,12 +6,18 @@ from enum import StrEnum
 PULMONARY, AORTIC, SYSTEMIC, FETAL_HEART = "pulmonary", "aortic", "systemic", "fetal-heart"
 MITRAL, CORONARY = "mitral", "coronary"
 LEFT_VENTRICLE, RIGHT_VENTRICLE = VENTRICLES = "left-ventricle", "right-ventricle"
+ARTERIES = (
+    *(AORTIC, "abdominal", "femoral", "iliac", "carotid", "brachial", "radial"),
+    *("renal", "popliteal", "tibial", "tail", "middle-cerebral"),
+)
+"""The systemic arteries between which a pulse is timed unasked, the most usual first."""
 
 
 class Hears(StrEnum):
     """What a Doppler probe hears on a site, which decides the analyses that fit it."""
 
     OUTFLOW = "outflow"
+    INFLOW = "inflow"
     VESSEL = "vessel"
     FETAL_HEART = "fetal heart"
 
@@ -25,6 +31,7 @@ class _ProbeSite:
 _PROBE_SITES = {
     PULMONARY: _ProbeSite("Pulmonary flow", Hears.OUTFLOW),
     AORTIC: _ProbeSite("Aortic flow", Hears.OUTFLOW),
+    MITRAL: _ProbeSite("Mitral inflow", Hears.INFLOW),
     FETAL_HEART: _ProbeSite("Fetal heart", Hears.FETAL_HEART),
     "": _ProbeSite("Doppler flow", Hears.VESSEL),
 }

@@ -67,7 +67,7 @@ def methods_paragraph(recordings: Sequence[Recording], stages: Sequence[Stage], 
     sentences = [
         f"Signals were analysed beat by beat with hemobench {VERSION}"
         + (f", using its time scales for the species {species}." if species else "."),
-        *signals,
+        *dict.fromkeys(signals),
         *_estimate_sentences(stages, unit),
         "Each value of a span is the median over its accepted beats.",
     ]

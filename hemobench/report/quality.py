@@ -167,7 +167,11 @@ def _edits(recording: Recording) -> list[Rejection | Move]:
 
 
 def _with_beats(stage: Stage) -> dict[str, Labelled]:
-    return {label: each for label, each in stage.readings.items() if each.finding.kind.beat}
+    return {
+        label: each
+        for label, each in stage.readings.items()
+        if each.finding.kind.beat and not each.finding.parts
+    }
 
 
 def _share(accepted: Sequence[bool]) -> str:

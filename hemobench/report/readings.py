@@ -52,7 +52,8 @@ class Labelled:
 
     @property
     def beats(self) -> Sequence[Any]:
-        return self.result.beats if self.result else ()
+        # One that is built from several signals has its beats among theirs.
+        return self.result.beats if self.result and not self.finding.parts else ()
 
     @property
     def warnings(self) -> list[str]:
@@ -72,6 +73,7 @@ def labelled(survey: Survey, whole: Recording, *, has_estimate: bool = False) ->
     """Channels first, and then probes by site. A further kind on one signal adds its name."""
     found = [each for each in survey.shown if each.name and not survey.is_replaced(each)]
     signals = [*_of_channels(found, survey), *_of_probes(found, whole, has_estimate)]
+    signals += [(each.kind.report_table, each) for each in survey.shown if each.kind.parts]
     by_label: dict[str, Labelled] = {}
     for label, finding in signals:
         label = f"{label}: {finding.kind.name}" if label in by_label else label

@@ -19,6 +19,7 @@ from hemobench.core.signal import Signal
 from support import heart
 from support.loops import loops, occlusion
 from support.recordings import record_counting
+from support.stand_ins import MAKERS
 from support.study import read_table, write_ecg
 
 SOUND = ["--iq", "1,2", "--carrier-hz", "2e6", "--angle-deg", "45"]
@@ -44,6 +45,8 @@ FLAGS = {
     "fractal": [*SOUND, "--no-cycles", "--end", "0.5"],
     "hrv": ["--ecg", "3", "--keep-all"],
     "level": ["--channel", "4"],
+    "mitral": [*SOUND, "--species", "dog"],
+    "pulse-wave": [*SOUND, "--second-iq", "3,4", "--distance-m", "0.2", "--species", "dog"],
     "pap": [*SOUND, "--ecg", "3", "--systemic", "120/80"],
     "placental": [*SOUND, "--length-m", "0.4", "--species", "human"],
     "poles": [*SOUND, "--frame-s", "0.02"],
@@ -90,6 +93,10 @@ def test_every_kind_gives_the_numbers_of_analyse(cli, bench, tmp_path, kind):
     if kind == "pap":
         aortic = ["--aortic", bench.with_name("sound.wav")]
         alone, together = ["--pulmonary", bench, *aortic], [bench, *aortic]
+    if kind in ("mitral", "pulse-wave"):
+        name = "mitral.wav" if kind == "mitral" else "two-sites.wav"
+        alone = together = [tmp_path / name]
+        MAKERS[name](*alone)
     if kind == "placental":
         # An outflow, with its filling waves, fits no model of the cord.
         alone = together = [tmp_path / "cord.wav"]

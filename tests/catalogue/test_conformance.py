@@ -34,9 +34,16 @@ THERMOMETER = {
     "twin": {"level": 37, "amplitude": 0.5, "frequency_hz": 0.05},
 }
 FLOW_METER = {"device": "daq", "input": "ai7", "site": "carotid", "ml_min_per_v": 500}
+BEAM = {"device": "daq", "format": "iq", "carrier_hz": 3.5e6, "angle_deg": 30}
 RIGS = {
     "dog": load_rig("sim-dog").edited(["channels"], {"temperature": THERMOMETER}),
     "fetus": load_rig("sim-fetal"),
+    "three probes": load_rig("sim-dog")
+    .edited(["pressure"], None)
+    .edited(["doppler", "pulmonary"], None)
+    .edited(["doppler", "mitral"], BEAM | {"site": "mitral", "inputs": ["ai8", "ai9"]})
+    .edited(["doppler", "belly"], BEAM | {"site": "abdominal", "inputs": ["ai10", "ai11"]})
+    .with_subject({"aortic_to_abdominal_m": 0.3}),
     "mouse": load_rig("sim-mouse-pv"),
     "adult": load_rig("sim-carotid").edited(["flow"], {"q": FLOW_METER}),
 }
@@ -47,6 +54,7 @@ ON_ONE_RIG = {
     "fractal": ("fetus", {"site": "umbilical", "resample_hz": 2000}),
     "placental": ("fetus", {}),
     "poles": ("fetus", {"site": "umbilical"}),
+    "pulse-wave": ("three probes", {}),
     "time-frequency": ("fetus", {"site": "umbilical", "method": "spectrogram"}),
 }
 OPTION_FOR = {
@@ -228,6 +236,10 @@ def test_the_report(case, bench):
         (place.column.group or place.table, place.column.heading): value
         for place, value in values_of(stage, MMHG).items()
     }
+    if case.kind.name == "pulse-wave":
+        assert cells["Pulse wave", "Transit time"] == summary["transit_time_s"]
+        assert cells["Pulse wave", "Pulse wave velocity"] == summary["velocity_m_s"]
+        return
     if not case.source:
         assert flatten(stage.estimate.to_dict()["summary"]) == summary
         assert cells["Estimate", "PASP"] == summary["pasp_mmhg"]

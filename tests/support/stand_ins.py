@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hemobench import Recording, Signal, export_recording, open_recording, record
+from hemobench import Recording, Signal, export_recording, load_rig, open_recording, record
 from hemobench.core.settings import locate
 from hemobench.instruments.subject import Subject, load_physiology
 from support.manual import COMMAND_LINE, ROOT, Page
@@ -36,6 +36,11 @@ def _exported(rig, channels, path):
     with open_recording(source) as recording:
         export_recording(recording, path, channels=channels.split())
     source.unlink()
+
+
+def _two_sites(path):
+    rig = load_rig("sim-dog").edited(["doppler", "pulmonary", "site"], "abdominal")
+    _exported(rig, "aortic_i aortic_q pulmonary_i pulmonary_q", path)
 
 
 def _sound(flags, path):
@@ -129,6 +134,9 @@ MAKERS = {
     "artery.wav": partial(_sound, ""),
     "carotid.wav": partial(_sound, ""),
     "outflow.wav": partial(_sound, "--species dog --site pulmonary --ecg"),
+    "mitral.wav": partial(_sound, "--species dog --site mitral --ecg"),
+    "coronary.wav": partial(_sound, "--species dog --site coronary --ecg"),
+    "two-sites.wav": _two_sites,
     "pa.wav": partial(_sound, "--species dog --site pulmonary --ecg"),
     "ao.wav": partial(_sound, "--species dog --site aortic --ecg"),
     "heart.wav": partial(_sound, "--species fetus --site fetal-heart --format audio"),

@@ -27,7 +27,8 @@ _INTERNAL = set(
     StageSettings.species_of Subject.flow UmbilicalArtery.check_site Until.condition
     Recording.is_sound_file Recording.moves_of Recording.visits_of
     Kind.assumed_species Kind.beat_quantities Kind.built_from Kind.choose Kind.chooses_its_inputs
-    Kind.combine Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
+    Kind.combine Kind.parts
+    Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
     Kind.is_added Task.result_of Task.shared
     Kind.is_sure_without_beats Kind.landmarks Kind.listings Kind.needs Kind.needs_true_angle
     Kind.number_keys Kind.pool Kind.quantities Kind.rate_rank Kind.report_table Kind.stands_in_for

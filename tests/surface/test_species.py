@@ -21,6 +21,8 @@ ANALYSES = {
     "breathing": lambda r, *species: hb.analyse_breathing(r.channel("abp"), *species),
     "doppler": lambda r, *species: hb.analyse_doppler(r.probe(), *species),
     "timing": lambda r, *species: hb.analyse_timing(r.channel("i"), None, *species),
+    "mitral": lambda r, *species: hb.analyse_mitral(r.probe(), *species),
+    "pulse-wave": lambda r, *species: hb.analyse_pulse_wave(*r.probes, *species),
     "pap": lambda r, *species: hb.analyse_pap(r, *species),
     "fhr": lambda r, *species: hb.analyse_fhr(r.channel("i"), *species),
     "poles": lambda r, *species: hb.analyse_poles(r.channel("i"), *species),

@@ -47,6 +47,9 @@ analyse ventricle loops.h5 --series
 analyse flow dog.h5 --flow pap --flow-unit ml/s --series
 analyse doppler dog.h5 --series
 analyse timing dog.h5 --series
+simulate --site mitral --species dog --duration 3 --out mitral.wav
+analyse mitral mitral.wav --iq 1,2 --carrier-hz 5e6 --species dog --series
+analyse pulse-wave dog.h5 --site aortic --second-site pulmonary
 analyse pap dog.h5 --series
 analyse fhr dog.h5 --series
 analyse hrv dog.h5 --series

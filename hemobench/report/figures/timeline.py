@@ -51,7 +51,12 @@ def timeline_picture(recording: Recording, stages: Sequence[Stage], unit: Unit) 
         axes.text(-0.01, 0.5, name, transform=axes.transAxes, ha="right", va="center")
         draw(axes)
     chosen = [(s.start_s, s.end_s - s.start_s) for s in stages if s.covers == "span"]
-    channels = {r.label: r.channel.name for stage in stages for r in stage.readings.values()}
+    channels = {
+        r.label: r.channel.name
+        for stage in stages
+        for r in stage.readings.values()
+        if not r.finding.parts
+    }
     for row, panel in enumerate(panels):
         channel = channels.get(panel.signal, panel.signal)
         gaps = [
@@ -124,6 +129,9 @@ def _trends(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Iterat
     for name, (kind, found) in beats.items():
         if kind.name == "pressure":
             yield _pressure(name, found, stages if name == CATHETER else (), unit)
+        elif kind.name == "doppler" and any(beat.diastolic_peak_m_s for beat in found):
+            peak = kind.beat_quantities["diastolic_peak_m_s"]
+            yield _line(name, peak.axis, found, _diastolic_peak_cm_s)
         elif kind.name == "doppler":
             yield _line(name, kind.beat_quantities["pi"].axis, found, lambda beat: beat.pi)
         elif kind.name == "flow":
@@ -131,6 +139,10 @@ def _trends(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Iterat
             yield _line(name, axis, found, lambda beat: beat.mean_ml_min)
     if CATHETER not in beats and has_estimate(stages):
         yield _pressure("Estimated pulmonary pressure", [], stages, unit)
+
+
+def _diastolic_peak_cm_s(beat: Any) -> float | None:
+    return None if beat.diastolic_peak_m_s is None else 100 * float(beat.diastolic_peak_m_s)
 
 
 def _accepted_beats(

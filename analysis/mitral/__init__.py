@@ -1,0 +1,5 @@
+"""The waves of mitral inflow, and the isovolumic times between inflow and outflow."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

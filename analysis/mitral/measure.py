@@ -43,6 +43,9 @@ _FEWEST_FRAMES = 16
 _MORE_PAIRED = 0.3
 # Relaxation takes longer than contraction in a healthy heart, which is the next best sign.
 _LONGER_RELAXATION = 1.25
+# In ejections, relaxation seldom takes longer.
+_USUAL_RELAXATION = 0.5
+_MOST = 0.6
 _FAST_JET = 2.5
 _BESIDE_A_JET = (
     "The flow in systole is far faster than the inflow. If the beam is aimed at that jet, E and A "
@@ -87,6 +90,12 @@ class _Reading:
     @property
     def paired_share(self) -> float:
         return float(((self.reasons == "") & np.isfinite(self.waves.a)).mean())
+
+    @property
+    def opens_soon(self) -> bool:
+        """Whether its flow follows the other's closely. An ejection may wait for diastasis."""
+        found, longest = self.ejections, _USUAL_RELAXATION * self.cycles.ejection
+        return found.is_leak or bool((self.waves.onset - found.end < longest).mean() > _MOST)
 
     @property
     def relaxes_longer(self) -> bool:
@@ -206,6 +215,8 @@ def _read(
     first, second = sound
     if abs(first.paired_share - second.paired_share) > _MORE_PAIRED:
         return max(sound, key=lambda reading: reading.paired_share), ""
+    if first.opens_soon != second.opens_soon:
+        return max(sound, key=lambda reading: reading.opens_soon), _GUESSED_DIRECTION
     # From the apex, which is the usual window, the inflow comes toward the probe.
     return second if second.relaxes_longer else first, _GUESSED_DIRECTION
 
@@ -218,7 +229,9 @@ def _reading(
         return None
     waves = find_waves(cycles)
     reasons = judge_waves(waves, cycles, sweep.species)
-    closing = np.append(np.nan, np.where(reasons == "", waves.end, np.nan)[:-1])
+    # Without an A wave, the inflow can ebb long before its valve shuts.
+    is_closing = (reasons == "") & (waves.patterns != "no A wave")
+    closing = np.append(np.nan, np.where(is_closing, waves.end, np.nan)[:-1])
     method = sweep.settings.landmark_method
     return _Reading(
         cycles, waves, find_ejections(cycles, waves, closing, sweep.species, method), reasons
@@ -251,7 +264,7 @@ def _beats(reading: _Reading, window: Window, sweep: Sweep) -> list[MitralBeat]:
     e, a = (np.interp(at_s[key], inflow.times_s, waves.flow) for key in ("e_peak_s", "a_peak_s"))
     is_sound, scale = reading.reasons == "", scale_of(sweep.probe)
     sweep.check_height(inflow, e[is_sound].max(initial=0))
-    closing_s = np.append(np.nan, np.where(is_sound, at_s["end_s"], np.nan)[:-1])
+    closing_s = np.where(np.isnan(reading.ejections.closing), np.nan, np.roll(at_s["end_s"], 1))
     ivct_s = at_s["ejection_onset_s"] - closing_s
     ivrt_s = at_s["onset_s"] - at_s["ejection_end_s"]
     et_s = at_s["ejection_end_s"] - at_s["ejection_onset_s"]
@@ -312,7 +325,7 @@ def _missing_values(summary: MitralSummary, *, is_leak: bool) -> Iterator[str]:
             Code.ISOVOLUMIC,
         )
     elif summary.tei_index is None and not is_leak:
-        yield "The end of inflow or the start of ejection is not clear, so there is no IVCT or Tei."
+        yield "The valve's closing or the start of ejection is unclear, so there is no IVCT or Tei."
     if summary.deceleration_s is None and summary.waves != "fused":
         yield "E does not fall far enough before A to give a deceleration time."
     if summary.waves in _OF_PATTERN:

@@ -102,6 +102,7 @@ def test_envelopes_without_an_ecg(cycles_s, shape):
     assert result.summary.deceleration_s == pytest.approx(0.18, rel=0.06)
     true_s = None if "outflow" in shape else pytest.approx(0.08, abs=0.006)
     assert result.summary.ivrt_s == true_s
+    assert (result.summary.ivct_s is None) == (0 in shape.values())
 
 
 def test_an_outflow_on_the_inflows_side_needs_the_ecg():

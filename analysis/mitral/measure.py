@@ -210,7 +210,7 @@ def _read(
     sound = [reading for reading in sound if not reading.cycles.inflow.is_faint_jet] or sound
     if len(sound) < 2:
         found = next(iter(sound or readings), None)
-        is_unsure = found and not is_known and found.paired_share < _MORE_PAIRED
+        is_unsure = found and not is_known and found.paired_share < _MOST * found.sound_share
         return found, _GUESSED_DIRECTION if is_unsure else ""
     first, second = sound
     if abs(first.paired_share - second.paired_share) > _MORE_PAIRED:

@@ -67,7 +67,9 @@ def _analyse(task: Task[PulseWaveOptions]) -> "PulseWaveResult":
 
 def _parts(survey: "Survey") -> list["Finding"]:
     """None unless there are two arteries, with a probe on each or an ECG to time them against."""
-    found = {site: there[0] for site in ARTERIES if (there := survey.on("doppler", site))}
+    # A probe without samples counts too: a protocol learns its names from an empty rig.
+    found = {f.site: f for f in survey.findings if f.kind.name == "doppler" and f.is_current}
+    found |= {site: there[0] for site in ARTERIES if (there := survey.on("doppler", site))}
     parts = [found[site] for site in site_pair([*found], survey.recording.subject) or ()]
     is_timed = len({part.name for part in parts}) > 1 or survey.recording.channels_with("ecg")
     return parts if is_timed else []

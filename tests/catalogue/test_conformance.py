@@ -41,8 +41,8 @@ RIGS = {
     "three probes": load_rig("sim-dog")
     .edited(["pressure"], None)
     .edited(["doppler", "pulmonary"], None)
-    .edited(["doppler", "mitral"], BEAM | {"site": "mitral", "inputs": ["ai8", "ai9"]})
-    .edited(["doppler", "belly"], BEAM | {"site": "abdominal", "inputs": ["ai10", "ai11"]})
+    .edited(["doppler", "mitral"], BEAM | {"site": "mitral", "inputs": ["ai1", "ai2"]})
+    .edited(["doppler", "belly"], BEAM | {"site": "abdominal", "inputs": ["ai3", "ai4"]})
     .with_subject({"aortic_to_abdominal_m": 0.3}),
     "mouse": load_rig("sim-mouse-pv"),
     "adult": load_rig("sim-carotid").edited(["flow"], {"q": FLOW_METER}),

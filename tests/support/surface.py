@@ -59,6 +59,7 @@ _SPECIAL_METHODS = ("__enter__", "__len__", "__iter__", "__getitem__")
 # Imported by the product for type checkers only.
 _LATE_NAMES = {name: getattr(hemobench, name) for name in hemobench.__all__} | {
     "Figure": Figure,
+    "Finding": object,
     "Role": str,
     "Row": dict,
     "Survey": object,

@@ -16,6 +16,7 @@ _BUILT_IN = (
     "ecg_intervals",
     "pressure",
     "ventricle",
+    "pv_loop",
     "flow",
     "pap",
     "fhr",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from hemobench.configs import shipped
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.flags import Flag
-from hemobench.core.sites import OUTFLOWS, SYSTEMIC
+from hemobench.core.sites import OUTFLOWS, SYSTEMIC, VENTRICLES
 
 if TYPE_CHECKING:
     from hemobench.core.probe import DopplerFormat, Probe, ProbeFormat
@@ -102,6 +102,52 @@ class PressureChannel:
             )
             return in_mmhg(channel, "mmHg")
         return in_mmhg(channel, self.pressure_unit)
+
+    def ventricles_pressure(self, recording: "Recording") -> "Signal":
+        """As `chosen_pressure`, but a ventricle's is the default."""
+        known = [c.name for c in _evident(self, recording, "pressure") if c.site in VENTRICLES]
+        name = self.pressure or _first_of(known, recording, "ventricular pressures", "--pressure")
+        return PressureChannel.chosen_pressure(replace(self, pressure=name), recording)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolumeChannel:
+    """The flags `--volume` and `--volume-unit`."""
+
+    volume: Annotated[str | None, _option("The ventricle's volume, by name or number.", "CH")] = (
+        None
+    )
+    volume_unit: Annotated[str | None, _option("Its unit, if the file has none.", "UNIT")] = None
+
+    def chosen_volume(self, recording: "Recording") -> "Signal":
+        """In its own unit, which may be one that needs a calibration."""
+        from hemobench.analysis.recognition import likely_volumes, recognised
+        from hemobench.core.units import in_ml
+
+        named = recognised(recording)
+        known = named.channels_with("volume")
+        if isinstance(self, PressureChannel) and self.pressure is not None:
+            site = named.channel(self.pressure).site
+            known = [channel for channel in known if channel.site == site] or known
+        name = self.volume or _first_of([c.name for c in known], recording, "volumes", "--volume")
+        if name is None and len(likely := likely_volumes(named)) == 1:
+            name = likely[0].name
+        if name is None:
+            raise _which_channel(recording, "--volume CH")
+        channel = named.channel(name)
+        if self.volume_unit is None:
+            return channel
+        in_ml(channel, self.volume_unit)
+        return channel.scaled(1, self.volume_unit)
+
+
+def _first_of(names: list[str], recording: "Recording", what: str, flag: str) -> str | None:
+    note = (
+        f"Measured '{''.join(names[:1])}', the first of {len(names)} {what}. Give {flag} to choose."
+    )
+    if len(names) > 1 and note not in recording.warnings:
+        recording.warnings.append(note)
+    return names[0] if names else None
 
 
 @dataclass(frozen=True, kw_only=True)

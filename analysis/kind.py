@@ -18,6 +18,7 @@ from hemobench.analysis.inputs import (
     FlowChannel,
     Options,
     PressureChannel,
+    VolumeChannel,
 )
 from hemobench.core.flags import options_of
 from hemobench.core.quantity import (
@@ -53,6 +54,7 @@ _GROUP_FOR: dict[str | None, type] = {
     "pressure": PressureChannel,
     "flow": FlowChannel,
     "doppler": DopplerChannels,
+    "volume": VolumeChannel,
     "breathing": AnyChannel,
     None: AnyChannel,
 }
@@ -276,6 +278,8 @@ class Kind(Generic[OptionsT]):
                 source = options.chosen_pressure(recording)
             case "flow":
                 source = options.chosen_flow(recording)
+            case "volume":
+                source = options.chosen_volume(recording)
             case "doppler" if self.needs_true_angle:
                 source = options.aimed_probe(recording, species)
             case "doppler":

@@ -76,6 +76,18 @@ def recognised(recording: Recording) -> Recording:
     return _with_ventricles(replace(with_channels(recording, changed), probes=probes))
 
 
+def likely_volumes(recording: Recording) -> list[Signal]:
+    """For a user who asks for loops: the channels with a volume's unit, or with its name alone."""
+    return [
+        channel
+        for channel in recording.channels_with("")
+        if unit_factor(channel.unit, ML_PER_UNIT)
+        or channel.unit.casefold() == "rvu"
+        or _ventricle_named(channel, _VOLUME)
+        or _CATHETERS_VOLUME.fullmatch(_words(channel))
+    ]
+
+
 def first_ecg(recording: Recording) -> Signal | None:
     """The lead that is measured, and that times the other signals' beats."""
     return next(iter(recording.channels_with("ecg")), None)

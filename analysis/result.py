@@ -1,7 +1,7 @@
 """The shape that every analysis returns."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -97,6 +97,11 @@ def median(values: Iterable[float | None]) -> float | None:
     """The median of the values that exist, or None if none does."""
     known = [value for value in values if value is not None and math.isfinite(value)]
     return float(np.median(known)) if known else None
+
+
+def median_of_most(values: Sequence[float | None]) -> float | None:
+    """None if half of them are missing, since the rest would be the odd ones."""
+    return median(values) if 2 * values.count(None) < len(values) else None
 
 
 def timing_warnings(first: Signal, second: Signal, tolerance_s: float, measure: str) -> list[str]:

@@ -105,6 +105,14 @@ from .analysis.pulse_wave import (
     PulseWaveSummary,
     analyse_pulse_wave,
 )
+from .analysis.pv_loop import (
+    Occlusion,
+    PvLoopBeat,
+    PvLoopResult,
+    PvLoopSummary,
+    VolumeCalibration,
+    analyse_pv_loop,
+)
 from .analysis.result import Beat, Result
 from .analysis.time_frequency import (
     Distribution,
@@ -191,6 +199,7 @@ __all__ = [
     "MitralSummary",
     "Move",
     "Note",
+    "Occlusion",
     "PapBeat",
     "PapCalibration",
     "PapResult",
@@ -215,6 +224,9 @@ __all__ = [
     "PulseWaveBeat",
     "PulseWaveResult",
     "PulseWaveSummary",
+    "PvLoopBeat",
+    "PvLoopResult",
+    "PvLoopSummary",
     "Recording",
     "Rejection",
     "Result",
@@ -234,6 +246,7 @@ __all__ = [
     "VentricleBeat",
     "VentricleResult",
     "VentricleSummary",
+    "VolumeCalibration",
     "WindkesselFit",
     "Window",
     "analyse_baroreflex",
@@ -253,6 +266,7 @@ __all__ = [
     "analyse_poles",
     "analyse_pressure",
     "analyse_pulse_wave",
+    "analyse_pv_loop",
     "analyse_time_frequency",
     "analyse_timing",
     "analyse_ventricle",

@@ -18,6 +18,7 @@ from hemobench.analysis.placental.figure import draw_placental
 from hemobench.analysis.poles.figure import draw_poles
 from hemobench.analysis.pressure.figure import draw_pressure
 from hemobench.analysis.pulse_wave.figure import draw_pulse_wave
+from hemobench.analysis.pv_loop.figure import draw_pv_loop
 from hemobench.analysis.time_frequency.figure import draw_time_frequency
 from hemobench.analysis.timing.figure import draw_timing
 from hemobench.analysis.ventricle.figure import draw_ventricle
@@ -42,6 +43,7 @@ __all__ = [
     "draw_poles",
     "draw_pressure",
     "draw_pulse_wave",
+    "draw_pv_loop",
     "draw_time_frequency",
     "draw_timing",
     "draw_ventricle",

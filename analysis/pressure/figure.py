@@ -43,6 +43,7 @@ def draw_pressure(result: PressureResult, pressure: Signal) -> Figure:
         for time, key, marker, color in (
             ("start_s", "end_diastolic_mmhg", "^", PALETTE[1]),
             ("peak_s", "systolic_mmhg", "o", ACCENT),
+            ("notch_s", "notch_mmhg", "v", PALETTE[3]),
         ):
             near.plot(
                 column(time)[shown], column(key)[shown], marker, color=color, label=labels[key]

@@ -12,6 +12,7 @@ from hemobench.analysis.pressure.clipping import find_clipping
 from hemobench.analysis.pressure.cycles import measure_cycles
 from hemobench.analysis.pressure.feet import find_feet
 from hemobench.analysis.pressure.flushes import find_holds, find_short_flushes
+from hemobench.analysis.pressure.notch import find_notches
 from hemobench.analysis.pressure.notes import PressureTally, notes
 from hemobench.analysis.pressure.repeats import count_repeats, find_stalls, without_repeats
 from hemobench.analysis.pressure.results import PressureBeat, PressureResult
@@ -119,7 +120,10 @@ def _add_beats(wave: Wave, pulses: JudgedUpstrokes, marks: Marks, survey: Pressu
     last_s = survey.beats[-1].start_s if survey.beats else -math.inf
     starts_s, owns = wave.trace.time_of(cycles.starts), wave.trace.window.owns
     owned = (owns(starts_s) | owns(starts_s + slack_s)) & (starts_s > last_s + slack_s)
-    beats = measured_beats(wave, cycles, marks.clipping)
+    shaky = is_shaky(wave, cycles)
+    # Whip makes many notches.
+    notches = np.where(shaky, np.nan, find_notches(wave, cycles, venous=venous))
+    beats = measured_beats(wave, cycles, marks.clipping, notches)
     for index in np.flatnonzero(owned).tolist():
         beat = beats[index]
         if reason := REASONS[reasons[index]]:
@@ -128,4 +132,4 @@ def _add_beats(wave: Wave, pulses: JudgedUpstrokes, marks: Marks, survey: Pressu
             )
         survey.beats.append(beat)
     if not venous:
-        survey.shaky += int((owned & (reasons == 0) & is_shaky(wave, cycles)).sum())
+        survey.shaky += int((owned & (reasons == 0) & shaky).sum())

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from hemobench.analysis.result import Beat, Result
 from hemobench.core.quantity import (
+    MILLISECONDS,
     MMHG,
     MMHG_PER_SECOND,
     AcceptedBeats,
@@ -24,6 +25,8 @@ Mean: TypeAlias = Annotated[float | None, Quantity("Mean", MMHG, headline=True, 
 Pulse: TypeAlias = Annotated[float | None, Quantity("Pulse pressure", MMHG)]
 FastestRise: TypeAlias = Annotated[float | None, Quantity("dP/dt max", MMHG_PER_SECOND)]
 FastestFall: TypeAlias = Annotated[float | None, Quantity("dP/dt min", MMHG_PER_SECOND)]
+NotchPressure: TypeAlias = Annotated[float | None, Quantity("Dicrotic notch", MMHG)]
+EjectionTime: TypeAlias = Annotated[float | None, Quantity("Ejection time", MILLISECONDS)]
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -45,6 +48,10 @@ class PressureBeat(Beat):
     dp_dt_min_mmhg_s: FastestFall = None
     clipped: Annotated[Literal["top", "bottom", "both"] | None, Quantity("Clipped")] = None
     """The end of the input's range that the beat ran into. What that hides is None."""
+    notch_s: Annotated[float | None, Landmark("Dicrotic notch")] = None
+    notch_mmhg: NotchPressure = None
+    ejection_time_s: EjectionTime = None
+    """From the foot to the notch."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +67,8 @@ class PressureSummary:
     dp_dt_max_mmhg_s: FastestRise
     dp_dt_min_mmhg_s: FastestFall
     accepted_beats: AcceptedBeats
+    notch_mmhg: NotchPressure = None
+    ejection_time_s: EjectionTime = None
 
 
 PressureResult: TypeAlias = Result[PressureSummary, PressureBeat]

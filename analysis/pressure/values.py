@@ -6,18 +6,20 @@ from dataclasses import fields
 
 import numpy as np
 
-from hemobench.analysis.beats.shapes import cut
+from hemobench.analysis.beats.shapes import cut, values_at
 from hemobench.analysis.beats.traces import ends_of, touches
 from hemobench.analysis.pressure.clipping import Clipping
 from hemobench.analysis.pressure.cycles import Cycles
 from hemobench.analysis.pressure.results import PressureBeat, PressureSummary
 from hemobench.analysis.pressure.wave import Wave
+from hemobench.analysis.result import median_of_most
 from hemobench.core.arrays import Floats, Integers
 
 # A slope that is still this share of the steepest at a limit may have grown beyond it.
 _STILL_STEEP = 0.85
 # The mean is kept if clipping has moved it by less than this share of the pulse.
 _MEAN_TOLERANCE = 0.03
+_OF_NOTCH = "notch_mmhg", "ejection_time_s"
 # Which way a hidden value lies from the others. A hidden mean lies towards the clipped end.
 _HIDDEN_TOWARDS = {
     "systolic_mmhg": math.inf,
@@ -29,8 +31,10 @@ _HIDDEN_TOWARDS = {
 }
 
 
-def measured_beats(wave: Wave, cycles: Cycles, clipping: Clipping) -> list[PressureBeat]:
-    """Every cycle as an accepted beat."""
+def measured_beats(
+    wave: Wave, cycles: Cycles, clipping: Clipping, notches: Floats
+) -> list[PressureBeat]:
+    """Every cycle as an accepted beat. `notches` has NaN for one without a dicrotic notch."""
     starts, ends = cycles.starts, cycles.ends
     top = touches(clipping.top, starts, ends)
     # A beat's diastolic pressure is the lowest since the previous beat's peak.
@@ -45,6 +49,11 @@ def measured_beats(wave: Wave, cycles: Cycles, clipping: Clipping) -> list[Press
     # A limit that cuts the upstroke so low can hide the whole fall to the dicrotic notch.
     steep_fall |= top & (at_top[0] > _STILL_STEEP * cycles.steepest_rise)
     starts_s, ends_s = wave.trace.time_of(starts), wave.trace.time_of(ends)
+    no_notch = np.isnan(notches)
+    notches = np.where(no_notch, starts, notches)
+    for limit in (clipping.top, clipping.bottom):
+        no_notch |= touches(limit, notches - near, notches + near)
+    notches_s = wave.trace.time_of(notches)
     columns = {
         "start_s": starts_s,
         "end_s": ends_s,
@@ -58,6 +67,9 @@ def measured_beats(wave: Wave, cycles: Cycles, clipping: Clipping) -> list[Press
         "dp_dt_max_mmhg_s": cycles.steepest_rise * wave.rate_hz,
         "dp_dt_min_mmhg_s": cycles.steepest_fall * wave.rate_hz,
         "clipped": np.array([None, "top", "bottom", "both"])[top + 2 * bottom],
+        "notch_s": notches_s,
+        "notch_mmhg": values_at(wave.samples, notches),
+        "ejection_time_s": notches_s - starts_s,
     }
     hidden = {
         "peak_s": top,
@@ -68,6 +80,7 @@ def measured_beats(wave: Wave, cycles: Cycles, clipping: Clipping) -> list[Press
         "pulse_mmhg": top | trough,
         "dp_dt_max_mmhg_s": steep_rise,
         "dp_dt_min_mmhg_s": steep_fall,
+        **dict.fromkeys(("notch_s", *_OF_NOTCH), no_notch),
     }
     for name, unknown in hidden.items():
         if unknown.any():
@@ -88,6 +101,8 @@ def _median(beats: Sequence[PressureBeat], name: str) -> float | None:
     Leaving them out would leave only the smaller beats.
     """
     values = [getattr(beat, name) for beat in beats]
+    if name in _OF_NOTCH:
+        return median_of_most(values)
     if 2 * values.count(None) >= len(values):
         return None
     for index, beat in enumerate(beats):

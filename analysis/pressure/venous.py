@@ -15,7 +15,7 @@ _VENOUS_MMHG = (-5.0, 30.0)
 # The waves of a vein are smaller than this, and most pulses are larger.
 _LARGEST_WAVE_MMHG = 15.0
 # Larger waves are a damped pulse or a leaking valve's, and there is one to a beat.
-_LARGEST_A_WAVE_MMHG = 7.0
+LARGEST_A_WAVE_MMHG = 7.0
 # In typical cycles: two waves to a beat come faster than this, unless the heart is very slow.
 _FAST = 0.75
 # In an even rhythm, an interval usually differs from the one before by less than this share.
@@ -44,7 +44,7 @@ def is_venous(wave: Wave, upstrokes: Integers) -> bool:
 
 def is_ambiguous(wave: Wave, upstrokes: Integers) -> bool:
     """Whether venous beats may be single a and v waves, which come fast or unevenly."""
-    if len(upstrokes) < _FEWEST_UPSTROKES or _height(wave, upstrokes) > _LARGEST_A_WAVE_MMHG:
+    if len(upstrokes) < _FEWEST_UPSTROKES or _height(wave, upstrokes) > LARGEST_A_WAVE_MMHG:
         return False
     cycle_s = middle(np.diff(upstrokes)) / wave.rate_hz
     return not is_even(upstrokes) or bool(cycle_s < _FAST * wave.species.typical_cycle_s)

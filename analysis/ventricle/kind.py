@@ -1,6 +1,6 @@
 """The kind `ventricle`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from hemobench.analysis.inputs import EcgChannel, Options, PressureChannel
@@ -25,18 +25,7 @@ class VentricleOptions(Options, EcgChannel, PressureChannel):
     ] = "upstroke"
 
     def chosen_pressure(self, recording: "Recording") -> "Signal":
-        """Without a flag, a ventricle's comes before an artery's."""
-        from hemobench.analysis.recognition import recognised
-
-        known = [c.name for c in recognised(recording).channels if _VENTRICLE.fits(c.role, c.site)]
-        if self.pressure is not None or not known:
-            return super().chosen_pressure(recording)
-        if len(known) > 1:
-            recording.warnings.append(
-                f"Measured '{known[0]}', the first of {len(known)} ventricular pressures. "
-                "Give --pressure to choose."
-            )
-        return replace(self, pressure=known[0]).chosen_pressure(recording)
+        return self.ventricles_pressure(recording)
 
 
 def _analyse(task: Task[VentricleOptions]) -> "VentricleResult":
@@ -74,13 +63,11 @@ def _glance(result: "VentricleResult", task: Task[VentricleOptions]) -> list[Gla
     ]
 
 
-_VENTRICLE = Input("pressure", sites=VENTRICLES)
-
 KIND = Kind(
     name="ventricle",
     description="End-diastolic pressure, tau, contractility and single-beat Ees/Ea of a ventricle.",
     group="Beats",
-    reads=_VENTRICLE,
+    reads=Input("pressure", sites=VENTRICLES),
     options=VentricleOptions,
     analyse=_analyse,
     summary="hemobench.analysis.ventricle.results:VentricleSummary",

@@ -11,7 +11,7 @@ from hemobench.analysis.ecg import EcgResult, analyse_ecg
 from hemobench.analysis.edits import is_heartbeat
 from hemobench.analysis.pressure import PressureBeat, PressureResult, analyse_pressure
 from hemobench.analysis.pressure.values import summarise
-from hemobench.analysis.result import Result, median, timing_warnings
+from hemobench.analysis.result import Result, median_of_most, timing_warnings
 from hemobench.analysis.ventricle.end_diastole import end_diastoles
 from hemobench.analysis.ventricle.notes import NOT_VENTRICULAR, Lack, notes
 from hemobench.analysis.ventricle.phases import Phases, phases_of
@@ -200,7 +200,5 @@ def _summary(beats: list[VentricleBeat], pulses: PressureResult) -> VentricleSum
     values = {key: getattr(plain, name) for key, name in _AS_IN_PRESSURE.items()}
     for key in (item.name for item in fields(VentricleSummary)):
         if key not in values and key != "accepted_beats":
-            each = [getattr(beat, key) for beat in accepted]
-            # The few beats that have a value would be the odd ones.
-            values[key] = median(each) if 2 * each.count(None) < len(each) else None
+            values[key] = median_of_most([getattr(beat, key) for beat in accepted])
     return VentricleSummary(**values, accepted_beats=len(accepted))

@@ -68,7 +68,7 @@ class VentricleBeat(Beat):
     end_diastole_s: Annotated[float | None, Landmark("End diastole", "onset")] = None
     dp_dt_max_s: Annotated[float | None, Landmark("dP/dt max")] = None
     peak_s: Annotated[float | None, Landmark("Peak", "peak")] = None
-    end_systole_s: Annotated[float | None, Landmark("End systole", "end", charted=False)] = None
+    end_systole_s: Annotated[float | None, Landmark("End systole")] = None
     dp_dt_min_s: Annotated[float | None, Landmark("dP/dt min")] = None
     relaxing_s: Annotated[float | None, Landmark("Start of the window of tau")] = None
     relaxed_s: Annotated[float | None, Landmark("End of the window of tau")] = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hemobench.analysis.beats.shapes import running_median
+from hemobench.analysis.beats.shapes import mostly, running_median
 from hemobench.analysis.beats.spans import resampled
 from hemobench.analysis.ventricle.phases import Phases
 from hemobench.core.arrays import Booleans, Floats
@@ -38,7 +38,8 @@ def is_ventricular(phases: Phases) -> Booleans:
     is_low = _usual(lowest - _RAISED * highest) < 0
     rests = _usual((phases.ends - phases.falls) / (phases.ends - phases.starts)) > _LEAST_REST
     is_strong = _usual(pulse) > _LEAST_PULSE_MMHG
-    return (is_plain | (is_low & (draining < _DRAINING))) & rests & is_strong
+    passes = (is_plain | (is_low & (draining < _DRAINING))) & rests & is_strong
+    return passes & mostly(passes, _NEIGHBOURS)
 
 
 def has_lost_its_zero(phases: Phases) -> Booleans:

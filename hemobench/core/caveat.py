@@ -29,6 +29,8 @@ class Code(StrEnum):
     """It says why mitral inflow gives no isovolumic times."""
     SCATTER = "scatter"
     """A transit time, or the velocity from it, is too uncertain or too odd to trust."""
+    LOOSE_FIT = "loose-fit"
+    """The loops of an occlusion scatter around a relation, or two occlusions disagree."""
     STANDING = "standing"
     """It goes with every result of its kind, whatever the signal."""
 

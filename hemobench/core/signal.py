@@ -149,10 +149,10 @@ class Signal:
             len(self) if end_s is None else self.index_at(end_s),
         )
 
-    def scaled(self, factor: float, unit: str) -> Self:
-        """The same signal in another unit. Nothing is read."""
+    def scaled(self, factor: float, unit: str, offset: float = 0.0) -> Self:
+        """The same signal in another unit, with `offset` added last. Nothing is read."""
         converted = copy.copy(self)
-        converted._source = LazySamples(len(self), lambda a, b: self.read(a, b) * factor)
+        converted._source = LazySamples(len(self), lambda a, b: self.read(a, b) * factor + offset)
         converted.unit = unit
         return converted
 

@@ -53,6 +53,7 @@ FLAGS = {
     "pressure": ["--pressure", "4", "--start", "0.5"],
     "time-frequency": [*SOUND, "--end", "0.2", "--method", "spectrogram", "--method", "scalogram"],
     "timing": [*SOUND, "--ecg", "3"],
+    "pv-loop": ["--species", "mouse", "--parallel-volume-ml", "0.002"],
     "ventricle": ["--species", "mouse", "--edp-rule", "curvature"],
 }
 

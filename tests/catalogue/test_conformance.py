@@ -60,6 +60,7 @@ ON_ONE_RIG = {
 OPTION_FOR = {
     "flow": "flow",
     "breathing": "channel",
+    "volume": "volume",
     "ecg": "ecg",
     "pressure": "pressure",
     "doppler": "site",

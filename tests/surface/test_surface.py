@@ -42,8 +42,9 @@ simulate --out sound.wav --duration 0.1
 analyse ecg dog.h5 --series
 analyse ecg-intervals dog.h5 --series
 analyse pressure dog.h5 --series
-record sim-mouse-pv --duration 2 --speed max --out loops.h5
+record sim-mouse-pv --duration 7 --speed max --out loops.h5
 analyse ventricle loops.h5 --series
+analyse pv-loop loops.h5 --series
 analyse flow dog.h5 --flow pap --flow-unit ml/s --series
 analyse doppler dog.h5 --series
 analyse timing dog.h5 --series

@@ -1,0 +1,5 @@
+"""Pressure-volume loops, and the relations that an occlusion shows."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,104 @@
+"""The warnings of the analysis of pressure-volume loops."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from hemobench.analysis.beats.notes import rejection_notes, title
+from hemobench.analysis.pressure import PressureResult
+from hemobench.analysis.pv_loop.occlusions import FEWEST_LOOPS, LEAST_FALL
+from hemobench.analysis.pv_loop.results import Occlusion, PvLoopBeat, PvLoopSummary
+from hemobench.analysis.pv_loop.table import BACKWARD, SHUT
+from hemobench.analysis.result import timing_warnings
+from hemobench.analysis.ventricle.notes import shape_notes
+from hemobench.core.caveat import Caveat, Code
+from hemobench.core.signal import Signal
+from hemobench.core.species import Species
+
+# In ejection times. A volume that is this late leans each loop over by a few per cent of its work.
+_TIMING_TOLERANCE = 0.03
+_SAMPLES_PER_EJECTION = 10
+_GOOD_FIT = 0.8
+# Repeated occlusions of one steady heart agree within this factor.
+_AGREEING = 1.5
+_REMEDIES = {
+    BACKWARD: "The volume may be inverted, or late. --cuvette can invert it.",
+    SHUT: "Check the channel, and where the catheter lies.",
+}
+_NO_OCCLUSION = Caveat(
+    f"There is no ESPVR, EDPVR or PRSW, since no occlusion was found: over {FEWEST_LOOPS} or more "
+    f"loops the volume must fall by {LEAST_FALL:.0%} of a stroke volume, further than breathing "
+    "moves it, and the pressure with it.".replace("%", " %"),
+    Code.SHORT_SPAN,
+)
+
+
+def notes(
+    pressure: Signal,
+    volume: Signal,
+    pulses: PressureResult,
+    beats: Sequence[PvLoopBeat],
+    summary: PvLoopSummary,
+    species: Species,
+    has_zero: bool,
+) -> list[str]:
+    name = title(volume, "The volume")
+    is_steady = summary.accepted_beats and not summary.occlusions
+    warnings: list[str] = [_NO_OCCLUSION] if is_steady else []
+    own = [beat for beat, pulse in zip(beats, pulses.beats, strict=True) if pulse.accepted]
+    warnings += [*pulses.warnings, *rejection_notes(own, "volume")]
+    tolerance_s = _TIMING_TOLERANCE * species.ejection_time_s
+    warnings += timing_warnings(pressure, volume, tolerance_s, "a loop")
+    if volume.rate_hz < (needed_hz := _SAMPLES_PER_EJECTION / species.ejection_time_s):
+        warnings.append(
+            f"{name} has only {volume.rate_hz:.3g} samples a second, which rounds each loop's "
+            f"corners. For '{species.name}', record at {needed_hz:.0f} Hz or more."
+        )
+    warnings += _occlusion_notes(summary)
+    if summary.accepted_beats and summary.ejection_fraction is None:
+        warnings.append(
+            f"{name} falls to zero or below, so there is no ejection fraction. Check its "
+            "calibration and the parallel volume."
+            if has_zero
+            else f"{name} has a scale but no known zero, so there is no ejection fraction, and "
+            "only differences of its volumes hold. Give --parallel-volume-ml, or --cuvette."
+        )
+    if not summary.accepted_beats and own:
+        reason = Counter(beat.reason for beat in own).most_common(1)[0][0]
+        warnings.append(
+            f"{name} gives no loops: {reason}. {_REMEDIES.get(reason or '', '')}".strip()
+        )
+    return [*warnings, *shape_notes(title(pressure, "The pressure"), pulses, beats)]
+
+
+def _occlusion_notes(summary: PvLoopSummary) -> Iterator[str]:
+    if summary.occlusions and not summary.steady_beats:
+        yield "No loop is steady, so the volumes, work and Ea are those of the first loop alone."
+    for occlusion in summary.occlusions.values():
+        yield from _fit_notes(occlusion)
+    slopes = [each.ees_mmhg_ml for each in summary.occlusions.values() if each.ees_mmhg_ml]
+    if slopes and max(slopes) > _AGREEING * min(slopes):
+        text = (
+            f"The occlusions disagree: Ees runs from {min(slopes):.4g} to {max(slopes):.4g} "
+            "mmHg/ml. The summary has their median. Choose one with --start and --end."
+        )
+        yield Caveat(text, Code.LOOSE_FIT)
+
+
+def _fit_notes(occlusion: Occlusion) -> Iterator[str]:
+    where = f"In the occlusion at {occlusion.start_s:.1f} s,"
+    for name, slope, r_squared in (
+        ("ESPVR", occlusion.ees_mmhg_ml, occlusion.espvr_r_squared),
+        ("PRSW", occlusion.prsw_mmhg, occlusion.prsw_r_squared),
+        ("EDPVR", occlusion.stiffness_per_ml, occlusion.edpvr_r_squared),
+    ):
+        if r_squared is None:
+            yield f"{where} the points of the {name} span too little volume for a slope."
+        elif slope is None and name == "EDPVR" and occlusion.edpvr_slope_mmhg_ml is not None:
+            yield f"{where} the EDPVR fits no exponential, so only its straight slope is given."
+        elif slope is None:
+            yield f"{where} the {name} has no slope: its points scatter or do not rise."
+        elif r_squared < _GOOD_FIT:
+            text = f"{where} the {name} fits loosely (r² {r_squared:.2f}). Look at the loops."
+            yield Caveat(text, Code.LOOSE_FIT)
+    if occlusion.ees_mmhg_ml is not None and occlusion.curved_v0_ml is None:
+        yield f"{where} the curved ESPVR never reaches zero pressure, so it has no V0."

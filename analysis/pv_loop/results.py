@@ -1,0 +1,123 @@
+"""What the analysis of pressure-volume loops returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, TypeAlias
+
+from hemobench.analysis.result import Beat, Result
+from hemobench.core.caveat import Code
+from hemobench.core.quantity import (
+    COUNT,
+    FRACTION,
+    MMHG,
+    SECONDS,
+    AcceptedBeats,
+    HeartRate,
+    Landmark,
+    Quantity,
+    Unit,
+)
+
+Phase: TypeAlias = Literal["steady", "occlusion", "recovery"]
+_Value: TypeAlias = float | None
+
+# Without a fixed number of decimals, since a human's volumes are 5000 times a mouse's.
+_ML, _ELASTANCE = Unit("ml", "_ml"), Unit("mmHg/ml", "_mmhg_ml")
+_R_SQUARED = Unit(decimals=3)
+_TIMED, _FITTED = (Code.CLOCKS,), (Code.LOOSE_FIT, Code.CLOCKS)
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class PvLoopBeat(Beat):
+    """One loop, from the foot of its upstroke to the next. A rejected beat has only its times."""
+
+    start_s: Annotated[float, Landmark("End diastole", dates_beat=True)]
+    end_s: Annotated[float, Landmark("End")]
+    end_systole_s: Annotated[float | None, Landmark("End systole")] = None
+    phase: Annotated[Phase | None, Quantity("Phase")] = None
+    heart_rate_bpm: HeartRate = None
+    end_diastolic_volume_ml: Annotated[_Value, Quantity("EDV", _ML, headline=True)] = None
+    end_systolic_volume_ml: Annotated[_Value, Quantity("ESV", _ML)] = None
+    max_volume_ml: Annotated[_Value, Quantity("Largest volume", _ML)] = None
+    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", _ML)] = None
+    end_diastolic_mmhg: Annotated[_Value, Quantity("End-diastolic pressure", MMHG)] = None
+    end_systolic_mmhg: Annotated[_Value, Quantity("End-systolic pressure", MMHG)] = None
+    stroke_volume_ml: Annotated[_Value, Quantity("SV", _ML, headline=True)] = None
+    ejection_fraction: Annotated[_Value, Quantity("EF", FRACTION, headline=True)] = None
+    cardiac_output_ml_min: Annotated[_Value, Quantity("CO", Unit("ml/min", "_ml_min"))] = None
+    stroke_work_mmhg_ml: Annotated[_Value, Quantity("SW", Unit("mmHg·ml", "_mmhg_ml"))] = None
+    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", _ELASTANCE)] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Steady:
+    """Medians over the steady loops."""
+
+    heart_rate_bpm: HeartRate
+    end_diastolic_volume_ml: Annotated[_Value, Quantity("End-diastolic volume", _ML, reported=True)]
+    end_systolic_volume_ml: Annotated[_Value, Quantity("End-systolic volume", _ML, reported=True)]
+    max_volume_ml: Annotated[_Value, Quantity("Largest volume", _ML)]
+    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", _ML)]
+    end_diastolic_mmhg: Annotated[_Value, Quantity("End-diastolic pressure", MMHG)]
+    end_systolic_mmhg: Annotated[_Value, Quantity("End-systolic pressure", MMHG)]
+    stroke_volume_ml: Annotated[_Value, Quantity("Stroke volume", _ML, short="SV", headline=True)]
+    ejection_fraction: Annotated[
+        _Value, Quantity("Ejection fraction", FRACTION, short="EF", headline=True)
+    ]
+    cardiac_output_ml_min: Annotated[
+        _Value, Quantity("Cardiac output", Unit("ml/min", "_ml_min"), reported=True)
+    ]
+    stroke_work_mmhg_ml: Annotated[
+        _Value,
+        Quantity("Stroke work", Unit("mmHg·ml", "_mmhg_ml"), reported=True, doubted_by=_TIMED),
+    ]
+    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", _ELASTANCE, reported=True)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Relations:
+    """The fits to an occlusion's loops. Each `r_squared` is given even if its slope is not."""
+
+    ees_mmhg_ml: Annotated[
+        _Value, Quantity("Ees", _ELASTANCE, reported=True, doubted_by=_FITTED)
+    ] = None
+    v0_ml: Annotated[_Value, Quantity("V0", _ML, reported=True, doubted_by=_FITTED)] = None
+    espvr_r_squared: Annotated[_Value, Quantity("ESPVR r²", _R_SQUARED, reported=True)] = None
+    curved_ees_mmhg_ml: Annotated[_Value, Quantity("Curved ESPVR: slope at V0", _ELASTANCE)] = None
+    curved_v0_ml: Annotated[_Value, Quantity("Curved ESPVR: V0", _ML)] = None
+    curvature_mmhg_ml2: Annotated[
+        _Value, Quantity("Curved ESPVR: curvature", Unit("mmHg/ml²", "_mmhg_ml2"))
+    ] = None
+    curved_r_squared: Annotated[_Value, Quantity("Curved ESPVR r²", _R_SQUARED)] = None
+    prsw_mmhg: Annotated[_Value, Quantity("PRSW", MMHG, reported=True, doubted_by=_FITTED)] = None
+    prsw_v0_ml: Annotated[_Value, Quantity("PRSW intercept", _ML)] = None
+    prsw_r_squared: Annotated[_Value, Quantity("PRSW r²", _R_SQUARED, reported=True)] = None
+    stiffness_per_ml: Annotated[
+        _Value, Quantity("Stiffness", Unit("/ml", "_per_ml"), reported=True, doubted_by=_FITTED)
+    ] = None
+    edpvr_r_squared: Annotated[_Value, Quantity("EDPVR r²", _R_SQUARED, reported=True)] = None
+    edpvr_slope_mmhg_ml: Annotated[_Value, Quantity("Straight EDPVR: slope", _ELASTANCE)] = None
+    edpvr_slope_r_squared: Annotated[_Value, Quantity("Straight EDPVR r²", _R_SQUARED)] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Occlusion(Relations):
+    """One fall in filling: its loops are the accepted ones from `start_s` to `end_s`."""
+
+    start_s: Annotated[float, Quantity("From", SECONDS)]
+    end_s: Annotated[float, Quantity("To", SECONDS)]
+    loops: Annotated[int, Quantity("Loops", COUNT)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PvLoopSummary(Relations, Steady):
+    """The steady loops' medians, and the medians of the occlusions' fits."""
+
+    ees_over_ea: Annotated[_Value, Quantity("Ees/Ea", Unit(decimals=2), reported=True)]
+    steady_beats: Annotated[int, Quantity("Steady beats", COUNT)]
+    accepted_beats: AcceptedBeats
+    occlusions: Mapping[str, Occlusion] = field(default_factory=dict)
+    """By their number, from "1"."""
+
+
+PvLoopResult: TypeAlias = Result[PvLoopSummary, PvLoopBeat]

@@ -1,0 +1,60 @@
+"""Ventricles and loops on the reference recordings."""
+
+import pytest
+
+from benchmarks.accuracy import ventricle
+from hemobench import analyse_ventricle, open_recording
+
+
+def test_the_phantoms_values_are_its_truth(data):
+    compared = ventricle.phantom(data)
+    assert len(compared) == 7
+    for key, (measured, true) in compared.items():
+        assert measured == pytest.approx(true, rel=0.05), key
+
+
+def test_nearly_every_beat_of_the_rats_has_a_tau(data):
+    shares = ventricle.rats_beats(data)
+    assert min(shares["tau_logistic_s"], shares["tau_glantz_s"]) >= 0.95
+
+
+def test_stroke_work_and_volume_are_the_authors(data):
+    assert ventricle.mice(data)["Mice, stroke work"] == pytest.approx([1] * 8, rel=0.05)
+    assert ventricle.rats_strokes(data) == pytest.approx([1] * 19, rel=0.05)
+
+
+def test_the_pressure_at_the_r_wave_is_the_authors(data):
+    ours, theirs = ventricle.human(data)["end_diastolic_mmhg, r-wave"]
+    assert ours == pytest.approx(theirs, abs=1)
+
+
+def test_both_real_occlusions_have_a_rising_espvr(data):
+    for result in ventricle.occlusions(data).values():
+        (occlusion,) = result.summary.occlusions.values()
+        assert occlusion.ees_mmhg_ml > 0
+        assert min(occlusion.espvr_r_squared, occlusion.prsw_r_squared) > 0.8
+
+
+def test_a_catheters_own_export_needs_no_flag(data, cli):
+    summary = cli("analyse", "pv-loop", data / "ventricle/occlusions/Example.csv", "--json").json[
+        "summary"
+    ]
+    assert summary["ees_mmhg_ml"] > 0
+    assert 6 < summary["occlusions"]["1"]["start_s"] < 10
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "species"),
+    [
+        ("ventricle/human/aorta1.csv", "P", "human"),
+        ("ventricle/human/radial1.csv", "P", "human"),
+        ("ventricle/pig/2713_exercise_level_2.csv", "AoP", "pig"),
+        ("pressure/03700181.hea", "ABP", "human"),
+        ("pressure/041s.hea", "PAP", "human"),
+        ("pressure/237s1.hea", "PAP", "human"),
+    ],
+)
+def test_a_real_artery_gets_no_tau(data, name, channel, species):
+    with open_recording(data / name) as recording:
+        summary = analyse_ventricle(recording.channel(channel), species).summary
+    assert (summary.tau_weiss_s, summary.tau_glantz_s, summary.tau_logistic_s) == (None,) * 3

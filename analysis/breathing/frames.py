@@ -18,6 +18,7 @@ NO_RHYTHM = "no rhythm of breathing stands out"
 NO_HEART = "no steady heartbeat was found"
 ALIASED = "the breathing is about half as fast as the heart or faster, and mixes with its beat"
 TOO_SLOW = "the rhythm is so slow that it may be the vessels' own"
+UPSET = "premature beats are so many that the rhythm may be theirs"
 DISAGREE = "its swings have different rhythms"
 
 # In typical heart cycles, the longest breath: 20 s for a human. A pulse shows breaths only up to
@@ -40,6 +41,8 @@ _SAMPLES_PER_BEAT = 4
 # A heartbeat correlates this well with itself one cycle on. Its multiples do nearly as well.
 _REPEATING, _NEARLY_BEST = 0.3, 0.75
 _SAME_RHYTHM = 0.15
+# Regular premature beats make lines at their own rate and at its first few multiples.
+_BREATHS_PER_UPSET = 4.5
 _NONE = np.empty(0)
 
 
@@ -63,6 +66,8 @@ class Heartbeats:
     times_s: Floats
     lengths_s: Floats
     features: Mapping[str, Floats]
+    upsets_s: Floats
+    """The times of premature beats and pauses."""
 
 
 def of_breathing(trace: Trace, species: Species, earlier: Frame | None) -> Frame:
@@ -118,6 +123,9 @@ def of_pulse(
         name, rhythm = earlier.feature, faint if goes_on and faint.clarity > _FAINT else None
     if rhythm is None:
         return Frame(fault=fault)
+    breaths = rhythm.frequency_hz * len(times_s) / rate_hz
+    if len(beats.upsets_s) > max(2, breaths / _BREATHS_PER_UPSET):
+        return Frame(fault=UPSET)
     if _is_aliased(whole, rhythm.frequency_hz, heart_hz):
         return Frame(fault=ALIASED)
     cycle = rate_hz / rhythm.frequency_hz

@@ -14,7 +14,7 @@ from hemobench.analysis.breathing.results import Breath, BreathingResult, Breath
 from hemobench.analysis.breathing.sources import check_source, evident_source
 from hemobench.analysis.ecg import analyse_ecg
 from hemobench.analysis.edits import BY_USER, edit_counts, with_rejections
-from hemobench.analysis.hrv.intervals import MISSING, from_ecg, from_pressure
+from hemobench.analysis.hrv.intervals import MISSING, PAUSE, PREMATURE, from_ecg, from_pressure
 from hemobench.analysis.pressure import analyse_pressure
 from hemobench.analysis.result import Result
 from hemobench.core.caveat import Caveat, Code
@@ -174,10 +174,11 @@ def _heartbeats(
         features = {"pulse pressure": np.array([beat.pulse_mmhg for beat in pulses.beats], float)}
     else:
         # Without a unit its beats cannot be judged, but its level still swings.
-        return Heartbeats(np.empty(0), np.empty(0), {})
+        return Heartbeats(np.empty(0), np.empty(0), {}, np.empty(0))
     used, lengths_s = intervals.used, intervals.lengths_s
     features = {name: values[used] for name, values in (features | {"interval": lengths_s}).items()}
-    return Heartbeats(intervals.starts_s[used], lengths_s[used], features)
+    upsets_s = intervals.ends_s[(intervals.reasons == PREMATURE) | (intervals.reasons == PAUSE)]
+    return Heartbeats(intervals.starts_s[used], lengths_s[used], features, upsets_s)
 
 
 def _in_frame(beats: Heartbeats, trace: Trace, qrs_s: float) -> Heartbeats:
@@ -192,7 +193,8 @@ def _in_frame(beats: Heartbeats, trace: Trace, qrs_s: float) -> Heartbeats:
         )
         complexes = trace.samples[np.round(around).astype(int)]
         features["QRS size"] = complexes.std(axis=1)
-    return Heartbeats(times_s, beats.lengths_s[inside], features)
+    upsets_s = beats.upsets_s[slice(*np.searchsorted(beats.upsets_s, [start_s, end_s]))]
+    return Heartbeats(times_s, beats.lengths_s[inside], features, upsets_s)
 
 
 def _add_breaths(

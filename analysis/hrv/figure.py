@@ -20,7 +20,7 @@ from hemobench.analysis.figures import (
     style_axes,
 )
 from hemobench.analysis.hrv.results import POWER, HrvResult
-from hemobench.core.arrays import Floats
+from hemobench.core.arrays import Floats, Integers
 
 
 def draw_hrv(result: HrvResult) -> Figure:
@@ -46,6 +46,7 @@ def draw_hrv(result: HrvResult) -> Figure:
     for axes in (powers, pairs):
         style_axes(axes)
     normal_ms = plot_beats(course, result.beats, "interval_s")
+    normal_ms = np.insert(normal_ms, _after_gaps(result.beats), np.nan)
     course.set(xlabel="Time (s)", ylabel="Interval (ms)")
     add_legend(course)
     _draw_spectrum(powers, result)
@@ -61,10 +62,19 @@ def plot_beats(axes: Axes, beats: Sequence[Any], key: str) -> Floats:
     starts_s, values = np.array([beat.start_s for beat in beats]), shown_values(beats, key)
     accepted = np.array([beat.accepted for beat in beats], bool)
     used = np.where(accepted, values, np.nan)
-    axes.plot(starts_s, used, color=INK, linewidth=0.6)
+    gaps = _after_gaps(beats)
+    axes.plot(
+        np.insert(starts_s, gaps, np.nan), np.insert(used, gaps, np.nan), color=INK, linewidth=0.6
+    )
     if (left_out := ~accepted & np.isfinite(values)).any():
         axes.plot(starts_s[left_out], values[left_out], "x", color=REJECTED, label="Left out")
     return used
+
+
+def _after_gaps(beats: Sequence[Any]) -> Integers:
+    starts_s = np.array([beat.start_s for beat in beats], float)
+    lengths_s = np.array([beat.interval_s for beat in beats], float)
+    return np.flatnonzero(np.diff(starts_s) > 1.25 * lengths_s[:-1]) + 1
 
 
 def _draw_spectrum(axes: Axes, result: HrvResult) -> None:

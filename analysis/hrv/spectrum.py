@@ -48,8 +48,9 @@ def stretches(intervals: Intervals) -> list[Integers]:
     cycle_s = float(np.median(intervals.lengths_s[used]))
     lasts_s, nexts_s = intervals.ends_s[used[:-1]], intervals.starts_s[used[1:]]
     is_parted = nexts_s - lasts_s > _LONGEST_HOLE_CYCLES * cycle_s
-    is_hole = (np.diff(used) > 1) | ~intervals.joined[used[:-1]]
-    for hole in np.flatnonzero(is_hole & ~is_parted):
+    # Only where a length is unknown, or an interval is lacking, may samples be missing.
+    unsure = np.cumsum(np.isnan(intervals.lengths_s) | np.append(False, ~intervals.joined))
+    for hole in np.flatnonzero((np.diff(unsure[used]) > 0) & ~is_parted):
         around = intervals.signal.between(lasts_s[hole], intervals.ends_s[used[hole + 1]] + 1e-6)
         is_parted[hole] = len(around.stretches()) != 1 or not np.isfinite(around.samples).all()
     return np.split(used, np.flatnonzero(is_parted) + 1)

@@ -56,6 +56,16 @@ def test_a_heartbeat_is_not_taken_for_breathing():
     assert (rate(pushed), rate(pushed, ecg=ecg)) == (pytest.approx(75, abs=0.1), None)
 
 
+@pytest.mark.parametrize("every", [3, 5, 8])
+def test_regular_premature_beats_are_not_taken_for_breathing(every):
+    steady = pulse("human", 0)
+    beats_s = 0.8 * np.arange(151)
+    early_s = beats_s - 0.25 * (np.arange(151) % every == 1)
+    since_s = steady.times_s - early_s[np.searchsorted(early_s, steady.times_s, "right") - 1]
+    samples = 80 + 40 * (since_s / 0.15) ** 2 * np.exp(2 - 2 * since_s / 0.15)
+    assert rate(like(steady, samples + 0.1 * noise(len(samples), 1, 0))) is None
+
+
 def test_a_pressure_needs_no_unit_if_it_is_said_to_be_one():
     pressure = pulse("human", 15)
     volts = like(pressure, pressure.samples / 100, name="1", unit="V")

@@ -30,6 +30,8 @@ _CLEAR, _CLEAR_IN_PULSE = 5.0, 7.0
 # Enough for a rhythm that goes on from an earlier frame.
 _FAINT = 2.5
 _AS_DEEP = 2.5
+# A rhythm of the intervals that takes over 5 s in a human must swing them as a resting dog's does.
+_SLOWEST_IN_INTERVALS_CYCLES, _DEEP_ARRHYTHMIA = 6.5, 0.1
 # Two beats in a breath cannot be told from a heart that alternates.
 _FASTEST_SHARE = 0.48
 # In cycles. A breathing signal keeps its shape, and a pulse keeps little but the rhythm.
@@ -116,6 +118,8 @@ def of_pulse(
         if np.isfinite(values).all() and np.ptp(values) > 1e-6 * np.abs(values).max():
             waves[name] = _held(beats.times_s, values, times_s)
             rhythms[name] = lines_of(waves[name], rate_hz).rhythm(low_hz, high_hz, high_hz)
+    if not _trusts_intervals(rhythms, beats, species):
+        rhythms.pop("interval", None)
     name, rhythm, fault = _clearest(rhythms, species)
     is_clear = rhythm is not None
     if fault == NO_RHYTHM and earlier and (faint := rhythms.get(earlier.feature)):
@@ -140,6 +144,16 @@ def _held(beats_s: Floats, values: Floats, times_s: Floats) -> Floats:
     if len(values) < 3:
         return np.interp(times_s, beats_s, values)
     return np.asarray(Akima1DInterpolator(beats_s, values)(np.clip(times_s, *beats_s[[0, -1]])))
+
+
+def _trusts_intervals(
+    rhythms: Mapping[str, Rhythm | None], beats: Heartbeats, species: Species
+) -> bool:
+    """Much else moves the intervals slowly, such as the baroreflex or a tape's reel."""
+    if (own := rhythms.get("interval")) is None:
+        return False
+    is_quick = own.frequency_hz * _SLOWEST_IN_INTERVALS_CYCLES * species.typical_cycle_s > 1
+    return is_quick or bool(beats.lengths_s.std() > _DEEP_ARRHYTHMIA * beats.lengths_s.mean())
 
 
 def _clearest(

@@ -11,6 +11,7 @@ from scipy.ndimage import percentile_filter
 
 from hemobench.analysis.beats.premature import premature
 from hemobench.analysis.ecg.results import EcgResult
+from hemobench.analysis.ecg_intervals.results import EcgIntervalsResult
 from hemobench.analysis.edits import BY_USER, is_rejected
 from hemobench.analysis.pressure.results import PressureResult
 from hemobench.core.arrays import Booleans, Floats
@@ -40,6 +41,8 @@ class Intervals:
     ends_s: Floats
     lengths_s: Floats
     reasons: NDArray[Any]
+    ventricular: Booleans | bool = False
+    """Whether the beat that ends each is ventricular by its shape, even if it came on time."""
 
     @cached_property
     def used(self) -> Booleans:
@@ -55,7 +58,7 @@ class Intervals:
         """Without pauses, and the two intervals on either side of each premature beat."""
         breaks = np.flatnonzero(~self.joined) + 1
         early = premature(np.insert(self.lengths_s, breaks, np.nan))
-        early = np.delete(early, breaks + np.arange(len(breaks)))
+        early = np.delete(early, breaks + np.arange(len(breaks))) | self.ventricular
         after = np.append(False, early[:-1] & self.joined)[: len(early)]
         reasons = self.reasons.copy()
         for found, reason in (
@@ -77,15 +80,17 @@ class Intervals:
         return pauses
 
 
-def from_ecg(result: EcgResult, ecg: Signal) -> Intervals:
-    """From one R peak to the next."""
+def from_ecg(result: EcgResult, ecg: Signal, waves: EcgIntervalsResult | None = None) -> Intervals:
+    """From one R peak to the next. `waves` tells the ventricular beats."""
     beats = result.beats
     r_s = np.array([beat.r_s for beat in beats], float)
     reasons = [
         before.reason or beat.reason or (MISSING if beat.rr_s is None else None)
         for before, beat in pairwise(beats)
     ]
-    return _between(ecg, "ecg", r_s[:-1], r_s[1:], reasons)
+    odd_s = [beat.r_s for beat in waves.beats if beat.ventricular] if waves else []
+    intervals = _between(ecg, "ecg", r_s[:-1], r_s[1:], reasons)
+    return replace(intervals, ventricular=np.isin(r_s[1:], odd_s))
 
 
 def from_pressure(result: PressureResult, pressure: Signal) -> Intervals:

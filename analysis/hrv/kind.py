@@ -69,7 +69,10 @@ def _analyse(task: Task[HrvOptions]) -> "HrvResult":
     if task.options.intervals is not None:
         return hrv_of(from_list(signal), task.species, task.options)
     beats = task.result_of(signal.role, signal)
-    intervals = from_ecg(beats, signal) if signal.role == "ecg" else from_pressure(beats, signal)
+    if signal.role == "ecg":
+        intervals = from_ecg(beats, signal, task.result_of("ecg-intervals", signal))
+    else:
+        intervals = from_pressure(beats, signal)
     return hrv_of(intervals, task.species, task.options, to_pass_on(beats, task))
 
 

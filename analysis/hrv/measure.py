@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from hemobench.analysis.ecg import analyse_ecg
+from hemobench.analysis.ecg_intervals.measure import measure_intervals
 from hemobench.analysis.edits import edit_counts
 from hemobench.analysis.hrv import spectrum
 from hemobench.analysis.hrv.intervals import Intervals, from_ecg, from_list, from_pressure
@@ -70,7 +71,8 @@ def analyse_hrv(
         intervals, said = from_pressure(pulses, beats), pulses.warnings
     else:
         complexes = analyse_ecg(beats, species)
-        intervals, said = from_ecg(complexes, beats), complexes.warnings
+        waves = measure_intervals(beats, complexes, profile)
+        intervals, said = from_ecg(complexes, beats, waves), complexes.warnings
     return hrv_of(intervals, profile, settings or HrvSettings(), said)
 
 

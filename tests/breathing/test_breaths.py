@@ -106,6 +106,11 @@ def test_a_survey_measures_breathing_signals_alone():
     assert survey["RESP.breaths_per_min"].value == pytest.approx(15, abs=0.1)
 
 
+def test_the_flutter_of_a_tape_is_not_breathing(data):
+    result = hb.Analysis("breathing", channel=1, end=130).measure(data / "ecg/mitdb/215.hea")
+    assert (result.parameters["source"], result.summary.breaths_per_min) == ("ecg", None)
+
+
 def test_a_venous_pressure_gives_the_ventilators_rate(data):
     rates = steady_minutes(data, step_s=20)
     with hb.open_recording(data / "pressure/ventilated/pressures.hea") as recording:

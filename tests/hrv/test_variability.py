@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hemobench as hb
-from benchmarks.accuracy.variability import kubios_errors
+from benchmarks.accuracy.variability import kubios_errors, rmssd_error
 from hemobench.analysis.survey import Survey
 from hemobench.figures import draw_hrv
 from support import breathing
@@ -138,6 +138,11 @@ def test_a_report_is_quiet_about_a_short_span():
 def test_it_agrees_with_kubios(data, name):
     for key, error in kubios_errors(data, name).items():
         assert abs(error) < (0.05 if key.endswith("s2") else 0.01), key
+
+
+@pytest.mark.parametrize("record", [106, 119, 208])
+def test_ventricular_beats_are_left_out_as_the_annotators_would(data, record):
+    assert abs(rmssd_error(data / f"ecg/mitdb/{record}.hea")) < 0.05
 
 
 def test_a_resting_dogs_breathing_is_not_taken_for_premature_beats(data):

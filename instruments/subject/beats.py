@@ -131,7 +131,10 @@ def heartbeats(
             for cycles, phase in zip((23, 61, 173), slow_phases, strict=True)
         )
         length = 1 / min(max(factors["rate"], 0.4), 1.6)
-        sway = rest.rate_variability * (0.6 * breath + 1.5 * slow + 20 * (jitter[0] - 1))
+        # The interval answers the pressure of an earlier beat, as it does in a baroreflex.
+        sensed_s = start_s - rest.reflex_delay_beats * rest.cycle_s * length
+        sensed = math.sin(rest.breath_rad_s * sensed_s)
+        sway = rest.rate_variability * (0.6 * sensed + 1.5 * slow + 20 * (jitter[0] - 1))
         cycle_s = rest.cycle_s * length * (1 + sway)
         intervals = factors["pep"], factors["at"], factors["et"] * math.sqrt(length)
         left, right = 1 + 0.015 * breath + 0.01 * slow, 1 - 0.035 * breath + 0.01 * slow

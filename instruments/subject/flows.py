@@ -119,7 +119,8 @@ def _head_artery(beat: Beat, diastolic: float, spike: float, way: float) -> Site
     shape -= 0.3 * spike * hump((since_s / ejection.et_s - 0.72) / 0.55) ** 2
     shape = diastolic + (1 - diastolic) * shape / shape.max()
     flow = _flow(beat, beat.systemic, beat.artery_peak_m_s * shape, 0.7 * shape.clip(0, 1))
-    return _later(flow, way * beat.transit_s)
+    # The spike starts gently. Its foot, where its tangent meets the floor, marks the arrival.
+    return _later(flow, way * beat.transit_s - 0.21 * ejection.at_s)
 
 
 def _umbilical(beat: Beat, along: float) -> SiteFlow:

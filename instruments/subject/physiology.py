@@ -80,6 +80,8 @@ class Physiology(Settings):
     """Along the aorta, from its valve to the site `abdominal`. By default it follows size."""
     pulse_wave_m_s: Annotated[float, Field(ge=1, le=30)] = 4.5
     temperature_c: Annotated[float, Field(ge=0, le=45)] = 37.5
+    reflex_delay_beats: Annotated[int, Field(ge=0, le=10)] = 1
+    """How long the cycle takes to answer the swing of pressure with breathing."""
 
     @property
     def breath_rad_s(self) -> float:

@@ -178,11 +178,10 @@ def test_the_pulse_reaches_the_abdomen_sooner_at_a_higher_pressure():
     assert wave_m_s(treated("mouse", "phenylephrine", 5)) > 4.4
 
 
-def test_the_heart_slows_as_pressure_rises_and_both_follow_the_breath():
+def test_pressure_follows_the_breath():
     subject = treated("rat")
     beats = subject.beats(0, 60)
     mmhg = [beat.systemic.systolic_mmhg for beat in beats]
-    assert np.corrcoef(mmhg, [beat.cycle_s for beat in beats])[0, 1] > 0.6
     breath = subject.breathing(np.array([beat.start_s for beat in beats]))
     assert np.corrcoef(mmhg, breath)[0, 1] > 0.6
     assert len(find_peaks(subject.breathing(np.arange(0, 60, 0.01)))[0]) == 70

@@ -43,6 +43,9 @@ def test_a_short_recording_of_the_mouse_gives_its_ventricle_and_its_breath(cli, 
         return cli("analyse", kind, path, "--json").json["summary"]
 
     assert analysed("ventricle")["tau_weiss_s"] == pytest.approx(truth.tau_s, rel=0.03)
+    loops = analysed("pv-loop")
+    assert loops["ees_mmhg_ml"] == pytest.approx(truth.ees_mmhg_ml, rel=0.03)
+    assert loops["v0_ml"] == pytest.approx(truth.v0_ml, rel=0.1)
     assert analysed("breathing")["breaths_per_min"] == pytest.approx(130, abs=1)
 
 

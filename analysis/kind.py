@@ -214,6 +214,8 @@ class Kind(Generic[OptionsT]):
     """Whether its values may steer a pump even if no single beat was accepted."""
     stands_in_for: str = field(default="", repr=False)
     """A kind whose marks and report this one replaces, where both fit."""
+    live_span_s: "Callable[[Species], float] | None" = field(default=None, repr=False)
+    """What a live value needs, if more than a few beats. With it, protocols can use any kind."""
     is_added: bool = field(default=False, repr=False)
     """Whether it comes from another package."""
     is_last_resort: bool = field(default=False, repr=False)
@@ -295,6 +297,9 @@ class Kind(Generic[OptionsT]):
             return channel is self.runs_once_on(recording)
         return self.reads.role != "doppler" and self.reads.fits(channel.role, channel.site)
 
+    def least_span_s(self, species: "Species") -> float:
+        return self.live_span_s(species) if self.live_span_s else 0.0
+
     @cached_property
     def summary_type(self) -> Any:
         return _resolved(self.summary)
@@ -310,6 +315,11 @@ class Kind(Generic[OptionsT]):
     @property
     def beat_quantities(self) -> Mapping[str, Quantity]:
         return quantities_of(_resolved(self.beat)) if self.beat else {}
+
+    @cached_property
+    def beat_number_keys(self) -> list[str]:
+        beat = _resolved(self.beat) if self.beat else object
+        return [key for key in self.beat_quantities if is_number(beat, key)]
 
     @property
     def landmarks(self) -> Mapping[str, Landmark]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+from hemobench.core.derived import DerivedSignal
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Role, Signal
@@ -53,6 +54,14 @@ def recognised(recording: Recording) -> Recording:
     """
     if "rig" in recording.metadata:
         return recording
+    # The unit of a derived channel says nothing of what it is.
+    own = [c for c in recording.channels if c.role or not isinstance(c, DerivedSignal)]
+    known = _recognised(replace(recording, channels=tuple(own)))
+    changed = dict(zip(own, known.channels, strict=True))
+    return replace(with_channels(recording, changed), probes=known.probes)
+
+
+def _recognised(recording: Recording) -> Recording:
     probes = recording.probes or _evident_probes(recording)
     heard = {channel.name for probe in probes for channel in probe.channels}
     has_ecg = bool(recording.channels_with("ecg"))

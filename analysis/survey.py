@@ -41,8 +41,8 @@ class SurveySettings:
 class Survey:
     """`survey["abp.mean_mmhg"]` gives a value, its quantity and its doubts.
 
-    Each analysis is run once, when it is first needed. A `live` survey has only the kinds that can
-    run live. `earlier` holds findings on sites that a probe has left, for an estimate that needs
+    Each analysis is run once, when it is first needed. A `live` survey shows only the kinds that
+    can run live. `earlier` holds findings on sites that a probe has left, for an estimate that needs
     two sites from one probe.
     """
 
@@ -67,8 +67,9 @@ class Survey:
         self._earlier = earlier
         self._aimed: dict[tuple[str, str], tuple[list[Probe], list[str]]] = {}
         self._ecg = first_ecg(self.recording)
+        self._uncut = None if is_whole else recording
         runs = ("live",) if live else ("live", "in reports")
-        fitting = [kind for kind in kinds().values() if kind.runs in runs]
+        fitting = [kind for kind in kinds().values() if kind.runs in runs or kind.live_span_s]
         self.findings = [*self._of_channels(fitting), *self._of_probes(fitting)]
         self.findings += self._combined(fitting)
 
@@ -145,10 +146,20 @@ class Survey:
                     # Further leads of an ECG would only repeat the first.
                     is_repeat = channel.role == "ecg" and channel is not self._ecg
                     is_shown = not (is_repeat or (kind.is_last_resort and channel.role))
-                    run = partial(self._measure, kind, channel)
+                    is_shown &= kind.runs == "live" or not self._is_live
+                    source = self._long_enough(kind, channel) if is_shown else channel
+                    run = partial(self._measure, kind, source)
                     yield self._finding(
-                        kind, channel.name, channel.site, channel, run, is_shown=is_shown
+                        kind, channel.name, channel.site, source, run, is_shown=is_shown
                     )
+
+    def _long_enough(self, kind: Kind[Any], channel: Signal) -> Signal:
+        """A screen's span holds too few breaths, so such a kind also gets what came before it."""
+        start_s = self.end_s - kind.least_span_s(self.species)
+        if not (self._is_live and self._uncut and start_s < self.start_s):
+            return channel
+        uncut = recognised(self._uncut).channels[self.recording.channels.index(channel)]
+        return uncut.between(start_s, self.end_s)
 
     def _of_probes(self, fitting: list[Kind[Any]]) -> Iterator[Finding]:
         of_probes = [kind for kind in fitting if kind.reads.role == "doppler" and not kind.combine]
@@ -258,6 +269,16 @@ class Survey:
         if self._is_live:
             return aimed(visit, meanwhile.probes, self.species)
         return at_true_angle(visit, replace(meanwhile, warnings=notes), self.species)
+
+
+def longest_live_span_s(recording: Recording, species: Species) -> float:
+    """What the slowest kind needs, of those that a screen shows for this recording."""
+    spans_s = (
+        kind.least_span_s(species)
+        for kind in kinds().values()
+        if kind.runs == "live" and any(kind.runs_on(c, recording) for c in recording.channels)
+    )
+    return max(spans_s, default=0.0)
 
 
 def _may_have_short_name(finding: Finding, key: str) -> bool:

@@ -29,6 +29,7 @@ from .analysis.cerebral import (
     WindkesselFit,
     analyse_cerebral,
 )
+from .analysis.derived import derive_channels
 from .analysis.doppler import (
     DopplerBeat,
     DopplerResult,
@@ -276,6 +277,7 @@ __all__ = [
     "calibrate_dual_beam",
     "calibrate_pap",
     "calibrate_poles",
+    "derive_channels",
     "divider_dimension",
     "estimate_pap",
     "export_recording",

@@ -35,11 +35,37 @@ class ReadOptions:
     ] = None
     tick_s: Annotated[float | None, _reading("With that between its time ticks.", "S")] = None
     edits: Annotated[bool, _reading("Apply the edits made in replay.")] = True
+    derive: Annotated[
+        list[str] | None, _reading("Add a channel, as 'slope=derivative(abp)'. Repeatable.", "A=B")
+    ] = None
 
-    def open(self, path: Path, intervals: str | None = None) -> "Recording":
+    def open(
+        self, path: Path, species: str | None = None, intervals: str | None = None
+    ) -> "Recording":
         from hemobench.acquisition.formats import open_recording
+        from hemobench.analysis import derived
 
-        return open_recording(path, **asdict(self), intervals=intervals)
+        hints, expressions = asdict(self), self._expressions()
+        del hints["derive"]
+        recording = open_recording(path, **hints, intervals=intervals)
+        if not expressions:
+            return recording
+        try:
+            return derived.derive_channels(recording, expressions, species)
+        except InputError as error:
+            recording.close()
+            raise InputError(f"{path}: {error}") from error
+
+    def _expressions(self) -> dict[str, str]:
+        expressions = {}
+        for given in self.derive or ():
+            name, sign, expression = (part.strip() for part in given.partition("="))
+            if not (name and sign):
+                raise InputError(f"--derive takes NAME=EXPRESSION, and '{given}' has no name.")
+            if name in expressions:
+                raise InputError(f"--derive names '{name}' twice.")
+            expressions[name] = expression
+        return expressions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +95,8 @@ def open_for(kind: Kind[Any], path: Path, values: Mapping[str, Any]) -> "Recordi
     from hemobench.acquisition.format_table import named_format
 
     try:
-        return group_from(ReadOptions, values).open(path, values.get("intervals"))
+        reading = group_from(ReadOptions, values)
+        return reading.open(path, values.get("species"), values.get("intervals"))
     except InputError as error:
         named = named_format(path)
         may_be_list = path.is_file() and (named is None or named.is_text)

@@ -100,6 +100,8 @@ class Bench:
     probes: tuple[ProbeSpec, ...] = ()
     subject: Mapping[str, Any] = field(default_factory=dict)
     """Details such as `id` and `weight_kg`."""
+    derived: Mapping[str, str] = field(default_factory=dict)
+    """The expression of each derived channel."""
     seed: int | None = None
     on_probe_moved: Callable[[str, str], None] = lambda probe, site: None
     """Lets a simulated probe follow the operator's word."""

@@ -24,7 +24,9 @@ from hemobench.acquisition.storage.entries import (
     SubjectChanged,
 )
 from hemobench.acquisition.storage.sealing import Sealed
+from hemobench.analysis import derived
 from hemobench.core.clock import VirtualClock
+from hemobench.core.derived import DEFINITIONS
 from hemobench.core.errors import DeviceError, HemobenchError, InputError, suggest
 from hemobench.core.recording import Event, Recording
 from hemobench.core.version import VERSION
@@ -54,6 +56,7 @@ class Engine:
         self.sites = {probe.name: probe.site for probe in bench.probes}
         self.calibrations = {c.name: c.calibration for d in bench.devices for c in d.channels}
         self._history_s = history_s
+        self._derived_reach_s = 0.0
         self._readers = [
             DeviceReader(position, device, bench.clock, self._take_samples, self._take_note)
             for position, device in enumerate(bench.devices)
@@ -120,7 +123,9 @@ class Engine:
 
     def recent(self, seconds: float) -> Recording:
         """The last `seconds`, as a recording that any analysis takes. It does not change later."""
-        return self._history.since(self.clock.now_s() - seconds)
+        start_s = self.clock.now_s() - seconds
+        recording = self._history.since(start_s - self._derived_reach_s)
+        return self._with_derived(recording).between(start_s) if self.bench.derived else recording
 
     def health(self) -> list[DeviceHealth]:
         return [reader.health() for reader in self._readers]
@@ -244,6 +249,12 @@ class Engine:
                 )
             self.wait(_STEP_S)
         self.wait(_SETTLE_S)
+        if self.bench.derived:
+            # A mistake in an expression is refused now, before anything is recorded.
+            self._derived_reach_s = derived.live_reach_s(self.recent(_SETTLE_S))
+
+    def _with_derived(self, recording: Recording) -> Recording:
+        return derived.derive_channels(recording, self.bench.derived)
 
     def _run(self, reader: DeviceReader) -> None:
         while not self._closing.wait(max(0.0, reader.next_poll_s - self.clock.now_s())):
@@ -302,6 +313,7 @@ class Engine:
                 "rig_text": bench.rig_text,
                 "seed": bench.seed,
                 "versions": _versions(),
+                **({DEFINITIONS: dict(bench.derived)} if bench.derived else {}),
                 **metadata,
             },
             started_at=datetime.now().astimezone(),

@@ -21,6 +21,8 @@ from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import UNCHECKED
 from hemobench.acquisition.formats.text.lines import TextFile
 from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS, doubts
+from hemobench.analysis import derived
+from hemobench.core.derived import DEFINITIONS
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
@@ -77,7 +79,8 @@ def open_recording(
     if intervals is not None:
         hints = replace(hints, intervals=str(intervals).strip(), rate_hz=None)
     recording = _open(Path(path), hints)
-    return with_saved_edits(recording) if edits else recording
+    recording = with_saved_edits(recording) if edits else recording
+    return derived.with_rigs_channels(recording) if DEFINITIONS in recording.metadata else recording
 
 
 def _open(path: Path, hints: Hints) -> Recording:

@@ -84,9 +84,8 @@ class StepChecker:
             require_doppler_site(self._rig.physiology, step.to)
 
     def _check_titration(self, step: steps.Titrate) -> None:
-        self.measurements.find(step.watch)
-        if step.every < (window_s := self.measurements.window_s):
-            raise InputError(f"'every' must be at least the {window_s:.2g} s of a live value.")
+        if step.every < (settling_s := self.measurements.settling_s(step.watch)):
+            raise InputError(f"'every' must be at least the {settling_s:.3g} s of a live value.")
 
 
 def _no_baseline_text(lost_step: str) -> str:

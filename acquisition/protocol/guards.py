@@ -2,7 +2,7 @@
 
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol.definition import Guard
-from hemobench.acquisition.protocol.measurements import Measurements
+from hemobench.acquisition.protocol.measurements import Measurements, Values
 from hemobench.core.quantity import NUMBER
 
 _INTERVAL_S = 1.0
@@ -22,7 +22,8 @@ class Guards:
         self._guards = guards
         self._measurements = measurements
         self._engine = engine
-        self._judged_s = engine.clock.now_s() + measurements.window_s - _INTERVAL_S
+        self._started_s = engine.clock.now_s()
+        self._judged_s = self._started_s + measurements.window_s - _INTERVAL_S
         self._outside_since_s: dict[int, float] = {}
         self._value_faults: dict[str, str] = {}
 
@@ -40,24 +41,30 @@ class Guards:
         if now_s - self._judged_s >= (_INTERVAL_S if infusing else _IDLE_INTERVAL_S) - 1e-6:
             self._judged_s = now_s
             self._value_faults = self._judge(now_s)
-            self.ready = True
+            self.ready = len(self._due(now_s)) == len(self._guards)
         self.faults = lost | self._value_faults
 
+    def _due(self, now_s: float) -> list[str]:
+        """What there has been enough signal for. A slow value keeps no other guard waiting."""
+        waited_s = max(now_s - self._started_s, self._measurements.window_s)
+        names = (guard.watch for guard in self._guards)
+        return [name for name in names if self._measurements.settling_s(name) <= waited_s]
+
     def _judge(self, now_s: float) -> dict[str, str]:
-        names = [guard.watch for guard in self._guards]
+        names = self._due(now_s)
         if self.steering:
             names.append(self.steering)
-        if not names:
-            return {}
-        recent = self._engine.recent(self._measurements.window_s)
-        values = self._measurements.take(recent, names)
+        values = Values()
+        for span_s in dict.fromkeys(map(self._measurements.span_s, names)):
+            alike = [name for name in names if self._measurements.span_s(name) == span_s]
+            values |= self._measurements.take(self._engine.recent(span_s), alike)
         faults = {
             f"lost {name}": f"{name} cannot be measured: {self._measurements.why_missing(name)}"
             for name, value in values.items()
             if value is None
         }
         for number, guard in enumerate(self._guards):
-            if (value := values[guard.watch]) is None:
+            if (value := values.get(guard.watch)) is None:
                 continue
             if guard.min is not None and not value >= guard.min:
                 breach = f"below its limit of {guard.min:g}"

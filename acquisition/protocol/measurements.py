@@ -4,23 +4,25 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
-import numpy as np
-
+from hemobench.analysis import derived
 from hemobench.analysis.finding import Finding
 from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
+from hemobench.core.derived import DerivedSignal, reach_of, sources_of
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
 from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
-from hemobench.core.sites import OUTFLOWS
+from hemobench.core.sites import OUTFLOWS, PRESSURE_LABELS
 from hemobench.instruments.rig import Rig
 
 Values: TypeAlias = dict[str, float | None]
 
 # Shorter than the screen's window, since a guard must act soon, and still a steady median.
 _TYPICAL_CYCLES, _LONGEST_CYCLES = 10, 3
+# The true rates are known only once the bench is open. This one suits any filter that a card does.
+_BLANK_RATE_HZ = 1e6
 
 
 class Measurements:
@@ -41,6 +43,8 @@ class Measurements:
         self._usual: list[str] = []
         self._headlines: list[str] = []
         self._faults: dict[str, str] = {}
+        self._spans_s: dict[str, float] = {}
+        self._lags_s: dict[str, float] = {}
         self._added: set[tuple[str, str]] = set()
         self._rate_name = ""
         self._learn(self._blank({}))
@@ -69,6 +73,14 @@ class Measurements:
         hint = suggest(name, alike or self._headlines)
         raise InputError(f"The rig cannot measure '{name}'. {hint}")
 
+    def span_s(self, name: str) -> float:
+        """How much signal its live value is taken from."""
+        return max(self.window_s, self._spans_s.get(self.find(name), 0.0))
+
+    def settling_s(self, name: str) -> float:
+        """How long a change takes to show in it in full. A derived channel can add to that."""
+        return self.span_s(name) + self._lags_s.get(self.find(name), 0.0)
+
     def why_missing(self, name: str) -> str:
         """For a name whose last value was None."""
         return self._faults.get(self.find(name)) or "its signal shows no usable beats."
@@ -83,10 +95,10 @@ class Measurements:
         survey, values = self._survey(recording), Values()
         for name in names:
             finding, key = self._source(survey, name)
-            if finding is None or finding.is_unsettled:
-                values[name] = None
-            else:
-                values[name] = finding.value(key).value
+            found = None if finding is None or finding.is_unsettled else finding.value(key)
+            values[name] = found.value if found else None
+            if found and found.value is None:
+                self._faults[self.find(name)] = found.doubts[0]
         return values
 
     def beat_times_s(self, recording: Recording) -> list[float]:
@@ -97,29 +109,27 @@ class Measurements:
     def _source(self, survey: Survey, name: str) -> tuple[Finding | None, str]:
         name = self.find(name)
         finding, key = survey.names.get(self._rate_name if name == HEART_RATE else name, (None, ""))
-        if finding and finding.kind.is_added:
-            self._faults[name] = finding.fault
-        if finding is None or finding.result is None:
+        self._faults[name] = finding.fault if finding and finding.kind.is_added else ""
+        if finding is None or not all(map(_is_sure, [finding, *_lines_under(finding, survey)])):
             return None, key
-        # A loose line still gives a mean, as a vein does, and a ragged envelope a rate. Neither is
-        # sure enough to guard or steer a pump.
-        needs_beats = finding.kind.beat and not finding.kind.is_sure_without_beats
-        return (None if needs_beats and not finding.result.accepted_beats else finding), key
+        return finding, key
 
     def _survey(self, recording: Recording) -> Survey:
         """Without simulated signals beside a real pump, so that none even times the beats."""
 
         def is_allowed(channel: Signal) -> bool:
-            return self._device_of.get(channel.name) not in self._barred
+            return not self._barred.intersection(map(self._device_of.get, sources_of(channel)))
 
         channels = tuple(filter(is_allowed, recording.channels))
         probes = tuple(p for p in recording.probes if all(map(is_allowed, p.channels)))
         allowed = replace(recording, channels=channels, probes=probes)
+        if self._barred:
+            allowed = derived.with_beats_found_again(allowed, self._rig.species)
         return Survey(allowed, self._rig.species, live=True)
 
     def _blank(self, sites: dict[str, str]) -> Survey:
         channels = {
-            c.name: Signal(np.empty(0), 1, name=c.name, unit=c.unit, role=c.role, site=c.site)
+            c.name: Signal([], _BLANK_RATE_HZ, name=c.name, unit=c.unit, role=c.role, site=c.site)
             for c in self._rig.channels
         }
         probes = tuple(
@@ -132,6 +142,8 @@ class Measurements:
             for p in self._rig.probes
         )
         blank = Recording(tuple(channels.values()), probes=probes, metadata={"rig": self._rig.name})
+        blank = derived.derive_channels(blank, self._rig.tables.derived, self._rig.species)
+        derived.live_reach_s(blank)
         return Survey(blank, self._rig.species, live=True)
 
     def _learn(self, survey: Survey) -> None:
@@ -149,6 +161,8 @@ class Measurements:
                 self._usual.append(name)
                 if finding.kind.quantities[key].headline:
                     self._headlines.append(name)
+            self._spans_s[name] = finding.kind.least_span_s(survey.species)
+            self._lags_s[name] = 0.0 if finding.channel is None else reach_of(finding.channel)
             self._devices[name] = devices | self._devices.get(name, set())
 
     def _devices_of(self, finding: Finding, survey: Survey) -> set[str] | None:
@@ -166,4 +180,21 @@ class Measurements:
                 for channels in (fitting if needed.role == "doppler" else fitting[:1])
                 for c in channels
             ]
-        return {self._device_of[channel.name] for channel in used}
+        return {self._device_of[name] for channel in used for name in sources_of(channel)}
+
+
+def _is_sure(finding: Finding) -> bool:
+    """A loose line still gives a mean, as a vein does, and a ragged envelope a rate.
+
+    Neither is sure enough to guard or steer a pump.
+    """
+    needs_beats = finding.kind.beat and not finding.kind.is_sure_without_beats
+    return finding.result is not None and not (needs_beats and not finding.result.accepted_beats)
+
+
+def _lines_under(finding: Finding, survey: Survey) -> list[Finding]:
+    """For a derived channel, the pressures that it rests on and that must have a pulse."""
+    if not isinstance(finding.channel, DerivedSignal):
+        return []
+    lines = (line for site in PRESSURE_LABELS for line in survey.on("pressure", site))
+    return [line for line in lines if line.name in finding.channel.sources]

@@ -20,7 +20,7 @@ class Observer:
         self._awaits_baseline = route.baseline is None and not route.lost_baseline_step
 
     def now(self, name: str) -> float | None:
-        recent = self._loop.engine.recent(self._measurements.window_s)
+        recent = self._loop.engine.recent(self._measurements.span_s(name))
         return self._loop.compute(lambda: self._measurements.take(recent, [name]))[name]
 
     def measure(self, step: Measure) -> Values:

@@ -219,7 +219,7 @@ class Performer:
         loop.guards.steering = step.watch
         baseline = None
         while baseline is None:
-            loop.wait(self._measurements.window_s)
+            loop.wait(self._measurements.settling_s(step.watch))
             baseline = self._observer.now(step.watch)
         if (step.target - baseline) * (1 if step.effect == "raises" else -1) <= 0:
             cause = f"{step.watch} is already {baseline:.4g}, so no {step.titrate} was given"

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hemobench.acquisition.storage.contents import Contents, StoredChannel, StoredDevice
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
 from hemobench.acquisition.storage.system import sync_file
+from hemobench.core.derived import DEFINITIONS
 from hemobench.core.errors import HemobenchError
 from hemobench.core.output import new_file
 from hemobench.core.probe import Probe
@@ -28,7 +29,8 @@ def copy_to_hdf5(recording: Recording, path: Path, *, force: bool) -> None:
     for number, channel in enumerate(recording.channels, start=1):
         groups.setdefault(_sampling(channel), []).append((number, channel))
     members = list(groups.values())
-    metadata = {key: value for key, value in recording.metadata.items() if key != "run_id"}
+    # A derived channel is copied as its values, since those that it rests on may be left out.
+    metadata = {k: v for k, v in recording.metadata.items() if k not in ("run_id", DEFINITIONS)}
     origin = {"file": recording.path.name if recording.path else None, "format": recording.format}
     contents = Contents(
         devices=tuple(_device(group) for group in members),

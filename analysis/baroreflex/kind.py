@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from hemobench.analysis.baroreflex.settings import BaroreflexSettings
+from hemobench.analysis.hrv.settings import LIVE_SPAN_S
 from hemobench.analysis.hrv.sources import chosen_arterial, systemic_pressure, to_pass_on
 from hemobench.analysis.inputs import EcgChannel, IntervalsColumn, Options, PressureChannel
 from hemobench.analysis.kind import Input, Kind, Task, Used
@@ -83,6 +84,7 @@ KIND = Kind(
     methods=_methods,
     runs="in reports",
     chooses=_chosen,
+    live_span_s=lambda species: LIVE_SPAN_S,
     runs_once_on=systemic_pressure,
     hides=_unmeasured,
 )

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from hemobench.core.recording import Recording
     from hemobench.core.signal import Signal
 
+# This many typical heartbeats hold four breaths of a subject that is deeply anaesthetised.
+_LIVE_CYCLES = 40
+
 
 @dataclass(frozen=True, kw_only=True)
 class BreathingOptions(Options, AnyChannel):
@@ -68,4 +71,5 @@ KIND = Kind(
         "accepted breaths over the time that they took."
     ),
     chooses=_chosen,
+    live_span_s=lambda species: _LIVE_CYCLES * species.typical_cycle_s,
 )

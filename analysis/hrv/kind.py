@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hemobench.analysis.hrv.settings import HrvSettings
+from hemobench.analysis.hrv.settings import LIVE_SPAN_S, HrvSettings
 from hemobench.analysis.hrv.sources import chosen_arterial, systemic_pressure, to_pass_on
 from hemobench.analysis.inputs import EcgChannel, IntervalsColumn, Options, PressureChannel
 from hemobench.analysis.kind import Input, Kind, Task, Used
@@ -111,6 +111,7 @@ KIND = Kind(
     methods=_methods,
     runs="in reports",
     chooses=_chosen,
+    live_span_s=lambda species: LIVE_SPAN_S,
     runs_once_on=_surveyed,
     hides=_unmeasured,
 )

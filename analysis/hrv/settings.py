@@ -15,6 +15,9 @@ _ALLOMETRIC = (0.0037, 0.58), (0.0017, 1.01), (0.0128, 0.86)
 
 KeepAll = Annotated[bool, Flag("Keep premature beats and pauses.", is_switch=True)]
 
+LIVE_SPAN_S = 60.0
+"""For a protocol. A minute is the least that variability is usually measured over."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class HrvSettings:

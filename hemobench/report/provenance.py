@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hemobench.analysis.recognition import first_ecg
+from hemobench.core.derived import DerivedSignal
 from hemobench.core.quantity import HERTZ, Unit
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
@@ -90,6 +91,8 @@ def channel_table(recording: Recording) -> Table:
 
 
 def _use(recording: Recording, channel: Signal) -> str:
+    if isinstance(channel, DerivedSignal):
+        return f"Derived as {channel.expression}"
     for probe in recording.probes:
         if channel.name in [c.name for c in probe.channels]:
             parts = [f"Doppler ({probe.format})"]

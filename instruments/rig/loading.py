@@ -9,6 +9,7 @@ from typing import Any
 
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import MAX_LINES, InputError, suggest
+from hemobench.core.expression import parse, sources_in
 from hemobench.core.settings import check, is_file, locate, parse_toml, read_toml, shipped
 from hemobench.core.species import Species, load_species
 from hemobench.core.subject_keys import refuse_misnamed_weight
@@ -194,6 +195,8 @@ def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
         _check_unique(path, [*tables.devices, *([PUMP] if tables.pump else [])], "devices")
         _check_unique(path, [name for _, name, _ in _front_ends(tables)], "instruments")
         _check_unique(path, [c.name for device in devices for c in device.channels], "channels")
+    if not mistakes.lines:
+        _check_derived(tables, devices, mistakes)
     twins = [device.name for device in devices if device.settings.simulated]
     for number, fault in enumerate(tables.faults, 1):
         with mistakes.noted(f"faults.{number}"):
@@ -287,6 +290,22 @@ def _check_name(name: str) -> None:
             "A name has up to 64 letters, digits, spaces and any of _ - . + ( ), "
             "and is not a bare number."
         )
+
+
+def _check_derived(tables: RigTables, devices: Sequence[RigDevice], mistakes: _Mistakes) -> None:
+    """Units and frequencies are checked when the bench opens, since they need the true rates."""
+    names = [*(channel.name for device in devices for channel in device.channels), *tables.doppler]
+    for name, expression in tables.derived.items():
+        with mistakes.noted(f"derived.{name}"):
+            _check_name(name)
+            known = [each.casefold() for each in names]
+            if name.casefold() in known:
+                raise InputError("There is a channel or a probe of that name already.")
+            for source in sources_in(parse(expression)):
+                if source.text.strip().casefold() not in known:
+                    hint = suggest(source.text, names)
+                    raise InputError(f"No channel '{source.text}' comes before it. {hint}")
+        names.append(name)
 
 
 def _check_device(name: str, tables: RigTables) -> None:

@@ -105,6 +105,7 @@ def open_bench(
             devices=tuple(devices),
             probes=rig.probes,
             subject=rig.subject,
+            derived=rig.tables.derived,
             seed=seed if scene else None,
             on_probe_moved=on_probe_moved,
             vessels=usual_sites(is_fetal=_is_fetal(rig)),

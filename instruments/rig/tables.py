@@ -85,6 +85,7 @@ class RigTables(Settings):
     doppler: dict[str, DopplerUnit] = Field(default_factory=dict)
     sync: dict[str, SyncPulse] = Field(default_factory=dict)
     channels: dict[str, PlainChannel] = Field(default_factory=dict)
+    derived: dict[str, str] = Field(default_factory=dict)
     pump: PumpSettings | None = None
     simulation: Simulation = Simulation()
     faults: tuple[Fault, ...] = ()

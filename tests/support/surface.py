@@ -29,6 +29,8 @@ _INTERNAL = set(
     Kind.assumed_species Kind.beat_quantities Kind.built_from Kind.choose Kind.chooses_its_inputs
     Kind.combine Kind.parts
     Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
+    Kind.combine Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
+    Kind.beat_number_keys Kind.least_span_s Kind.live_span_s
     Kind.is_added Task.result_of Task.shared
     Kind.is_sure_without_beats Kind.landmarks Kind.listings Kind.needs Kind.needs_true_angle
     Kind.number_keys Kind.pool Kind.quantities Kind.rate_rank Kind.report_table Kind.stands_in_for

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
+from hemobench.core.derived import reach_of
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
@@ -14,6 +15,7 @@ from hemobench.tui.drawing.scales import Scale
 
 # Below this a line that is open to air would fill its lane with noise.
 _LEAST_PRESSURE_SPAN_MMHG = 10.0
+_LONGEST_PATIENCE_S = 0.25
 
 
 class Lane(ABC):
@@ -57,14 +59,16 @@ class TraceLane(Lane):
         # Other systems' files can give two channels one name.
         self.position = position
         self._species = species
+        # The newest values of a filter or of a beat still change, and cost more to work out.
+        self._unsettled_s = reach_of(signal) if math.isfinite(reach_of(signal)) else 0.0
         super().__init__(signal.name, signal, as_read(signal, species).unit, ink_of(signal))
 
     def forget(self) -> None:
-        self._tiles = Tiles()
+        self._tiles = Tiles(min(self._unsettled_s, _LONGEST_PATIENCE_S))
 
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:
         signal = as_read(recording.channels[self.position], self._species)
-        settled_s = signal.end_s - 1 / signal.rate_hz
+        settled_s = signal.end_s - 1 / signal.rate_hz - self._unsettled_s
         values = self._tiles.get(grid.finer(DOTS_ACROSS), settled_s, lambda e: extremes(signal, e))
         least_span = _LEAST_PRESSURE_SPAN_MMHG if self.unit == "mmHg" else 0.0
         self.scale = self.scale.following(values, least_span)

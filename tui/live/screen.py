@@ -12,7 +12,7 @@ from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.protocol import Protocol
 from hemobench.acquisition.session.session import Session
-from hemobench.analysis.survey import Survey
+from hemobench.analysis.survey import Survey, longest_live_span_s
 from hemobench.core.clock import VirtualClock
 from hemobench.core.sites import FETAL_HEART, effective_site
 from hemobench.tui import keys
@@ -108,6 +108,8 @@ class BenchScreen(Viewer):
         self.marker = Background(self._on_fault, _MARKING_SHARE)
         self.sealer = Background(self.info.warn)
         self.backgrounds += [self.analyst, self.marker, self.sealer, self.steering.planner]
+        slowest_s = longest_live_span_s(self.view.recording, species)
+        self._analysed_span_s = max(window_s(species), slowest_s)
         self._analysed_s = self._marked_s = -math.inf
         self._state_at = self._panel_at = 0.0
         self._mark_count = 0
@@ -180,7 +182,7 @@ class BenchScreen(Viewer):
         now_s = self.session.now_s
         if self.analyst.is_ready and now_s - self._analysed_s >= _ANALYSIS_INTERVAL_S:
             self._analysed_s = now_s
-            recording = self.session.engine.recent(window_s(self.view.species))
+            recording = self.session.engine.recent(self._analysed_span_s)
             self.analyst.start(lambda: self.monitor.measure(recording, now_s), self._take_live)
         elif self.is_moving:
             self._mark_traces(now_s)

@@ -96,7 +96,8 @@ def _age(finding: Finding) -> tuple[float, float]:
     if not len(times_s):
         return -math.inf, -math.inf
     cycle_s = np.median(np.diff(times_s)) if len(times_s) > 1 else 0.0
-    fresh_s = _FRESH_CYCLES * min(cycle_s, finding.species.longest_cycle_s) + _FRESH_S
+    longest_s = finding.kind.least_span_s(finding.species) or finding.species.longest_cycle_s
+    fresh_s = _FRESH_CYCLES * min(cycle_s, longest_s) + _FRESH_S
     return float(times_s[-1]), float(times_s[-1] + fresh_s)
 
 

@@ -11,6 +11,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.edits import EditFile, Note, Rejection, with_edits
+from hemobench.analysis.derived import with_beats_found_again
 from hemobench.analysis.survey import Survey
 from hemobench.core.errors import HemobenchError
 from hemobench.core.recording import Recording
@@ -79,7 +80,7 @@ class ReplayScreen(Viewer):
         self.edit_file = EditFile(recording)
         self._unedited = recording
         self._edits = self.edit_file.read()
-        super().__init__(View(with_edits(recording, self._edits), species), frames_per_s)
+        super().__init__(View(self._edited(species), species), frames_per_s)
         self.path = recording.path or Path()
         self._bounds_s = min(0.0, *(c.start_s for c in recording.channels)), recording.duration_s
         self.status, self.table = Line(id="status"), BeatTable()
@@ -327,8 +328,11 @@ class ReplayScreen(Viewer):
             self.info.warn(str(error))
             return
         self.info.say(done if has_changed else unchanged)
-        self.view.recording = with_edits(self._unedited, self._edits)
+        self.view.reload(self._edited(self.view.species))
         self.changed()
+
+    def _edited(self, species: Species) -> Recording:
+        return with_beats_found_again(with_edits(self._unedited, self._edits), species)
 
     def _happenings(self) -> list[tuple[float, str]]:
         recording = self.view.recording

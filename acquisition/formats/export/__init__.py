@@ -7,7 +7,8 @@ from pathlib import Path
 from hemobench.acquisition.format_table import OURS, WRITTEN, Format, endings_text, named_format
 from hemobench.acquisition.formats.export.grid import leaders, origin_of
 from hemobench.acquisition.formats.marks import UNCHECKED
-from hemobench.acquisition.storage.damage import unchecked_among
+from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS, unchecked_among
+from hemobench.core.derived import sources_of
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable
 from hemobench.core.recording import Event, Recording
@@ -60,6 +61,7 @@ def export_recording(
     """
     path = Path(path)
     target = check_target(path, recording.path, force=force)
+    recording = _with_inherited_doubts(recording)
     chosen = recording if channels is None else _with_channels(recording, channels)
     chosen, warnings = _without_pictures(chosen)
     chosen = _in_whole_scans(chosen, start_s, end_s)
@@ -76,6 +78,15 @@ def export_recording(
     if chosen.probes or chosen.species:
         warnings.append("Only .h5 keeps the species, the channels' roles and the probe settings.")
     return warnings + target.write(_with_doubt(chosen), path, force=force)
+
+
+def _with_inherited_doubts(recording: Recording) -> Recording:
+    """A derived channel is no better checked than those that it rests on."""
+    metadata = recording.metadata
+    names = [c.name for c in recording.channels if unchecked_among(sources_of(c), metadata)]
+    return (
+        replace(recording, metadata={**metadata, UNCHECKED_CHANNELS: names}) if names else recording
+    )
 
 
 def _with_doubt(recording: Recording) -> Recording:

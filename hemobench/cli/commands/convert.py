@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hemobench.acquisition.format_table import WRITTEN, endings_text
-from hemobench.cli.options import Force, Json, grouped
+from hemobench.cli.options import Force, Json, SpeciesName, grouped
 from hemobench.cli.printing import print_json, print_line, print_warning
 from hemobench.cli.progress import progress_line
 from hemobench.measuring import ReadOptions, SpanOptions
@@ -31,6 +31,7 @@ def command(
     reading: ReadOptions,
     span: SpanOptions,
     channels: Channels = None,
+    species: SpeciesName = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -38,7 +39,7 @@ def command(
     from hemobench.acquisition.formats.export import check_target, export_recording
 
     check_target(target, source, force=force)
-    with progress_line(), reading.open(source) as recording:
+    with progress_line(), reading.open(source, species) as recording:
         names = {channel.name.casefold() for channel in recording.channels}
         wanted = [
             name

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hemobench.cli.options import Force, Json, grouped
+from hemobench.cli.options import Force, Json, SpeciesName, grouped
 from hemobench.cli.printing import print_error, print_json, print_line, print_table, print_warning
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
@@ -37,6 +37,7 @@ def command(
     save_axes: Annotated[
         bool, typer.Option("--save-axes", help="Write each picture's scale to a file beside it.")
     ] = False,
+    species: SpeciesName = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -44,7 +45,7 @@ def command(
     failed = False
     for path in files:
         try:
-            with reading.open(path) as recording, progress_line():
+            with reading.open(path, species) as recording, progress_line():
                 described = {"file": str(path)} | _describe(recording, stats=stats)
                 if save_axes:
                     described["axes_file"] = str(_save_axes(recording, force=force))
@@ -66,6 +67,7 @@ def _save_axes(recording: "Recording", *, force: bool) -> Path:
 def _describe(recording: "Recording", *, stats: bool) -> dict[str, Any]:
     from hemobench.analysis.result import plain
     from hemobench.analysis.statistics import statistics
+    from hemobench.core.derived import DerivedSignal
 
     channels = [
         {
@@ -79,6 +81,7 @@ def _describe(recording: "Recording", *, stats: bool) -> dict[str, Any]:
             "clock": channel.clock,
             "timing_uncertainty_s": channel.timing_uncertainty_s,
         }
+        | ({"expression": channel.expression} if isinstance(channel, DerivedSignal) else {})
         | (vars(statistics(channel)) if stats else {})
         for channel in recording.channels
     ]
@@ -123,6 +126,9 @@ def _print(file: dict[str, Any]) -> None:
             for number, c in enumerate(channels, start=1)
         ],
     )
+    for channel in channels:
+        if "expression" in channel:
+            print_line(f"Derived: {channel['name']} = {channel['expression']}")
     if file["events"]:
         print_table(["At, s", "Event"], [(f"{e['time_s']:.3f}", e["text"]) for e in file["events"]])
     if file["gaps"]:

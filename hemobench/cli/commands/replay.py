@@ -36,7 +36,7 @@ def command(
         require_terminal(_INSTEAD)
         pick()
         return
-    with replace(reading, edits=False).open(file) as opened:
+    with replace(reading, edits=False).open(file, species) as opened:
         if start is not None and not (math.isfinite(start) and start < opened.duration_s):
             raise InputError(f"--start lies past the end, at {opened.duration_s:g} s.")
         recording = channels.named(opened)

@@ -57,7 +57,7 @@ def command(
     with ExitStack() as stack:
         recordings = []
         for path in files:
-            recording = stack.enter_context(reading.open(path))
+            recording = stack.enter_context(reading.open(path, species))
             try:
                 recordings.append(channels.named(recording, species))
             except InputError as error:

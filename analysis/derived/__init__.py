@@ -1,0 +1,5 @@
+"""Channels that are computed from others on reading."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

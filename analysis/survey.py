@@ -42,8 +42,8 @@ class Survey:
     """`survey["abp.mean_mmhg"]` gives a value, its quantity and its doubts.
 
     Each analysis is run once, when it is first needed. A `live` survey shows only the kinds that
-    can run live. `earlier` holds findings on sites that a probe has left, for an estimate that needs
-    two sites from one probe.
+    can run live. `earlier` holds findings on sites that a probe has left, for an estimate that
+    needs two sites from one probe.
     """
 
     def __init__(

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from hemobench.core.recording import Recording
     from hemobench.core.signal import Signal
 
-# This many typical heartbeats hold four breaths of a subject that is deeply anaesthetised.
-_LIVE_CYCLES = 40
+# This many typical heartbeats hold five breaths of a subject that is deeply anaesthetised.
+_LIVE_CYCLES = 70
 
 
 @dataclass(frozen=True, kw_only=True)

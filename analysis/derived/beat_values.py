@@ -1,10 +1,11 @@
 """A value of each beat as a trace, such as `abp.systolic_mmhg`."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hemobench.analysis.catalogue import find_kind, kinds
+from hemobench.analysis.derived.arithmetic import operate, with_unit
 from hemobench.analysis.derived.lazy import computed
 from hemobench.analysis.finding import Finding
 from hemobench.analysis.kind import Kind, in_unit_of
@@ -12,9 +13,9 @@ from hemobench.analysis.recognition import as_role, recognised, with_channels
 from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
 from hemobench.core.arrays import Floats
-from hemobench.core.derived import DerivedSignal
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.expression import Name
+from hemobench.core.quantity import HEART_RATE, PER_MINUTE
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
@@ -27,12 +28,16 @@ _MOST_CYCLES_HELD = 2
 _IN_KNOWN_UNIT = {"pressure": in_mmhg, "flow": in_ml_min, "volume": in_ml}
 
 
-def beat_trace(name: Name, recording: Recording, species: Species) -> DerivedSignal:
+def beat_trace(name: Name, recording: Recording, species: Species) -> Signal:
     """Each value holds from its beat to the next. A rejected beat's is missing."""
     *kind_name, key = name.keys
     recording = recognised(recording)
     probes = [probe for probe in recording.probes if probe.name.casefold() == name.text.casefold()]
     channel = probes[0].channels[0] if probes else recording.channel(name.text)
+    if key == HEART_RATE and "ecg" in (channel.role, *kind_name):
+        # An ECG's beats hold only their intervals.
+        intervals = beat_trace(Name(name.text, ("ecg", "rr_s")), recording, species)
+        return with_unit(cast("Signal", operate("/", 60.0, intervals)), PER_MINUTE.symbol)
     named = [find_kind(".".join(kind_name))] if kind_name else None
     if named and not probes and (role := named[0].reads.role or "") != "doppler":
         site = next(iter(named[0].reads.sites), "")
@@ -53,7 +58,7 @@ def beat_trace(name: Name, recording: Recording, species: Species) -> DerivedSig
         values, times_s = np.full(len(part), np.nan), part.times_s
         for finding in _one_for_each_site(survey, source, fitting):
             _hold(finding, key, times_s, values)
-        return values * unit.factor
+        return np.asarray(values * unit.factor)
 
     trace = computed([channel], unit.symbol, compute, margin_s)
     trace.sources |= {c.name for probe in probes for c in probe.channels}
@@ -85,7 +90,7 @@ def _kinds_with(
         raise InputError(f"'{named[0].name}' gives no beats of '{channel.name}'.")
     raise InputError(
         f"It is not known what '{channel.name}' is. Name the analysis between the two, "
-        f"as in CH.pressure.systolic_mmhg or CH.ecg.rr_s."
+        "as in CH.pressure.systolic_mmhg or CH.ecg.heart_rate_bpm."
     )
 
 

@@ -84,9 +84,9 @@ def _with_inherited_doubts(recording: Recording) -> Recording:
     """A derived channel is no better checked than those that it rests on."""
     metadata = recording.metadata
     names = [c.name for c in recording.channels if unchecked_among(sources_of(c), metadata)]
-    return (
-        replace(recording, metadata={**metadata, UNCHECKED_CHANNELS: names}) if names else recording
-    )
+    if not names:
+        return recording
+    return replace(recording, metadata={**metadata, UNCHECKED_CHANNELS: names})
 
 
 def _with_doubt(recording: Recording) -> Recording:

@@ -13,8 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hemobench.analysis.beats.filters import filtered_rows, gaussian
-from hemobench.analysis.ecg_intervals.strip import Strip
+from hemobench.analysis.ecg_intervals.strip import Strip, smoothed
 from hemobench.core.arrays import Booleans, Floats
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.toml")
@@ -50,17 +49,18 @@ class Model:
 
     def locate(self, strip: Strip, search: Search) -> tuple[Floats, Floats]:
         """The mean place under the highest hill of the odds, and their spread in steps."""
-        odds = np.where(search.allowed, np.float32(0), np.float32(-1e3))
+        odds = np.asfortranarray(np.where(search.allowed, np.float32(0), np.float32(-1e3)))
         for name, weight in self.weights.get(search.landmark, {}).items():
             odds += weight * search.terms[name]
         odds -= odds.max(axis=1, keepdims=True)
         likelihood = np.exp(np.maximum(odds, -30))
         columns = np.arange(odds.shape[1], dtype=np.float32)
-        best = columns[filtered_rows(likelihood, gaussian(search.reach / 3)).argmax(axis=1)]
-        near = likelihood * (np.abs(columns - best[:, None]) <= search.reach)
+        best = columns[smoothed(likelihood, search.reach / 3).argmax(axis=1)]
+        near = likelihood * (np.abs(columns[:, None] - best).T <= search.reach)
         places = near @ columns / near.sum(axis=1)
-        squares = np.einsum("ij,ij->i", likelihood, (columns - places[:, None]) ** 2)
-        return search.origins + search.step * places, np.sqrt(squares / likelihood.sum(axis=1))
+        total, first, second = np.vander(columns, 3, increasing=True).T @ likelihood.T
+        spreads = np.sqrt(np.maximum((second - 2 * places * first) / total + places**2, 0))
+        return search.origins + search.step * places, spreads
 
     def odds_of_ventricular(self, strip: Strip, terms: Terms) -> Floats:
         weights = self.weights.get("ventricular", {})
@@ -74,17 +74,20 @@ def fitted_model() -> Model:
 
 def end_terms(rows: Floats, width: float, wave: Booleans) -> Terms:
     """What tells that a wave ends. `width` is the smoothing that suits it, and `wave` its span."""
-    fine, slope, broad = (filtered_rows(rows, gaussian(w * width, order=1)) for w in (0.5, 1, 2.5))
+    rows, wave = np.asfortranarray(rows), np.asfortranarray(wave)
+    fine, slope, broad = (smoothed(rows, w * width, order=1) for w in (0.5, 1, 2.5))
     steepest = greatest(slope, wave)
     slope = np.clip(slope / steepest, -_LARGEST, _LARGEST)
     broad = np.clip(broad / greatest(broad, wave), -_LARGEST, _LARGEST)
     level = np.minimum(np.abs(rows) / greatest(rows, wave), _LARGEST)
-    bend = filtered_rows(rows, gaussian(width, order=2)) * (width / steepest)
-    rough = filtered_rows(np.abs(fine), gaussian(width / 2)) / steepest
+    bend = smoothed(rows, width, order=2) * (width / steepest)
+    rough = smoothed(np.abs(fine), width / 2) / steepest
     steep, way = np.abs(slope), np.tanh(5 * slope)
-    energy = np.cumsum(steep * steep, axis=1)
-    later = 1 - energy[INNER] / (energy[:, -1:] + 1e-9)
-    ahead = np.maximum.accumulate(steep[:, ::-1], axis=1)[:, ::-1].copy()
+    energy = (np.tri(rows.shape[1], dtype=np.float32) @ (steep * steep).T).T
+    later = np.maximum(1 - energy[INNER] / (energy[:, -1:] + 1e-9), 0)
+    ahead = steep.copy(order="F")
+    for column in range(rows.shape[1] - 2, MARGIN - 1, -1):
+        np.maximum(ahead[:, column], ahead[:, column + 1], out=ahead[:, column])
     return {
         **_taps("steepness", steep, (-8, -4, 0, 4)),
         **_taps("log_steepness", np.log(steep + _FLAT), (-12, -6, -3, 0, 3, 6)),
@@ -108,7 +111,7 @@ def distance_terms(distances: Floats) -> Terms:
 
     They grow slowly, so that a clear wave outweighs them wherever a drug has put it.
     """
-    distances = distances.astype(np.float32)
+    distances = distances.astype(np.float32, order="F")
     cost = np.log1p(distances * distances)
     return {
         "earlier_than_usual": cost * (distances < 0),

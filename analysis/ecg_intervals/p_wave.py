@@ -19,7 +19,7 @@ from hemobench.analysis.ecg_intervals.odds import (
     end_terms,
     greatest,
 )
-from hemobench.analysis.ecg_intervals.strip import Strip, around, held
+from hemobench.analysis.ecg_intervals.strip import Strip, around, held, smoothed
 from hemobench.core.arrays import Booleans, Floats
 
 _LONGEST_PR = 90
@@ -67,15 +67,15 @@ def p_waves(strip: Strip, kin: Booleans, ectopic: Booleans, model: Model) -> tup
 def _middles(strip: Strip, rows: Floats, room: Floats, t_ends: Floats, model: Model) -> Floats:
     """In whole steps from the QRS onset. `t_ends` is where the last T wave may have ended."""
     columns = np.arange(-_LONGEST_PR, 1, dtype=np.float32)
-    allowed = (columns > -room[:, None]) & (columns < -3)
+    allowed = (columns[:, None] > -room).T & (columns < -3)
     terms = distance_terms((columns[None] + 22) / 8)
     for width in (2, 4):
-        hump = np.abs(filtered_rows(rows, gaussian(width, order=2))[INNER])
-        steep = np.abs(filtered_rows(rows, gaussian(width / 2 + 0.5, order=1)))
-        steep = filtered_rows(steep, gaussian(5))[INNER]
+        hump = np.abs(smoothed(rows, width, order=2)[INNER])
+        steep = np.abs(smoothed(rows, width / 2 + 0.5, order=1))
+        steep = smoothed(steep, 5)[INNER]
         terms[f"hump_{width}"] = hump / greatest(hump, allowed)
         terms[f"log_steepness_{width}"] = np.log(steep / greatest(steep, allowed) + 0.05)
-    terms["within_t"] = np.clip((t_ends[:, None].astype(np.float32) - columns) / 10 + 1, 0, 4)
+    terms["within_t"] = np.clip((t_ends.astype(np.float32) - columns[:, None]).T / 10 + 1, 0, 4)
     origins = strip.onsets - _LONGEST_PR * strip.step
     places = model.locate(strip, Search("p_middle", terms, allowed, origins, strip.step, 6))[0]
     return np.asarray(np.rint((places - strip.onsets) / strip.step))
@@ -84,9 +84,9 @@ def _middles(strip: Strip, rows: Floats, room: Floats, t_ends: Floats, model: Mo
 def _edges(strip: Strip, waves: Floats, middles: Floats, way: int, model: Model) -> Floats:
     """An onset is an end in a wave that is read backwards, which `way` -1 does."""
     offsets = np.arange(-MARGIN, _LONGEST_HALF + MARGIN + 1, dtype=np.float32)
-    terms = end_terms(waves[:, ::way][:, _LONGEST_HALF:].copy(), 1.6, np.abs(offsets) <= 12)
+    terms = end_terms(waves[:, ::way][:, _LONGEST_HALF:], 1.6, np.abs(offsets) <= 12)
     terms |= distance_terms((offsets[INNER][None] - _USUAL_HALF) / 4)
-    places = middles[:, None].astype(np.float32) + way * offsets[INNER]
+    places = (middles.astype(np.float32) + way * offsets[INNER][:, None]).T
     terms["near_qrs"] = np.exp(np.minimum(places, 0) / 4)
     allowed = (places < 0) & (offsets[INNER] > 1)
     name, origins = "p_end" if way > 0 else "p_onset", strip.onsets + middles * strip.step

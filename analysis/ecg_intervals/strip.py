@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hemobench.analysis.beats.filters import filtered, gaussian
+from hemobench.analysis.beats.filters import filtered, gaussian, row_filter
 from hemobench.analysis.beats.shapes import cut, running_median, values_at
 from hemobench.analysis.beats.traces import touches
 from hemobench.analysis.ecg.lead import Lead
@@ -110,3 +110,11 @@ def crossing(rows: Floats, after: Integers) -> Floats:
     each = np.arange(len(rows))
     past, short = np.abs(rows[each, after]), np.abs(rows[each, after - 1])
     return np.asarray(after - past / (past + short + 1e-20))
+
+
+def smoothed(rows: Floats, width: float, order: int = 0) -> Floats:
+    """Each row smoothed, or its slope (`order` 1) or its bend (2).
+
+    The result is stored by columns, so that NumPy's inner loops run over the many beats.
+    """
+    return (row_filter(gaussian(width, order), rows.shape[1], rows.dtype).T @ rows.T).T

@@ -68,7 +68,7 @@ class _Witness(Model):
             is_true = np.isfinite(onset_errors_ms(true_s, strip.lead.trace.time_of(strip.r_peaks)))
             values = np.column_stack(list(terms.values()))
             # The few ventricular beats of one record tell more than each of another's hundreds.
-            shares = np.column_stack([~is_true, is_true * np.sqrt(1200 / max(len(true_s), 100))])
+            shares = np.column_stack([~is_true, is_true * np.sqrt(1500 / max(len(true_s), 100))])
             both = np.stack([0 * values, values], axis=1)
             choices = Choices(both, np.ones(shares.shape, bool), shares, list(terms))
             self.seen.setdefault("ventricular", []).append(choices)

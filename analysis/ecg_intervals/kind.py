@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from hemobench.analysis.ecg_intervals.corrections import CORRECTIONS, correction_named
 from hemobench.analysis.inputs import EcgChannel, Options
-from hemobench.analysis.kind import Glance, Input, Kind, Task, Used
+from hemobench.analysis.kind import Glance, Input, Kind, Listing, Task, Used
 from hemobench.core.flags import Flag
 
 if TYPE_CHECKING:
@@ -59,6 +59,14 @@ def _glance(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> li
     return [Glance(("pr_s", "qrs_s", "qt_s"), "PR/QRS/QT")]
 
 
+def _hides(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> list[str]:
+    return ["j_time_s"] if result.summary.j_time_s is None else []
+
+
+def _listings(result: "EcgIntervalsResult") -> tuple[list[str], list[Listing]]:
+    return [], [Listing("QTc", ["Correction"], [[result.parameters["qtc_formula"]]])]
+
+
 KIND = Kind(
     name="ecg-intervals",
     description="PR, QRS, QT and QTc, an averaged beat, and premature beats.",
@@ -71,4 +79,6 @@ KIND = Kind(
     figure=_figure,
     methods=_methods,
     glance=_glance,
+    hides=_hides,
+    listings=_listings,
 )

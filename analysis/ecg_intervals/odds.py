@@ -72,8 +72,19 @@ def fitted_model() -> Model:
     return Model(tomllib.loads(WEIGHTS_FILE.read_text(encoding="utf-8")))
 
 
-def end_terms(rows: Floats, width: float, wave: Booleans) -> Terms:
-    """What tells that a wave ends. `width` is the smoothing that suits it, and `wave` its span."""
+def end_terms(rows: Floats, width: float, wave: Booleans, stride: int = 1) -> Terms:
+    """What tells that a wave ends. `width` is the smoothing that suits it, and `wave` its span.
+
+    Terms look some steps ahead and back. There are `stride` steps in a column.
+    """
+
+    def shifted(values: Floats, steps: int) -> Floats:
+        shift = round(steps / stride)
+        return values[:, MARGIN + shift : values.shape[1] - MARGIN + shift]
+
+    def taps(name: str, values: Floats, steps: Iterable[int]) -> Terms:
+        return {f"{name}_{n}": shifted(values, n) for n in steps}
+
     rows, wave = np.asfortranarray(rows), np.asfortranarray(wave)
     fine, slope, broad = (smoothed(rows, w * width, order=1) for w in (0.5, 1, 2.5))
     steepest = greatest(slope, wave)
@@ -89,18 +100,18 @@ def end_terms(rows: Floats, width: float, wave: Booleans) -> Terms:
     for column in range(rows.shape[1] - 2, MARGIN - 1, -1):
         np.maximum(ahead[:, column], ahead[:, column + 1], out=ahead[:, column])
     return {
-        **_taps("steepness", steep, (-8, -4, 0, 4)),
-        **_taps("log_steepness", np.log(steep + _FLAT), (-12, -6, -3, 0, 3, 6)),
-        **_taps("log_roughness", np.log(rough + _FLAT), (-5, -2, 1, 4, 8, 12)),
-        **_taps("log_bend", np.log(np.abs(bend) + _FLAT), (-3, 0, 3)),
-        **_taps("level", level, (-10, -5, 0, 6)),
-        **_taps("log_level", np.log(level + _FLAT), (-12, 0, 6)),
-        **_taps("broad_steepness", np.abs(broad), (-12, -6, 0, 6, 12)),
-        **_taps("returning", -broad * np.sign(rows), (-8, 4, 10)),
-        **_taps("steepest_to_come", ahead, (0, 6)),
-        **_taps("rise", broad, (-8, 0, 8)),
-        "turning": np.minimum(_shifted(way, -4) * _shifted(way, 4), 0),
-        "flattening": -bend[INNER] * _shifted(way, -3),
+        **taps("steepness", steep, (-8, -4, 0, 4)),
+        **taps("log_steepness", np.log(steep + _FLAT), (-12, -6, -3, 0, 3, 6)),
+        **taps("log_roughness", np.log(rough + _FLAT), (-5, -2, 1, 4, 8, 12)),
+        **taps("log_bend", np.log(np.abs(bend) + _FLAT), (-3, 0, 3)),
+        **taps("level", level, (-10, -5, 0, 6)),
+        **taps("log_level", np.log(level + _FLAT), (-12, 0, 6)),
+        **taps("broad_steepness", np.abs(broad), (-12, -6, 0, 6, 12)),
+        **taps("returning", -broad * np.sign(rows), (-8, 4, 10)),
+        **taps("steepest_to_come", ahead, (0, 6)),
+        **taps("rise", broad, (-8, 0, 8)),
+        "turning": np.minimum(shifted(way, -4) * shifted(way, 4), 0),
+        "flattening": -bend[INNER] * shifted(way, -3),
         "energy_to_come": later,
         "log_energy_to_come": np.log(later + 0.01),
     }
@@ -122,11 +133,3 @@ def distance_terms(distances: Floats) -> Terms:
 def greatest(rows: Floats, within: Booleans) -> Floats:
     """Each row's greatest size, as a column by which to divide."""
     return np.asarray((np.abs(rows) * within).max(axis=1, keepdims=True) + 1e-9)
-
-
-def _taps(name: str, values: Floats, shifts: Iterable[int]) -> Terms:
-    return {f"{name}_{n}": _shifted(values, n) for n in shifts}
-
-
-def _shifted(values: Floats, shift: int) -> Floats:
-    return values[:, MARGIN + shift : values.shape[1] - MARGIN + shift]

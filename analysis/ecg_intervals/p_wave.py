@@ -58,6 +58,8 @@ def p_waves(strip: Strip, kin: Booleans, ectopic: Booleans, model: Model) -> tup
     heights = np.abs(core - np.linspace(core[:, 0], core[:, -1], core.shape[1], axis=1)).max(axis=1)
     found = heights > _LEAST_HEIGHT * strip.heights
     found &= _repeats(strip, own, rows, middles + _ONSET, whole & ~ectopic)
+    # A wave that begins at the edge of the search is the end of something else.
+    found &= strip.onsets - onsets < (_LONGEST_PR - 2) * strip.step
     # What lies before an early beat is most often the T wave of the last.
     found &= ~ectopic | (middles - _USUAL_HALF > t_ends)
     found &= strip.is_recorded(onsets - 2 * strip.step, strip.onsets)

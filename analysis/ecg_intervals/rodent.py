@@ -25,6 +25,8 @@ _LEVELLED = 0.1
 # In a strip's steps from the QRS onset: by the first a mouse's J wave is over, and by the second
 # even a drugged animal's T wave has peaked.
 _AFTER_J, _LATEST_T_PEAK = 0.45 * STEPS_PER_EJECTION, 1.5 * STEPS_PER_EJECTION
+# A mouse's T wave is over well before this many times the time to its peak.
+_REST_AFTER_PEAK = 2.5
 # A T wave has ended when this share of it is left, if the trace then rests for these steps.
 _LEFT_OF_T, _LEAST_REST = 0.1, 4
 
@@ -62,21 +64,29 @@ def qrs_ends_and_j_peaks(strip: Strip, rows: Floats) -> tuple[Floats, Floats]:
 
 
 def t_ends(strip: Strip, tails: Tails) -> Floats:
-    """Where the largest wave after the J wave is back at the level before the next P wave.
+    """Where the largest wave after the J wave is back at the level that follows it.
 
     That is a mouse's inverted T wave, or the tail of a rat's, which is one with its J wave.
     """
     rows = filtered_rows(tails.rows, gaussian(2.5))
     columns, each = np.arange(rows.shape[1]), np.arange(len(rows))
-    rows -= around(rows, tails.lasts, 2 * _LEAST_REST, 0).mean(axis=1, keepdims=True)
+    rests = tails.lasts
+    rows -= _level_before(rows, rests)
     zone = (columns >= np.maximum(tails.firsts, _AFTER_J)[:, None]) & (columns < _LATEST_T_PEAK)
     if strip.lead.species.typical_heart_rate_bpm >= _SLOWEST_MOUSE_BPM:
         # A mouse's T wave has a peak of its own. A mere tail is its J wave's.
         zone[:, 1:-1] &= np.diff(np.sign(np.diff(np.abs(rows)))) < 0
+        # The wave is so shallow that a drift of the baseline would pass for a long tail.
+        rests = np.minimum(rests, _REST_AFTER_PEAK * (np.abs(rows) * zone).argmax(axis=1))
+        rows -= _level_before(rows, rests)
     peaks = (np.abs(rows) * zone).argmax(axis=1)
     heights = rows[each, peaks]
     left = rows * np.sign(heights)[:, None] - _LEFT_OF_T * np.abs(heights)[:, None]
     ends = crossing(left, first_true((columns > peaks[:, None]) & (left <= 0)))
-    found = (np.abs(heights) > _LEAST_T * strip.heights) & (ends < tails.lasts - _LEAST_REST)
+    found = (np.abs(heights) > _LEAST_T * strip.heights) & (ends < rests - _LEAST_REST)
     found &= zone.any(axis=1) & tails.repeating
     return np.where(found, strip.onsets + ends * strip.step, np.nan)
+
+
+def _level_before(rows: Floats, columns: Floats) -> Floats:
+    return np.asarray(around(rows, columns, 2 * _LEAST_REST, 0).mean(axis=1, keepdims=True))

@@ -83,7 +83,7 @@ def t_ends(strip: Strip, tails: Tails, model: Model) -> Floats:
         return np.asarray((columns[:, None] - places.astype(np.float32)).T)
 
     wave, room = since(tails.firsts) > _SHORTEST_T, -since(tails.lasts)[INNER]
-    terms = end_terms(rows, _WIDTH, wave)
+    terms = end_terms(rows, _WIDTH, wave, _STRIDE)
     # A wide complex lengthens the QT by about half of what it adds.
     usual = strip.usual_qts + (tails.firsts - 22) / 2
     terms |= distance_terms(since(usual)[INNER] / (0.15 * usual[:, None]).astype(np.float32))

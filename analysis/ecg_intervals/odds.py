@@ -56,7 +56,8 @@ class Model:
         likelihood = np.exp(np.maximum(odds, -30))
         columns = np.arange(odds.shape[1], dtype=np.float32)
         best = columns[smoothed(likelihood, search.reach / 3).argmax(axis=1)]
-        near = likelihood * (np.abs(columns[:, None] - best).T <= search.reach)
+        distances = np.abs(columns[:, None] - best).T
+        near = likelihood * (distances <= search.reach)
         places = near @ columns / near.sum(axis=1)
         total, first, second = np.vander(columns, 3, increasing=True).T @ likelihood.T
         spreads = np.sqrt(np.maximum((second - 2 * places * first) / total + places**2, 0))

@@ -86,7 +86,8 @@ def t_ends(strip: Strip, tails: Tails, model: Model) -> Floats:
     terms = end_terms(rows, _WIDTH, wave, _STRIDE)
     # A wide complex lengthens the QT by about half of what it adds.
     usual = strip.usual_qts + (tails.firsts - 22) / 2
-    terms |= distance_terms(since(usual)[INNER] / (0.15 * usual[:, None]).astype(np.float32))
+    spread: Floats = (0.15 * usual[:, None]).astype(np.float32)
+    terms |= distance_terms(since(usual)[INNER] / spread)
     terms["near_next_beat"] = np.exp(-np.clip(room, 0, 100) / 6)
     allowed, step = wave[INNER] & (room >= 0), _STRIDE * strip.step
     search = Search("t_end", terms, allowed, strip.onsets + MARGIN * step, step, 18)

@@ -56,7 +56,11 @@ def _methods(used: Used) -> list[str]:
 
 
 def _glance(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> list[Glance]:
-    return [Glance(("pr_s", "qrs_s", "qt_s"), "PR/QRS/QT")]
+    """A wave that is missing leaves the other intervals on the line."""
+    labels = {"pr_s": "PR", "qrs_s": "QRS", "qt_s": "QT"}
+    known = tuple(key for key in labels if getattr(result.summary, key) is not None) or (*labels,)
+    others = tuple(key for key in labels if key not in known)
+    return [Glance(known, "/".join(labels[key] for key in known), covers=others)]
 
 
 def _hides(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> list[str]:

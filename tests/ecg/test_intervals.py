@@ -5,6 +5,7 @@ import pytest
 
 import hemobench as hb
 from hemobench.analysis.ecg_intervals.corrections import CORRECTIONS
+from hemobench.analysis.ecg_intervals.kind import KIND
 from hemobench.figures import draw_ecg_intervals
 from support import heart
 
@@ -93,6 +94,7 @@ def test_no_p_wave_gives_no_pr(species):
     result = hb.analyse_ecg_intervals(hb.Signal(ecg.samples + quiver, ecg.rate_hz), species)
     assert (result.summary.pr_s, result.summary.ventricular_beats) == (None, 0)
     assert any("No P wave" in warning for warning in result.warnings)
+    assert [line.label for line in KIND.glance(result, None)] == ["QRS/QT"]
 
 
 @pytest.mark.parametrize("species", ["human", "dog", "mouse"])

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hemobench.analysis.edits import BY_USER
 from hemobench.analysis.kind import Glance, Kind, Task, in_unit_of
@@ -14,6 +14,9 @@ from hemobench.core.errors import InputError
 from hemobench.core.quantity import HEART_RATE, LATEST_HEART_RATE, Quantity
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The median of fewer beats is one beat's value, or between two.
 _FEWEST_BEATS = 3
@@ -115,6 +118,10 @@ class Finding:
             if quantity.headline and key not in covered
         ]
 
+    def sketch(self, axes: "Axes") -> None:
+        if self.kind.sketch and not isinstance(self._outcome, InputError):
+            self.kind.sketch(axes, *self._outcome)
+
     def value(self, key: str) -> Value:
         quantity = self._with_unit(self.kind.quantities[key])
         if (result := self.result) is None:
@@ -123,7 +130,10 @@ class Finding:
         doubts = with_code(result.warnings, *quantity.doubted_by)
         if value is None:
             causes = without_code(result.warnings, Code.STANDING)
-            doubts = with_code(doubts, *_EXPLAINING) or causes[-1:] or ["No beats were found."]
+            unsaid = (
+                "These beats do not show it." if result.accepted_beats else "No beats were found."
+            )
+            doubts = with_code(doubts, *_EXPLAINING) or causes[-1:] or [unsaid]
             return Value(None, quantity, tuple(doubts), self)
         low, high = self.species.min_heart_rate_bpm, self.species.max_heart_rate_bpm
         if key in (HEART_RATE, LATEST_HEART_RATE) and not low <= value <= high:
@@ -172,7 +182,7 @@ class Finding:
         return {key: self._with_unit(declared[key]) for key in keys}
 
     def _with_unit(self, quantity: Quantity) -> Quantity:
-        return in_unit_of(quantity, "" if self.channel is None else self.channel.unit)
+        return in_unit_of(quantity, "" if self.channel is None else self.channel.unit, self.species)
 
     def _is_whole(self, beat: Beat) -> bool:
         if (time_s := time_of(beat)) is None:

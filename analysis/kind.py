@@ -33,6 +33,7 @@ from hemobench.core.quantity import (
 from hemobench.core.sites import Hears, heard_on
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from hemobench.analysis.finding import Finding
@@ -128,6 +129,7 @@ class Measured:
     draw: "Callable[[], Figure] | None"
     source_name: str = ""
     source_unit: str = ""
+    species: "Species | None" = None
 
 
 @dataclass(frozen=True)
@@ -220,6 +222,12 @@ class Kind(Generic[OptionsT]):
     """Whether it comes from another package."""
     is_last_resort: bool = field(default=False, repr=False)
     """Whether it is shown only for a channel without a role."""
+    title: str = field(default="", repr=False)
+    """What a report calls it. By default it goes by its signal."""
+    trend: tuple[str, ...] = field(default=(), repr=False)
+    """Keys of its beats. A report's timeline follows the first that they have."""
+    sketch: "Callable[[Axes, Any, Task[OptionsT]], None] | None" = field(default=None, repr=False)
+    """Draws its sample in a report, in place of a few beats of its signal."""
     report_table: str = field(default="", repr=False)
     """The report's table that has it. By default each signal has its own."""
     pool: "Callable[[Sequence[Any]], Result[Any, Any]] | None" = field(default=None, repr=False)
@@ -326,8 +334,10 @@ class Kind(Generic[OptionsT]):
         return landmarks_of(_resolved(self.beat)) if self.beat else {}
 
 
-def in_unit_of(quantity: Quantity, channel_unit: str) -> Quantity:
-    """With the channel's own unit, if it has none of its own."""
+def in_unit_of(quantity: Quantity, channel_unit: str, species: "Species | None" = None) -> Quantity:
+    """With the channel's own unit if it has none of its own, or the one that suits the species."""
+    if quantity.unit.small and species and species.has_small_heart:
+        return replace(quantity, unit=quantity.unit.small)
     if quantity.unit is not CHANNELS_UNIT:
         return quantity
     words = re.findall(r"[^\W_]+", channel_unit.replace("%", " percent").replace("°", "deg"))

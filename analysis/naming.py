@@ -1,5 +1,6 @@
 """The flags by which `report` and `replay` are told what all of a file's channels are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +20,56 @@ def _option(help: str, metavar: str) -> Flag:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReplayChannels(DopplerChannels, PressureChannel, EcgChannel):
+class _VentricleAndFlow:
+    ventricle: Annotated[
+        str | None, _option("A ventricle's pressure, and perhaps its volume.", "P[,V]")
+    ] = None
+    flow: Annotated[str | None, _option("A flow probe, and perhaps its vessel.", "CH[,SITE]")] = (
+        None
+    )
+
+    def with_ventricle_and_flow(self, recording: "Recording", unit: str | None) -> "Recording":
+        """`unit` is for a pressure that has none."""
+        from hemobench.analysis.recognition import as_role, ventricle_of, with_channels
+        from hemobench.core.units import in_ml, in_ml_min, in_mmhg
+
+        changed: dict[Signal, Signal] = {}
+        if self.ventricle is not None:
+            pressure, volume_name = _channel_and_rest(recording, self.ventricle)
+            site = ventricle_of(pressure)
+            changed[pressure] = as_role(in_mmhg(pressure, unit), "pressure", site)
+            if volume_name:
+                volume = recording.channel(volume_name)
+                changed[volume] = as_role(_in_known_unit(volume, in_ml, "µl"), "volume", site)
+        if self.flow is not None:
+            flow, site = _channel_and_rest(recording, self.flow)
+            in_unit = _in_known_unit(flow, in_ml_min, "ml/min")
+            changed[flow] = as_role(in_unit, "flow", site.casefold() or flow.site)
+        return with_channels(recording, changed)
+
+
+def _channel_and_rest(recording: "Recording", given: str) -> tuple["Signal", str]:
+    """A channel's own name may hold a comma."""
+    if given.strip().casefold() in (channel.name.casefold() for channel in recording.channels):
+        return recording.channel(given), ""
+    name, _, rest = given.partition(",")
+    return recording.channel(name), rest.strip()
+
+
+def _in_known_unit(
+    channel: "Signal", convert: "Callable[[Signal], Signal]", example: str
+) -> "Signal":
+    try:
+        return convert(channel)
+    except InputError:
+        raise InputError(
+            f"Channel '{channel.name}' is in no known unit such as {example}. Derive one that is, "
+            f"and name that: --derive \"scaled=with_unit('{channel.name}' * 1.0, '{example}')\"."
+        ) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayChannels(_VentricleAndFlow, DopplerChannels, PressureChannel, EcgChannel):
     def named(self, recording: "Recording") -> "Recording":
         """With the roles of the flags, and those that are plain. --site's probe comes first."""
         from hemobench.analysis.recognition import as_role, recognised, with_channels
@@ -29,12 +79,13 @@ class ReplayChannels(DopplerChannels, PressureChannel, EcgChannel):
             changed = {lead: as_role(lead, "") for lead in recording.channels_with("ecg")}
             lead = self.chosen_ecg(recording)
             changed[lead] = as_role(lead, "ecg")
-        if self.pressure is not None or self.pressure_unit is not None:
+        if self.pressure is not None or (self.pressure_unit and self.ventricle is None):
             pressure = self.chosen_pressure(recording)
             own = recording.channel(self.pressure or pressure.name)
             changed[own] = as_role(pressure, "pressure", own.site)
         probe = self.flagged_probe(recording) or self.placed_picture(recording)
         recording = with_channels(recording, changed)
+        recording = self.with_ventricle_and_flow(recording, self.pressure_unit)
         recording = recognised(_with_probes(recording, (probe,)) if probe else recording)
         sites = (self.site, (self.site or "").casefold())
         probes = [p for p in recording.probes if self.site in (None, p.name) or p.site in sites]
@@ -46,7 +97,7 @@ class ReplayChannels(DopplerChannels, PressureChannel, EcgChannel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReportChannels(DopplerChannels, EcgChannel):
+class ReportChannels(_VentricleAndFlow, DopplerChannels, EcgChannel):
     pressure: Annotated[str | None, _option("The systemic pressure.", "CH")] = None
     catheter: Annotated[str | None, _option("The pulmonary artery pressure.", "CH")] = None
     pressure_unit: Annotated[str | None, _option("Their unit, if the file has none.", "UNIT")] = (
@@ -60,7 +111,7 @@ class ReportChannels(DopplerChannels, EcgChannel):
         """With the roles and probes of the flags in place of its own, and those that are plain."""
         from hemobench.analysis.recognition import recognised
 
-        recording = self._with_roles(recording)
+        recording = self.with_ventricle_and_flow(self._with_roles(recording), self.pressure_unit)
         if probes := self._probes(recording, species):
             recording = _with_probes(recording, probes)
         recording = recognised(recording)

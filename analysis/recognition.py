@@ -9,7 +9,7 @@ from hemobench.core.derived import DerivedSignal
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Role, Signal
-from hemobench.core.sites import LEFT_VENTRICLE, RIGHT_VENTRICLE, VENTRICLES
+from hemobench.core.sites import LEFT_VENTRICLE, RIGHT_VENTRICLE, VENTRICLE, VENTRICLES
 from hemobench.core.units import (
     M_S_PER_UNIT,
     ML_MIN_PER_UNIT,
@@ -139,15 +139,24 @@ def _with_ventricles(recording: Recording) -> Recording:
     inside = [channel for channel in pressures if channel.site in VENTRICLES] or [
         channel for channel in pressures if re.fullmatch(_PRESSURE, channel.name.casefold())
     ]
-    volumes = {}
+    changed = {}
     for channel in recording.channels_with(""):
         # A syringe's or a lung's volume has these units too, so the name must fit as well.
         if unit_factor(channel.unit, ML_PER_UNIT):
             if (site := _ventricle_named(channel, _VOLUME)) and site in (c.site for c in inside):
-                volumes[channel] = as_role(channel, "volume", site)
+                changed[channel] = as_role(channel, "volume", site)
             elif len(inside) == 1 and _CATHETERS_VOLUME.fullmatch(_words(channel)):
-                volumes[channel] = as_role(channel, "volume", inside[0].site)
-    return with_channels(recording, volumes)
+                site = inside[0].site or VENTRICLE
+                changed[channel] = as_role(channel, "volume", site)
+                changed[inside[0]] = as_role(inside[0], "pressure", site)
+    return with_channels(recording, changed)
+
+
+def ventricle_of(pressure: Signal) -> str:
+    """The site of a pressure that is known to be a ventricle's."""
+    if pressure.site in VENTRICLES:
+        return pressure.site
+    return _ventricle_named(pressure, _PRESSURE) or VENTRICLE
 
 
 def _ventricle_named(channel: Signal, of: str) -> str:

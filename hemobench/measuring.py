@@ -158,4 +158,6 @@ def _measure(
     draw = partial(kind.figure, result, task) if kind.figure else None
     if isinstance(source, Probe):
         return Measured(result, draw, source.site or source.channels[0].name)
-    return Measured(result, draw, *(() if source is None else (source.name, source.unit)))
+    if source is None:
+        return Measured(result, draw)
+    return Measured(result, draw, source.name, source.unit, species)

@@ -8,6 +8,7 @@ from hemobench.analysis import derived
 from hemobench.analysis.finding import Finding
 from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
+from hemobench.core.caveat import Code, with_code
 from hemobench.core.derived import DerivedSignal, reach_of, sources_of
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
@@ -96,9 +97,11 @@ class Measurements:
         for name in names:
             finding, key = self._source(survey, name)
             found = None if finding is None or finding.is_unsettled else finding.value(key)
-            values[name] = found.value if found else None
-            if found and found.value is None:
-                self._faults[self.find(name)] = found.doubts[0]
+            # The rate of the breaths before an apnoea must not keep a guard quiet.
+            stopped = with_code(found.doubts, Code.STOPPED) if found else []
+            values[name] = found.value if found and not stopped else None
+            if found and values[name] is None:
+                self._faults[self.find(name)] = (stopped or found.doubts)[0]
         return values
 
     def beat_times_s(self, recording: Recording) -> list[float]:

@@ -87,4 +87,5 @@ KIND = Kind(
     live_span_s=lambda species: LIVE_SPAN_S,
     runs_once_on=systemic_pressure,
     hides=_unmeasured,
+    title="Baroreflex",
 )

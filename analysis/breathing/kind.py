@@ -72,4 +72,6 @@ KIND = Kind(
     ),
     chooses=_chosen,
     live_span_s=lambda species: _LIVE_CYCLES * species.typical_cycle_s,
+    title="Breathing",
+    trend=("breaths_per_min",),
 )

@@ -253,8 +253,8 @@ def _summary(
         notes.append(f"{name} gives no rate of breathing: {cause}.")
     elif explained_s < _FULL_COVER * span_s:
         notes.append(f"The rate holds for only {cover:.0%} of the span. Elsewhere {cause}.")
-    elif (quiet_s := signal.end_s - accepted[-1].end_s) > _PAUSE_BREATHS * usual_s:
-        notes.append(f"No breath was found in the last {quiet_s:.1f} s.")
+    if is_enough and (quiet_s := signal.end_s - accepted[-1].end_s) > _PAUSE_BREATHS * usual_s:
+        notes.append(Caveat(f"No breath was found in the last {quiet_s:.1f} s.", Code.STOPPED))
     summary = BreathingSummary(
         breaths_per_min=60 / usual_s if is_enough else None,
         covered_fraction=cover,

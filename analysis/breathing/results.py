@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 from hemobench.analysis.result import Beat, Result
+from hemobench.core.caveat import Code
 from hemobench.core.quantity import COUNT, FRACTION, Landmark, Quantity, Unit
 
 _RATE = Unit("/min", "_per_min", 1, glance_decimals=0)
@@ -23,7 +24,10 @@ class BreathingSummary:
     """The rate is the number of accepted breaths over the time that they take."""
 
     breaths_per_min: Annotated[
-        float | None, Quantity("Breathing rate", _RATE, short="Breaths", headline=True)
+        float | None,
+        Quantity(
+            "Breathing rate", _RATE, short="Breaths", headline=True, doubted_by=(Code.STOPPED,)
+        ),
     ]
     covered_fraction: Annotated[float | None, Quantity("Time in accepted breaths", FRACTION)]
     accepted_beats: Annotated[int, Quantity("Accepted breaths", COUNT)]

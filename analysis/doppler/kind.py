@@ -145,4 +145,5 @@ KIND = Kind(
     pool=_pool,
     glance=_glance,
     hides=_hides,
+    trend=("diastolic_peak_m_s", "pi"),
 )

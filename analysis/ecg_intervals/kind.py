@@ -85,4 +85,5 @@ KIND = Kind(
     glance=_glance,
     hides=_hides,
     listings=_listings,
+    title="ECG intervals",
 )

@@ -126,4 +126,5 @@ KIND = Kind(
     glance=_glance,
     hides=lambda result, task: _left_out(result),
     listings=_listings,
+    trend=("mean_ml_min",),
 )

@@ -4,18 +4,27 @@ from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 from hemobench.analysis.result import Beat, Result
-from hemobench.core.quantity import MMHG, AcceptedBeats, HeartRate, Landmark, Quantity, Unit
+from hemobench.core.quantity import (
+    HEART_VOLUME,
+    MMHG,
+    AcceptedBeats,
+    HeartRate,
+    Landmark,
+    Quantity,
+    Unit,
+)
 
 # Significant digits, since a mouse's flow is a thousandth of a pig's.
 _ML_PER_MINUTE = Unit("ml/min", "_ml_min")
-_ML = Unit("ml", "_ml")
 _RESISTANCE = Unit("mmHg·min/l", "_mmhg_min_l")
 
 Mean: TypeAlias = Annotated[float | None, Quantity("Mean flow", _ML_PER_MINUTE, "Flow", True)]
 Lowest: TypeAlias = Annotated[float | None, Quantity("Lowest flow", _ML_PER_MINUTE)]
 Peak: TypeAlias = Annotated[float | None, Quantity("Peak flow", _ML_PER_MINUTE, reported=True)]
-Reverse: TypeAlias = Annotated[float | None, Quantity("Reverse volume", _ML)]
-Stroke: TypeAlias = Annotated[float | None, Quantity("Stroke volume", _ML, "SV", True, order=3)]
+Reverse: TypeAlias = Annotated[float | None, Quantity("Reverse volume", HEART_VOLUME)]
+Stroke: TypeAlias = Annotated[
+    float | None, Quantity("Stroke volume", HEART_VOLUME, "SV", True, order=3)
+]
 Resistance: TypeAlias = Annotated[
     float | None, Quantity("Resistance", _RESISTANCE, "R", True, order=8)
 ]
@@ -51,7 +60,9 @@ class FlowSummary:
     peak_ml_min: Peak
     lowest_ml_min: Lowest
     stroke_volume_ml: Stroke
-    beat_volume_ml: Annotated[float | None, Quantity("Volume per beat", _ML, reported=True)]
+    beat_volume_ml: Annotated[
+        float | None, Quantity("Volume per beat", HEART_VOLUME, reported=True)
+    ]
     """The same number, under the name that tables give it on any other vessel."""
     reverse_volume_ml: Reverse
     pressure_mmhg: Annotated[float | None, Quantity("Mean pressure", MMHG)]

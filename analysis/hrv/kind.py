@@ -114,4 +114,5 @@ KIND = Kind(
     live_span_s=lambda species: LIVE_SPAN_S,
     runs_once_on=_surveyed,
     hides=_unmeasured,
+    title="Heart rate variability",
 )

@@ -84,4 +84,5 @@ KIND = Kind(
     pool=_pool,
     glance=_glance,
     hides=_hides,
+    trend=("e_m_s",),
 )

@@ -19,11 +19,13 @@ from hemobench.analysis.figures import (
     stated,
     style_axes,
 )
+from hemobench.analysis.kind import in_unit_of
 from hemobench.analysis.pressure import PressureBeat
 from hemobench.analysis.pv_loop.loops import rows_of
 from hemobench.analysis.pv_loop.relations import fitted
 from hemobench.analysis.pv_loop.results import Occlusion, PvLoopBeat, PvLoopResult
 from hemobench.core.arrays import Floats
+from hemobench.core.quantity import HEART_VOLUME, Quantity
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, choose_species
 from hemobench.core.units import in_mmhg
@@ -58,10 +60,7 @@ def draw_pv_loop(
     """
     used, occlusions = result.parameters, list(result.summary.occlusions.values())
     profile, _ = choose_species(species or pressure.species or used["species"])
-    signals = (
-        in_mmhg(pressure),
-        volume.scaled(used["volume_gain_ml"], "ml", used["volume_offset_ml"]),
-    )
+    signals = _calibrated(result, pressure, volume)
     figure = Figure(figsize=(12, 9), layout="constrained")
     figure.suptitle(stated(result.summary, *_TITLE) or "No loops", color=INK)
     top = "loops work;loops filling" if occlusions else "loops loops;loops loops"
@@ -75,9 +74,7 @@ def draw_pv_loop(
     _draw_loops(loops, steady, signals, profile, INK, "Steady")
     longest = max(occlusions, key=lambda each: each.loops, default=None)
     for number, occlusion in enumerate(occlusions):
-        beats = [
-            b for b in result.accepted_beats if occlusion.start_s <= b.start_s < occlusion.end_s
-        ]
+        beats = _beats_of(result, occlusion)
         color = PALETTE[number % len(PALETTE)]
         if occlusion is longest:
             _draw_loops(loops, beats, signals, profile, MUTED, "Occlusion")
@@ -98,6 +95,30 @@ def draw_pv_loop(
     add_legend(loops)
     _draw_traces(panels["pressure"], panels["volume"], signals, result)
     return figure
+
+
+def sketch_loops(
+    axes: Axes, result: PvLoopResult, pressure: Signal, volume: Signal, species: Species
+) -> None:
+    """The steady loops and those of the longest occlusion, small enough for a report."""
+    signals = _calibrated(result, pressure, volume)
+    occlusions = result.summary.occlusions.values()
+    if longest := max(occlusions, key=lambda each: each.loops, default=None):
+        _draw_loops(axes, _beats_of(result, longest), signals, species, ACCENT, "")
+    steady = [beat for beat in result.beats if beat.phase == "steady"][:_STEADY_LOOPS]
+    _draw_loops(axes, steady, signals, species, INK, "")
+    unit = in_unit_of(Quantity("", HEART_VOLUME), "", species).unit
+    axes.xaxis.set_major_formatter(lambda ml, _: f"{unit.digits(ml)} {unit.symbol}")
+    axes.set_title(f"{axes.get_title('left')} (mmHg)")
+
+
+def _calibrated(result: PvLoopResult, pressure: Signal, volume: Signal) -> tuple[Signal, Signal]:
+    used = result.parameters
+    return in_mmhg(pressure), volume.scaled(used["volume_gain_ml"], "ml", used["volume_offset_ml"])
+
+
+def _beats_of(result: PvLoopResult, occlusion: Occlusion) -> list[PvLoopBeat]:
+    return [b for b in result.accepted_beats if occlusion.start_s <= b.start_s < occlusion.end_s]
 
 
 def _points(beats: Sequence[PvLoopBeat], moment: str) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from hemobench.core.quantity import quantities_of
 from hemobench.core.sites import VENTRICLES
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from hemobench.analysis.pv_loop import PvLoopResult
@@ -78,6 +79,12 @@ def _figure(result: "PvLoopResult", task: Task[PvLoopOptions]) -> "Figure":
     return draw_pv_loop(result, _pressure(task), task.signal, task.species)
 
 
+def _sketch(axes: "Axes", result: "PvLoopResult", task: Task[PvLoopOptions]) -> None:
+    from hemobench.analysis.pv_loop.figure import sketch_loops
+
+    sketch_loops(axes, result, _pressure(task), task.signal, task.species)
+
+
 def _methods(used: Used) -> list[str]:
     return [
         f"In pressure-volume loops (volume at {used.listed('rate_hz')} Hz), stroke volume is the "
@@ -119,4 +126,7 @@ KIND = Kind(
     methods=_methods,
     hides=_hides,
     listings=_listings,
+    title="Pressure-volume loops",
+    trend=("stroke_volume_ml",),
+    sketch=_sketch,
 )

@@ -8,9 +8,13 @@ from hemobench.analysis.result import Beat, Result
 from hemobench.core.caveat import Code
 from hemobench.core.quantity import (
     COUNT,
+    ELASTANCE,
     FRACTION,
+    HEART_VOLUME,
+    HEART_WORK,
     MMHG,
     SECONDS,
+    STIFFNESS,
     AcceptedBeats,
     HeartRate,
     Landmark,
@@ -21,8 +25,6 @@ from hemobench.core.quantity import (
 Phase: TypeAlias = Literal["steady", "occlusion", "recovery"]
 _Value: TypeAlias = float | None
 
-# Without a fixed number of decimals, since a human's volumes are 5000 times a mouse's.
-_ML, _ELASTANCE = Unit("ml", "_ml"), Unit("mmHg/ml", "_mmhg_ml")
 _R_SQUARED = Unit(decimals=3)
 _TIMED, _FITTED = (Code.CLOCKS,), (Code.LOOSE_FIT, Code.CLOCKS)
 
@@ -36,17 +38,17 @@ class PvLoopBeat(Beat):
     end_systole_s: Annotated[float | None, Landmark("End systole")] = None
     phase: Annotated[Phase | None, Quantity("Phase")] = None
     heart_rate_bpm: HeartRate = None
-    end_diastolic_volume_ml: Annotated[_Value, Quantity("EDV", _ML, headline=True)] = None
-    end_systolic_volume_ml: Annotated[_Value, Quantity("ESV", _ML)] = None
-    max_volume_ml: Annotated[_Value, Quantity("Largest volume", _ML)] = None
-    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", _ML)] = None
+    end_diastolic_volume_ml: Annotated[_Value, Quantity("EDV", HEART_VOLUME, headline=True)] = None
+    end_systolic_volume_ml: Annotated[_Value, Quantity("ESV", HEART_VOLUME)] = None
+    max_volume_ml: Annotated[_Value, Quantity("Largest volume", HEART_VOLUME)] = None
+    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", HEART_VOLUME)] = None
     end_diastolic_mmhg: Annotated[_Value, Quantity("End-diastolic pressure", MMHG)] = None
     end_systolic_mmhg: Annotated[_Value, Quantity("End-systolic pressure", MMHG)] = None
-    stroke_volume_ml: Annotated[_Value, Quantity("SV", _ML, headline=True)] = None
+    stroke_volume_ml: Annotated[_Value, Quantity("SV", HEART_VOLUME, headline=True)] = None
     ejection_fraction: Annotated[_Value, Quantity("EF", FRACTION, headline=True)] = None
     cardiac_output_ml_min: Annotated[_Value, Quantity("CO", Unit("ml/min", "_ml_min"))] = None
-    stroke_work_mmhg_ml: Annotated[_Value, Quantity("SW", Unit("mmHg·ml", "_mmhg_ml"))] = None
-    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", _ELASTANCE)] = None
+    stroke_work_mmhg_ml: Annotated[_Value, Quantity("SW", HEART_WORK)] = None
+    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", ELASTANCE)] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,13 +56,19 @@ class Steady:
     """Medians over the steady loops."""
 
     heart_rate_bpm: HeartRate
-    end_diastolic_volume_ml: Annotated[_Value, Quantity("End-diastolic volume", _ML, reported=True)]
-    end_systolic_volume_ml: Annotated[_Value, Quantity("End-systolic volume", _ML, reported=True)]
-    max_volume_ml: Annotated[_Value, Quantity("Largest volume", _ML)]
-    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", _ML)]
+    end_diastolic_volume_ml: Annotated[
+        _Value, Quantity("End-diastolic volume", HEART_VOLUME, reported=True)
+    ]
+    end_systolic_volume_ml: Annotated[
+        _Value, Quantity("End-systolic volume", HEART_VOLUME, reported=True)
+    ]
+    max_volume_ml: Annotated[_Value, Quantity("Largest volume", HEART_VOLUME)]
+    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", HEART_VOLUME)]
     end_diastolic_mmhg: Annotated[_Value, Quantity("End-diastolic pressure", MMHG)]
     end_systolic_mmhg: Annotated[_Value, Quantity("End-systolic pressure", MMHG)]
-    stroke_volume_ml: Annotated[_Value, Quantity("Stroke volume", _ML, short="SV", headline=True)]
+    stroke_volume_ml: Annotated[
+        _Value, Quantity("Stroke volume", HEART_VOLUME, short="SV", headline=True)
+    ]
     ejection_fraction: Annotated[
         _Value, Quantity("Ejection fraction", FRACTION, short="EF", headline=True)
     ]
@@ -69,9 +77,9 @@ class Steady:
     ]
     stroke_work_mmhg_ml: Annotated[
         _Value,
-        Quantity("Stroke work", Unit("mmHg·ml", "_mmhg_ml"), reported=True, doubted_by=_TIMED),
+        Quantity("Stroke work", HEART_WORK, reported=True, doubted_by=_TIMED),
     ]
-    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", _ELASTANCE, reported=True)]
+    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", ELASTANCE, reported=True)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,24 +87,24 @@ class Relations:
     """The fits to an occlusion's loops. Each `r_squared` is given even if its slope is not."""
 
     ees_mmhg_ml: Annotated[
-        _Value, Quantity("Ees", _ELASTANCE, reported=True, doubted_by=_FITTED)
+        _Value, Quantity("Ees", ELASTANCE, reported=True, doubted_by=_FITTED)
     ] = None
-    v0_ml: Annotated[_Value, Quantity("V0", _ML, reported=True, doubted_by=_FITTED)] = None
+    v0_ml: Annotated[_Value, Quantity("V0", HEART_VOLUME, reported=True, doubted_by=_FITTED)] = None
     espvr_r_squared: Annotated[_Value, Quantity("ESPVR r²", _R_SQUARED, reported=True)] = None
-    curved_ees_mmhg_ml: Annotated[_Value, Quantity("Curved ESPVR: slope at V0", _ELASTANCE)] = None
-    curved_v0_ml: Annotated[_Value, Quantity("Curved ESPVR: V0", _ML)] = None
+    curved_ees_mmhg_ml: Annotated[_Value, Quantity("Curved ESPVR: slope at V0", ELASTANCE)] = None
+    curved_v0_ml: Annotated[_Value, Quantity("Curved ESPVR: V0", HEART_VOLUME)] = None
     curvature_mmhg_ml2: Annotated[
         _Value, Quantity("Curved ESPVR: curvature", Unit("mmHg/ml²", "_mmhg_ml2"))
     ] = None
     curved_r_squared: Annotated[_Value, Quantity("Curved ESPVR r²", _R_SQUARED)] = None
     prsw_mmhg: Annotated[_Value, Quantity("PRSW", MMHG, reported=True, doubted_by=_FITTED)] = None
-    prsw_v0_ml: Annotated[_Value, Quantity("PRSW intercept", _ML)] = None
+    prsw_v0_ml: Annotated[_Value, Quantity("PRSW intercept", HEART_VOLUME)] = None
     prsw_r_squared: Annotated[_Value, Quantity("PRSW r²", _R_SQUARED, reported=True)] = None
     stiffness_per_ml: Annotated[
-        _Value, Quantity("Stiffness", Unit("/ml", "_per_ml"), reported=True, doubted_by=_FITTED)
+        _Value, Quantity("Stiffness", STIFFNESS, reported=True, doubted_by=_FITTED)
     ] = None
     edpvr_r_squared: Annotated[_Value, Quantity("EDPVR r²", _R_SQUARED, reported=True)] = None
-    edpvr_slope_mmhg_ml: Annotated[_Value, Quantity("Straight EDPVR: slope", _ELASTANCE)] = None
+    edpvr_slope_mmhg_ml: Annotated[_Value, Quantity("Straight EDPVR: slope", ELASTANCE)] = None
     edpvr_slope_r_squared: Annotated[_Value, Quantity("Straight EDPVR r²", _R_SQUARED)] = None
 
 

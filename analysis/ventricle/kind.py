@@ -76,4 +76,5 @@ KIND = Kind(
     methods=_methods,
     stands_in_for="pressure",
     glance=_glance,
+    trend=("systolic_mmhg",),
 )

@@ -111,7 +111,7 @@ def _print_result(kind: Kind[Any], source: Path, measured: Measured) -> None:
     left_out, listings = kind.listings(result) if kind.listings else ([], [])
     rows = []
     for label, declared, value in labelled(result.summary, left_out=left_out):
-        quantity = in_unit_of(declared, measured.source_unit)
+        quantity = in_unit_of(declared, measured.source_unit, measured.species)
         rows.append((label, _text(quantity, value), quantity.unit.symbol))
     of = f" of {measured.source_name}" if measured.source_name else ""
     print_table(["Measure", "Value", "Unit"], rows, f"{source}: {kind.name}{of}", right=[1])
@@ -120,11 +120,12 @@ def _print_result(kind: Kind[Any], source: Path, measured: Measured) -> None:
     for warning in result.warnings:
         print_warning(warning)
     for listing in listings:
-        _print_listing(listing)
+        _print_listing(listing, measured)
 
 
-def _print_listing(listing: Listing) -> None:
-    columns = [Quantity(each) if isinstance(each, str) else each for each in listing.headings]
+def _print_listing(listing: Listing, measured: Measured) -> None:
+    declared = [Quantity(each) if isinstance(each, str) else each for each in listing.headings]
+    columns = [in_unit_of(each, measured.source_unit, measured.species) for each in declared]
     rows = [[_text(*cell) for cell in zip(columns, row, strict=True)] for row in listing.rows]
     right = [n for n, each in enumerate(listing.headings) if not isinstance(each, str)]
     print_table([column.axis for column in columns], rows, listing.title, right=right)

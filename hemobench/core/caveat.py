@@ -31,6 +31,8 @@ class Code(StrEnum):
     """A transit time, or the velocity from it, is too uncertain or too odd to trust."""
     LOOSE_FIT = "loose-fit"
     """The loops of an occlusion scatter around a relation, or two occlusions disagree."""
+    STOPPED = "stopped"
+    """What the value is taken from had stopped by the end of the span."""
     STANDING = "standing"
     """It goes with every result of its kind, whatever the signal."""
 

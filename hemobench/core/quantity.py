@@ -36,6 +36,8 @@ class Unit:
     """The unit that results hold the value in, if it is another."""
     saved: "Unit | None" = None
     """The unit that a report's CSV files have it in, if it is another."""
+    small: "Unit | None" = None
+    """The unit that is read in a heart that holds microlitres, if it is another."""
 
     def digits(self, value: float, decimals: int | None = None) -> str:
         shown = value * self.factor
@@ -72,6 +74,19 @@ CM_PER_SECOND = Unit(
     "cm/s", "_cm_s", 1, 100, glance_decimals=0, stored=METRES_PER_SECOND, saved=METRES_PER_SECOND
 )
 CENTIMETRES = Unit("cm", "_cm", 2, 100, stored=Unit("m", "_m"))
+
+
+def _for_any_heart(symbol: str, suffix: str, factor: float) -> Unit:
+    """Without a fixed number of decimals, since a human's volumes are 5000 times a mouse's."""
+    stored = Unit(symbol, suffix)
+    small = Unit(symbol.replace("ml", "µl"), factor=factor, stored=stored, saved=stored)
+    return Unit(symbol, suffix, small=small)
+
+
+HEART_VOLUME = _for_any_heart("ml", "_ml", 1000)
+HEART_WORK = _for_any_heart("mmHg·ml", "_mmhg_ml", 1000)
+ELASTANCE = _for_any_heart("mmHg/ml", "_mmhg_ml", 0.001)
+STIFFNESS = _for_any_heart("/ml", "_per_ml", 0.001)
 CHANNELS_UNIT = Unit("the channel's")
 """Stands for the unit of whichever channel is measured."""
 

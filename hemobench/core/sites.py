@@ -5,7 +5,9 @@ from enum import StrEnum
 
 PULMONARY, AORTIC, SYSTEMIC, FETAL_HEART = "pulmonary", "aortic", "systemic", "fetal-heart"
 MITRAL, CORONARY = "mitral", "coronary"
-LEFT_VENTRICLE, RIGHT_VENTRICLE = VENTRICLES = "left-ventricle", "right-ventricle"
+LEFT_VENTRICLE, RIGHT_VENTRICLE, VENTRICLE = "left-ventricle", "right-ventricle", "ventricle"
+VENTRICLES = LEFT_VENTRICLE, RIGHT_VENTRICLE, VENTRICLE
+"""The last is for a file that does not say which."""
 ARTERIES = (
     *(AORTIC, "abdominal", "femoral", "iliac", "carotid", "brachial", "radial"),
     *("renal", "popliteal", "tibial", "tail", "middle-cerebral"),
@@ -41,6 +43,7 @@ PRESSURE_LABELS = {
     PULMONARY: "Pulmonary catheter",
     LEFT_VENTRICLE: "Left ventricle",
     RIGHT_VENTRICLE: "Right ventricle",
+    VENTRICLE: "Ventricle",
 }
 
 

@@ -7,6 +7,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from hemobench.core.settings import Settings, check, locate, read_toml
 
+# A heart that beats this fast holds less than a millilitre.
+_SMALL_HEART_BPM = 250
+
 
 class Species(Settings):
     """Typical values and limits for one kind of subject."""
@@ -63,6 +66,11 @@ class Species(Settings):
             if getattr(self, key) >= limit_s:
                 raise ValueError(f"{key} must be under {limit_s:.3g} s, which is {what}.")
         return self
+
+    @property
+    def has_small_heart(self) -> bool:
+        """Whether people read its volumes in microlitres."""
+        return self.typical_heart_rate_bpm >= _SMALL_HEART_BPM
 
     @property
     def shortest_cycle_s(self) -> float:

@@ -6,8 +6,6 @@ from hemobench.core.errors import InputError
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 
-# A heart that beats this fast holds less than a millilitre.
-_SMALL_HEART_BPM = 250
 _PA_PER_MMHG = 133.322387415
 MMHG_PER_UNIT = {
     "mmHg": 1.0,
@@ -51,8 +49,7 @@ def in_ml_min(flow: Signal, unit: str | None = None) -> Signal:
 
 def as_read(signal: Signal, species: Species) -> Signal:
     """In the unit that people read it in: a rodent's ventricle holds microlitres."""
-    is_small = species.typical_heart_rate_bpm >= _SMALL_HEART_BPM
-    return signal.scaled(1000, "µl") if is_small and signal.unit == "ml" else signal
+    return signal.scaled(1000, "µl") if species.has_small_heart and signal.unit == "ml" else signal
 
 
 def _converted(signal: Signal, unit: str | None, factors: dict[str, float], what: str) -> Signal:

@@ -69,7 +69,7 @@ def methods_paragraph(recordings: Sequence[Recording], stages: Sequence[Stage], 
         + (f", using its time scales for the species {species}." if species else "."),
         *dict.fromkeys(signals),
         *_estimate_sentences(stages, unit),
-        "Each value of a span is the median over its accepted beats.",
+        "Each value that single beats have is given as its median over a span's accepted beats.",
     ]
     if is_edited(recordings):
         sentences.append("Some beats were rejected or had landmarks moved by the user.")

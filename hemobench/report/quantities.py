@@ -77,6 +77,9 @@ def _placed(reading: Labelled, key: str, quantity: Quantity, pressure: Unit) -> 
         # A shift in hertz must never share a column with a velocity.
         stem += "_shift"
     name = f"{'systemic' if is_systemic else _key_of(label)}_{stem}"
+    if reading.finding.kind.stands_in_for == "pressure":
+        # Programs know these columns by the channel's name, as they do any other pressure's.
+        name = f"{_key_of(f'Pressure {reading.finding.name}')}_{stem}"
     shown_in = pressure if unit is MMHG else unit
     return _Placed(table, Column(name, quantity.label, shown_in, "" if table == label else label))
 

@@ -22,7 +22,8 @@ from hemobench.core.sites import (
 SYSTEMIC_LABEL, CATHETER = PRESSURE_LABELS[SYSTEMIC], PRESSURE_LABELS[PULMONARY]
 UNKNOWN_CHANNELS = (
     "No channel is known to be an ECG, a pressure or a Doppler signal. Name them with "
-    "--ecg, --pressure, --catheter, --iq, --forward-reverse, --audio or --envelope."
+    "--ecg, --pressure, --catheter, --ventricle, --flow, --iq, --forward-reverse, --audio or "
+    "--envelope."
 )
 
 
@@ -99,6 +100,9 @@ def _of_channels(found: Sequence[Finding], survey: Survey) -> Iterator[tuple[str
         if channel.role == "pressure":
             is_first = channel is survey.recording.channels_with("pressure", channel.site)[0]
             label = (is_first and PRESSURE_LABELS.get(channel.site)) or f"Pressure {channel.name}"
+        if title := finding.kind.title:
+            is_alone = sum(other.kind is finding.kind for other in found) == 1
+            label = title if is_alone else f"{title} ({channel.name})"
         yield label, finding
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
-from hemobench.core.sites import LEFT_VENTRICLE, PULMONARY, SYSTEMIC, VENTRICLES
+from hemobench.core.sites import LEFT_VENTRICLE, PULMONARY, RIGHT_VENTRICLE, SYSTEMIC
 from hemobench.instruments.subject.beats import (
     Beat,
     Factors,
@@ -31,8 +31,8 @@ from hemobench.instruments.subject.surroundings import SlowFlow
 from hemobench.instruments.subject.ventricles import Loop, loop_piece
 from hemobench.instruments.subject.waveforms import BeatWaveform, ecg_piece, pressure_piece
 
-PRESSURE_SITES = (SYSTEMIC, PULMONARY, *VENTRICLES)
-VOLUME_SITES = VENTRICLES
+VOLUME_SITES = LEFT_VENTRICLE, RIGHT_VENTRICLE
+PRESSURE_SITES = (SYSTEMIC, PULMONARY, *VOLUME_SITES)
 MAX_LEVEL = 2.0
 # Longer than any twin looks ahead, so that a change never meets a beat that is already drawn.
 _LATENCY_S = 1.0
@@ -99,7 +99,7 @@ class Subject:
 
     def pressure_mmhg(self, site: str, times_s: Floats) -> Floats:
         site = _known("pressure site", site, PRESSURE_SITES)
-        if site in VENTRICLES:
+        if site in VOLUME_SITES:
             return _through(times_s, [(p.times_s, p.mmhg) for p in self._loops(site, times_s)])
         return self._join(times_s, lambda beat: pressure_piece(beat, site))
 

@@ -128,7 +128,9 @@ def broken(second_level, missing=()):
     return Signal(samples, 100, name="x", timebase=timebase)
 
 
-@pytest.mark.parametrize("expression", ["lowpass(x, 2)", "mean(x, 2)", "x + with_unit(derivative(x), '')"])
+@pytest.mark.parametrize(
+    "expression", ["lowpass(x, 2)", "mean(x, 2)", "x + with_unit(derivative(x), '')"]
+)
 def test_nothing_leaks_across_a_gap_or_a_missing_sample(expression):
     source = broken(50, missing=[200])
     channel = derived(expression, Recording((source,)))

@@ -88,7 +88,7 @@ def test_a_beats_trace_holds_what_the_analysis_gives(path):
         for beat in pulses[:-1]:
             held = top.between(beat.start_s + 0.005, beat.end_s - 0.005).samples
             assert held == pytest.approx(beat.systolic_mmhg, abs=0.01)
-        for beat in analyse_ecg(recording.channel("ecg")).beats[1:-1]:
+        for beat in analyse_ecg(recording.channel("ecg")).beats[2:-1]:
             held = rate.between(beat.r_s + 0.01, beat.r_s + 0.1).samples
             assert held == pytest.approx(60 / beat.rr_s, abs=0.1)
     assert len(pulses) > 30

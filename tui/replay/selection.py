@@ -7,6 +7,7 @@ from rich.text import Text
 
 from hemobench.analysis.statistics import statistics
 from hemobench.analysis.survey import Survey
+from hemobench.core.caveat import Code, without_code
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui.dialogs import literal
@@ -44,24 +45,26 @@ def statistics_tables(
                 "--" if value is None else f"{value:.4g}" for value in (of.mean, of.min, of.max)
             ]
             by_sample.add_row(literal(channel.name), literal(channel.unit), *texts)
-    return [by_beat, by_sample, *_estimates(Survey(recording, species, start_s, end_s))]
+    return [by_beat, by_sample, *_span_values(Survey(recording, species, start_s, end_s), beats)]
 
 
-def _estimates(survey: Survey) -> list[Text]:
-    """As `analyse` gives them, with their cautions, if the span has what they need."""
-    lines = []
+def _span_values(survey: Survey, by_beat: BeatRows) -> list[Text]:
+    """What only the span as a whole has, as `analyse` gives it, with its cautions."""
+    tabled, lines = {column.name for column in by_beat.columns}, []
     for finding in survey.shown:
-        if not finding.name and finding.result:
-            values = [
-                finding.value(key)
-                for key, q in finding.quantities.items()
-                if q.headline or q.reported
-            ]
-            if texts := [v.quantity.text(v.value) for v in values if v.value is not None]:
-                lines += [
-                    literal(f"{', '.join(texts)}.", "bold"),
-                    *map(literal, finding.result.warnings),
-                ]
+        if not finding.result or finding.kind.is_last_resort:
+            continue
+        keys = [
+            key
+            for key, quantity in finding.quantities.items()
+            if (quantity.headline or quantity.reported) and not (finding.name and key in tabled)
+        ]
+        values = [finding.value(key) for key in keys]
+        if texts := [v.quantity.text(v.value) for v in values if v.value is not None]:
+            source = finding.site if finding.is_probe and finding.site else finding.name
+            warnings = without_code(finding.result.warnings, Code.SHORT_SPAN)
+            lines.append(literal(f"{source}: {', '.join(texts)}.".removeprefix(": "), "bold"))
+            lines += map(literal, warnings)
     return lines
 
 

@@ -43,10 +43,10 @@ _LINES = {
 def beats_picture(recording: Recording, stage: Stage, unit: Unit, rows: int) -> Picture | None:
     """At most `rows` rows of signals, with Doppler first."""
     readings = sorted(
-        (reading for reading in stage.readings.values() if reading.beats),
+        _drawn(stage),
         key=lambda reading: (
             not reading.finding.is_probe,
-            not reading.finding.kind.stands_in_for,
+            not (reading.finding.kind.stands_in_for or reading.finding.kind.sketch),
             reading.channel.role == "ecg",
             reading.label != CATHETER,
         ),
@@ -61,19 +61,22 @@ def beats_picture(recording: Recording, stage: Stage, unit: Unit, rows: int) -> 
         row, column = divmod(index, columns)
         top_in = _HEAD_IN + row * _ROW_IN + 0.16
         axes = sheet.axes(column * width_in + 0.38, top_in, width_in - 0.5, _ROW_IN - 0.33)
+        axes.locator_params(nbins=3)
+        if reading.finding.kind.sketch:
+            axes.set_title(label(reading.label, 32))
+            reading.finding.sketch(axes)
+            continue
         span = _span(reading, stage, recording)
-        axes.locator_params(axis="y", nbins=3)
         symbol = _draw_signal(axes, recording, stage, reading, span, unit)
         _draw_landmarks(axes, reading, span)
         axes.set(xlim=span, ylabel="")
         axes.set_title(label(reading.label, 32) + (f" ({label(symbol, 8)})" if symbol else ""))
-        axes.locator_params(axis="x", nbins=3)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: f"{time_s:.8g} s"))
     return sheet.picture(f"Sample beats of {stage.name}")
 
 
 def beats_caption(stages: Sequence[Stage]) -> str:
-    drawn = [r for stage in stages for r in stage.readings.values() if r.beats]
+    drawn = [reading for stage in stages for reading in _drawn(stage)]
     has_ecg = any(reading.channel.role == "ecg" for reading in drawn)
     shapes = {mark.shape for reading in drawn for mark in reading.finding.kind.landmarks.values()}
     shapes -= set() if has_ecg else {"qrs"}
@@ -86,7 +89,18 @@ def beats_caption(stages: Sequence[Stage]) -> str:
         beneath = ", and the ECG is beneath it" if has_ecg else ""
         caption += f" The orange trace is the Doppler envelope, with forward flow upward{beneath}."
         caption += " A grey dashed line, where there is one, is the Nyquist limit."
+    if any(reading.finding.kind.sketch for reading in drawn):
+        caption += " Steady loops are black, and those of an occlusion blue."
     return caption
+
+
+def _drawn(stage: Stage) -> list[Labelled]:
+    """Each signal once, by the first kind that has beats in it."""
+    by_signal: dict[tuple[str, str], Labelled] = {}
+    for reading in stage.readings.values():
+        if reading.beats:
+            by_signal.setdefault((reading.finding.name, reading.finding.site), reading)
+    return list(by_signal.values())
 
 
 def _has_envelope(reading: Labelled) -> bool:
@@ -101,7 +115,9 @@ def _times_s(reading: Labelled, accepted: bool) -> list[float]:
 def _span(reading: Labelled, stage: Stage, recording: Recording) -> Span:
     times_s = np.array(_times_s(reading, True) or _times_s(reading, False) or [stage.start_s])
     cycle_s = stage.settings.species_of(recording).typical_cycle_s
-    if stage.heart_rate_bpm:
+    if reading.channel.role == "breathing" and len(times_s) > 1:
+        cycle_s = float(np.median(np.diff(times_s)))
+    elif stage.heart_rate_bpm:
         cycle_s = 60 / stage.heart_rate_bpm
     middle_s = times_s[np.abs(times_s - (stage.start_s + stage.end_s) / 2).argmin()]
     start_s = float(middle_s) - 0.25 * cycle_s

@@ -1,18 +1,19 @@
 """The whole recording at a glance: stages, events, doses, gaps and beat-by-beat trends."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from hemobench.analysis.figures import ACCENT, INK, MUTED, PALETTE, RATE, REJECTED, plot_signal
-from hemobench.analysis.kind import Kind
+from hemobench.analysis.kind import Kind, in_unit_of
 from hemobench.analysis.result import time_of
 from hemobench.analysis.stages import events_of, extent_s
 from hemobench.core.arrays import Floats
-from hemobench.core.quantity import Unit
+from hemobench.core.quantity import MMHG, Quantity, Unit
 from hemobench.core.recording import Recording
 from hemobench.report.figures.sheet import WIDTH_IN, Sheet, label
 from hemobench.report.log import ROUTINE_KINDS, flows_of
@@ -122,27 +123,22 @@ def _draw_bars(axes: Axes, bars: Sequence[tuple[float, float, str]], color: str)
 
 
 def _trends(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Iterator[_Panel]:
-    """The panels of heart rate, pressures and pulsatility, as far as there are beats for them."""
-    beats = _accepted_beats(recording, stages)
+    """The panels of heart rate, pressures and each kind's trend, where there are beats."""
+    beats, species = _accepted_beats(recording, stages), stages[0].settings.species_of(recording)
     if pulses := [name for name, (kind, _) in beats.items() if kind.rate_rank is not None]:
-        yield _line(pulses[0], RATE.axis, beats[pulses[0]][1], _rate_bpm)
+        yield _line(pulses[0], RATE, beats[pulses[0]][1], _rate_bpm)
     for name, (kind, found) in beats.items():
         if kind.name == "pressure":
             yield _pressure(name, found, stages if name == CATHETER else (), unit)
-        elif kind.name == "doppler" and any(beat.diastolic_peak_m_s for beat in found):
-            peak = kind.beat_quantities["diastolic_peak_m_s"]
-            yield _line(name, peak.axis, found, _diastolic_peak_cm_s)
-        elif kind.name == "doppler":
-            yield _line(name, kind.beat_quantities["pi"].axis, found, lambda beat: beat.pi)
-        elif kind.name == "flow":
-            axis = kind.beat_quantities["mean_ml_min"].axis
-            yield _line(name, axis, found, lambda beat: beat.mean_ml_min)
+        elif keys := [k for k in kind.trend if any(getattr(b, k) is not None for b in found)]:
+            quantity = in_unit_of(kind.beat_quantities[keys[0]], "", species)
+            yield _line(name, _shown_in(quantity, unit), found, attrgetter(keys[0]))
     if CATHETER not in beats and has_estimate(stages):
         yield _pressure("Estimated pulmonary pressure", [], stages, unit)
 
 
-def _diastolic_peak_cm_s(beat: Any) -> float | None:
-    return None if beat.diastolic_peak_m_s is None else 100 * float(beat.diastolic_peak_m_s)
+def _shown_in(quantity: Quantity, pressure: Unit) -> Quantity:
+    return replace(quantity, unit=pressure) if quantity.unit is MMHG else quantity
 
 
 def _accepted_beats(
@@ -155,7 +151,7 @@ def _accepted_beats(
     throughout = [
         reading
         for reading in whole
-        if reading.finding.kind.rate_rank is not None
+        if (reading.finding.kind.rate_rank is not None or reading.finding.kind.trend)
         and (not reading.finding.is_probe or reading.finding.kind.has_own_heart)
     ]
     labels = {reading.label for reading in throughout}
@@ -183,16 +179,18 @@ def _rate_bpm(beat: Any) -> float | None:
     return 60 / cycle_s if cycle_s else getattr(beat, "heart_rate_bpm", None)
 
 
-def _line(name: str, what: str, beats: list[Any], value: Callable[[Any], float | None]) -> _Panel:
+def _line(
+    name: str, what: Quantity, beats: list[Any], value: Callable[[Any], float | None]
+) -> _Panel:
     times_s, values = _thinned(np.array([(time_of(b), value(b)) for b in beats], float)).T
 
     def draw(axes: Axes) -> None:
-        axes.plot(times_s, values, color=INK, linewidth=0.7)
+        axes.plot(times_s, values * what.unit.factor, color=INK, linewidth=0.7)
         # A steady value must look steady.
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, 0.45 * (low + high)), max(high, 0.55 * (low + high)))
 
-    return _Panel(name, f"{name}: {what}", draw)
+    return _Panel(name, f"{name}: {what.axis}", draw)
 
 
 def _pressure(name: str, beats: list[Any], estimated: Sequence[Stage], unit: Unit) -> _Panel:

@@ -222,6 +222,8 @@ class Kind(Generic[OptionsT]):
     """Whether it comes from another package."""
     is_last_resort: bool = field(default=False, repr=False)
     """Whether it is shown only for a channel without a role."""
+    is_detail: bool = field(default=False, repr=False)
+    """Whether its values come after the others, and are never large on a screen."""
     title: str = field(default="", repr=False)
     """What a report calls it. By default it goes by its signal."""
     trend: tuple[str, ...] = field(default=(), repr=False)

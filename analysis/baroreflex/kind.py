@@ -88,4 +88,5 @@ KIND = Kind(
     runs_once_on=systemic_pressure,
     hides=_unmeasured,
     title="Baroreflex",
+    is_detail=True,
 )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from hemobench.analysis.breathing.sources import SOURCES, check_source
 from hemobench.analysis.inputs import AnyChannel, Options
-from hemobench.analysis.kind import Input, Kind, Task
+from hemobench.analysis.kind import Glance, Input, Kind, Task
 from hemobench.core.flags import Flag
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ KIND = Kind(
     ),
     chooses=_chosen,
     live_span_s=lambda species: _LIVE_CYCLES * species.typical_cycle_s,
+    glance=lambda result, task: [Glance(("breaths_per_min",), task.signal.name)],
     title="Breathing",
     trend=("breaths_per_min",),
 )

@@ -56,11 +56,7 @@ def _methods(used: Used) -> list[str]:
 
 
 def _glance(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> list[Glance]:
-    """A wave that is missing leaves the other intervals on the line."""
-    labels = {"pr_s": "PR", "qrs_s": "QRS", "qt_s": "QT"}
-    known = tuple(key for key in labels if getattr(result.summary, key) is not None) or (*labels,)
-    others = tuple(key for key in labels if key not in known)
-    return [Glance(known, "/".join(labels[key] for key in known), covers=others)]
+    return [Glance(("pr_s",), "PR"), Glance(("qrs_s",), "QRS"), Glance(("qt_s",), "QT")]
 
 
 def _hides(result: "EcgIntervalsResult", task: Task[EcgIntervalsOptions]) -> list[str]:
@@ -86,4 +82,5 @@ KIND = Kind(
     hides=_hides,
     listings=_listings,
     title="ECG intervals",
+    is_detail=True,
 )

@@ -115,4 +115,5 @@ KIND = Kind(
     runs_once_on=_surveyed,
     hides=_unmeasured,
     title="Heart rate variability",
+    is_detail=True,
 )

@@ -57,10 +57,7 @@ def _methods(used: Used) -> list[str]:
 
 
 def _glance(result: "VentricleResult", task: Task[VentricleOptions]) -> list[Glance]:
-    return [
-        Glance(("systolic_mmhg", "end_diastolic_mmhg"), task.signal.name, "sys/EDP"),
-        Glance(("dp_dt_max_mmhg_s", "dp_dt_min_mmhg_s"), f"{task.signal.name} dP/dt"),
-    ]
+    return [Glance(("systolic_mmhg", "end_diastolic_mmhg"), task.signal.name, "sys/EDP")]
 
 
 KIND = Kind(

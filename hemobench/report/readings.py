@@ -76,7 +76,7 @@ def labelled(survey: Survey, whole: Recording, *, has_estimate: bool = False) ->
     signals = [*_of_channels(found, survey), *_of_probes(found, whole, has_estimate)]
     signals += [(each.kind.report_table, each) for each in survey.shown if each.kind.parts]
     by_label: dict[str, Labelled] = {}
-    for label, finding in signals:
+    for label, finding in sorted(signals, key=lambda pair: pair[1].kind.is_detail):
         label = f"{label}: {finding.kind.name}" if label in by_label else label
         # Other systems' files can give two channels one name.
         while label in by_label:

@@ -27,6 +27,7 @@ from hemobench.report.tables import Column, Table
 TABLE_NOTES = {PULMONARY: methods.ABBREVIATIONS, INTERVALS: methods.INTERVALS}
 
 _MOST_SAMPLED = 8
+_MOST_COLUMNS = 9
 _MOST_GAPS_SHOWN = 30
 _MARKS = {
     "*": "Has warnings, which are listed under Data quality.",
@@ -154,7 +155,8 @@ def _results(
         # A vessel's own table has only the stages during which a probe lay on it.
         heard = [row for row, stage in zip(rows, stages, strict=True) if title in stage.readings]
         columns = [Column("stage", "Stage"), *context, *infusion, *columns]
-        blocks.append(Table(title, columns, heard or rows, list(filter(None, notes))).trimmed())
+        table = Table(title, columns, heard or rows, list(filter(None, notes)))
+        blocks += table.trimmed().in_parts(_MOST_COLUMNS)
         if title == PULMONARY:
             blocks.append(cautions)
         context = []

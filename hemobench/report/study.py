@@ -19,6 +19,8 @@ from hemobench.report.stages import Stage
 from hemobench.report.tables import Column, Spread, Table
 
 _SPREAD_NOTE = "Mean ± SD over n subjects; a number in brackets is a smaller n."
+# A mean with its SD is twice as wide as a number.
+_MOST_COLUMNS = 7
 _REPEATED = (
     "The SD adds the variance between subjects to that within them, since each subject gives "
     "several pairs (Bland and Altman 2007). r pools all pairs; r within has each subject's means "
@@ -58,7 +60,7 @@ def study_page(
     cautions = methods.estimate_cautions(pooled, simulated > 0)
     summaries: list[Block] = []
     for title, columns in tables.items():
-        summaries.append(_summary_table(title, columns, means))
+        summaries += _summary_table(title, columns, means).in_parts(_MOST_COLUMNS)
         summaries += [cautions] if title == PULMONARY else []
     listed, doses = _recording_table(runs), _joined(runs, [log.dose_table(r) for r in recordings])
     note = _REPEATED if 1 < count < len(pooled) else "The pairs are taken as independent."

@@ -1,6 +1,7 @@
 """Tables that are shown on the page and written as CSV, in the user's unit of pressure."""
 
 import csv
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -72,6 +73,22 @@ class Table:
         """Without the columns that are empty throughout."""
         used = [c for c in self.columns if any(r.get(c.key) not in (None, "") for r in self.rows)]
         return replace(self, columns=used)
+
+    def in_parts(self, most: int) -> list[Self]:
+        """As several that fit a printed page, each with the first column and `most` others."""
+        first, *others = self.columns
+        if self.groups or len(others) <= most:
+            return [self]
+        size = math.ceil(len(others) / math.ceil(len(others) / most))
+        return [
+            replace(
+                self,
+                title=f"{self.title}, continued" if at else self.title,
+                columns=[first, *others[at : at + size]],
+                notes=self.notes if at + size >= len(others) else (),
+            )
+            for at in range(0, len(others), size)
+        ]
 
     def with_text(self, key: str, text: str) -> Self:
         """With a column that says the same in every row, unless there is one of that key."""

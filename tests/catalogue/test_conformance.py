@@ -169,7 +169,8 @@ class Bench:
 
     def summary_of_window(self, case):
         """Over as much of the recording as the live panel looks back on."""
-        start_s = self.end_s - window_s(self.rig.species)
+        species = self.rig.species
+        start_s = self.end_s - max(window_s(species), case.kind.least_span_s(species))
         span = {"start": start_s if start_s > 0 else None, "end": self.end_s}
         return vars(Analysis(case.kind.name, **span, **case.options).measure(self.path).summary)
 
@@ -269,8 +270,7 @@ def test_the_live_readings(case, bench):
         if reading.key.startswith(place):
             keys = reading.key.removeprefix(place).split()
             shown |= dict(zip(keys, reading.values or [None] * len(keys), strict=True))
-    # The window holds too few breaths for a rate.
-    assert any(shown.values()) or (shown and case.kind.name == "breathing")
+    assert any(shown.values())
     summary = bench.summary_of_window(case)
     assert shown == {key: summary[key] for key in shown}
 
@@ -298,7 +298,7 @@ def test_replays_table(case, bench):
     assert compared >= max(3, len(bench.result(case).accepted_beats) - 2)
 
 
-@each(LIVE)
+@each([case for case in CASES if case in LIVE or case.kind.live_span_s])
 def test_a_protocols_measurements(case, bench):
     measurements, summary = Measurements(bench.rig), bench.summary(case)
     keys = {name_in(measurements, case, key): key for key in case.kind.number_keys}

@@ -45,7 +45,7 @@ class Panel(Drawn):
                 canvas.part(len(name), y, canvas.width, 1).fill("─", Ink.RULE)
                 y += 1
             rows = 1
-            if spare >= _DIGIT_ROWS:
+            if spare >= _DIGIT_ROWS and not reading.is_small:
                 spare -= _DIGIT_ROWS
                 rows += _DIGIT_ROWS
             self._draw_reading(canvas.part(0, y, canvas.width, rows), reading)

@@ -36,6 +36,7 @@ class Reading:
     fresh_until_s: float = -math.inf
     probe: str = ""
     detail: str = ""
+    is_small: bool = False
 
     @property
     def text(self) -> str:
@@ -45,7 +46,7 @@ class Reading:
 def readings_of(survey: Survey) -> list[Reading]:
     """The most important first: the heart rate, pressures, the estimate, and then each probe."""
     current = [finding for finding in survey.shown if finding.is_current]
-    current.sort(key=lambda finding: (finding.kind.is_last_resort, finding.is_probe))
+    current.sort(key=lambda f: (f.kind.is_detail, f.kind.is_last_resort, f.is_probe))
     readings = [*_heart_rate(survey), *_null(survey)]
     for finding in current:
         readings += [_reading(finding, glance) for glance in finding.glances()]
@@ -73,6 +74,7 @@ def _reading(finding: Finding, glance: Glance) -> Reading:
         fresh_until_s=fresh_until_s,
         probe=finding.name if finding.is_probe else "",
         detail=glance.detail,
+        is_small=finding.kind.is_detail,
     )
 
 

@@ -10,6 +10,7 @@ from hemobench.analysis.survey import Survey
 from hemobench.core.caveat import Code, without_code
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
+from hemobench.core.units import as_read
 from hemobench.tui.dialogs import literal
 from hemobench.tui.readings.window import examine, window_s
 from hemobench.tui.replay.beats import BeatRows, beats_of
@@ -40,6 +41,7 @@ def statistics_tables(
     by_sample = _table("All samples", "Unit", "Mean", "Min", "Max")
     for channel in recording.between(start_s, end_s).channels:
         if channel.role not in ("doppler", "sync"):
+            channel = as_read(channel, species)
             of = statistics(channel)
             texts = [
                 "--" if value is None else f"{value:.4g}" for value in (of.mean, of.min, of.max)
@@ -63,7 +65,7 @@ def _span_values(survey: Survey, by_beat: BeatRows) -> list[Text]:
         if texts := [v.quantity.text(v.value) for v in values if v.value is not None]:
             source = finding.site if finding.is_probe and finding.site else finding.name
             warnings = without_code(finding.result.warnings, Code.SHORT_SPAN)
-            lines.append(literal(f"{source}: {', '.join(texts)}.".removeprefix(": "), "bold"))
+            lines.append(literal(f"{source}: {'; '.join(texts)}.".removeprefix(": "), "bold"))
             lines += map(literal, warnings)
     return lines
 

@@ -26,9 +26,9 @@ ENTRY_POINT_GROUP = "hemobench.analyses"
 # `analyse` and `batch` give every kind these. A test keeps the list whole.
 COMMON_OPTIONS = frozenset(
     """
-    files rate_hz time_column time_unit decimal encoding axes tick_m_s tick_s edits start end json
-    csv plot series force paths out match subjects subjects_decimal subjects_encoding per_file
-    stages result against by stage workers scheduler serial cache redo help
+    files rate_hz time_column time_unit decimal encoding axes tick_m_s tick_s edits derive start
+    end json csv plot series force paths out match subjects subjects_decimal subjects_encoding
+    per_file stages result against by stage workers scheduler serial cache redo help
     """.split()  # noqa: SIM905
 )
 

@@ -58,7 +58,8 @@ def table(tmp_path_factory):
 async def test_replay_knows_a_tables_channels_by_their_names_and_units(table):
     async with in_replay(table) as user:
         shown = {reading.label: reading.text for reading in user.screen.readings}
-    assert shown == {"HR": "75", "abp": "120/80"}
+    assert list(shown) == ["HR", "abp", "PR", "QRS", "QT"]
+    assert (shown["HR"], shown["abp"]) == ("75", "120/80")
 
 
 def test_analyse_knows_them_too(table, cli):

@@ -19,6 +19,12 @@ ANALYSES = {
     "hrv": lambda r, *species: hb.analyse_hrv(r.channel("ecg"), *species),
     "baroreflex": lambda r, *species: hb.analyse_baroreflex(r.channel("abp"), *species),
     "breathing": lambda r, *species: hb.analyse_breathing(r.channel("abp"), *species),
+    "ecg-intervals": lambda r, *species: hb.analyse_ecg_intervals(r.channel("ecg"), *species),
+    "ventricle": lambda r, *species: hb.analyse_ventricle(r.channel("abp"), *species),
+    "pv-loop": lambda r, *s: hb.analyse_pv_loop(
+        r.channel("abp"), r.channel("i").scaled(1, "ml"), *s
+    ),
+    "flow": lambda r, *species: hb.analyse_flow(r.channel("i").scaled(1, "ml/min"), *species),
     "doppler": lambda r, *species: hb.analyse_doppler(r.probe(), *species),
     "timing": lambda r, *species: hb.analyse_timing(r.channel("i"), None, *species),
     "mitral": lambda r, *species: hb.analyse_mitral(r.probe(), *species),

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,8 @@ from hemobench.core.quantity import Quantity
 
 # Without an ECG, a heartbeat is taken to begin this share of a cycle before its pulse.
 _LEAD_OF_CYCLE = 0.25
+# Above the order of any quantity, so that details give way first in a narrow table.
+_FIRST_TO_GO = 100
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,14 @@ def beats_of(survey: Survey, first_probe: str = "") -> BeatRows:
 def _sources(survey: Survey, first_probe: str) -> Iterator[tuple[Finding, list[BeatColumn]]]:
     findings = [finding for finding in survey.shown if finding.name and finding.result]
     findings.sort(key=lambda each: (each.is_probe, each.is_probe and each.name != first_probe))
+    findings.sort(key=lambda each: each.kind.is_detail)
     for finding in findings:
         source = finding.name
         if finding.is_probe and finding.site:
             there = {f.name for f in findings if f.is_probe and f.site == finding.site}
             source = f"{finding.name} {finding.site}" if len(there) > 1 else finding.site
         headlines = {key: q for key, q in finding.beat_quantities.items() if q.headline}
+        if finding.kind.is_detail:
+            headlines = {key: replace(q, order=_FIRST_TO_GO) for key, q in headlines.items()}
         if headlines:
             yield finding, [BeatColumn(source, *headline) for headline in headlines.items()]

@@ -1,0 +1,115 @@
+"""Loops, breathing and variability on the screens, in protocols and in reports."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hemobench import (
+    InputError,
+    Recording,
+    Signal,
+    export_recording,
+    load_rig,
+    load_species,
+    open_recording,
+    record,
+)
+from hemobench.acquisition.protocol.measurements import Measurements
+from hemobench.analysis.naming import ReplayChannels, ReportChannels
+from hemobench.protocols import Guard, Protocol, Wait
+from hemobench.tui.replay.selection import statistics_tables
+from support.protocols import run
+from support.recordings import sealing_in_process
+from support.screens import at_bench, driven
+from support.study import read_table
+
+
+@pytest.fixture(scope="module")
+def loops(tmp_path_factory):
+    with sealing_in_process():
+        path = tmp_path_factory.mktemp("loops") / "mouse.h5"
+        return record("sim-mouse-pv", path, 12, speed=math.inf).path
+
+
+def test_a_report_reads_a_mouses_loops_in_microlitres_and_saves_millilitres(loops, cli, tmp_path):
+    summary = cli("analyse", "pv-loop", loops, "--json").json["summary"]
+    assert cli("report", loops, "--out", tmp_path / "r.html").code == 0
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    (row,) = read_table(tmp_path / "r-stages.csv")
+    assert f"{1000 * summary['stroke_volume_ml']:.4g}" in page
+    assert "Pressure-volume loops, continued" in page
+    assert "Steady loops are black" in page
+    assert "Diastolic" not in page
+    for key in ("stroke_volume_ml", "ees_mmhg_ml"):
+        assert float(row[f"pressure_volume_loops_{key}"]) == pytest.approx(summary[key])
+    assert float(row["pressure_lvp_systolic_mmhg"]) > 80
+
+
+def test_flags_name_another_systems_ventricle(loops, cli, tmp_path):
+    with open_recording(loops) as recording:
+        pressure, volume = (recording.channel(name) for name in ("lvp", "lvv"))
+        channels = (
+            Signal(pressure.samples, pressure.rate_hz, name="Ch 1"),
+            Signal(1000 * volume.samples, volume.rate_hz, name="Ch 2", unit="uL"),
+        )
+    export_recording(Recording(channels), table := tmp_path / "export.csv")
+    flags = "--species", "mouse", "--ventricle", "Ch 1,Ch 2", "--pressure-unit", "mmHg"
+    assert cli("report", table, "--out", tmp_path / "r.html", *flags).code == 0
+    (row,) = read_table(tmp_path / "r-stages.csv")
+    own = cli("analyse", "pv-loop", loops, "--json").json["summary"]["ees_mmhg_ml"]
+    assert float(row["pressure_volume_loops_ees_mmhg_ml"]) == pytest.approx(own, rel=0.01)
+    assert "pressure_ch_1_tau_weiss_ms" in row
+
+
+def test_flags_name_a_flow_probe_and_its_vessel():
+    meter = Signal([1, 2], 100, name="Q, aorta", unit="l/min")
+    recording = Recording((meter, Signal([1, 2], 100, name="raw", unit="V")))
+    by_name = ReplayChannels(flow="q, aorta").named(recording).channels[0]
+    on_site = ReportChannels(flow="1,Aortic").named(recording, None).channels[0]
+    assert (by_name.role, by_name.site, on_site.site) == ("flow", "", "aortic")
+    with pytest.raises(InputError, match="with_unit"):
+        ReplayChannels(flow="raw").named(recording)
+
+
+def test_replays_statistics_have_what_only_a_span_has(loops):
+    with open_recording(loops) as recording:
+        text = " ".join(map(str, statistics_tables(recording, recording.species, 0, 12)))
+    for expected in ("QTc", "Tau, Weiss", "PRSW", "mmHg/µl", "RMSSD", "Breathing rate 130"):
+        assert expected in text
+
+
+@driven
+async def test_the_bench_looks_further_back_for_breaths(tmp_path):
+    rig = load_rig("sim-mouse-pv").edited(["simulation", "changes"], None)
+    async with at_bench(rig, tmp_path) as user:
+        await user.wait(9)
+        found = user.screen.monitor.found
+    assert found["breathing.breaths_per_min"].value == pytest.approx(130, abs=1)
+    assert found["breathing.accepted_beats"].value > 12
+    assert "hrv" not in [finding.kind.name for finding in found.shown]
+
+
+def test_an_apnoea_leaves_a_guard_no_rate():
+    measurements, name = Measurements(load_rig("sim-mouse-pv")), "breathing.breaths_per_min"
+    times_s = np.arange(0, measurements.span_s(name), 1e-3)
+
+    def guarded(quiet_s):
+        chest = np.sin(4 * np.pi * times_s) * (times_s < times_s[-1] - quiet_s)
+        belt = Signal(chest, 1000, name="breathing", role="breathing")
+        return measurements.take(Recording((belt,), species=load_species("mouse")), [name])[name]
+
+    assert guarded(0) == pytest.approx(120, abs=1)
+    assert guarded(2) is None
+    assert "No breath was found in the last" in measurements.why_missing(name)
+
+
+def test_a_guard_on_variability_begins_after_a_minute(tmp_path):
+    text = 'species = "dog"\ndevices.b = { driver = "bitalino", simulated = true }\n'
+    text += 'ecg.ecg = { device = "b", input = "A2", gain = 300 }'
+    (tmp_path / "rig.toml").write_text(text, encoding="utf-8")
+    protocol = Protocol(guards=[Guard(watch="ecg.rmssd_s", max=1e-5)], steps=[Wait("90 s")])
+    done = run(protocol, [(66, "abort")], rig=load_rig(tmp_path / "rig.toml"))
+    (alarm,) = done.events("alarm")
+    assert "above its limit" in alarm.text
+    assert alarm.time_s > 60

@@ -86,7 +86,7 @@ async def test_edits_reach_analyse_and_can_be_undone(dog):
         assert "End of flow" not in user.text
         await user.press("enter")
         assert timing()[2]["at_s"] == pytest.approx(beat["at_s"] - 0.02)
-        assert f"{1000 * (beat['at_s'] - 0.02):.0f}" in user.text
+        assert f"{1000 * (beat['at_s'] - 0.02):.1f}" in user.text
         await user.press("left", "m", "enter")
         step_s = screen.chart.grid.step_s
         assert timing()[2]["at_s"] == pytest.approx(beat["at_s"] - 0.02 - step_s)

@@ -68,7 +68,7 @@ def _analyse(task: Task[FlowOptions]) -> "FlowResult":
         in_mmhg = driving(pressure)
         load = Load(in_mmhg, task.result_of("pressure", pressure), task.options.downstream_mmhg)
     ecg = None if task.ecg is None else task.result_of("ecg", task.ecg)
-    return measure_flow(_flow(task), task.species, site, ecg, load, notes)
+    return measure_flow(_flow(task), task.species, site, ecg, load, notes, task.recording.events)
 
 
 def _figure(result: "FlowResult", task: Task[FlowOptions]) -> "Figure":

@@ -11,8 +11,10 @@ from hemobench.core.signal import Signal
 _WINDOW_SAMPLES = 1 << 20
 
 
-def spans_to_average(flow: Signal, beats: Sequence[FlowBeat]) -> list[tuple[float, float]]:
-    """All of the signal but a part of a cycle at either end, and what the user has rejected.
+def spans_to_average(
+    flow: Signal, beats: Sequence[FlowBeat], holds_s: Sequence[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    """All of the signal but a part of a cycle at either end, holds, and the user's rejections.
 
     Time without beats counts too, or an occlusion would leave the mean as it was.
     """
@@ -23,8 +25,8 @@ def spans_to_average(flow: Signal, beats: Sequence[FlowBeat]) -> list[tuple[floa
         start_s = beats[0].start_s if beats[0].start_s - start_s < reach_s else start_s
         end_s = beats[-1].end_s if end_s - beats[-1].end_s < reach_s else end_s
     spans_s, starts_s = [], np.array([beat.start_s for beat in beats])
-    rejections = sorted((e.start_s, e.end_s) for e in flow.edits if isinstance(e, Rejection))
-    for from_s, to_s in rejections:
+    rejections = [(e.start_s, e.end_s) for e in flow.edits if isinstance(e, Rejection)]
+    for from_s, to_s in sorted([*rejections, *holds_s]):
         # Whole beats go, since a part of one would tip the mean.
         first, stop = np.searchsorted(starts_s, [from_s, to_s])
         if stop > first:

@@ -8,6 +8,7 @@ from hemobench.analysis.ecg import analyse_ecg
 from hemobench.analysis.edits import edit_counts, with_rejections
 from hemobench.analysis.flow.beats import CLIPPED, PEAK_SMOOTHING, measure_beats
 from hemobench.analysis.flow.cycles import Cycles, ecg_cycles, own_cycles, pressure_cycles
+from hemobench.analysis.flow.holds import Holds, find_holds
 from hemobench.analysis.flow.means import mean_over, spans_to_average
 from hemobench.analysis.flow.resistance import Load, Resistance, with_resistance
 from hemobench.analysis.flow.results import FlowBeat, FlowResult, FlowSummary
@@ -16,6 +17,7 @@ from hemobench.analysis.result import Result, median
 from hemobench.analysis.species import species_for
 from hemobench.analysis.statistics import statistics
 from hemobench.core.errors import InputError
+from hemobench.core.recording import Event
 from hemobench.core.signal import Signal, as_signal
 from hemobench.core.sites import OUTFLOWS, VENTRICLES
 from hemobench.core.species import Species, SpeciesLike
@@ -89,6 +91,7 @@ def measure_flow(
     ecg: Result[Any, Any] | None,
     load: Load | None,
     notes: Sequence[str] = (),
+    events: Sequence[Event] = (),
 ) -> FlowResult:
     flow, warnings = in_ml_min(recorded), list(notes)
     site = (recorded.site if site is None else site).casefold()
@@ -102,8 +105,12 @@ def measure_flow(
             f"{title(flow, 'The flow')} ejects downward, as from a probe that is on backwards, "
             "and was turned over."
         )
-    beats = with_rejections(measured.beats, flow, "start_s")
-    spans_s = spans_to_average(flow, beats)
+    # An artery has no pulse unless the heart ejects.
+    pulses = load.result.accepted_beats if load and site in OUTFLOWS else ()
+    holds = find_holds(flow, species, measured.beats, events, pulses)
+    warnings += holds.notes
+    beats = with_rejections([_unless_held(b, holds) for b in measured.beats], flow, "start_s")
+    spans_s = spans_to_average(flow, beats, holds.left_out)
     is_clipped = sum(beat.reason == CLIPPED for beat in beats) > _MOST_CLIPPED * len(beats)
     mean = None if is_clipped else mean_over(flow, spans_s)
     resistance = Resistance()
@@ -153,6 +160,14 @@ def _cycles(
     if own.covered_s >= enough_s:
         return own
     return max(by_ecg, own, by_pressure, key=lambda cycles: cycles.covered_s)
+
+
+def _unless_held(beat: FlowBeat, holds: Holds) -> FlowBeat:
+    middle_s = (beat.start_s + beat.end_s) / 2
+    if not any(from_s < middle_s < to_s for from_s, to_s in holds.left_out):
+        return beat
+    reason = "held for a zero or a calibration"
+    return FlowBeat(start_s=beat.start_s, end_s=beat.end_s, accepted=False, reason=reason)
 
 
 def _median(beats: Sequence[FlowBeat], key: str) -> float | None:

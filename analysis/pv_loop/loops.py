@@ -17,6 +17,9 @@ from hemobench.core.species import Species
 _POINTS = 200
 # In ejection times. Noise would widen each loop, since its width is read from its extremes.
 VOLUME_SMOOTHING = 1 / 40
+# In ejection times. The EDPVR's points are means over this time before the foot, since noise of a
+# tenth of a mmHg in single samples moves the stiffness by a third.
+FILLED = 0.08
 _SAMPLES_PER_EJECTION = 100
 
 
@@ -29,6 +32,9 @@ class Loops:
     volumes: Floats
     largest: Floats
     """From the middle of the diastole before until dP/dt min, and so not the next beat's."""
+    filled: Floats
+    filled_mmhg: Floats
+    """The volume and the pressure just before the foot."""
 
     @property
     def smallest(self) -> Floats:
@@ -55,6 +61,7 @@ def loops_of(
         starts_s, falls_s, ends_s = map(time_of, (phases.starts, phases.falls, phases.ends))
         filling_s = starts_s - (ends_s - falls_s) / 2
         volumes, largest = np.full((len(starts_s), _POINTS), np.nan), starts_s * np.nan
+        filled, lead_s = starts_s * np.nan, FILLED * species.ejection_time_s
         spare_s = 3 / volume.rate_hz + species.ejection_time_s
         part = volume.between(filling_s[0] - spare_s, ends_s[-1] + spare_s)
         min_rate_hz = _SAMPLES_PER_EJECTION / species.ejection_time_s
@@ -66,8 +73,15 @@ def loops_of(
             whole &= ~touches(trace.missing, starts - 1, ends + 1)
             volumes[whole] = resampled(samples, starts[whole], ends[whole], _POINTS)
             largest[whole] = resampled(samples, early[whole], falls[whole], _POINTS).max(axis=1)
-        pressures = resampled(phases.wave.samples, phases.starts, phases.ends, _POINTS)
-        yield Loops(phases, pressures, volumes, largest)
+            filled[whole] = _mean_before(samples, starts[whole], lead_s * trace.rate_hz)
+        wave = phases.wave
+        pressures = resampled(wave.samples, phases.starts, phases.ends, _POINTS)
+        filled_mmhg = _mean_before(wave.samples, phases.starts, lead_s * wave.rate_hz)
+        yield Loops(phases, pressures, volumes, largest, filled, filled_mmhg)
+
+
+def _mean_before(samples: Floats, places: Floats, length: float) -> Floats:
+    return np.asarray(resampled(samples, places - length, places, _POINTS // 10).mean(axis=1))
 
 
 def rows_of(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hemobench.analysis.pressure import PressureBeat, PressureResult, analyse_pressure
 from hemobench.analysis.pv_loop.calibration import VolumeCalibration
-from hemobench.analysis.pv_loop.loops import VOLUME_SMOOTHING, rows_of
+from hemobench.analysis.pv_loop.loops import FILLED, VOLUME_SMOOTHING, rows_of
 from hemobench.analysis.pv_loop.notes import notes
 from hemobench.analysis.pv_loop.occlusions import find_falls
 from hemobench.analysis.pv_loop.relations import (
@@ -112,6 +112,7 @@ def measure_loops(
             "end_systole_rule": "upper left corner; in an occlusion, where the ESPVR touches",
             "stroke_volume_rule": "largest less smallest volume",
             "edpvr_fit": "C + A exp(stiffness V)",
+            "edpvr_mean_over_s": FILLED * species.ejection_time_s,
         },
         summary=summary,
         beats=tuple(beats),
@@ -179,7 +180,7 @@ def _occlusion(table: Table, beats: Sequence[PressureBeat], numbers: Integers) -
         loops=len(numbers),
         **systolic_relation(table.esv[numbers], table.esp_mmhg[numbers], stroke_ml),
         **work_relation(edv, table.work[numbers]),
-        **diastolic_relation(edv, table.edp_mmhg[numbers]),
+        **diastolic_relation(table.filled[numbers], table.filled_mmhg[numbers]),
     )
 
 

@@ -18,6 +18,8 @@ from hemobench.core.species import Species
 _TIMING_TOLERANCE = 0.03
 _SAMPLES_PER_EJECTION = 10
 _GOOD_FIT = 0.8
+# With a standard error of this share, the stiffness is known within about a fifth.
+_SURE_STIFFNESS = 0.1
 # Repeated occlusions of one steady heart agree within this factor.
 _AGREEING = 1.5
 _REMEDIES = {
@@ -94,9 +96,16 @@ def _fit_notes(occlusion: Occlusion) -> Iterator[str]:
         if r_squared is None:
             yield f"{where} the points of the {name} span too little volume for a slope."
         elif slope is None and name == "EDPVR" and occlusion.edpvr_slope_mmhg_ml is not None:
-            yield f"{where} the EDPVR fits no exponential, so only its straight slope is given."
+            yield f"{where} the EDPVR shows no clear bend, so only its straight slope is given."
         elif slope is None:
             yield f"{where} the {name} has no slope: its points scatter or do not rise."
+        elif name == "EDPVR":
+            if (error := (occlusion.stiffness_error_per_ml or 0.0) / slope) > _SURE_STIFFNESS:
+                text = (
+                    f"{where} the stiffness is uncertain: its standard error is "
+                    f"{100 * error:.0f} % of it. A deeper occlusion shows more of the curve."
+                )
+                yield Caveat(text, Code.LOOSE_FILLING)
         elif r_squared < _GOOD_FIT:
             text = f"{where} the {name} fits loosely (r² {r_squared:.2f}). Look at the loops."
             yield Caveat(text, Code.LOOSE_FIT)

@@ -17,6 +17,8 @@ LEAST_SYSTOLIC_SPAN = 0.06
 _MOST_ROUNDS = 10
 # Stiffness times the span of the volumes. Under the first, the curve is a straight line.
 _BENDS = np.geomspace(0.05, 15, 200)
+# In standard errors. A smaller bend cannot be told from a straight line.
+_SIGNIFICANT = 2.0
 
 Values = dict[str, float | None]
 
@@ -75,15 +77,31 @@ def diastolic_relation(volumes_ml: Floats, pressures_mmhg: Floats) -> Values:
     line, span_ml = fitted(volumes_ml, pressures_mmhg), float(np.ptp(volumes_ml))
     if not span_ml:
         return {}
-    curves = np.exp(np.outer(_BENDS, (volumes_ml - volumes_ml.max()) / span_ml))
+    shares = (volumes_ml - volumes_ml.max()) / span_ml
+    curves = np.exp(np.outer(_BENDS, shares))
     (bend,), (r_squared,) = best_curve(_BENDS, curves, pressures_mmhg[None])
-    is_curved = np.isfinite(bend) and r_squared >= LEAST_FIT
+    error = math.inf
+    if np.isfinite(bend) and r_squared >= LEAST_FIT:
+        error = _bend_error(float(bend), shares, pressures_mmhg)
+    is_curved = _SIGNIFICANT * error < bend
     return {
         "stiffness_per_ml": float(bend) / span_ml if is_curved else None,
+        "stiffness_error_per_ml": error / span_ml if is_curved else None,
         "edpvr_r_squared": float(r_squared),
         "edpvr_slope_mmhg_ml": _slope_and_intercept(line)[0],
         "edpvr_slope_r_squared": line.r_squared,
     }
+
+
+def _bend_error(bend: float, shares: Floats, pressures_mmhg: Floats) -> float:
+    """Its standard error. Where a curve bends little, r² can be near 1 with any such bend."""
+    curve = np.exp(bend * shares)
+    fit = fitted(curve, pressures_mmhg)
+    scatter = np.sum((pressures_mmhg - fit.curve(curve)) ** 2) / (len(shares) - 3)
+    # What a change of the bend does to the curve, less what a new C and A would undo.
+    effect = fit.curve.deriv()(0) * shares * curve
+    own = np.sum((effect - fitted(curve, effect).curve(curve)) ** 2)
+    return math.sqrt(scatter / own) if own > 0 else math.inf
 
 
 def _slope_and_intercept(line: Fit) -> tuple[float | None, float | None]:

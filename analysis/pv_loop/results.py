@@ -27,6 +27,7 @@ _Value: TypeAlias = float | None
 
 _R_SQUARED = Unit(decimals=3)
 _TIMED, _FITTED = (Code.CLOCKS,), (Code.LOOSE_FIT, Code.CLOCKS)
+_FILLING = (Code.LOOSE_FILLING, Code.CLOCKS)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -101,7 +102,10 @@ class Relations:
     prsw_v0_ml: Annotated[_Value, Quantity("PRSW intercept", HEART_VOLUME)] = None
     prsw_r_squared: Annotated[_Value, Quantity("PRSW r²", _R_SQUARED, reported=True)] = None
     stiffness_per_ml: Annotated[
-        _Value, Quantity("Stiffness", STIFFNESS, reported=True, doubted_by=_FITTED)
+        _Value, Quantity("Stiffness", STIFFNESS, reported=True, doubted_by=_FILLING)
+    ] = None
+    stiffness_error_per_ml: Annotated[
+        _Value, Quantity("Stiffness, standard error", STIFFNESS, reported=True)
     ] = None
     edpvr_r_squared: Annotated[_Value, Quantity("EDPVR r²", _R_SQUARED, reported=True)] = None
     edpvr_slope_mmhg_ml: Annotated[_Value, Quantity("Straight EDPVR: slope", ELASTANCE)] = None

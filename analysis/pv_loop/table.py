@@ -11,8 +11,7 @@ from hemobench.analysis.edits import BY_USER, is_heartbeat, is_rejected
 from hemobench.analysis.pressure.results import PressureBeat
 from hemobench.analysis.pv_loop.loops import Loops, at, corners, loops_of
 from hemobench.analysis.pv_loop.occlusions import Course
-from hemobench.analysis.ventricle.notes import NOT_VENTRICULAR
-from hemobench.analysis.ventricle.shape import is_ventricular
+from hemobench.analysis.ventricle.shape import misfits
 from hemobench.core.arrays import Booleans, Floats, Integers
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
@@ -37,7 +36,9 @@ class Table:
     esv: Floats
     largest: Floats
     smallest: Floats
+    filled: Floats
     work: Floats
+    filled_mmhg: Floats
     edp_mmhg: Floats
     esp_mmhg: Floats
     peak_mmhg: Floats
@@ -60,7 +61,7 @@ class Table:
         self.ejected[numbers] = places / (pressures.shape[1] - 1)
 
     def rescale(self, gain: float, offset_ml: float) -> None:
-        for volumes in (self.edv, self.esv, self.largest, self.smallest):
+        for volumes in (self.edv, self.esv, self.largest, self.smallest, self.filled):
             volumes[:] = gain * volumes + offset_ml
         self.work[:] *= gain
 
@@ -78,7 +79,7 @@ def table_of(
     pressure_mmhg: Signal, volume: Signal, beats: Sequence[PressureBeat], species: Species
 ) -> Table:
     reasons = [None if beat.accepted else beat.reason for beat in beats]
-    table = Table(reasons, *np.full((10, len(beats)), np.nan))
+    table = Table(reasons, *np.full((12, len(beats)), np.nan))
 
     def reject(numbers: Integers, reason: str) -> None:
         for number in numbers.tolist():
@@ -112,6 +113,7 @@ def _enter(table: Table, loops: Loops) -> None:
     table.edv[numbers], table.edp_mmhg[numbers] = loops.volumes[:, 0], loops.pressures[:, 0]
     table.largest[numbers], table.smallest[numbers] = loops.largest, loops.smallest
     table.work[numbers], table.pulse_mmhg[numbers] = loops.areas, loops.pulses
+    table.filled[numbers], table.filled_mmhg[numbers] = loops.filled, loops.filled_mmhg
     table.peak_mmhg[numbers] = loops.pressures.max(axis=1)
     places = corners(loops.pressures, loops.volumes, loops.pulses / _widths(loops))
     table.set_end_systoles(numbers, loops.pressures, loops.volumes, places)
@@ -126,7 +128,7 @@ def _faults(loops: Loops) -> dict[str, Booleans]:
     is_unclosed = np.abs(loops.volumes[:, -1] - loops.volumes[:, 0]) > _UNCLOSED * widths
     is_still = loops.largest <= loops.smallest
     return {
-        NOT_VENTRICULAR: ~is_ventricular(loops.phases),
+        **misfits(loops.phases),
         "the volume is missing": ~is_known,
         BACKWARD: (usual < -_USUALLY_OPEN) & ~is_unclosed,
         SHUT: (usual < _USUALLY_OPEN) | (filled < _OPEN) | is_unclosed | is_still,

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from hemobench.analysis.pressure import PressureBeat, PressureResult, analyse_pr
 from hemobench.analysis.pressure.values import summarise
 from hemobench.analysis.result import Result, median_of_most, timing_warnings
 from hemobench.analysis.ventricle.end_diastole import end_diastoles
-from hemobench.analysis.ventricle.notes import NOT_VENTRICULAR, Lack, notes
+from hemobench.analysis.ventricle.notes import Lack, notes
 from hemobench.analysis.ventricle.phases import Phases, phases_of
 from hemobench.analysis.ventricle.relaxation import (
     LOGISTIC_MARGIN_SHARE,
@@ -23,7 +23,7 @@ from hemobench.analysis.ventricle.relaxation import (
 )
 from hemobench.analysis.ventricle.results import VentricleBeat, VentricleResult, VentricleSummary
 from hemobench.analysis.ventricle.rules import EDP_RULES, EdpRule
-from hemobench.analysis.ventricle.shape import has_lost_its_zero, is_ventricular
+from hemobench.analysis.ventricle.shape import has_lost_its_zero, misfits
 from hemobench.analysis.ventricle.single_beat import end_systoles, isovolumic_peaks
 from hemobench.core.arrays import Booleans, Floats
 from hemobench.core.errors import InputError, suggest
@@ -39,6 +39,7 @@ _AS_IN_PRESSURE = {
     "dp_dt_max_mmhg_s": "dp_dt_max_mmhg_s",
     "dp_dt_min_mmhg_s": "dp_dt_min_mmhg_s",
 }
+_MISSING = "samples are missing"
 # In ejection times. The pressure moves by a few mmHg in this time, as contraction starts.
 _R_WAVE_TOLERANCE = 0.03
 # dP/dt max comes well above this. Under it the pressure has an offset, and no ratio to it holds.
@@ -92,9 +93,7 @@ def measure_ventricle(
 ) -> VentricleResult:
     """For a caller who has the pressure's beats already, and the ECG's if the rule needs them."""
     beats = [
-        VentricleBeat(
-            start_s=p.start_s, end_s=p.end_s, accepted=False, reason=p.reason or NOT_VENTRICULAR
-        )
+        VentricleBeat(start_s=p.start_s, end_s=p.end_s, accepted=False, reason=p.reason or _MISSING)
         for p in pulses.beats
     ]
     r_waves_s = np.array([b.r_s for b in lead[1].beats if is_heartbeat(b)] if lead else [])
@@ -102,7 +101,11 @@ def measure_ventricle(
     for phases in phases_of(in_mmhg(pressure), pulses.beats, species):
         own = [pulses.beats[number] for number in phases.numbers.tolist()]
         columns, lacking = _columns(phases, own, end_diastoles(phases, edp_rule, r_waves_s))
-        accepted = is_ventricular(phases)
+        accepted = np.ones(len(own), bool)
+        for reason, flags in misfits(phases).items():
+            for number in phases.numbers[flags & accepted].tolist():
+                beats[number] = replace(beats[number], reason=reason)
+            accepted &= ~flags
         lacks.update({lack: int((flags & accepted).sum()) for lack, flags in lacking.items()})
         rows = np.column_stack(list(columns.values())).tolist()
         for index in np.flatnonzero(accepted).tolist():

@@ -4,20 +4,26 @@ from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
 
+import numpy as np
+
 from hemobench.analysis.beats.notes import title
+from hemobench.analysis.beats.shapes import running_median
 from hemobench.analysis.pressure import PressureResult
 from hemobench.analysis.result import Beat, median
 from hemobench.analysis.ventricle.relaxation import FEWEST_SAMPLES
 from hemobench.analysis.ventricle.results import VentricleBeat, VentricleSummary
-from hemobench.analysis.ventricle.shape import is_zero_doubtful
+from hemobench.analysis.ventricle.shape import NOT_VENTRICULAR, UPSIDE_DOWN, is_zero_doubtful
 from hemobench.core.caveat import Caveat, Code
 from hemobench.core.signal import Signal
-
-NOT_VENTRICULAR = "not the shape of a ventricle's pressure"
 
 _NOTABLE_SHARE = 0.1
 # With fewer samples in the window, the time of dP/dt min is too rough for tau.
 _AMPLE_SAMPLES = 8
+# A median over this many beats on either side takes out breathing.
+_BREATH_REACH = 5
+# A span is unsteady if the middle half of its end-diastolic pressures spreads by more than both
+# of these: in mmHg, and as a share of the pulse.
+_UNSTEADY_MMHG, _UNSTEADY_SHARE = 1.5, 0.02
 
 
 class Lack(Enum):
@@ -48,8 +54,7 @@ def notes(
 ) -> list[str]:
     name, count = title(pressure, "The pressure"), summary.accepted_beats
     warnings = list(pulses.warnings)
-    if summary.minimum_mmhg is not None and summary.systolic_mmhg is not None:
-        warnings += _zero_notes(name, summary.minimum_mmhg, summary.systolic_mmhg)
+    warnings += _zero_notes(name, summary) + _unsteady_notes(name, beats, summary)
     warnings += _rate_notes(pressure, beats)
     for lack in Lack:
         if lacks[lack] > _NOTABLE_SHARE * count:
@@ -59,6 +64,11 @@ def notes(
 
 
 def shape_notes(name: str, pulses: PressureResult, beats: Sequence[Beat]) -> list[str]:
+    if below := sum(beat.reason == UPSIDE_DOWN for beat in beats):
+        return [
+            f"{name} lies mostly below zero in {below} of {len(beats)} beats, which are left out. "
+            "It is upside down, or its zero is far off."
+        ]
     others = [p for p, b in zip(pulses.beats, beats, strict=True) if b.reason == NOT_VENTRICULAR]
     if not others:
         return []
@@ -71,8 +81,11 @@ def shape_notes(name: str, pulses: PressureResult, beats: Sequence[Beat]) -> lis
     ]
 
 
-def _zero_notes(name: str, minimum_mmhg: float, systolic_mmhg: float) -> list[str]:
-    if not is_zero_doubtful(minimum_mmhg, systolic_mmhg):
+def _zero_notes(name: str, summary: VentricleSummary) -> list[str]:
+    minimum_mmhg, systolic_mmhg = summary.minimum_mmhg, summary.systolic_mmhg
+    if minimum_mmhg is None or systolic_mmhg is None:
+        return []
+    if not is_zero_doubtful(minimum_mmhg, summary.end_diastolic_mmhg or 0.0, systolic_mmhg):
         return []
     text = (
         f"{name} has its minimum at {minimum_mmhg:.1f} mmHg, so its zero may be off. That would "
@@ -80,6 +93,26 @@ def _zero_notes(name: str, minimum_mmhg: float, systolic_mmhg: float) -> list[st
         "other two taus and dP/dt do not depend on it."
     )
     return [Caveat(text, Code.ZERO)]
+
+
+def _unsteady_notes(
+    name: str, beats: Sequence[VentricleBeat], summary: VentricleSummary
+) -> list[str]:
+    """A pressure alone does not say which of its states is the one that is wanted."""
+    if summary.end_diastolic_mmhg is None or summary.systolic_mmhg is None:
+        return []
+    filled_mmhg = np.array([beat.end_diastolic_mmhg for beat in beats], float)
+    course_mmhg = running_median(filled_mmhg[np.isfinite(filled_mmhg)], _BREATH_REACH)
+    pulse_mmhg = summary.systolic_mmhg - summary.end_diastolic_mmhg
+    spread_mmhg = np.ptp(np.percentile(course_mmhg, [25, 75]))
+    if spread_mmhg <= max(_UNSTEADY_MMHG, _UNSTEADY_SHARE * pulse_mmhg):
+        return []
+    text = (
+        f"{name} is not steady: its end-diastolic pressure moves between {course_mmhg.min():.1f} "
+        f"and {course_mmhg.max():.1f} mmHg, as in an occlusion. The summary mixes these states. "
+        "Choose one with --start and --end."
+    )
+    return [Caveat(text, Code.UNSTEADY)]
 
 
 def _rate_notes(pressure: Signal, beats: Sequence[VentricleBeat]) -> list[str]:

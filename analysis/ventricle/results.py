@@ -21,7 +21,10 @@ from hemobench.core.quantity import (
 _ZERO, _ROUGH = (Code.ZERO,), (Code.RELAXATION,)
 
 EndDiastolic: TypeAlias = Annotated[
-    float | None, Quantity("End-diastolic", MMHG, short="EDP", headline=True)
+    float | None,
+    Quantity(
+        "End-diastolic", MMHG, short="EDP", headline=True, doubted_by=(Code.ZERO, Code.UNSTEADY)
+    ),
 ]
 Minimum: TypeAlias = Annotated[float | None, Quantity("Minimum", MMHG, reported=True)]
 EndSystolic: TypeAlias = Annotated[float | None, Quantity("End-systolic", MMHG, short="ESP")]

@@ -7,6 +7,9 @@ from hemobench.analysis.beats.spans import resampled
 from hemobench.analysis.ventricle.phases import Phases
 from hemobench.core.arrays import Booleans, Floats
 
+NOT_VENTRICULAR = "not the shape of a ventricle's pressure"
+UPSIDE_DOWN = "the pressure lies mostly below zero"
+
 _NEIGHBOURS, _POINTS = 7, 32
 # The share of the time from dP/dt min to the next foot in which a ventricle has relaxed.
 _RELAXED = 0.4
@@ -21,6 +24,8 @@ _RAISED, _NO_VENTRICLE = 0.25, 0.45
 _LEAST_REST = 0.22
 # A vein's waves are smaller.
 _LEAST_PULSE_MMHG = 6.0
+# A trace whose top is under this share of its pulse is upside down, or has no zero at all.
+_LEAST_TOP = 1 / 3
 # Suction and the sensor's height give no lower minimum, and heart failure no higher one.
 _PLAUSIBLE_MINIMUM_MMHG = (-3.0, 15.0)
 
@@ -42,15 +47,27 @@ def is_ventricular(phases: Phases) -> Booleans:
     return passes & mostly(passes, _NEIGHBOURS)
 
 
+def is_upside_down(phases: Phases) -> Booleans:
+    """Its shape does not tell: an inverted systole passes for a diastole."""
+    cycles = resampled(phases.wave.samples, phases.starts, phases.ends, _POINTS)
+    return _usual(cycles.max(axis=1) - _LEAST_TOP * np.ptp(cycles, axis=1)) < 0
+
+
+def misfits(phases: Phases) -> dict[str, Booleans]:
+    """The beats that are no ventricle's, by the reason. The first reason that holds counts."""
+    return {UPSIDE_DOWN: is_upside_down(phases), NOT_VENTRICULAR: ~is_ventricular(phases)}
+
+
 def has_lost_its_zero(phases: Phases) -> Booleans:
     """Whether a ventricle's trace lies so high that most of its level must be an offset."""
     cycles = resampled(phases.wave.samples, phases.starts, phases.ends, _POINTS)
     return _usual(cycles.min(axis=1) - _NO_VENTRICLE * cycles.max(axis=1)) > 0
 
 
-def is_zero_doubtful(minimum_mmhg: float, systolic_mmhg: float) -> bool:
+def is_zero_doubtful(minimum_mmhg: float, filled_mmhg: float, systolic_mmhg: float) -> bool:
+    """Suction is over by the end of diastole, so the pressure there is not under zero."""
     low, high = _PLAUSIBLE_MINIMUM_MMHG
-    return not low <= minimum_mmhg <= min(high, _RAISED * systolic_mmhg)
+    return filled_mmhg < 0 or not low <= minimum_mmhg <= min(high, _RAISED * systolic_mmhg)
 
 
 def _usual(values: Floats) -> Floats:

@@ -33,6 +33,10 @@ class Code(StrEnum):
     """The loops of an occlusion scatter around a relation, or two occlusions disagree."""
     STOPPED = "stopped"
     """What the value is taken from had stopped by the end of the span."""
+    LOOSE_FILLING = "loose-filling"
+    """The end-diastolic points of an occlusion leave the stiffness uncertain."""
+    UNSTEADY = "unsteady"
+    """The span holds more than one state, which its summary mixes."""
     STANDING = "standing"
     """It goes with every result of its kind, whatever the signal."""
 

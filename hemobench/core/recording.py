@@ -19,7 +19,8 @@ class Event:
     """Something that happened. `data["kind"]`, where present, says what sort of thing.
 
     Kind "probe", with the keys `probe` and `site`, says where a probe is from then on. Its site
-    is empty while the probe is being moved.
+    is empty while the probe is being moved. The keys `held` and `held_s` name a channel that is
+    being zeroed or calibrated, and say for how long it is read.
     """
 
     time_s: float

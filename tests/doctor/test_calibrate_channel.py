@@ -1,11 +1,13 @@
 """Flow meters, volume catheters and other sensors, from their rig to a recording."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hemobench as hb
+from hemobench.analysis.survey import Survey
 from hemobench.instruments.rig import OpenBench
 from hemobench.rigs import Subject, check_rig
 from support.meters import METERS_RIG
@@ -121,3 +123,23 @@ async def test_a_catheter_is_calibrated_at_the_bench(path, tmp_path):
         assert "lvv read 0.01840 at 0.02 ml and 0.05520 at 0.06 ml" in user.text
         await user.press("enter")
     assert hb.load_rig(path).tables.volume["lvv"].calibration.values == (0.02, 0.06)
+
+
+@driven
+async def test_a_zero_during_a_recording_is_no_flow(path, tmp_path):
+    async with at_bench(path, tmp_path) as user:
+        session = user.screen.session
+        session.engine.start_recording(tmp_path / "a.h5")
+        await user.wait(1)
+        await user.press("z", "3", "enter")
+        await user.wait(4)
+        assert "aorta read" in user.text
+        await user.press("escape")
+        await user.wait(1)
+    with hb.open_recording(tmp_path / "a.h5") as recording:
+        alone = replace(recording, channels=(recording.channel("aorta"),))
+        means = [
+            Survey(span, recording.species)["aorta.mean_ml_min"].value
+            for span in (alone, alone.between(0, 1))
+        ]
+    assert means[0] == pytest.approx(means[1], rel=0.05)

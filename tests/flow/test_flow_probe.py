@@ -232,3 +232,26 @@ def test_the_pigs_coronary_flow_beats_with_their_ventricles(data):
     for _, result, errors in scores:
         assert len(result.accepted_beats) == len(result.beats) >= 10
         assert max(map(abs, errors)) < 0.04
+
+
+def held(level, site):
+    samples = ejections()
+    samples[4 * RATE_HZ : 8 * RATE_HZ] = np.random.default_rng(1).normal(level, 30, 4 * RATE_HZ)
+    return probe(samples, site)
+
+
+@pytest.mark.parametrize("level", [0, 5000])
+def test_an_outflow_that_is_held_while_the_pressure_beats_is_left_out(level):
+    result = hb.analyse_flow(held(level, "aortic"), "dog", pressure=line())
+    assert result.summary.cardiac_output_ml_min == pytest.approx(MEAN, rel=0.02)
+    assert "held for a zero" in said(result)
+
+
+def test_a_vessel_that_stands_still_counts_unless_the_bench_noted_a_zero():
+    def mean(*events):
+        recording = hb.Recording((held(0, "femoral"), line()), events)
+        return Survey(recording, hb.load_species("dog"))["q.mean_ml_min"].value
+
+    assert "has no pulse between" in said(hb.analyse_flow(held(0, "femoral"), "dog"))
+    assert mean(hb.Event(5, "", {"held": "abp", "held_s": 1})) < 0.7 * MEAN
+    assert mean(hb.Event(5, "", {"held": "q", "held_s": 1})) == pytest.approx(MEAN, rel=0.02)

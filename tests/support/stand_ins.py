@@ -150,6 +150,7 @@ MAKERS = {
     "rat7.txt": partial(_traces, "rat", 1000, _CATHETERS),
     "rat.csv": partial(_traces, "rat", 1000, {"abp": "kpa"}),
     "loops.csv": partial(_traces, "mouse", 2000, {"ECG": "ecg", "LVP": "lvp", "LVV": "lvv"}),
+    "volume.csv": partial(_traces, "mouse", 500, {"LVV": "lvv"}),
     "flow.csv": partial(_traces, "dog", 500, {"flow": "flow", "abp": "systemic"}),
     "head.csv": partial(_traces, "human", 200, {"abp": "bare", "mcav": "cm_s"}),
     "scans.csv": partial(_table, "weight,bpd,ad,sex", _SCANS),

@@ -54,6 +54,28 @@ def test_the_relations_of_an_occlusion():
     assert result.warnings == ()
 
 
+def test_the_stiffness_has_an_error_that_covers_its_truth_and_doubts_no_other_slope():
+    pressure, volume = loops(occlusion(falling=16), noise=0)
+    misses, doubted = [], 0
+    for seed in range(12):
+        noise = np.random.default_rng(seed).normal(0, 0.3, len(pressure))
+        survey = Survey(
+            Recording((changed(pressure, pressure.samples + noise), volume)), load_species("mouse")
+        )
+        stiffness, error = (survey[f"Volume.stiffness{key}_per_ml"] for key in ("", "_error"))
+        misses.append((stiffness.value - STIFFNESS) / error.value)
+        doubted += bool(stiffness.doubts)
+        assert survey["Volume.ees_mmhg_ml"].doubts == ()
+    assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.6
+    assert doubted > 6
+
+
+def test_a_bend_that_noise_hides_gives_only_a_straight_edpvr():
+    summary = measured(occlusion(depth=0.17), noise=0.004).summary
+    assert summary.stiffness_per_ml is None
+    assert summary.edpvr_slope_mmhg_ml > 0
+
+
 def test_each_of_several_occlusions_is_found_also_under_breathing():
     course = np.concatenate([occlusion(15, rising=6), occlusion(25, 15, rising=6), np.ones(20)])
     result = measured(course * breaths(len(course), 0.02, 5))

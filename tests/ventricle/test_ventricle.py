@@ -10,7 +10,7 @@ from hemobench.core.species import load_species
 from hemobench.figures import draw_ventricle
 from hemobench.tui.readings.readings import readings_of
 from support import heart
-from support.loops import FULL_ML, TAU_S, changed, filling_mmhg, loops
+from support.loops import FULL_ML, TAU_S, changed, filling_mmhg, loops, occlusion
 
 TAUS = "tau_weiss_s", "tau_glantz_s", "tau_logistic_s"
 
@@ -76,6 +76,28 @@ def test_an_artery_gets_no_values(systolic, diastolic):
     result = analyse_ventricle(artery, "human")
     assert set(vars(result.summary).values()) == {None, 0}
     assert "shape of an artery" in result.warnings[-1]
+
+
+def test_a_ventricle_that_is_upside_down_gets_no_values():
+    pressure = loops()[0]
+    result = analyse_ventricle(changed(pressure, -pressure.samples), "mouse")
+    assert set(vars(result.summary).values()) == {None, 0}
+    assert "upside down" in result.warnings[-1]
+
+
+def test_a_negative_end_diastolic_pressure_puts_the_zero_in_doubt():
+    warnings = analyse_ventricle(exponential(0.04, -1.5), "human").warnings
+    assert any("zero may be off" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("course", "is_mixed"),
+    [(occlusion(falling=20), True), (1 + 0.1 * np.sin(2 * np.pi * np.arange(40) / 5), False)],
+    ids=["occlusion", "breaths"],
+)
+def test_a_summary_that_mixes_states_says_so(course, is_mixed):
+    survey = Survey(Recording(loops(course)[:1]), load_species("mouse"))
+    assert ("not steady" in "".join(survey["LVP.end_diastolic_mmhg"].doubts)) == is_mixed
 
 
 def test_a_catheter_that_is_pulled_back_keeps_only_its_beats_in_the_ventricle():

@@ -94,7 +94,8 @@ class Calibrating:
         def listen(_: bool) -> None:
             self._apply(value)
             self._since_s, self._was_clipped = self._session.now_s + _SETTLE_S, False
-            self._session.engine.add_event(action.partition(",")[0], {"kind": "note"})
+            held = {"held": self._channel, "held_s": _SETTLE_S + _READING_S + _ARRIVAL_S}
+            self._session.engine.add_event(action.partition(",")[0], {"kind": "note", **held})
 
         self._screen.open(Choice(_TITLE, f"{action}.", {"Done: read it": True}), listen)
 

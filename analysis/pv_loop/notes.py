@@ -10,6 +10,7 @@ from hemobench.analysis.pv_loop.results import Occlusion, PvLoopBeat, PvLoopSumm
 from hemobench.analysis.pv_loop.table import BACKWARD, SHUT
 from hemobench.analysis.result import timing_warnings
 from hemobench.analysis.ventricle.notes import shape_notes
+from hemobench.analysis.ventricle.shape import is_zero_doubtful
 from hemobench.core.caveat import Caveat, Code
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
@@ -55,7 +56,7 @@ def notes(
             f"{name} has only {volume.rate_hz:.3g} samples a second, which rounds each loop's "
             f"corners. For '{species.name}', record at {needed_hz:.0f} Hz or more."
         )
-    warnings += _occlusion_notes(summary)
+    warnings += [*_zero_notes(pressure, pulses, summary), *_occlusion_notes(summary)]
     if summary.accepted_beats and summary.ejection_fraction is None:
         warnings.append(
             f"{name} falls to zero or below, so there is no ejection fraction. Check its "
@@ -70,6 +71,18 @@ def notes(
             f"{name} gives no loops: {reason}. {_REMEDIES.get(reason or '', '')}".strip()
         )
     return [*warnings, *shape_notes(title(pressure, "The pressure"), pulses, beats)]
+
+
+def _zero_notes(pressure: Signal, pulses: PressureResult, summary: PvLoopSummary) -> Iterator[str]:
+    low, high = pulses.summary.diastolic_mmhg, pulses.summary.systolic_mmhg
+    filled = summary.end_diastolic_mmhg
+    if low is None or high is None or filled is None or not is_zero_doubtful(low, filled, high):
+        return
+    text = (
+        f"{title(pressure, 'The pressure')} has its minimum at {low:.1f} mmHg, so its zero may be "
+        "off. That would falsify Ea and V0, but not the work or the slopes."
+    )
+    yield Caveat(text, Code.ZERO)
 
 
 def _occlusion_notes(summary: PvLoopSummary) -> Iterator[str]:

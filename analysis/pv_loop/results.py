@@ -27,7 +27,7 @@ _Value: TypeAlias = float | None
 
 _R_SQUARED = Unit(decimals=3)
 _TIMED, _FITTED = (Code.CLOCKS,), (Code.LOOSE_FIT, Code.CLOCKS)
-_FILLING = (Code.LOOSE_FILLING, Code.CLOCKS)
+_FILLING, _ZERO = (Code.LOOSE_FILLING, Code.CLOCKS), (Code.ZERO,)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -80,7 +80,7 @@ class Steady:
         _Value,
         Quantity("Stroke work", HEART_WORK, reported=True, doubted_by=_TIMED),
     ]
-    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", ELASTANCE, reported=True)]
+    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", ELASTANCE, reported=True, doubted_by=_ZERO)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +90,9 @@ class Relations:
     ees_mmhg_ml: Annotated[
         _Value, Quantity("Ees", ELASTANCE, reported=True, doubted_by=_FITTED)
     ] = None
-    v0_ml: Annotated[_Value, Quantity("V0", HEART_VOLUME, reported=True, doubted_by=_FITTED)] = None
+    v0_ml: Annotated[
+        _Value, Quantity("V0", HEART_VOLUME, reported=True, doubted_by=_FITTED + _ZERO)
+    ] = None
     espvr_r_squared: Annotated[_Value, Quantity("ESPVR r²", _R_SQUARED, reported=True)] = None
     curved_ees_mmhg_ml: Annotated[_Value, Quantity("Curved ESPVR: slope at V0", ELASTANCE)] = None
     curved_v0_ml: Annotated[_Value, Quantity("Curved ESPVR: V0", HEART_VOLUME)] = None
@@ -125,7 +127,9 @@ class Occlusion(Relations):
 class PvLoopSummary(Relations, Steady):
     """The steady loops' medians, and the medians of the occlusions' fits."""
 
-    ees_over_ea: Annotated[_Value, Quantity("Ees/Ea", Unit(decimals=2), reported=True)]
+    ees_over_ea: Annotated[
+        _Value, Quantity("Ees/Ea", Unit(decimals=2), reported=True, doubted_by=_FITTED + _ZERO)
+    ]
     steady_beats: Annotated[int, Quantity("Steady beats", COUNT)]
     accepted_beats: AcceptedBeats
     occlusions: Mapping[str, Occlusion] = field(default_factory=dict)

@@ -117,6 +117,14 @@ def test_what_is_no_occlusion_gives_no_slope(course):
     assert "no occlusion" in result.warnings[0]
 
 
+def test_an_offset_pressure_puts_ea_in_doubt_and_not_the_work():
+    pressure, volume = loops()
+    raised = Recording((changed(pressure, pressure.samples + 30), volume))
+    survey = Survey(raised, load_species("mouse"))
+    assert "zero may be off" in survey["Volume.ea_mmhg_ml"].doubts[0]
+    assert survey["Volume.stroke_work_mmhg_ml"].doubts == ()
+
+
 def test_a_volume_that_falls_alone_is_no_occlusion():
     pressure, volume = loops([1] * 30)
     sliding = volume.samples - np.interp(volume.times_s, [1.5, 3], [0, 15])

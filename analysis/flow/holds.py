@@ -9,7 +9,7 @@ from hemobench.analysis.beats.notes import title
 from hemobench.analysis.beats.traces import spans, traces
 from hemobench.analysis.flow.results import FlowBeat
 from hemobench.analysis.pressure.results import PressureBeat
-from hemobench.analysis.result import median_of_most
+from hemobench.analysis.result import median
 from hemobench.core.recording import Event
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
@@ -48,7 +48,7 @@ def find_holds(
         if event.data.get("held") == flow.name
     ]
     middles_s = np.array([(beat.start_s + beat.end_s) / 2 for beat in pulses])
-    cycle_s = median_of_most([b.peak_s and b.end_s - b.start_s for b in beats if b.accepted])
+    cycle_s = median(beat.end_s - beat.start_s for beat in beats if beat.peak_s is not None)
     false, doubtful, block_s = list(readings), [], _BLOCK_CYCLES * (cycle_s or 0.0)
     for start_s, end_s in _still_spans(flow, species, block_s) if block_s else ():
         is_read = any(from_s < end_s and to_s > start_s for from_s, to_s in readings)

@@ -14,6 +14,7 @@ from hemobench.analysis.beats.traces import indices_of, runs, touches
 from hemobench.analysis.pressure.repeats import least_step
 from hemobench.analysis.pressure.wave import Wave
 from hemobench.core.arrays import Floats, Integers
+from hemobench.core.sites import VENTRICLES
 
 # A flank is timed at a depth that is clear of the noise and of the converter's steps: this many
 # SDs or steps, and at least this share of the pulse.
@@ -109,7 +110,8 @@ def find_clipping(wave: Wave, upstrokes: Integers, repeats: float) -> Clipping:
     ends = []
     for sign in (1, -1):
         found = _at_exact_limit(sign * wave.trace.samples, scale)
-        if not len(found):
+        # Under noise, a ventricle's own floor looks like a limit.
+        if not len(found) and (sign > 0 or wave.trace.window.signal.site not in VENTRICLES):
             found = _at_noisy_limit(sign * wave.quiet, sign * wave.samples, upstrokes, scale)
         if not len(found) and (sign > 0 or middle(rows.min(axis=1)) > _HIGHEST_FLOOR_MMHG):
             found = _at_rounded_limit(sign * wave.samples, upstrokes, scale)

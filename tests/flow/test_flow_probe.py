@@ -247,6 +247,13 @@ def test_an_outflow_that_is_held_while_the_pressure_beats_is_left_out(level):
     assert "held for a zero" in said(result)
 
 
+def test_a_flow_that_is_mostly_still_gets_its_warning():
+    samples = ejections()
+    samples[4 * RATE_HZ :] = 0
+    result = hb.analyse_flow(probe(samples, "femoral"), "dog", pressure=line())
+    assert "has no pulse between" in said(result)
+
+
 def test_a_vessel_that_stands_still_counts_unless_the_bench_noted_a_zero():
     def mean(*events):
         recording = hb.Recording((held(0, "femoral"), line()), events)

@@ -1,9 +1,10 @@
 """Ventricles and loops on the reference recordings."""
 
+import numpy as np
 import pytest
 
 from benchmarks.accuracy import ventricle
-from hemobench import analyse_ventricle, open_recording
+from hemobench import Signal, analyse_pv_loop, analyse_ventricle, open_recording
 
 
 def test_the_phantoms_values_are_its_truth(data):
@@ -33,6 +34,14 @@ def test_both_real_occlusions_have_a_rising_espvr(data):
         (occlusion,) = result.summary.occlusions.values()
         assert occlusion.ees_mmhg_ml > 0
         assert min(occlusion.espvr_r_squared, occlusion.prsw_r_squared) > 0.8
+
+
+def test_the_noisy_floor_of_a_ventricle_is_not_taken_for_clipping(data):
+    *_, pressure, _, volume = ventricle.signals(data / "ventricle/occlusions/Example.csv")
+    for seed in range(4):
+        samples = np.random.default_rng(seed).normal(pressure.samples, 1.8)
+        noisy = Signal(samples, pressure.rate_hz, unit="mmHg", site="left-ventricle")
+        assert analyse_pv_loop(noisy, volume, "human").summary.accepted_beats == 30
 
 
 def test_a_catheters_own_export_needs_no_flag(data, cli):

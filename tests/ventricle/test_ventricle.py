@@ -164,7 +164,7 @@ def test_a_plain_name_gives_the_site(name, site):
 def test_the_panel_has_no_diastolic_pressure_and_guards_keep_the_old_names():
     survey = Survey(Recording(loops()[:1]), load_species("mouse"), live=True)
     keys = {key for reading in readings_of(survey) for key in reading.key.split()}
-    assert {"end_diastolic_mmhg", "tau_logistic_s", "dp_dt_min_mmhg_s"} <= keys
+    assert {"end_diastolic_mmhg", "tau_logistic_s", "dp_dt_max_mmhg_s"} <= keys
     assert "diastolic_mmhg" not in keys
     assert 0 < survey["LVP.diastolic_mmhg"].value < survey["LVP.mean_mmhg"].value
 

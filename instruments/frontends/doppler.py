@@ -52,11 +52,6 @@ class DopplerUnit(FrontEnd):
             raise ValueError("hz_per_v, m_s_per_v and offset_v belong to format 'envelope' only.")
         if self.format == "envelope" and bool(self.hz_per_v) == bool(self.m_s_per_v):
             raise ValueError("format 'envelope' needs either hz_per_v or m_s_per_v.")
-        if self.angles_deg.get(self.site, self.angle_deg) != self.angle_deg:
-            raise ValueError(
-                "angles_deg is for the sites that the probe is moved to. Give the angle on its own "
-                "site as angle_deg."
-            )
         return self
 
     @property
@@ -64,13 +59,14 @@ class DopplerUnit(FrontEnd):
         return self.inputs
 
     def probe(self, name: str) -> ProbeSpec:
+        own_deg = self.angles_deg.get(self.site) if self.angle_deg is None else self.angle_deg
         return ProbeSpec(
             name,
             self.format,
             tuple(name + suffix for suffix in _SUFFIXES.get(self.format, ("",))),
             self.site,
             self.carrier_hz,
-            self.angle_deg,
+            own_deg,
             self.inverted,
             self.q_gain,
             self.q_phase_deg,

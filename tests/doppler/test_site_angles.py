@@ -109,9 +109,19 @@ def test_the_beams_of_a_dual_beam_probe_keep_their_angles():
     assert [p.moved_to("femoral").angle_deg for p in load_rig("sim-carotid").probes] == [55, 55]
 
 
-@pytest.mark.parametrize(
-    ("table", "complaint"), [("aortic = 10", "as angle_deg"), ("carotid = 90", "carotid")]
-)
-def test_a_wrong_table_of_angles_is_refused(tmp_path, table, complaint):
-    with pytest.raises(InputError, match=complaint):
-        rig_with(tmp_path, f"angles_deg = {{ {table} }}")
+@pytest.mark.parametrize("name", ["sim-rat", "sim-mouse"])
+def test_a_probes_own_angle_goes_with_it_when_its_rig_names_another_site(name):
+    (before,) = load_rig(name).probes
+    rig = load_rig(name).edited(["doppler", "probe", "site"], "carotid")
+    (probe,) = rig.probes
+    assert probe.angle_deg == probe.moved_to("").moved_to("carotid").angle_deg == before.angle_deg
+    assert rig.edited(["doppler", "probe", "angle_deg"], None).probes[0].angle_deg == 45
+
+
+def test_the_shipped_fetal_protocol_has_an_angle_where_it_moves_its_probe():
+    assert load_rig("sim-fetal").probes[0].moved_to("umbilical-fetal-end").angle_deg == 30
+
+
+def test_a_wrong_table_of_angles_is_refused(tmp_path):
+    with pytest.raises(InputError, match="carotid"):
+        rig_with(tmp_path, "angles_deg = { carotid = 90 }")

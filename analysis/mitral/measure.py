@@ -47,6 +47,9 @@ _LONGER_RELAXATION = 1.25
 _USUAL_RELAXATION = 0.5
 _MOST = 0.6
 _FAST_JET = 2.5
+# This takes 25 mmHg, which an atrium seldom has.
+_FASTEST_INFLOW_M_S = 2.5
+_TOO_FAST = "the speed of a jet; if it is the inflow, give --ecg or --direction"
 _BESIDE_A_JET = (
     "The flow in systole is far faster than the inflow. If the beam is aimed at that jet, E and A "
     "may be only its turbulence. Check the plot."
@@ -55,13 +58,17 @@ _GUESSED_DIRECTION = (
     "Without an ECG, the shape of this flow does not prove that it is the inflow and not an "
     "ejection. Check the plot, or give --ecg or --direction."
 )
+_ECG_OUT_OF_STEP = (
+    "By the ECG, the flow with two waves comes in systole. It was taken as the inflow all the "
+    "same. Check the plot, and whether the ECG is delayed."
+)
 _GUESSED_SYSTOLE = (
     "The inflow rests for long between E and A, so the wider wave was taken as E. Give --ecg to "
     "be sure."
 )
 _LEAK = Caveat(
-    "The flow against the inflow lasts all through systole, as a leak of the mitral valve does, "
-    "so there is no IVRT, IVCT or Tei index.",
+    "The flow against the inflow lasts all through systole, as a leak of the mitral valve or a "
+    "turbulent jet does, so there is no IVRT, IVCT or Tei index.",
     Code.ISOVOLUMIC,
 )
 _OF_PATTERN = {
@@ -154,6 +161,10 @@ def analyse_mitral(
             alone, is_unsure = _read(ways, sweep, None)
             if alone and alone.sound_share and not is_unsure:
                 qrs, reading, doubt = None, alone, ""
+        elif qrs is not None and reading and (alone := _against_the_ecg(reading, ways, sweep)):
+            reading, doubt = alone, _ECG_OUT_OF_STEP
+        if reading and doubt == _GUESSED_DIRECTION and _is_jet(reading, sweep):
+            reading.reasons[reading.reasons == ""] = _TOO_FAST
         sweep.keep(_signed(reading.cycles) if reading else ways[0], window)
         if reading:
             beats += _beats(reading, window, sweep)
@@ -236,6 +247,22 @@ def _reading(
     return _Reading(
         cycles, waves, find_ejections(cycles, waves, closing, sweep.species, method), reasons
     )
+
+
+def _against_the_ecg(
+    gated: _Reading, ways: tuple[Envelope, Envelope], sweep: Sweep
+) -> _Reading | None:
+    """The other direction, if it has E and A and the one that the ECG picked has a lone wave."""
+    if gated.paired_share > _MORE_PAIRED:
+        return None
+    alone, doubt = _read(ways, sweep, None)
+    if not alone or doubt or alone.cycles.inflow.sign == gated.cycles.inflow.sign:
+        return None
+    return alone if alone.paired_share > _MOST else None
+
+
+def _is_jet(reading: _Reading, sweep: Sweep) -> bool:
+    return top_of(reading.cycles.inflow) * scale_of(sweep.probe).m_s > _FASTEST_INFLOW_M_S
 
 
 def _signed(cycles: Cycles) -> Envelope:

@@ -28,6 +28,8 @@ _CLEAR_OF_SYSTOLE = 0.5
 # Speckle does not cut so deep a dip into one wave.
 _LEAST_DIP = 0.12
 _LEAST_DIP_BINS = 0.75
+# Nor does it cut a shallower one at the same place in most of several beats.
+_LEAST_STEADY_DIP, _SAME_PLACE, _MOST_BEATS, _SEVERAL_BEATS = 0.04, 0.08, 0.7, 5
 _LEAST_SECOND_WAVE = 0.18
 _LEAST_APART = 0.2
 # Even with a long PR interval, the atria beat within this of the valve's closing.
@@ -44,6 +46,8 @@ _THIRD_WAVE = 0.5
 # E takes about 0.2 ejections to rise, or more.
 _BRIEFEST_RISE = 0.1
 _MOST_WANDER = 1.3
+# Even through a narrow valve, flow does not stay this near its peak for this share of a filling.
+_NEAR_PEAK, _MOST_NEAR_PEAK = 0.9, 0.7
 _FEWEST_BINS = 3
 _HEIGHT_RANGE = 2.2
 _MOST_BRIDGED = 0.15
@@ -103,7 +107,7 @@ def find_waves(cycles: Cycles) -> Waves:
     is_wave &= later > closings[:, None] - _EARLIEST_A * ejection
     second = (rebound * is_wave).argmax(axis=1)
     depth = (rebound * is_wave)[index, second]
-    is_paired = depth > np.maximum(_LEAST_DIP * height, _LEAST_DIP_BINS * cycles.inflow.resolution)
+    is_paired = _are_paired(depth, height, np.abs(second - tallest), cycles)
     second = np.where(is_paired, second, tallest)
     e, last = (
         _nearest_top(tops, firsts + pick(tallest, second), top_frames // 2)
@@ -131,6 +135,17 @@ def find_waves(cycles: Cycles) -> Waves:
         np.where(is_paired | has_room, deceleration, np.nan),
         has_room,
     )
+
+
+def _are_paired(depth: Floats, height: Floats, apart: Integers, cycles: Cycles) -> Booleans:
+    """Whether the dip beside each beat's tallest wave is real. `apart` is to the top beyond it."""
+    is_deep = depth > np.maximum(_LEAST_DIP * height, _LEAST_DIP_BINS * cycles.inflow.resolution)
+    is_steady = depth > _LEAST_STEADY_DIP * height
+    if is_steady.sum() >= _SEVERAL_BEATS:
+        is_steady &= np.abs(apart - np.median(apart[is_steady])) <= _SAME_PLACE * cycles.ejection
+        if is_steady.mean() >= _MOST_BEATS:
+            return np.asarray(is_deep | is_steady)
+    return np.asarray(is_deep)
 
 
 def _closings(cycles: Cycles) -> Floats:
@@ -205,6 +220,7 @@ def judge_waves(waves: Waves, cycles: Cycles, species: Species) -> np.ndarray:
         "no clear upstroke": ~(waves.onset > systoles[:-1]),
         "a click in place of E": waves.e - waves.onset < _BRIEFEST_RISE * ejection,
         RAGGED: _wander(waves, ejection, first) > _MOST_WANDER,
+        "a flat top": _share_near_peak(waves, cycles, height) > _MOST_NEAR_PEAK,
         "more than two waves": _has_third_wave(waves, cycles, height),
     }
     if (sound := ~np.any(list(faults.values()), axis=0)).sum() > 1:
@@ -229,6 +245,13 @@ def _wander(waves: Waves, ejection: float, first: Floats) -> Floats:
     last = np.fmax(waves.end, np.fmax(waves.e, waves.a))
     e, a = waves.height(waves.e), np.nan_to_num(waves.height(waves.a))
     return integral_between(steps, first, last) / np.maximum(2 * (e + a - waves.dip), 1e-30)
+
+
+def _share_near_peak(waves: Waves, cycles: Cycles, height: Floats) -> Floats:
+    """A leak of the aortic valve flows with the inflow, and fills a picture up to its edge."""
+    _, rows = _diastoles(waves.flow, cycles)
+    near, brisk = ((rows > share * height[:, None]).sum(axis=1) for share in (_NEAR_PEAK, _EBBED))
+    return np.asarray(near / np.maximum(brisk, 1))
 
 
 def _has_third_wave(waves: Waves, cycles: Cycles, height: Floats) -> Booleans:

@@ -77,6 +77,32 @@ def test_fused_waves_give_no_a_and_each_missing_value_has_its_own_cause():
     assert "doppler.ri" not in survey.names
 
 
+def test_a_shallow_dip_in_every_beat_parts_e_from_a_taller_a():
+    case = inflow(105)
+    summary = analyse_mitral(case.probe, case.species).summary
+    true_hz = case.truth["e_hz"], case.truth["a_hz"]
+    assert (summary.e_hz, summary.a_hz) == pytest.approx(true_hz, rel=0.04)
+
+
+def test_a_delayed_ecg_does_not_make_the_outflow_an_inflow():
+    result = analyse_mitral(trace([0.9] * 8), "human", ecg=Outflow(0.9, first_s=0.4).ecg(7.2))
+    assert result.summary.e_m_s == pytest.approx(0.8, rel=0.03)
+    assert warned(result, "delayed")
+
+
+def test_a_jet_is_refused_unless_it_is_named_as_the_inflow():
+    jet = Signal(Outflow(peak_hz=3.5)(np.arange(6000) / RATE_HZ), RATE_HZ, unit="m/s")
+    assert analyse_mitral(jet, "dog").summary.e_m_s is None
+    named = analyse_mitral(jet, "dog", settings=DopplerSettings(direction="toward"))
+    assert named.summary.e_m_s == pytest.approx(3.5, rel=0.03)
+
+
+def test_flow_that_is_cut_flat_gives_no_e():
+    flat = trace([0.62] * 8).samples.clip(None, 0.2) * 4
+    result = analyse_mitral(Signal(flat.clip(-1), RATE_HZ, unit="m/s"), "human")
+    assert "a flat top" in [beat.reason for beat in result.beats]
+
+
 def test_clicks_stand_in_for_the_outflow():
     case = inflow(26, beats=8, outflow=0, clicks=5)
     result = analyse_mitral(case.probe, case.species)

@@ -15,6 +15,7 @@ _SMOOTHING_OF_EJECTION = 0.02
 # read below any notch.
 RISE_LEVELS = np.linspace(0.18, 0.6, 8)
 FALL_LEVELS = np.linspace(0.15, 0.4, 6)
+_UPSTROKE_LEVELS = np.linspace(0.18, 0.85, 8)
 _TOP_LEVEL = 0.75
 _TOP_POINTS = 48
 _APEX_CHOICES = 91
@@ -43,7 +44,7 @@ class Landmarks:
 def fitted_landmarks(rows: Floats, ejection: float) -> Landmarks:
     """`rows` have a peak near their middle column. `ejection` is a typical one, in columns."""
     middle = rows.shape[1] // 2
-    smooth = ndimage.gaussian_filter1d(rows, max(0.6, _SMOOTHING_OF_EJECTION * ejection), axis=1)
+    smooth = _smoothed(rows, ejection)
     before, after = smooth[:, middle::-1], smooth[:, middle:]
     base = level_before_upstroke(rows, smooth, ejection)
     floor = np.maximum(base, 0)
@@ -107,6 +108,30 @@ def foot(flank: Floats, smooth: Floats, floor: Floats, height: Floats, levels: F
     The time that it spends above each level is regressed on the level, as for a parabola.
     `levels` are shares of the height above the floor, the same for all rows or a row for each.
     """
+    times = _times_above(flank, smooth, floor, height, levels)
+    depths = np.broadcast_to(1 - np.sqrt(1 - levels), times.shape)
+    centred = depths - depths.mean(axis=1, keepdims=True)
+    slope = (centred * times).sum(axis=1) / np.square(centred).sum(axis=1)
+    return np.asarray(times.mean(axis=1) - slope * depths.mean(axis=1))
+
+
+def mid_upstroke(rows: Floats, marks: Landmarks, ejection: float) -> Floats:
+    """The mean of the columns at which each upstroke passes levels over most of its height."""
+    middle = rows.shape[1] // 2
+    before, smooth = rows[:, middle::-1], _smoothed(rows, ejection)[:, middle::-1]
+    times = _times_above(before, smooth, np.maximum(marks.base, 0), marks.height, _UPSTROKE_LEVELS)
+    return np.asarray(middle - times.mean(axis=1))
+
+
+def _smoothed(rows: Floats, ejection: float) -> Floats:
+    width = max(0.6, _SMOOTHING_OF_EJECTION * ejection)
+    return np.asarray(ndimage.gaussian_filter1d(rows, width, axis=1))
+
+
+def _times_above(
+    flank: Floats, smooth: Floats, floor: Floats, height: Floats, levels: Floats
+) -> Floats:
+    """For each row and level. NaN where the flank never falls to its lowest level."""
     levels = np.broadcast_to(levels, (len(flank), levels.shape[-1]))
     size = np.maximum(height - floor, 1e-30)
     limit = reach_above(smooth, floor + levels[:, 0] * size)
@@ -115,7 +140,4 @@ def foot(flank: Floats, smooth: Floats, floor: Floats, height: Floats, levels: F
     above = (np.maximum(near, far) - levels[:, None]) / np.maximum(np.abs(near - far), 1e-9)
     counted = np.arange(flank.shape[1] - 1) <= limit[:, None] + 1
     times = np.einsum("bcl,bc->bl", np.clip(above, 0, 1), counted)
-    depths = 1 - np.sqrt(1 - levels)
-    centred = depths - depths.mean(axis=1, keepdims=True)
-    slope = (centred * times).sum(axis=1) / np.square(centred).sum(axis=1)
-    return np.where(np.isnan(limit), np.nan, times.mean(axis=1) - slope * depths.mean(axis=1))
+    return np.where(np.isnan(limit)[:, None], np.nan, times)

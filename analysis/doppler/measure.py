@@ -130,6 +130,7 @@ def _beats(
         columns = {
             "onset_s": piece.time_of(first),
             "foot_s": piece.time_of(pulses.feet[:-1]),
+            "half_rise_s": pulses.half_rises[:-1] * envelope.step_s,
             "peak_s": piece.time_of(marks.peak[:-1]),
             "next_onset_s": piece.time_of(last),
             "heart_rate_bpm": 60 / cycle_s,

@@ -13,7 +13,7 @@ from hemobench.analysis.doppler.ejection import (
     with_outflow_feet,
 )
 from hemobench.analysis.doppler.envelope import Envelope
-from hemobench.analysis.doppler.landmarks import Landmarks, fitted_landmarks
+from hemobench.analysis.doppler.landmarks import Landmarks, fitted_landmarks, mid_upstroke
 from hemobench.analysis.doppler.peaks import find_peaks, gated_peaks
 from hemobench.analysis.doppler.rows import any_between, sample, spread
 from hemobench.analysis.doppler.settings import LandmarkMethod
@@ -45,7 +45,7 @@ class Pulses:
     marks a peak that runs off the spectrum or is distorted, so that only the flanks are known.
     `steady_pitch` says that the pulses could be bursts of noise. Unless they `are_ejections`, their
     ends mean nothing. `feet` are where the upstrokes leave the flow before them, by one rule for
-    outflows and arteries.
+    outflows and arteries, and `half_rises` run from there to the upstrokes' middles.
     """
 
     flow: Floats
@@ -56,6 +56,7 @@ class Pulses:
     reasons: np.ndarray
     beat: Integers
     feet: Floats
+    half_rises: Floats
     steady_pitch: bool = False
     are_ejections: bool = True
 
@@ -111,8 +112,9 @@ def find_pulses(
     clipped = (rows[:, near] >= envelope.ceiling).sum(axis=1) > _CLIPPED_OF_EJECTION * ejection
     clipped |= envelope.is_distorted
     notched = _notched(rows, marks.shifted(reach - centres), ejection)
+    feet, rises = plain.onset, mid_upstroke(rows, local, ejection) - local.onset
     return Pulses(
-        flow, centres, marks, notched, clipped, reasons, beat, plain.onset, steady_pitch, ejects
+        flow, centres, marks, notched, clipped, reasons, beat, feet, rises, steady_pitch, ejects
     )
 
 

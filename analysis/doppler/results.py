@@ -63,7 +63,8 @@ class DopplerBeat(Beat):
     Values are those of the envelope; `mean` is its average over the cycle. Velocities need a
     carrier. S/D is None unless end-diastolic flow is forward. A coronary artery has a diastolic and
     a systolic peak in place of the indices. `foot_s` is where the upstroke leaves the flow before
-    it, and `arrival_s` is how long after the ECG's R peak that is.
+    it, `arrival_s` is how long after the ECG's R peak that is, and `half_rise_s` runs from there to
+    the upstroke's middle.
     """
 
     onset_s: Annotated[float, Landmark("Onset of flow", "onset", dates_beat=True, movable=True)]
@@ -90,6 +91,7 @@ class DopplerBeat(Beat):
     systolic_peak_hz: SystolicPeakShift = None
     foot_s: Annotated[float | None, Landmark("Foot of the upstroke")] = None
     arrival_s: Annotated[float | None, Quantity("Foot after R", MILLISECONDS)] = None
+    half_rise_s: Annotated[float | None, Quantity("Foot to mid-upstroke", MILLISECONDS)] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -97,8 +97,8 @@ def _figure(result: "PulseWaveResult", task: Task[PulseWaveOptions]) -> "Figure"
 def _methods(used: Used) -> Iterator[str]:
     yield (
         f"The pulse's transit time from the {used.listed('first_site')} to the "
-        f"{used.listed('second_site')} site is the time between the feet of their upstrokes, timed "
-        f"{used.listed('timed')}, as a mean of the middle 60 % of the beats."
+        f"{used.listed('second_site')} site is the time between the {used.listed('timed_by')} of "
+        f"their upstrokes, timed {used.listed('timed')}, as a mean of the middle 60 % of the beats."
     )
     if distance := used.listed("distance_m", 1000):
         yield f"Pulse wave velocity is the distance of {distance} mm over that time."

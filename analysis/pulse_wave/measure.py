@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hemobench.analysis.doppler import DopplerBeat, DopplerResult, DopplerSettings, analyse_doppler
+from hemobench.analysis.pulse_wave.delay import FEWEST_BEATS, Delay, delay_between
 from hemobench.analysis.pulse_wave.results import PulseWaveBeat, PulseWaveResult, PulseWaveSummary
 from hemobench.analysis.result import Result, timing_warnings
-from hemobench.core.arrays import Floats
 from hemobench.core.caveat import Caveat, Code, prefixed, without_code
 from hemobench.core.errors import InputError
 from hemobench.core.probe import Probe, as_probe
@@ -17,8 +17,6 @@ from hemobench.core.signal import Signal
 from hemobench.core.sites import CORONARY, FETAL_HEART, MITRAL
 from hemobench.core.species import SpeciesLike
 
-_FEWEST_BEATS = 3
-_TRIMMED = 0.2
 # No artery is so long that its pulse comes this share of a cycle after another's.
 _SAME_BEAT = 0.4
 # In standard errors.
@@ -60,7 +58,7 @@ def analyse_pulse_wave(
         settings: How the envelopes are traced. Default: `DopplerSettings()`.
 
     Returns:
-        The feet of each pulse, and the transit time with its standard error.
+        The feet of each pulse, and the transit time with its likely error.
 
     Example:
         import hemobench as hb
@@ -94,19 +92,22 @@ def transit_between(
     near: Heard, far: Heard, ecg: Signal | None, distance_m: float | None, *, may_swap: bool = False
 ) -> PulseWaveResult:
     """With `may_swap`, the site that the pulse reaches first is taken as the nearer one."""
-    beats = _paired(near.result.beats, far.result.beats, distance_m)
-    is_at_once = len(beats) >= _FEWEST_BEATS
+    pairs = _paired(near.result.beats, far.result.beats)
+    is_at_once = len(pairs) >= FEWEST_BEATS
     if is_at_once:
-        transit_s, error_s = _trimmed_mean(beats, "transit_time_s")
+        sound = [pair for pair in pairs if not any(map(_fault, pair))]
+        delay = delay_between([p[0] for p in sound], [p[1] for p in sound], is_at_once=True)
+        beats = [_together(*pair, delay.likeness, distance_m) for pair in pairs]
     else:
+        timed = ([b for b in site.result.beats if not _fault_alone(b)] for site in (near, far))
+        delay = delay_between(*timed, is_at_once=False)
         beats = [*_alone(near.result.beats, "first"), *_alone(far.result.beats, "second")]
-        early, late = (_trimmed_mean(beats, f"{each}_arrival_s") for each in ("first", "second"))
-        transit_s, error_s = late[0] - early[0], math.hypot(early[1], late[1])
+    transit_s = delay.time_s
     if may_swap and transit_s < 0:
         return transit_between(far, near, ecg, distance_m)
 
     notes = list(_site_warnings(near, far))
-    is_clear = transit_s > _CLEAR_TRANSIT * error_s
+    is_clear = transit_s > _CLEAR_TRANSIT * delay.scatter_s
     if math.isfinite(transit_s):
         tolerance_s = _WANTED_ACCURACY * abs(transit_s)
         clocks = [(near.leader, far.leader)]
@@ -115,7 +116,7 @@ def transit_between(
             notes += _rate_warnings(near, far)
         notes += [w for pair in clocks for w in timing_warnings(*pair, tolerance_s, "this transit")]
     if is_clear:
-        notes += _value_warnings(transit_s, error_s, distance_m)
+        notes += _value_warnings(delay, distance_m)
     else:
         notes.append(_why_none(near, far, transit_s, is_timed=is_at_once or ecg is not None))
     parameters = {
@@ -123,6 +124,7 @@ def transit_between(
         "first_site": near.label,
         "second_site": far.label,
         "timed": "at once" if is_at_once else "against the ECG",
+        "timed_by": {0.0: "feet", 1.0: "middles"}.get(delay.likeness, "feet and middles"),
         "distance_m": distance_m,
         "envelope_method": near.result.parameters["envelope_method"],
         "landmark_method": near.result.parameters["landmark_method"],
@@ -130,7 +132,7 @@ def transit_between(
     summary = PulseWaveSummary(
         transit_time_s=transit_s if is_clear else None,
         velocity_m_s=distance_m / transit_s if is_clear and distance_m else None,
-        transit_error_s=error_s if is_clear else None,
+        transit_error_s=delay.error_s if is_clear else None,
     )
     return Result(
         analysis="pulse-wave",
@@ -142,59 +144,52 @@ def transit_between(
 
 
 def _paired(
-    near: Sequence[DopplerBeat], far: Sequence[DopplerBeat], distance_m: float | None
-) -> list[PulseWaveBeat]:
+    near: Sequence[DopplerBeat], far: Sequence[DopplerBeat]
+) -> list[tuple[DopplerBeat, DopplerBeat]]:
     """The beats that were heard on both sites."""
     if min(len(near), len(far)) < 2:
         return []
-    near_s, far_s = (np.array([b.foot_s or b.onset_s for b in beats]) for beats in (near, far))
+    near_s, far_s = (np.array([_foot_s(beat) for beat in beats]) for beats in (near, far))
     nearest = np.searchsorted((far_s[1:] + far_s[:-1]) / 2, near_s)
-    delays_s = far_s[nearest] - near_s
-    beats = []
-    for k in np.flatnonzero(np.abs(delays_s) < _SAME_BEAT * np.median(np.diff(near_s))).tolist():
-        first, second, delay_s = near[k], far[nearest[k]], float(delays_s[k])
-        reason = _fault(first) or _fault(second)
-        beats.append(
-            PulseWaveBeat(
-                accepted=not reason,
-                reason=reason,
-                first_foot_s=float(near_s[k]),
-                second_foot_s=float(far_s[nearest[k]]),
-                first_arrival_s=first.arrival_s,
-                second_arrival_s=second.arrival_s,
-                transit_time_s=None if reason else delay_s,
-                velocity_m_s=distance_m / delay_s
-                if distance_m and not reason and delay_s > 0
-                else None,
-            )
-        )
-    return beats
+    is_same = np.abs(far_s[nearest] - near_s) < _SAME_BEAT * np.median(np.diff(near_s))
+    return [(near[k], far[nearest[k]]) for k in np.flatnonzero(is_same).tolist()]
+
+
+def _together(
+    first: DopplerBeat, second: DopplerBeat, likeness: float, distance_m: float | None
+) -> PulseWaveBeat:
+    reason = _fault(first) or _fault(second)
+    early_s, late_s = (_foot_s(b) + likeness * (b.half_rise_s or 0) for b in (first, second))
+    has_velocity = not reason and late_s > early_s
+    return PulseWaveBeat(
+        accepted=not reason,
+        reason=reason,
+        first_foot_s=_foot_s(first),
+        second_foot_s=_foot_s(second),
+        first_arrival_s=first.arrival_s,
+        second_arrival_s=second.arrival_s,
+        transit_time_s=None if reason else late_s - early_s,
+        velocity_m_s=distance_m / (late_s - early_s) if distance_m and has_velocity else None,
+    )
 
 
 def _alone(beats: Sequence[DopplerBeat], site: str) -> Iterator[PulseWaveBeat]:
     for beat in beats:
-        reason = _fault(beat) or ("no R peak" if beat.arrival_s is None else None)
-        times_s = {
-            f"{site}_foot_s": beat.foot_s or beat.onset_s,
-            f"{site}_arrival_s": beat.arrival_s,
-        }
+        reason = _fault_alone(beat)
+        times_s = {f"{site}_foot_s": _foot_s(beat), f"{site}_arrival_s": beat.arrival_s}
         yield PulseWaveBeat(accepted=not reason, reason=reason, **times_s)
 
 
+def _foot_s(beat: DopplerBeat) -> float:
+    return beat.onset_s if beat.foot_s is None else beat.foot_s
+
+
 def _fault(beat: DopplerBeat) -> str | None:
-    return beat.reason or ("no clear foot" if beat.foot_s is None else None)
+    return beat.reason or ("no clear foot" if None in (beat.foot_s, beat.half_rise_s) else None)
 
 
-def _trimmed_mean(beats: Sequence[PulseWaveBeat], key: str) -> tuple[float, float]:
-    """With its standard error. It scatters less than a median, and is as deaf to stray beats."""
-    known = (getattr(beat, key) for beat in beats if beat.accepted)
-    values: Floats = np.sort([value for value in known if value is not None])
-    if len(values) < _FEWEST_BEATS:
-        return math.nan, math.nan
-    cut = int(_TRIMMED * len(values))
-    kept = values[cut : len(values) - cut]
-    scatter = values.clip(kept[0], kept[-1]).std(ddof=1)
-    return float(kept.mean()), float(scatter * math.sqrt(len(values)) / len(kept))
+def _fault_alone(beat: DopplerBeat) -> str | None:
+    return _fault(beat) or ("no R peak" if beat.arrival_s is None else None)
 
 
 def _site_warnings(near: Heard, far: Heard) -> Iterator[str]:
@@ -216,11 +211,15 @@ def _rate_warnings(near: Heard, far: Heard) -> Iterator[str]:
         )
 
 
-def _value_warnings(transit_s: float, error_s: float, distance_m: float | None) -> Iterator[str]:
-    if error_s > _WANTED_ACCURACY * transit_s:
+def _value_warnings(delay: Delay, distance_m: float | None) -> Iterator[str]:
+    transit_s = delay.time_s
+    if delay.error_s > _WANTED_ACCURACY * transit_s:
+        cause = "The beats scatter. Record more of them"
+        if delay.shape_s > delay.scatter_s:
+            cause = "The two upstrokes differ in shape. Check their feet in the plot"
         yield Caveat(
-            f"The transit time has a standard error of {100 * error_s / transit_s:.0f} %. "
-            "Record more beats, or use sites that lie further apart.",
+            f"The transit time is uncertain by about {100 * delay.error_s / transit_s:.0f} %. "
+            f"{cause}, or use sites that lie further apart.",
             Code.SCATTER,
         )
     if distance_m is None:
@@ -243,5 +242,5 @@ def _why_none(near: Heard, far: Heard, transit_s: float, *, is_timed: bool) -> s
             "so there is no transit time. The second site must be the one further from the heart."
         )
     if is_timed or not (near.result.accepted_beats and far.result.accepted_beats):
-        return f"Fewer than {_FEWEST_BEATS} beats could be timed, so there is no transit time."
+        return f"Fewer than {FEWEST_BEATS} beats could be timed, so there is no transit time."
     return "The sites were not heard at the same time, so their transit time needs --ecg."

@@ -36,7 +36,10 @@ class PulseWaveBeat(Beat):
 
 @dataclass(frozen=True, kw_only=True)
 class PulseWaveSummary:
-    """Times are means of the middle 60 % of the accepted beats. The error is a standard error."""
+    """Times are means of the middle 60 % of the accepted beats.
+
+    The error comes from the beats' scatter, and from any difference in the upstrokes' shapes.
+    """
 
     transit_time_s: TransitTime
     velocity_m_s: WaveVelocity

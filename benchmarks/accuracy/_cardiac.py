@@ -84,7 +84,7 @@ def inflow(
 
     grid_s = np.linspace(0, cycle_s, 2000)
     shape_hz = filling_hz(grid_s, cycle_s - grid_s)
-    peaks_hz = shape_hz[signal.find_peaks(shape_hz, prominence=0.12 * shape_hz.max())[0]].tolist()
+    peaks_hz = shape_hz[signal.find_peaks(shape_hz, prominence=0.05 * shape_hz.max())[0]].tolist()
     has_two = len(peaks_hz) > 1
     truth = {
         "e_hz": peaks_hz[0],
@@ -99,9 +99,12 @@ def inflow(
 
 
 def two_sites(
-    seed: int, species: str, transit_s: float, beats: int = 40, snr_db: float = 15.0
+    seed: int, species: str, transit_s: float, beats: int = 40, slower: float = 1.0
 ) -> TwoSites:
-    """The far site has its own scatterers, peak, diastolic flow, decay and direction."""
+    """The far site has its own scatterers, peak, diastolic flow, decay and direction.
+
+    It takes `slower` times as long to rise.
+    """
     random = np.random.default_rng([4, seed])
     cycle_s, et_s, qrs_s, peak_hz, rates_hz = _SUBJECTS[species]
     cycle_s, rate_hz = cycle_s * random.uniform(0.85, 1.25), float(rates_hz[0])
@@ -109,7 +112,7 @@ def two_sites(
     times_s = np.arange(round((starts_s[-1] + cycle_s) * rate_hz)) / rate_hz
     rise_s, wall_hz = et_s * random.uniform(0.2, 0.35), peak_hz * random.uniform(0.02, 0.05)
 
-    def site(delay_s: float) -> Probe:
+    def site(delay_s: float, rise_s: float) -> Probe:
         onsets_s = starts_s + delay_s
         since_s = times_s - onsets_s[np.maximum(np.searchsorted(onsets_s, times_s) - 1, 0)]
         late = np.maximum(since_s - rise_s, 0) / (et_s * random.uniform(0.35, 0.55))
@@ -117,9 +120,9 @@ def two_sites(
         diastolic = random.choice([0.0, random.uniform(0.1, 0.25)])
         shift_hz = peak_hz * random.uniform(0.6, 1.1) * (diastolic + (1 - diastolic) * shape)
         sound = _blood(shift_hz * (shift_hz > 1), rate_hz, random.uniform(3, 8), et_s / 10, random)
-        return _heard(sound, rate_hz, wall_hz, snr_db, random)
+        return _heard(sound, rate_hz, wall_hz, 15.0, random)
 
-    near, far = site(0.35 * et_s), site(0.35 * et_s + transit_s)
+    near, far = site(0.35 * et_s, rise_s), site(0.35 * et_s + transit_s, slower * rise_s)
     return TwoSites(species, near, far, _lead(times_s, starts_s, qrs_s, et_s, rate_hz, random))
 
 

@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,13 @@ from benchmarks.accuracy._cardiac import inflow, two_sites
 from hemobench import Probe, Signal, analyse_doppler, analyse_pulse_wave, open_recording
 from hemobench.analysis.beats.traces import spans
 from hemobench.analysis.mitral import MitralResult, analyse_mitral
+from hemobench.core.caveat import Code, with_code
 
 # Model-read from the picture's ticks: 2 m/s is 66.8 pixels, and a second is 234.5.
 _AXES = {"left_px": 37, "right_px": 745, "baseline_px": 403, "top_px": 290, "bottom_px": 605}
 _AXES_SCALE = {"m_s_per_px": 2 / 66.8, "s_per_px": 1 / 234.5}
 # Lower seeds were in view during development.
-_UNSEEN = 100
+_UNSEEN = 300
 TRANSIT_S = 0.008
 
 
@@ -53,16 +55,31 @@ def coronary_errors(path: Path) -> tuple[float, float]:
     return first, second
 
 
-def transit_errors(seed: int, species: str) -> list[float]:
-    """As shares of the true time: with both probes at once, and with each for half of the time."""
-    case = two_sites(seed, species, TRANSIT_S, beats=80)
+def transit_errors(seed: int, species: str, slower: float) -> list[tuple[float, bool]]:
+    """In %, and whether it was doubted: with both probes at once, and each for half of the time."""
+    case = two_sites(seed, species, TRANSIT_S, beats=80, slower=slower)
     half_s = case.ecg.end_s / 2
     early, late = case.near.between(None, half_s), case.far.between(half_s)
     results = (
         analyse_pulse_wave(case.near, case.far, species),
         analyse_pulse_wave(early, late, species, ecg=case.ecg),
     )
-    return [(result.summary.transit_time_s or np.nan) / TRANSIT_S - 1 for result in results]
+    errors = [100 * ((each.summary.transit_time_s or np.nan) / TRANSIT_S - 1) for each in results]
+    doubts = [bool(with_code(each.warnings, Code.SCATTER)) for each in results]
+    return list(zip(errors, doubts, strict=True))
+
+
+def _transit_times() -> None:
+    print(
+        "\n| Species | Far rise | At once: RMS | Worst | In turn: RMS | Worst | Warned | Missed |"
+    )
+    print("|---" * 8 + "|")
+    for slower, species in product((1.0, 1.2), ("mouse", "rat", "rabbit", "dog", "human")):
+        cases = [transit_errors(_UNSEEN + seed, species, slower) for seed in range(6)]
+        errors, warned = np.abs(cases).T
+        cells = (f"{np.sqrt(np.mean(row**2)):.1f} | {row.max():.1f} |" for row in errors)
+        missed = ((errors > 5) & (warned == 0)).sum()
+        print(f"| {species} | × {slower:g} |", *cells, f"{warned.sum():.0f} | {missed} |")
 
 
 def _random_inflows(count: int) -> None:
@@ -100,8 +117,4 @@ def run(data: Path) -> None:
     for path in sorted((data / "ventricle" / "pig").glob("*.csv")):
         print(f"| `{path.stem}` |", *(f"{100 * error:+.1f} |" for error in coronary_errors(path)))
 
-    print("\n| Species | At once: RMS | Worst | In turn: RMS | Worst |\n|---|---|---|---|---|")
-    for species in ("mouse", "rat", "rabbit", "dog", "human"):
-        table = 100 * np.abs([transit_errors(_UNSEEN + seed, species) for seed in range(6)]).T
-        cells = (f"{np.sqrt(np.mean(row**2)):.1f} | {row.max():.1f} |" for row in table)
-        print(f"| {species} |", *cells)
+    _transit_times()

@@ -12,7 +12,7 @@ from hemobench.acquisition.storage.copying import copy_to_hdf5
 from hemobench.analysis.survey import Survey
 from hemobench.core.caveat import Code, with_code
 from hemobench.core.recording import Event
-from support.flow import Artery, Outflow
+from support.flow import Artery, Outflow, iq_probe, sound
 
 mouse = cache(lambda seed: two_sites(seed, "mouse", 0.008, beats=40))
 
@@ -35,6 +35,26 @@ def test_eight_milliseconds_at_once_and_in_turn(seed):
         assert result.summary.transit_time_s == pytest.approx(0.008, rel=0.05)
         assert result.summary.velocity_m_s == pytest.approx(4, rel=0.05)
         assert (result.parameters["timed"], result.warnings) == (timed, ())
+
+
+def test_a_few_seconds_of_a_dog_are_timed_by_the_middles_of_like_upstrokes():
+    artery, errors = Artery(cycle_s=0.5, at_s=0.055), []
+    for seed in range(6):
+        near = iq_probe(sound(artery, 8, seed=seed))
+        far = iq_probe(sound(lambda t: 0.8 * artery(t - 0.008), 8, snr_db=10, seed=seed + 9))
+        result = analyse_pulse_wave(near, far, "dog")
+        errors.append(abs(result.summary.transit_time_s / 0.008 - 1))
+        assert result.parameters["timed_by"] == "middles"
+        assert errors[-1] < 0.05 or with_code(result.warnings, Code.SCATTER)
+    assert np.mean(errors) < 0.05
+
+
+def test_unlike_upstrokes_are_timed_by_their_feet_and_doubted():
+    case = two_sites(1, "mouse", 0.008, beats=20, slower=1.4)
+    result = analyse_pulse_wave(case.near, case.far, "mouse")
+    assert result.parameters["timed_by"] == "feet"
+    assert result.summary.transit_time_s == pytest.approx(0.008, rel=0.1)
+    assert "differ in shape" in with_code(result.warnings, Code.SCATTER)[0]
 
 
 def test_what_is_missing_or_wrong_is_named():

@@ -10,9 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hemobench.analysis.kind import in_unit_of
 from hemobench.core.arrays import Floats
 from hemobench.core.quantity import CM_PER_SECOND, KILOHERTZ, HeartRate, Quantity, quantities_of
 from hemobench.core.signal import Signal
+from hemobench.core.species import Species
 
 __all__ = [
     "ACCENT",
@@ -63,9 +65,9 @@ def channel_label(signal: Signal, fallback: str = "") -> str:
     return literal(f"{name} ({signal.unit})" if signal.unit else name)
 
 
-def stated(summary: Any, *keys: str) -> str:
+def stated(summary: Any, *keys: str, species: Species | None = None) -> str:
     """Those of the values that are known, as in "PEP 40.2 ms, AT 71.0 ms"."""
-    quantities = quantities_of(type(summary))
+    quantities = {k: in_unit_of(q, "", species) for k, q in quantities_of(type(summary)).items()}
     values = {key: getattr(summary, key) for key in keys}
     return ", ".join(quantities[k].text(value) for k, value in values.items() if value is not None)
 

@@ -57,7 +57,7 @@ def waves(pressure_mmhg: Signal, species: Species) -> Iterator[Wave]:
     for trace in traces(pressure_mmhg, min_rate_hz, length_s, margin_s):
         ejection = species.ejection_time_s * trace.rate_hz
         if MIN_SAMPLES_PER_EJECTION <= ejection < len(trace.samples):
-            quiet, mains_hz = _without_hum(trace)
+            quiet, mains_hz = without_mains(trace)
             samples = filtered(quiet, gaussian(ejection / 150))
             slope = filtered(quiet, gaussian(ejection * SLOPE_SMOOTHING, order=1))
             rise = filtered(quiet, gaussian(ejection / 8, order=1))
@@ -72,7 +72,8 @@ def _ripple(samples: Floats, trace: Trace) -> float:
     return float(np.sqrt(np.percentile(power, 25)))
 
 
-def _without_hum(trace: Trace) -> tuple[Floats, float | None]:
+def without_mains(trace: Trace) -> tuple[Floats, float | None]:
+    """A smooth, beating trace less any hum, and the hum's frequency."""
     # The fit works in single precision, so it is given the swings alone.
     swings = (trace.samples - np.median(trace.samples)).astype(np.float32)
     quiet, mains_hz = without_hum(swings, trace.rate_hz, trace.missing)

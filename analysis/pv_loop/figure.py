@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from hemobench.analysis.beats.figure import shade_rejected
@@ -25,7 +26,7 @@ from hemobench.analysis.pv_loop.loops import rows_of
 from hemobench.analysis.pv_loop.relations import fitted
 from hemobench.analysis.pv_loop.results import Occlusion, PvLoopBeat, PvLoopResult
 from hemobench.core.arrays import Floats
-from hemobench.core.quantity import HEART_VOLUME, Quantity
+from hemobench.core.quantity import HEART_VOLUME, HEART_WORK, Quantity
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species, SpeciesLike, choose_species
 from hemobench.core.units import in_mmhg
@@ -62,7 +63,7 @@ def draw_pv_loop(
     profile, _ = choose_species(species or pressure.species or used["species"])
     signals = _calibrated(result, pressure, volume)
     figure = Figure(figsize=(12, 9), layout="constrained")
-    figure.suptitle(stated(result.summary, *_TITLE) or "No loops", color=INK)
+    figure.suptitle(stated(result.summary, *_TITLE, species=profile) or "No loops", color=INK)
     top = "loops work;loops filling" if occlusions else "loops loops;loops loops"
     rows: list[Any] = [row.split() for row in f"{top};pressure pressure;volume volume".split(";")]
     panels = figure.subplot_mosaic(rows, width_ratios=(3, 2), height_ratios=(5, 5, 2, 2))
@@ -83,15 +84,19 @@ def draw_pv_loop(
         for name in ("pressure", "volume"):
             panels[name].axvspan(occlusion.start_s, occlusion.end_s, color=color, alpha=0.15)
     if occlusions:
-        for name, label, keys in (
-            ("work", "Stroke work (mmHg·ml)", ("prsw_mmhg", "prsw_r_squared")),
-            ("filling", "End-diastolic pressure (mmHg)", ("stiffness_per_ml", "edpvr_r_squared")),
+        _label(panels["work"].yaxis, Quantity("Stroke work", HEART_WORK), profile)
+        panels["filling"].set_ylabel("End-diastolic pressure (mmHg)")
+        for name, keys in (
+            ("work", ("prsw_mmhg", "prsw_r_squared")),
+            ("filling", ("stiffness_per_ml", "edpvr_r_squared")),
         ):
-            panels[name].set(xlabel="End-diastolic volume (ml)", ylabel=label)
-            panels[name].set_title(stated(result.summary, *keys), fontsize=9)
+            _label(panels[name].xaxis, Quantity("End-diastolic volume", HEART_VOLUME), profile)
+            panels[name].set_title(stated(result.summary, *keys, species=profile), fontsize=9)
     else:
         loops.plot(*_points(steady, "end_systolic"), "o", color=ACCENT, label="End systole")
-    loops.set(xlabel="Volume (ml)", ylabel="Pressure (mmHg)")
+    loops.set_ylabel("Pressure (mmHg)")
+    for axis in (loops.xaxis, panels["volume"].yaxis):
+        _label(axis, Quantity("Volume", HEART_VOLUME), profile)
     add_legend(loops)
     _draw_traces(panels["pressure"], panels["volume"], signals, result)
     return figure
@@ -110,6 +115,13 @@ def sketch_loops(
     unit = in_unit_of(Quantity("", HEART_VOLUME), "", species).unit
     axes.xaxis.set_major_formatter(lambda ml, _: f"{unit.digits(ml)} {unit.symbol}")
     axes.set_title(f"{axes.get_title('left')} (mmHg)")
+
+
+def _label(axis: Axis, quantity: Quantity, species: Species) -> None:
+    """The values are drawn in ml, and read in the species' unit."""
+    shown = in_unit_of(quantity, "", species)
+    axis.set_label_text(shown.axis)
+    axis.set_major_formatter(lambda value, _: shown.unit.digits(value))
 
 
 def _calibrated(result: PvLoopResult, pressure: Signal, volume: Signal) -> tuple[Signal, Signal]:
@@ -176,9 +188,9 @@ def _draw_others(
 def _draw_traces(
     upper: Axes, lower: Axes, signals: tuple[Signal, Signal], result: PvLoopResult
 ) -> None:
-    for axes, signal, label in zip((upper, lower), signals, ("mmHg", "ml"), strict=True):
+    for axes, signal in zip((upper, lower), signals, strict=True):
         plot_signal(axes, signal, linewidth=0.6)
-        axes.set_ylabel(label)
+    upper.set_ylabel("Pressure (mmHg)")
     shade_rejected(upper, [(b.start_s, b.end_s) for b in result.beats if not b.accepted])
     add_legend(upper)
     lower.sharex(upper)

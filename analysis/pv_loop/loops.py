@@ -9,6 +9,7 @@ from hemobench.analysis.beats.filters import filtered, gaussian
 from hemobench.analysis.beats.spans import resampled
 from hemobench.analysis.beats.traces import touches, traces
 from hemobench.analysis.pressure.results import PressureBeat
+from hemobench.analysis.pressure.wave import without_mains
 from hemobench.analysis.ventricle.phases import Phases, phases_of
 from hemobench.core.arrays import Floats, Integers
 from hemobench.core.signal import Signal
@@ -67,7 +68,10 @@ def loops_of(
         min_rate_hz = _SAMPLES_PER_EJECTION / species.ejection_time_s
         for trace in traces(part, min_rate_hz, (len(part) + 1) / part.rate_hz, 0):
             sigma = VOLUME_SMOOTHING * species.ejection_time_s * trace.rate_hz
-            samples, stretch = filtered(trace.samples, gaussian(sigma)), trace.window.signal
+            samples, stretch = (
+                filtered(without_mains(trace)[0], gaussian(sigma)),
+                trace.window.signal,
+            )
             early, starts, falls, ends = map(trace.index_at, (filling_s, starts_s, falls_s, ends_s))
             whole = (starts_s >= stretch.start_s) & (ends_s <= stretch.end_s)
             whole &= ~touches(trace.missing, starts - 1, ends + 1)

@@ -8,6 +8,7 @@ from hemobench.analysis.result import Beat, Result
 from hemobench.core.caveat import Code
 from hemobench.core.quantity import (
     COUNT,
+    CURVATURE,
     ELASTANCE,
     FRACTION,
     HEART_VOLUME,
@@ -96,9 +97,7 @@ class Relations:
     espvr_r_squared: Annotated[_Value, Quantity("ESPVR r²", _R_SQUARED, reported=True)] = None
     curved_ees_mmhg_ml: Annotated[_Value, Quantity("Curved ESPVR: slope at V0", ELASTANCE)] = None
     curved_v0_ml: Annotated[_Value, Quantity("Curved ESPVR: V0", HEART_VOLUME)] = None
-    curvature_mmhg_ml2: Annotated[
-        _Value, Quantity("Curved ESPVR: curvature", Unit("mmHg/ml²", "_mmhg_ml2"))
-    ] = None
+    curvature_mmhg_ml2: Annotated[_Value, Quantity("Curved ESPVR: curvature", CURVATURE)] = None
     curved_r_squared: Annotated[_Value, Quantity("Curved ESPVR r²", _R_SQUARED)] = None
     prsw_mmhg: Annotated[_Value, Quantity("PRSW", MMHG, reported=True, doubted_by=_FITTED)] = None
     prsw_v0_ml: Annotated[_Value, Quantity("PRSW intercept", HEART_VOLUME)] = None

@@ -36,6 +36,7 @@ _AS_IN_PRESSURE = {
     "heart_rate_bpm": "heart_rate_bpm",
     "systolic_mmhg": "systolic_mmhg",
     "minimum_mmhg": "diastolic_mmhg",
+    "mean_mmhg": "mean_mmhg",
     "dp_dt_max_mmhg_s": "dp_dt_max_mmhg_s",
     "dp_dt_min_mmhg_s": "dp_dt_min_mmhg_s",
 }
@@ -44,6 +45,8 @@ _MISSING = "samples are missing"
 _R_WAVE_TOLERANCE = 0.03
 # dP/dt max comes well above this. Under it the pressure has an offset, and no ratio to it holds.
 _LEAST_DIVISOR_MMHG = 2.0
+# Of dP/dt max. Noise of this size, added to real traces, raised it by 5 %. Their own is under 0.04.
+_MOST_NOISE = 0.07
 
 
 def analyse_ventricle(
@@ -184,6 +187,7 @@ def _columns(
         Lack.SAMPLES: relaxation.too_brief & ~cut_fall,
         Lack.SMOOTH_FALL: ~(relaxation.is_sound | relaxation.too_brief | cut_fall),
         Lack.CLEAN_FALL: has_tau & relaxation.is_knocked,
+        Lack.QUIET: phases.slope_noise_mmhg_s > _MOST_NOISE * known("dp_dt_max_mmhg_s"),
         Lack.ZERO: offset,
         Lack.LOGARITHM: has_tau & ~offset & np.isnan(relaxation.weiss_s),
         Lack.CREST: is_clean & ~cut_top & np.isnan(p_max),

@@ -34,6 +34,10 @@ class Lack(Enum):
     CLEAN_FALL = "clean fall, and so no Pmax: a knock on the catheter leaves tau only its tail"
     LOGARITHM = "tau by Weiss's method: their pressure relaxes to zero or below. Check the zero"
     ZERO = "tau by Weiss's method, contractility index or Ees/Ea: they lie too far above zero"
+    QUIET = (
+        "quiet slope: noise inflates their dP/dt and scatters tau. Filter the pressure first, as "
+        "with --derive and lowpass"
+    )
     SMOOTH_FALL = "tau or Pmax: their pressure does not fall in one smooth curve"
     SAMPLES = f"tau or Pmax: they relax within under {FEWEST_SAMPLES} samples. Record faster"
 
@@ -41,6 +45,7 @@ class Lack(Enum):
 _CODES = {
     Lack.CLEAN_FALL: Code.RELAXATION,
     Lack.SAMPLES: Code.RELAXATION,
+    Lack.QUIET: Code.NOISE,
     Lack.LOGARITHM: Code.ZERO,
 }
 

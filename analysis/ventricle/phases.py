@@ -39,6 +39,11 @@ class Phases:
     repeats: float
     """How often each true sample was written."""
 
+    @property
+    def slope_noise_mmhg_s(self) -> float:
+        """The SD of dP/dt around its smoother form. A median leaves out the upstrokes."""
+        return float(1.4826 * np.median(np.abs(self.wave.slope - self.slope)) * self.wave.rate_hz)
+
     def pressure_at(self, places: Floats) -> Floats:
         return values_at(self.wave.samples, places)
 

@@ -18,7 +18,7 @@ from hemobench.core.quantity import (
     Unit,
 )
 
-_ZERO, _ROUGH = (Code.ZERO,), (Code.RELAXATION,)
+_ZERO, _NOISY, _ROUGH = (Code.ZERO,), (Code.NOISE,), (Code.RELAXATION, Code.NOISE)
 
 EndDiastolic: TypeAlias = Annotated[
     float | None,
@@ -27,17 +27,28 @@ EndDiastolic: TypeAlias = Annotated[
     ),
 ]
 Minimum: TypeAlias = Annotated[float | None, Quantity("Minimum", MMHG, reported=True)]
+Mean: TypeAlias = Annotated[float | None, Quantity("Mean", MMHG, reported=True)]
 EndSystolic: TypeAlias = Annotated[float | None, Quantity("End-systolic", MMHG, short="ESP")]
 FastestRise: TypeAlias = Annotated[
-    float | None, Quantity("dP/dt max", MMHG_PER_SECOND, short="+dP/dt", headline=True, order=1)
+    float | None,
+    Quantity(
+        "dP/dt max", MMHG_PER_SECOND, short="+dP/dt", headline=True, order=1, doubted_by=_NOISY
+    ),
 ]
 FastestFall: TypeAlias = Annotated[
-    float | None, Quantity("dP/dt min", MMHG_PER_SECOND, short="-dP/dt", reported=True, order=1)
+    float | None,
+    Quantity(
+        "dP/dt min", MMHG_PER_SECOND, short="-dP/dt", reported=True, order=1, doubted_by=_NOISY
+    ),
 ]
 ContractilityIndex: TypeAlias = Annotated[
     float | None,
     Quantity(
-        "Contractility index", Unit("/s", "_per_s", 1), reported=True, order=2, doubted_by=_ZERO
+        "Contractility index",
+        Unit("/s", "_per_s", 1),
+        reported=True,
+        order=2,
+        doubted_by=_ZERO + _NOISY,
     ),
 ]
 Weiss: TypeAlias = Annotated[
@@ -80,6 +91,7 @@ class VentricleBeat(Beat):
     end_diastolic_mmhg: EndDiastolic = None
     minimum_mmhg: Minimum = None
     """The lowest pressure in the diastole that leads up to this beat."""
+    mean_mmhg: Mean = None
     end_systolic_mmhg: EndSystolic = None
     dp_dt_max_mmhg_s: FastestRise = None
     dp_dt_min_mmhg_s: FastestFall = None
@@ -99,6 +111,7 @@ class VentricleSummary:
     systolic_mmhg: Systolic
     end_diastolic_mmhg: EndDiastolic
     minimum_mmhg: Minimum
+    mean_mmhg: Mean
     end_systolic_mmhg: EndSystolic
     dp_dt_max_mmhg_s: FastestRise
     dp_dt_min_mmhg_s: FastestFall

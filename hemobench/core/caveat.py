@@ -23,6 +23,8 @@ class Code(StrEnum):
     """A pressure may have an offset."""
     RELAXATION = "relaxation"
     """The fall of a ventricle's pressure has few samples, or a knock."""
+    NOISE = "noise"
+    """A pressure is too noisy for its slopes."""
     FUSED = "fused"
     """Mitral inflow has no A wave of its own."""
     ISOVOLUMIC = "isovolumic"

@@ -86,6 +86,7 @@ def _for_any_heart(symbol: str, suffix: str, factor: float) -> Unit:
 HEART_VOLUME = _for_any_heart("ml", "_ml", 1000)
 HEART_WORK = _for_any_heart("mmHg·ml", "_mmhg_ml", 1000)
 ELASTANCE = _for_any_heart("mmHg/ml", "_mmhg_ml", 0.001)
+CURVATURE = _for_any_heart("mmHg/ml²", "_mmhg_ml2", 1e-6)
 STIFFNESS = _for_any_heart("/ml", "_per_ml", 0.001)
 CHANNELS_UNIT = Unit("the channel's")
 """Stands for the unit of whichever channel is measured."""

@@ -260,3 +260,11 @@ def test_only_a_ventricles_volume_is_recognised(pressure, volume, role):
         Signal([0.0], 1, name=volume, unit="mL"),
     )
     assert recognised(Recording(channels)).channels[1].role == role
+
+
+def test_hum_does_not_widen_the_loops():
+    pressure, volume = loops(np.ones(30))
+    hum = 0.05 * np.ptp(volume.samples) * np.sin(2 * np.pi * 50 * volume.times_s)
+    humming = Signal(volume.samples + hum, volume.rate_hz, unit=volume.unit)
+    summary = analyse_pv_loop(pressure, humming, "mouse").summary
+    assert summary.stroke_volume_ml == pytest.approx(STROKE_ML, rel=0.02)

@@ -175,3 +175,12 @@ def test_the_command_prefers_the_ventricle_to_an_artery(cli, tmp_path):
     export_recording(Recording((artery, pressure)), tmp_path / "both.csv")
     printed = cli("analyse", "ventricle", tmp_path / "both.csv", "--species=mouse", "--json").json
     assert printed["parameters"]["channel"] == "LVP"
+
+
+def test_noise_that_inflates_dp_dt_puts_it_in_doubt():
+    clean = loops()[0]
+    hiss = np.random.default_rng(0).normal(0, 2, len(clean))
+    noisy = Signal(clean.samples + hiss, clean.rate_hz, name="LVP", unit="mmHg")
+    value = Survey(Recording((noisy,)), load_species("mouse"))["LVP.dp_dt_max_mmhg_s"]
+    assert value.value > 1.05 * analyse_ventricle(clean, "mouse").summary.dp_dt_max_mmhg_s
+    assert "noise inflates their dP/dt" in value.doubts[0]

@@ -177,19 +177,21 @@ class Survey:
                 there = there or visits[-1:]
                 heard = effective_site(site, probe.format, self.species.name)
                 longest = max(there, key=lambda visit: len(visit.channels[0])).channels[0]
-                for kind in of_probes:
-                    if kind.reads.fits("doppler", heard):
-                        run = partial(self._measure_visits, kind, there)
-                        yield self._finding(
-                            kind,
-                            probe.name,
-                            site,
-                            longest,
-                            run,
-                            is_probe=True,
-                            is_current=is_current,
-                            is_cut_by_move=len(visits) > 1,
-                        )
+                shown = [kind for kind in of_probes if kind.reads.fits("doppler", heard)]
+                # A guard on `probe.peak_m_s` keeps its value where mitral inflow is shown instead.
+                behind = {kind.stands_in_for for kind in shown} - {kind.name for kind in shown}
+                for kind in [*shown, *(kind for kind in of_probes if kind.name in behind)]:
+                    yield self._finding(
+                        kind,
+                        probe.name,
+                        site,
+                        longest,
+                        partial(self._measure_visits, kind, there),
+                        is_probe=True,
+                        is_shown=kind.name not in behind,
+                        is_current=is_current,
+                        is_cut_by_move=len(visits) > 1,
+                    )
 
     def _combined(self, fitting: list[Kind[Any]]) -> list[Finding]:
         combined = []

@@ -41,19 +41,20 @@ class Guards:
         if now_s - self._judged_s >= (_INTERVAL_S if infusing else _IDLE_INTERVAL_S) - 1e-6:
             self._judged_s = now_s
             self._value_faults = self._judge(now_s)
-            self.ready = len(self._due(now_s)) == len(self._guards)
+            self.ready = all(self.has_had_signal(guard.watch, now_s) for guard in self._guards)
         self.faults = lost | self._value_faults
 
-    def _due(self, now_s: float) -> list[str]:
-        """What there has been enough signal for. A slow value keeps no other guard waiting."""
+    def has_had_signal(self, name: str, now_s: float) -> bool:
+        """False early in a run, for a value that rests on more than a few beats."""
         waited_s = max(now_s - self._started_s, self._measurements.window_s)
-        names = (guard.watch for guard in self._guards)
-        return [name for name in names if self._measurements.settling_s(name) <= waited_s]
+        return self._measurements.settling_s(name) <= waited_s
 
     def _judge(self, now_s: float) -> dict[str, str]:
-        names = self._due(now_s)
+        names = [guard.watch for guard in self._guards]
         if self.steering:
             names.append(self.steering)
+        # A slow value keeps no other guard waiting.
+        names = [name for name in names if self.has_had_signal(name, now_s)]
         values = Values()
         for span_s in dict.fromkeys(map(self._measurements.span_s, names)):
             alike = [name for name in names if self._measurements.span_s(name) == span_s]

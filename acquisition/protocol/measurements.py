@@ -1,11 +1,13 @@
 """What can be measured live on a rig, by names such as `abp.mean_mmhg`."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
 from hemobench.analysis import derived
-from hemobench.analysis.finding import Finding
+from hemobench.analysis.finding import Finding, Value
+from hemobench.analysis.recognition import is_named_arterial
 from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
 from hemobench.core.caveat import Code, with_code
@@ -15,7 +17,7 @@ from hemobench.core.probe import Probe
 from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
-from hemobench.core.sites import OUTFLOWS, PRESSURE_LABELS
+from hemobench.core.sites import ARTERIES, OUTFLOWS, PRESSURE_LABELS
 from hemobench.instruments.rig import Rig
 
 Values: TypeAlias = dict[str, float | None]
@@ -24,6 +26,7 @@ Values: TypeAlias = dict[str, float | None]
 _TYPICAL_CYCLES, _LONGEST_CYCLES = 10, 3
 # The true rates are known only once the bench is open. This one suits any filter that a card does.
 _BLANK_RATE_HZ = 1e6
+_PULSING_SITE = re.compile(r"arter|aort|ventric|carotid|\b([lr]v|pa)\b")
 
 
 class Measurements:
@@ -97,11 +100,10 @@ class Measurements:
         for name in names:
             finding, key = self._source(survey, name)
             found = None if finding is None or finding.is_unsettled else finding.value(key)
-            # The rate of the breaths before an apnoea must not keep a guard quiet.
-            stopped = with_code(found.doubts, Code.STOPPED) if found else []
-            values[name] = found.value if found and not stopped else None
+            stale = self._why_stale(found, survey) if found else []
+            values[name] = found.value if found and not stale else None
             if found and values[name] is None:
-                self._faults[self.find(name)] = (stopped or found.doubts)[0]
+                self._faults[self.find(name)] = (stale or found.doubts)[0]
         return values
 
     def beat_times_s(self, recording: Recording) -> list[float]:
@@ -116,6 +118,20 @@ class Measurements:
         if finding is None or not all(map(_is_sure, [finding, *_lines_under(finding, survey)])):
             return None, key
         return finding, key
+
+    def _why_stale(self, found: Value, survey: Survey) -> list[str]:
+        """What came before an apnoea, a loose lead or a move must not keep a guard quiet."""
+        finding, recording = found.finding, survey.recording
+        if finding.kind.runs != "live":
+            times_s = [time_of(beat) or 0.0 for beat in finding.measure().accepted_beats]
+            if times_s and max(times_s) < survey.end_s - self.window_s:
+                return [f"no beat was usable in the last {self.window_s:.2g} s."]
+        if isinstance(finding.channel, DerivedSignal):
+            for probe in recording.probes:
+                is_source = probe.channels[0].name in finding.channel.sources
+                if is_source and len(recording.visits_of(probe)) > 1:
+                    return [f"the probe '{probe.name}' has just been moved."]
+        return with_code(found.doubts, Code.STOPPED)
 
     def _survey(self, recording: Recording) -> Survey:
         """Without simulated signals beside a real pump, so that none even times the beats."""
@@ -199,5 +215,12 @@ def _lines_under(finding: Finding, survey: Survey) -> list[Finding]:
     """For a derived channel, the pressures that it rests on and that must have a pulse."""
     if not isinstance(finding.channel, DerivedSignal):
         return []
-    lines = (line for site in PRESSURE_LABELS for line in survey.on("pressure", site))
-    return [line for line in lines if line.name in finding.channel.sources]
+    names = {c.name for c in survey.recording.channels if _must_have_pulse(c)}
+    names &= finding.channel.sources
+    return [each for each in survey.findings if each.kind.name == "pressure" and each.name in names]
+
+
+def _must_have_pulse(line: Signal) -> bool:
+    """A real rig names its sites in its own words."""
+    is_known = line.site in (*PRESSURE_LABELS, *ARTERIES)
+    return is_known or bool(_PULSING_SITE.search(line.site)) or is_named_arterial(line)

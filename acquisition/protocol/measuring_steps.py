@@ -20,6 +20,8 @@ class Observer:
         self._awaits_baseline = route.baseline is None and not route.lost_baseline_step
 
     def now(self, name: str) -> float | None:
+        if not self._loop.guards.has_had_signal(name, self._loop.clock.now_s()):
+            return None
         recent = self._loop.engine.recent(self._measurements.span_s(name))
         return self._loop.compute(lambda: self._measurements.take(recent, [name]))[name]
 

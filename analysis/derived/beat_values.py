@@ -108,10 +108,9 @@ def _check_unit(channel: Signal) -> None:
 
 def _one_for_each_site(survey: Survey, source: str, fitting: list[Kind[Any]]) -> list[Finding]:
     by_site: dict[str, Finding] = {}
-    for kind in fitting:
-        for finding in survey.findings:
-            if finding.kind is kind and finding.name == source:
-                by_site.setdefault(finding.site, finding)
+    found = [f for kind in fitting for f in survey.findings if f.kind is kind and f.name == source]
+    for finding in sorted(found, key=lambda each: not each.is_shown):
+        by_site.setdefault(finding.site, finding)
     return list(by_site.values())
 
 

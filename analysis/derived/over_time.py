@@ -64,7 +64,8 @@ def filtered(sort: str, signal: Signal, *edges_hz: float) -> Signal:
 
     if min(edges_hz) <= 0 or sorted(set(edges_hz)) != list(edges_hz):
         raise InputError(f"The frequencies of {sort} must be above 0 Hz, and the lower one first.")
-    if max(edges_hz) >= signal.rate_hz / 2:
+    # A clock's measured rate wanders, and a bench must not refuse later what it took at its start.
+    if max(edges_hz) >= min(signal.rate_hz, float(f"{signal.rate_hz:.3g}")) / 2:
         raise InputError(
             f"{sort} at {max(edges_hz):g} Hz needs a sample rate of over twice that, "
             f"and '{signal.name}' has {signal.rate_hz:g} Hz."
@@ -91,7 +92,7 @@ def filtered(sort: str, signal: Signal, *edges_hz: float) -> Signal:
 
 def _samples_in(signal: Signal, span_s: float) -> int:
     _check_reach(signal, span_s * signal.rate_hz)
-    if span_s * signal.rate_hz < 2:
+    if round(span_s * signal.rate_hz, 1) < 2:
         raise InputError(
             f"A span of {span_s:g} s must hold two samples of '{signal.name}' or more."
         )

@@ -15,8 +15,12 @@ from hemobench import (
     open_recording,
     record,
 )
+from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.analysis.naming import ReplayChannels, ReportChannels
+from hemobench.core.clock import VirtualClock
+from hemobench.instruments.rig import open_bench
+from hemobench.instruments.subject import Subject, load_physiology
 from hemobench.protocols import Guard, Protocol, Wait
 from hemobench.tui.replay.selection import statistics_tables
 from support.protocols import run
@@ -102,6 +106,37 @@ def test_an_apnoea_leaves_a_guard_no_rate():
     assert guarded(0) == pytest.approx(120, abs=1)
     assert guarded(2) is None
     assert "No breath was found in the last" in measurements.why_missing(name)
+
+
+@pytest.mark.parametrize("name", ["ecg.rmssd_s", "abp.mean_systolic_mmhg"])
+def test_the_minute_before_a_loose_lead_leaves_a_guard_no_value(name):
+    measurements, subject = Measurements(load_rig("sim-dog")), Subject(load_physiology("dog"))
+    times_s = np.arange(0, measurements.span_s(name), 2e-3)
+    traces = subject.ecg_mv(times_s), subject.pressure_mmhg("systemic", times_s)
+
+    def guarded(quiet_s):
+        ecg, abp = (trace * (times_s <= times_s[-1] - quiet_s) for trace in traces)
+        channels = (
+            Signal(ecg, 500, name="ecg", unit="mV", role="ecg"),
+            Signal(abp, 500, name="abp", unit="mmHg", role="pressure", site="systemic"),
+        )
+        return measurements.take(Recording(channels), [name])[name]
+
+    assert guarded(0) > 0
+    assert guarded(7) is None
+    assert "no beat was usable in the last 5.2 s" in measurements.why_missing(name)
+
+
+def test_a_guard_on_a_mitral_probe_keeps_the_names_of_a_vessel():
+    rig = load_rig("sim-dog").edited(["doppler", "pulmonary", "site"], "mitral")
+    measurements = Measurements(rig)
+    names = [f"pulmonary.{key}" for key in ("peak_m_s", "e_m_s", "heart_rate_bpm")]
+    with open_bench(rig, VirtualClock()) as opened, Engine(opened.bench) as engine:
+        engine.wait(5)
+        values = measurements.take(engine.recent(5), [*names, "heart_rate_bpm"])
+    peak, e_wave, rate, ecgs_rate = values.values()
+    assert peak == pytest.approx(e_wave, rel=0.15)
+    assert rate == pytest.approx(ecgs_rate, rel=0.03)
 
 
 def test_a_guard_on_variability_begins_after_a_minute(tmp_path):

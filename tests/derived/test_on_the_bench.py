@@ -47,6 +47,19 @@ top = "abp.systolic_mmhg"
 area = "integral(gradient, 4)"
 """
 INFUSION = {"infuse": DRUG, "rate": "1 ug/kg/min", "duration": "4 s"}
+TITRATION = {
+    "titrate": DRUG,
+    "watch": "slow.mean",
+    "target": 120,
+    "effect": "raises",
+    "start_rate": "1 ug/kg/min",
+    "max_rate": "2 ug/kg/min",
+    "min_rate": "1 ug/kg/min",
+    "on_limit": "abort",
+    "max_dose": "10 ug/kg",
+    "every": "10 s",
+    "timeout": "5 min",
+}
 
 
 def rig_from(text, folder):
@@ -113,6 +126,17 @@ async def test_a_trace_follows_an_edit_in_replay_at_once(path):
         assert "gradient (mmHg)" in user.text
 
 
+@driven
+async def test_replay_opens_when_a_flag_takes_the_role_of_a_traces_lead(tmp_path):
+    second = 'ecg.other = { device = "daq", input = "ai3", gain = 1000 }\n[derived]'
+    rig = rig_from(RIG.replace("[derived]", second) + 'rate = "ecg.heart_rate_bpm"', tmp_path)
+    with sealing_in_process():
+        path = record(rig, tmp_path / "run.h5", 6, speed=math.inf).path
+    async with in_replay(path, ecg="other") as user:
+        assert "do not follow" in user.screen.view.recording.warnings[-1]
+        assert np.nanmean(user.screen.view.recording.channel("rate").samples) > 60
+
+
 def test_a_flag_adds_a_channel_to_any_command(path, capsys):
     flags = ["--derive", "half = gradient / 2", "--derive", "kpa=to_unit(half,'kPa')"]
     COMMAND_LINE.main(["info", str(path), "--stats", "--json", *flags], standalone_mode=False)
@@ -147,6 +171,13 @@ def test_a_copy_has_the_values_and_the_doubts_of_what_they_rest_on(path):
         assert "gradient" in recording.metadata[UNCHECKED_CHANNELS]
 
 
+def test_an_edf_header_spells_a_product_of_units(path):
+    with open_recording(path) as recording:
+        export_recording(recording, copy := path.with_name("area.edf"), channels=["area"])
+    with open_recording(copy) as recording:
+        assert recording.channel("area").unit == "mmHg.s"
+
+
 def test_an_expression_that_fails_never_keeps_a_recording_shut():
     stored = {"derived": {"lost": "gone * 2", "kept": "x * 2"}}
     recording = with_rigs_channels(Recording((Signal([1, 2], 1, name="x"),), metadata=stored))
@@ -170,6 +201,14 @@ def test_a_mistake_in_a_rig_is_refused_before_anything_is_recorded(line, cause, 
     with pytest.raises(InputError, match=cause):
         record(rig_from(RIG + line, tmp_path), tmp_path / "run.h5", 1, speed=math.inf)
     assert [each.name for each in tmp_path.iterdir()] == ["rig.toml"]
+
+
+@pytest.mark.parametrize("rate_hz", [999.97, 1000.03])
+def test_a_wandering_clock_never_changes_what_is_refused(rate_hz):
+    recording = Recording((Signal(np.ones(100), rate_hz, name="x"),))
+    assert derive_channels(recording, {"y": "mean(x, 0.002)"}).channel("y").samples[50] == 1
+    with pytest.raises(InputError, match="twice that"):
+        derive_channels(recording, {"y": "lowpass(x, 500)"})
 
 
 def test_a_live_view_looks_as_far_back_as_its_channels_need(tmp_path):
@@ -197,16 +236,17 @@ def test_a_guard_on_a_derived_channel_stops_the_pump():
     assert not done.events("infusion")
 
 
-def test_a_loose_line_gives_its_derived_channel_no_value(tmp_path):
+@pytest.mark.parametrize("site", ["systemic", "femoral", "left carotid artery"])
+def test_a_loose_line_gives_its_derived_channel_no_value(site, tmp_path):
     measurements = Measurements(small_rig(tmp_path, 'derived.less = "abp - 2"'))
     samples = 6 + np.sin(np.linspace(0, 6 * np.pi, 1200))
 
     def guarded(site):
-        line = Signal(samples, 100, name="abp", unit="mmHg", role="pressure", site=site)
-        recording = derive_channels(Recording((line,)), {"less": "abp - 2"})
+        line = Signal(samples, 100, name="line", unit="mmHg", role="pressure", site=site)
+        recording = derive_channels(Recording((line,)), {"less": "line - 2"})
         return measurements.take(recording, ["less.mean"])["less.mean"]
 
-    assert guarded("systemic") is None
+    assert guarded(site) is None
     assert guarded("venous") == pytest.approx(4, abs=0.1)
 
 
@@ -225,23 +265,40 @@ def test_a_slow_guard_keeps_no_other_waiting():
     assert "abp.mean_mmhg is" in done.events("alarm")[0].text
 
 
+def test_a_titration_on_a_slow_channel_raises_no_alarm_while_that_fills():
+    step = TITRATION | {"target": 1e4, "every": "21 s"}
+    done = run(protocol_of([step]), [(24, "abort")], more='derived.slow = "integral(abp, 15)"')
+    assert not done.events("alarm")
+    assert done.events("infusion")[0].time_s > 20
+
+
+def test_a_condition_is_not_met_by_a_half_filled_mean():
+    step = {"until": "slow.mean", "above": 20, "timeout": "40 s", "on_timeout": "abort"}
+    done = run(protocol_of([step]), more='derived.slow = "mean(abp, 30)"')
+    assert done.events("condition", met=True)[0].time_s > 20
+
+
+def test_a_trace_of_two_vessels_gives_a_guard_no_value():
+    rig = load_rig("sim-carotid")
+    probe = rig.probes[0].name
+    rig = rig.edited(["derived"], {"peak": f"{probe}.peak_m_s"})
+    measurements = Measurements(rig)
+    with open_bench(rig, VirtualClock()) as opened, Engine(opened.bench) as engine:
+
+        def guarded_after(seconds):
+            engine.wait(seconds)
+            return measurements.take(engine.recent(measurements.window_s), ["peak.mean"])
+
+        assert guarded_after(5)["peak.mean"] > 0
+        engine.move_probe(probe, "")
+        assert guarded_after(1)["peak.mean"] is None
+    assert "has just been moved" in measurements.why_missing("peak.mean")
+
+
 def test_a_titration_must_wait_for_a_lagging_channel(tmp_path):
-    step = {
-        "titrate": DRUG,
-        "watch": "slow.mean",
-        "target": 120,
-        "effect": "raises",
-        "start_rate": "1 ug/kg/min",
-        "max_rate": "2 ug/kg/min",
-        "min_rate": "1 ug/kg/min",
-        "on_limit": "abort",
-        "max_dose": "10 ug/kg",
-        "every": "10 s",
-        "timeout": "5 min",
-    }
     rig = small_rig(tmp_path, 'derived.slow = "mean(abp, 30)"')
     with pytest.raises(InputError, match=r"'every' must be at least the 20\.2 s"):
-        plan_protocol(protocol_of([step]), rig)
+        plan_protocol(protocol_of([TITRATION]), rig)
 
 
 def test_what_rests_on_a_twin_never_guards_a_real_pump(tmp_path):

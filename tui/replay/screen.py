@@ -13,7 +13,7 @@ from textual.binding import Binding, BindingType
 from hemobench.acquisition.edits import EditFile, Note, Rejection, with_edits
 from hemobench.analysis.derived import with_beats_found_again
 from hemobench.analysis.survey import Survey
-from hemobench.core.errors import HemobenchError
+from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui import keys
@@ -34,6 +34,10 @@ from hemobench.tui.sound import Heard
 from hemobench.tui.viewer import Viewer
 
 _SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
+_UNEDITED_TRACES = (
+    "Traces of a beat's value do not follow your edits here, since a flag has changed what one of "
+    "their channels is."
+)
 _ROWS_FOR_TABLE = 50
 _PLAYING_ANALYSIS_SHARE = 0.25
 
@@ -332,7 +336,14 @@ class ReplayScreen(Viewer):
         self.changed()
 
     def _edited(self, species: Species) -> Recording:
-        return with_beats_found_again(with_edits(self._unedited, self._edits), species)
+        edited = with_edits(self._unedited, self._edits)
+        try:
+            return with_beats_found_again(edited, species)
+        except InputError:
+            # A flag such as --ecg has taken its role from a channel that a trace rests on.
+            if _UNEDITED_TRACES not in self._unedited.warnings:
+                self._unedited.warnings.append(_UNEDITED_TRACES)
+            return edited
 
     def _happenings(self) -> list[tuple[float, str]]:
         recording = self.view.recording

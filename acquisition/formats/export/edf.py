@@ -27,7 +27,7 @@ _SHORTEST_RECORD_S = 0.01
 _MAX_DURATIONS_TO_TRY = 200_000
 _MAX_LEVELS_TO_TRY = 200
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_SPELLED = str.maketrans({"μ": "u", "°": "deg", "ß": "ss", "Ω": "Ohm"})
+_SPELLED = str.maketrans({"μ": "u", "°": "deg", "ß": "ss", "Ω": "Ohm", "·": "."})
 
 
 def write_edf(recording: Recording, path: Path, force: bool) -> list[str]:

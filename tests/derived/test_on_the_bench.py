@@ -28,7 +28,9 @@ from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS
 from hemobench.analysis.derived import with_rigs_channels
 from hemobench.core.clock import VirtualClock
+from hemobench.core.signal import Gap
 from hemobench.instruments.rig import open_bench
+from hemobench.instruments.subject import Subject, load_physiology
 from hemobench.protocols import Guard
 from support.manual import COMMAND_LINE
 from support.protocols import DRUG, protocol_of, run, small_rig
@@ -149,8 +151,6 @@ def test_a_flag_adds_a_channel_to_any_command(path, capsys):
 
 
 def test_another_systems_file_takes_the_species_of_the_flag(tmp_path):
-    from hemobench.instruments.subject import Subject, load_physiology
-
     ecg = Subject(load_physiology("mouse")).ecg_mv(np.arange(0, 5, 5e-4))
     export_recording(Recording((Signal(ecg, 2000, name="Ch 1"),)), table := tmp_path / "a.csv")
     options = {"derive": "rate='Ch 1'.ecg.heart_rate_bpm", "channel": "rate"}
@@ -311,3 +311,35 @@ def test_what_rests_on_a_twin_never_guards_a_real_pump(tmp_path):
     assert measurements.find("top.mean")
     with pytest.raises(InputError, match="simulated device 'daq'"):
         measurements.find("area.mean")
+
+
+def test_a_twins_pressure_gives_no_resistance_beside_a_real_pump(tmp_path):
+    text = RIG.partition("[derived]")[0] + (
+        'devices.real.driver = "nidaq"\n'
+        'flow.aorta = { device = "real", input = "ai0", ml_min_per_v = 1000, site = "aortic" }\n'
+        'derived.load = "aorta.resistance_mmhg_min_l"\n'
+    )
+    mmhg = Subject(load_physiology("dog")).pressure_mmhg("systemic", np.arange(0, 6, 1e-3))
+    ml_min = 1e4 * np.maximum(np.gradient(mmhg), 0)
+    channels = (
+        Signal(mmhg, 1000, name="abp", unit="mmHg", role="pressure", site="systemic"),
+        Signal(ml_min, 1000, name="aorta", unit="ml/min", role="flow", site="aortic"),
+    )
+
+    def guarded(more):
+        rig = rig_from(text + more, tmp_path)
+        recording = derive_channels(Recording(channels), rig.tables.derived, "dog")
+        return Measurements(rig).take(recording, ["load.mean"])["load.mean"]
+
+    assert guarded("") > 0
+    assert guarded('pump = { port = "none", syringe_diameter_mm = 14.43, syringe_ml = 10 }') is None
+
+
+def test_a_beats_value_is_not_held_across_a_short_gap():
+    ecg = Subject(load_physiology("dog")).ecg_mv(np.arange(0, 10, 1e-3))
+    r_s = analyse_ecg(Signal(ecg, 1000), "dog").beats[8].r_s
+    gap = Gap(r_s + 0.2, r_s + 0.25, "lost")
+    lead = Signal(ecg, 1000, name="ecg", unit="mV", role="ecg", gaps=[gap])
+    trace = derive_channels(Recording((lead,)), {"rr": "ecg.rr_s"}, "dog").channel("rr")
+    assert np.isfinite(trace.between(r_s + 0.05, r_s + 0.15).samples).all()
+    assert np.isnan(trace.between(r_s + 0.26, r_s + 0.35).samples).all()

@@ -74,7 +74,9 @@ def test_fused_waves_give_no_a_and_each_missing_value_has_its_own_cause():
     for key, cause in (("a_m_s", "fused"), ("e_over_a", "fused"), ("ivrt_s", "outflow")):
         assert survey[f"doppler.{key}"].value is None
         assert cause in survey[f"doppler.{key}"].doubts[0]
-    assert "doppler.ri" not in survey.names
+    assert "doppler" not in [finding.kind.name for finding in survey.shown]
+    assert survey.names["doppler.heart_rate_bpm"][0].kind.name == "mitral"
+    assert survey["doppler.peak_m_s"].value
 
 
 def test_a_shallow_dip_in_every_beat_parts_e_from_a_taller_a():

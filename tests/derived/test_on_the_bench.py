@@ -19,6 +19,7 @@ from hemobench import (
     derive_channels,
     export_recording,
     load_rig,
+    load_species,
     open_recording,
     plan_protocol,
     record,
@@ -27,11 +28,13 @@ from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS
 from hemobench.analysis.derived import with_rigs_channels
+from hemobench.analysis.survey import Survey
 from hemobench.core.clock import VirtualClock
 from hemobench.core.signal import Gap
 from hemobench.instruments.rig import open_bench
 from hemobench.instruments.subject import Subject, load_physiology
 from hemobench.protocols import Guard
+from hemobench.tui.readings.readings import readings_of
 from support.manual import COMMAND_LINE
 from support.protocols import DRUG, protocol_of, run, small_rig
 from support.recordings import sealing_in_process
@@ -227,6 +230,14 @@ async def test_the_bench_draws_and_reads_them(tmp_path):
         assert "area (mmHg·s)" in user.text
         values = {reading.label: reading.values for reading in user.screen.monitor.readings}
     assert values["top"][0] == pytest.approx(values["abp"][0], abs=3)
+
+
+def test_a_reading_goes_stale_with_the_first_channel_that_stops():
+    channels = Signal(np.ones(7000), 1000, name="fast"), Signal(np.ones(400), 100, name="lost")
+    recording = derive_channels(Recording(channels), {"both": "fast - lost", "one": "2 * fast"})
+    readings = readings_of(Survey(recording, load_species("dog"), live=True))
+    fresh = {reading.label: reading.fresh_until_s > 7 for reading in readings}
+    assert (fresh["one"], fresh["both"]) == (True, False)
 
 
 def test_a_guard_on_a_derived_channel_stops_the_pump():

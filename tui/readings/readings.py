@@ -11,6 +11,7 @@ from hemobench.analysis.finding import Finding
 from hemobench.analysis.kind import Glance
 from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
+from hemobench.core.derived import DerivedSignal
 from hemobench.core.quantity import COUNT, HEART_RATE, LATEST_HEART_RATE, Unit
 from hemobench.tui.drawing.colours import Ink, ink_of
 
@@ -92,6 +93,11 @@ def _age(finding: Finding) -> tuple[float, float]:
         ages = [_age(part) for part in finding.parts if not finding.is_from_before(part)]
         ages = ages or [(-math.inf, -math.inf)]
         return min(time_s for time_s, _ in ages), min(until_s for _, until_s in ages)
+    if not finding.kind.beat and isinstance(channel := finding.channel, DerivedSignal):
+        # Its samples go on, as missing ones, after a channel that it rests on has stopped.
+        last_s = float(channel.times_s[np.isfinite(channel.samples)].max(initial=-math.inf))
+        awaited_s = finding.species.longest_cycle_s if channel.has_beats else 0.0
+        return last_s, last_s + awaited_s + _FRESH_S
     if not finding.kind.beat and len(finding.channel):
         return finding.channel.end_s, finding.channel.end_s + _FRESH_S
     times_s = np.array([time_of(beat) for beat in finding.whole_beats if beat.accepted], float)

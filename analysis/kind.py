@@ -254,6 +254,8 @@ class Kind(Generic[OptionsT]):
     """For `analyse`: its channel, if that may have another role than the one that it `reads`."""
     runs_once_on: "Callable[[Recording], Signal | None] | None" = field(default=None, repr=False)
     """The one channel that a survey gives it, in place of each that it `reads`."""
+    suits: "Callable[[Recording], bool] | None" = field(default=None, repr=False)
+    """Whether a span has its sites. A batch passes over the stages that do not."""
     chooses_its_inputs: bool = field(default=False, repr=False)
     """Whether `analyse` finds several in `Task.recording`, and is given no one source."""
     in_files: "FileForEachSite[OptionsT] | None" = field(default=None, repr=False)

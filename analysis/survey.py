@@ -26,6 +26,9 @@ from hemobench.core.species import Species
 # Short, so that the needle follows the hand that tilts the probe.
 _NULL_CYCLES = 2
 
+LEFT_SITE_KEPT_S = 300.0
+"""How long a site that a probe has left still counts toward a value from two sites."""
+
 _Outcome = tuple[Result[Any, Any], Task[Any]]
 
 

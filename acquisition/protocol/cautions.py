@@ -1,15 +1,20 @@
 """What a plan warns of without refusing it."""
 
+import math
 from collections.abc import Mapping, Sequence
 
-from hemobench.acquisition.protocol.definition import Protocol
+from hemobench.acquisition.protocol.definition import Guard, Protocol
 from hemobench.acquisition.protocol.earlier_counting import Count
 from hemobench.acquisition.protocol.earlier_run import EarlierRun
+from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.protocol.prescribing import Solution
-from hemobench.acquisition.protocol.steps import Titrate
+from hemobench.acquisition.protocol.steps import Titrate, Until
 from hemobench.core.subject_keys import unheeded_keys
 from hemobench.instruments.rig import Rig
 from hemobench.instruments.subject import DRUGS
+
+# No interval of a beat, velocity of blood, integral of it, share or rodent's volume is larger.
+_MOST_IN_KEYS_UNIT = {"_s": 3.0, "_m_s": 8.0, "_m": 2.0, "_fraction": 1.0, "_ml": 2.0}
 
 
 def forbidden_target(number: str, step: Titrate, protocol: Protocol) -> list[str]:
@@ -21,6 +26,29 @@ def forbidden_target(number: str, step: Titrate, protocol: Protocol) -> list[str
             (guard.min is not None and step.target < guard.min)
             or (guard.max is not None and step.target > guard.max)
         )
+    ]
+
+
+def limits_in_wrong_unit(
+    where: str, watcher: Guard | Titrate | Until, measurements: Measurements
+) -> list[str]:
+    """Tables show ms, cm/s, % and µl, and a limit that is copied from one is never reached."""
+    if isinstance(watcher, Guard):
+        name, limits = watcher.watch, [watcher.min, watcher.max]
+    elif isinstance(watcher, Titrate):
+        name, limits = watcher.watch, [watcher.target]
+    else:
+        name, limits = watcher.until, [watcher.above, watcher.below]
+    unit = measurements.unit_of(name)
+    if unit.stored is None or unit.factor <= 1:
+        return []
+    most = _MOST_IN_KEYS_UNIT.get(unit.stored.suffix, math.inf)
+    return [
+        f"{where}: {limit:g} for {name} is in the unit of that name, and means "
+        f"{limit * unit.factor:g} {unit.symbol}. For {limit:g} {unit.symbol}, write "
+        f"{limit / unit.factor:g}."
+        for limit in limits
+        if limit is not None and abs(limit) > most
     ]
 
 

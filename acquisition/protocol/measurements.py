@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from hemobench.analysis import derived
 from hemobench.analysis.finding import Finding, Value
+from hemobench.analysis.kind import in_unit_of
 from hemobench.analysis.recognition import is_named_arterial
 from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
@@ -14,7 +15,7 @@ from hemobench.core.caveat import Code, with_code
 from hemobench.core.derived import DerivedSignal, reach_of, sources_of
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
-from hemobench.core.quantity import HEART_RATE
+from hemobench.core.quantity import HEART_RATE, NUMBER, Unit
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.sites import ARTERIES, OUTFLOWS, PRESSURE_LABELS
@@ -48,6 +49,7 @@ class Measurements:
         self._headlines: list[str] = []
         self._faults: dict[str, str] = {}
         self._spans_s: dict[str, float] = {}
+        self._units: dict[str, Unit] = {}
         self._lags_s: dict[str, float] = {}
         self._added: set[tuple[str, str]] = set()
         self._rate_name = ""
@@ -84,6 +86,10 @@ class Measurements:
     def settling_s(self, name: str) -> float:
         """How long a change takes to show in it in full. A derived channel can add to that."""
         return self.span_s(name) + self._lags_s.get(self.find(name), 0.0)
+
+    def unit_of(self, name: str) -> Unit:
+        """As people read it."""
+        return self._units.get(self.find(name), NUMBER)
 
     def why_missing(self, name: str) -> str:
         """For a name whose last value was None."""
@@ -180,6 +186,7 @@ class Measurements:
                 self._usual.append(name)
                 if finding.kind.quantities[key].headline:
                     self._headlines.append(name)
+            self._units[name] = in_unit_of(finding.kind.quantities[key], "", survey.species).unit
             self._spans_s[name] = finding.kind.least_span_s(survey.species)
             self._lags_s[name] = 0.0 if finding.channel is None else reach_of(finding.channel)
             self._devices[name] = devices | self._devices.get(name, set())

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
-from hemobench.acquisition.protocol.cautions import cautions, forbidden_target
+from hemobench.acquisition.protocol.cautions import cautions, forbidden_target, limits_in_wrong_unit
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier_counting import Count, history_for_run
@@ -114,7 +114,7 @@ def lay_out(protocol: Protocol, rig: Rig, count: Count, from_step: str | int | N
     guards = [guard.describe() for guard in protocol.guards]
     plan = Plan(protocol.name, rig.name, rig.tables.subject.weight_kg, guards)
     plan.after = [str(run) for run in count.runs]
-    timeline = _Timeline(plan, checker, rig)
+    timeline, measurements = _Timeline(plan, checker, rig), checker.measurements
     for place, step in route.catching_up:
         timeline.add(place, step)
     walk, result, guessed = route.walk(), None, False
@@ -126,6 +126,8 @@ def lay_out(protocol: Protocol, rig: Rig, count: Count, from_step: str | int | N
             result = timeline.add(place, step)
             if isinstance(step, steps.Titrate):
                 plan.warnings += forbidden_target(place.number, step, protocol)
+            if isinstance(step, steps.Titrate | steps.Until):
+                plan.warnings += limits_in_wrong_unit(f"Step {place.number}", step, measurements)
         except StopIteration:
             break
         except (Exception, SystemExit) as error:
@@ -140,6 +142,8 @@ def lay_out(protocol: Protocol, rig: Rig, count: Count, from_step: str | int | N
             "This is one path through the protocol's logic, with every measurement unknown. "
             "Each step is checked again when it is run."
         )
+    for number, guard in enumerate(protocol.guards, 1):
+        plan.warnings += limits_in_wrong_unit(f"Guard {number}", guard, measurements)
     plan.warnings += route.warnings + cautions(protocol, rig, checker.prescriber.solutions, count)
     return plan
 

@@ -81,6 +81,7 @@ KIND = Kind(
     figure=_figure,
     methods=_methods,
     rate_rank=6,
+    suits=lambda recording: MITRAL in recording.sites,
     stands_in_for="doppler",
     pool=_pool,
     glance=_glance,

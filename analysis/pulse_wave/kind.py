@@ -121,4 +121,5 @@ KIND: Kind[PulseWaveOptions] = Kind(
     hides=lambda result, _: ["velocity_m_s"] * (result.parameters["distance_m"] is None),
     report_table="Pulse wave",
     chooses_its_inputs=True,
+    suits=lambda recording: len(recording.sites) > 1,
 )

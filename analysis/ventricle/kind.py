@@ -72,6 +72,7 @@ KIND = Kind(
     figure=_figure,
     methods=_methods,
     stands_in_for="pressure",
+    rate_rank=3,
     glance=_glance,
     trend=("systolic_mmhg",),
 )

@@ -50,7 +50,7 @@ def run_job(job: Job) -> Outcome:
 
 def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
     asked = group_from(SpanOptions, job.analysis.options)
-    if job.stages and asked == SpanOptions() and (stages := _stages(recording)):
+    if job.stages and asked == SpanOptions() and (stages := _suited_stages(job, recording)):
         return [
             stage | _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, None)
             for stage in stages
@@ -63,6 +63,22 @@ def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
         "end_s": last_s if asked.end is None else min(last_s, asked.end),
     }
     return [place | _measure(job, {}, recording)]
+
+
+def _suited_stages(job: Job, recording: Recording) -> list[dict[str, Any]]:
+    """Those in which a moved probe was where the analysis needs it."""
+    suits = find_kind(job.analysis.kind).suits
+    return [
+        stage
+        for stage in _stages(recording)
+        if not (suits and recording.sites) or suits(_inside(recording, stage))
+    ]
+
+
+def _inside(recording: Recording, stage: dict[str, Any]) -> Recording:
+    """Without its ends, at which a move can leave a moment of another site."""
+    margin_s = (stage["end_s"] - stage["start_s"]) / 100
+    return recording.between(stage["start_s"] + margin_s, stage["end_s"] - margin_s)
 
 
 def _stages(recording: Recording) -> list[dict[str, Any]]:

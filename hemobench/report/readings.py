@@ -63,6 +63,11 @@ class Labelled:
         if self._is_empty:
             return [f"{self.label}: The span has no samples."]
         found = self.result.warnings if self.result else (self.finding.fault,)
+        found += tuple(
+            f"Its {part.site} site was heard earlier, from {part.span_s[0]:.1f} s."
+            for part in self.finding.parts
+            if part.span_s != self.finding.span_s
+        )
         return [prefixed(self.label, warning) for warning in without_code(found, Code.SHORT_SPAN)]
 
     @property
@@ -74,7 +79,13 @@ def labelled(survey: Survey, whole: Recording, *, has_estimate: bool = False) ->
     """Channels first, and then probes by site. A further kind on one signal adds its name."""
     found = [each for each in survey.shown if each.name and not survey.is_replaced(each)]
     signals = [*_of_channels(found, survey), *_of_probes(found, whole, has_estimate)]
-    signals += [(each.kind.report_table, each) for each in survey.shown if each.kind.parts]
+    # A value from two sites stands in the row in which the second of them was heard.
+    heard = {(finding.site, finding.span_s) for _, finding in signals}
+    signals += [
+        (each.kind.report_table, each)
+        for each in survey.shown
+        if each.kind.parts and any((part.site, part.span_s) in heard for part in each.parts)
+    ]
     by_label: dict[str, Labelled] = {}
     for label, finding in sorted(signals, key=lambda pair: pair[1].kind.is_detail):
         label = f"{label}: {finding.kind.name}" if label in by_label else label

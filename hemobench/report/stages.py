@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from hemobench.analysis.doppler import DopplerSettings
+from hemobench.analysis.finding import Finding
 from hemobench.analysis.pap import PapResult, PapSettings, SystemicPressure
 from hemobench.analysis.recognition import recognised
 from hemobench.analysis.result import plain
-from hemobench.analysis.survey import Survey, SurveySettings
+from hemobench.analysis.survey import LEFT_SITE_KEPT_S, Survey, SurveySettings
 from hemobench.core.progress import report
 from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
-from hemobench.core.sites import OUTFLOWS, PULMONARY, probe_label
+from hemobench.core.sites import ARTERIES, OUTFLOWS, PULMONARY, probe_label
 from hemobench.core.species import Species, SpeciesLike, choose_species
 from hemobench.report.readings import (
     CATHETER,
@@ -67,6 +68,7 @@ class Stage:
     aortic_et_s: float | None
     warnings: tuple[str, ...]
     readings: Mapping[str, Labelled] = field(repr=False, compare=False)
+    arteries: Sequence[Finding] = field(default=(), repr=False, compare=False)
     estimate: PapResult | None = field(repr=False, compare=False)
     settings: StageSettings = field(repr=False, compare=False)
 
@@ -99,8 +101,19 @@ def measure_stages(recording: Recording, settings: StageSettings | None = None) 
     spans, stages = spans_to_measure(recording), []
     for done, span in enumerate(spans):
         report(f"Measuring {span.name}", done / len(spans))
-        stages.append(_measure(recording, span, settings))
+        stages.append(_measure(recording, span, settings, _left_arteries(stages, span)))
     return stages
+
+
+def _left_arteries(stages: Sequence[Stage], span: Span) -> list[Finding]:
+    """The last hearing of each artery before a span, for a transit time from a moved probe."""
+    latest = {
+        finding.site: finding
+        for stage in stages
+        if 0 <= span.start_s - stage.end_s < LEFT_SITE_KEPT_S
+        for finding in stage.arteries
+    }
+    return list(latest.values())
 
 
 def notes_on(stages: Sequence[Stage]) -> list[str]:
@@ -117,14 +130,18 @@ def survey_of(
     settings: StageSettings,
     start_s: float | None = None,
     end_s: float | None = None,
+    earlier: Sequence[Finding] = (),
 ) -> Survey:
     own = SurveySettings(doppler=settings.doppler, systemic=settings.systemic, pap=settings.pap)
-    return Survey(recording, settings.species_of(recording), start_s, end_s, settings=own)
+    species = settings.species_of(recording)
+    return Survey(recording, species, start_s, end_s, settings=own, earlier=earlier)
 
 
-def _measure(recording: Recording, span: Span, settings: StageSettings) -> Stage:
-    limits_s = () if span.covers == "recording" else (span.start_s, span.end_s)
-    survey = survey_of(recording, settings, *limits_s)
+def _measure(
+    recording: Recording, span: Span, settings: StageSettings, earlier: Sequence[Finding]
+) -> Stage:
+    limits_s = (None, None) if span.covers == "recording" else (span.start_s, span.end_s)
+    survey = survey_of(recording, settings, *limits_s, earlier)
     estimate, notes = None, []
     if PULMONARY in recording.sites:
         pap = survey["pasp_mmhg"].finding
@@ -136,6 +153,7 @@ def _measure(recording: Recording, span: Span, settings: StageSettings) -> Stage
     def value(label: str, name: str) -> float | None:
         return readings[label].value(name) if label in readings else None
 
+    heard = {reading.finding.site for reading in found if reading.beats}.intersection(ARTERIES)
     rates = (r.value(HEART_RATE) for pulse in survey.pulses for r in found if r.finding is pulse)
     intervals: dict[str, Any] = {
         f"{site}_{name}": getattr(getattr(estimate.summary, site), name)
@@ -157,6 +175,7 @@ def _measure(recording: Recording, span: Span, settings: StageSettings) -> Stage
         **intervals,
         warnings=tuple(dict.fromkeys([*(w for r in found for w in r.warnings), *notes])),
         readings=readings,
+        arteries=[f for f in survey.findings if f.kind.name == "doppler" and f.site in heard],
         estimate=estimate,
         settings=settings,
     )

@@ -1,6 +1,7 @@
 """Loops, breathing and variability on the screens, in protocols and in reports."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from hemobench import (
     export_recording,
     load_rig,
     load_species,
+    measure_stages,
     open_recording,
+    plan_protocol,
     record,
 )
 from hemobench.acquisition.engine import Engine
@@ -148,3 +151,53 @@ def test_a_guard_on_variability_begins_after_a_minute(tmp_path):
     (alarm,) = done.events("alarm")
     assert "above its limit" in alarm.text
     assert alarm.time_s > 60
+
+
+@pytest.fixture(scope="module")
+def examination(tmp_path_factory):
+    steps = [{"measure": "4 s", "name": "aortic"}]
+    for site in ("mitral", "abdominal", "coronary"):
+        steps += [{"move_probe": "probe", "to": site}, {"measure": "4 s", "name": site}]
+    rig = load_rig("sim-dog").edited(["pressure"], None).edited(["doppler", "pulmonary"], None)
+    steps = [step | {"move_probe": "aortic"} if "to" in step else step for step in steps]
+    path = tmp_path_factory.mktemp("examination") / "exam.h5"
+    run(Protocol(steps=steps), rig=rig.with_subject({"aortic_to_abdominal_m": 0.3}), out=path)
+    return path
+
+
+def test_a_report_times_the_pulse_between_two_measured_spans(examination, cli):
+    whole = cli("analyse", "pulse-wave", examination, "--json").json["summary"]
+    with open_recording(examination) as recording:
+        timed = [s for s in measure_stages(recording) if "Pulse wave" in s.readings]
+    assert [stage.name for stage in timed] == ["abdominal"]
+    velocity_m_s = timed[0].readings["Pulse wave"].value("velocity_m_s")
+    assert velocity_m_s == pytest.approx(whole["velocity_m_s"], rel=0.05)
+    assert any("aortic site was heard earlier" in warning for warning in timed[0].warnings)
+
+
+def test_a_batch_passes_over_the_spans_on_other_sites(examination, cli, tmp_path):
+    table = tmp_path / "table.csv"
+    assert cli("batch", "pulse-wave,mitral", examination, "--out", table, "--serial").code == 0
+    rows = {(row["analysis"], row["span"]) for row in read_table(table)}
+    assert rows == {("pulse-wave", ""), ("mitral", "mitral")}
+
+
+def test_a_lone_ventricle_gives_the_report_its_heart_rate(loops):
+    with open_recording(loops) as recording:
+        (stage,) = measure_stages(replace(recording, channels=(recording.channel("lvp"),)))
+    assert stage.heart_rate_bpm == pytest.approx(500, abs=15)
+
+
+def test_a_plan_warns_of_limits_that_were_copied_from_a_table():
+    guards = [
+        Guard(watch="lvp.tau_weiss_s", max=40),
+        Guard(watch="lvv.stroke_volume_ml", min=0.01, max=30),
+        Guard(watch="lvp.systolic_mmhg", max=150),
+    ]
+    until = {"until": "lvv.ejection_fraction", "above": 50, "timeout": "5 s", "on_timeout": "abort"}
+    warnings = plan_protocol(Protocol(guards=guards, steps=[until]), "sim-mouse-pv").warnings
+    assert sorted(warning.rpartition(". For ")[2] for warning in warnings) == [
+        "30 µl, write 0.03.",
+        "40 ms, write 0.04.",
+        "50 %, write 0.5.",
+    ]

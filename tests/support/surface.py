@@ -23,11 +23,13 @@ _INTERNAL = set(
     OpenBench.bench OpenBench.line PapSettings.formula_name Prompt.answered Proportion.of
     Protocol.listed_steps Protocol.source Protocol.walk Rig.channels Rig.devices
     Recording.earlier_events Recording.whole_duration_s
-    Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings
+    Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings Stage.arteries
+   
     StageSettings.species_of Subject.flow UmbilicalArtery.check_site Until.condition
     Recording.is_sound_file Recording.moves_of Recording.visits_of
     Kind.assumed_species Kind.beat_quantities Kind.built_from Kind.choose Kind.chooses_its_inputs
-    Kind.parts Kind.is_detail Kind.sketch Kind.title Kind.trend Species.has_small_heart Unit.small
+    Kind.parts Kind.suits
+    Kind.is_detail Kind.sketch Kind.title Kind.trend Species.has_small_heart Unit.small
     Kind.combine Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
     Kind.beat_number_keys Kind.least_span_s Kind.live_span_s
     Kind.is_added Task.result_of Task.shared

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hemobench.analysis.finding import Finding
-from hemobench.analysis.survey import Survey
+from hemobench.analysis.survey import LEFT_SITE_KEPT_S, Survey
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui.readings.readings import Reading, readings_of
@@ -12,7 +12,6 @@ from hemobench.tui.readings.trends import Trend, add_points
 from hemobench.tui.readings.window import examine, window_s
 
 _STALE_KEPT_S = 30.0
-_LEFT_SITE_KEPT_S = 300.0
 _CLIPPING_KEPT_S = 2.0
 _TREND_STEP_S = 1.0
 
@@ -30,7 +29,7 @@ class Monitor:
         self._trended_s = -math.inf
 
     def measure(self, recording: Recording, now_s: float) -> tuple[Survey, list[Reading]]:
-        earlier = [each for each in self._last_seen if now_s - each.span_s[1] < _LEFT_SITE_KEPT_S]
+        earlier = [each for each in self._last_seen if now_s - each.span_s[1] < LEFT_SITE_KEPT_S]
         found = examine(recording, self.species, now_s - window_s(self.species), now_s, earlier)
         # The fullest view of a site is the last one before the probe left it.
         here = [each for each in found.shown if each.is_probe and each.is_current]

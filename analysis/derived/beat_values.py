@@ -58,6 +58,7 @@ def beat_trace(name: Name, recording: Recording, species: Species) -> Signal:
         values, times_s = np.full(len(part), np.nan), part.times_s
         for finding in _one_for_each_site(survey, source, fitting):
             _hold(finding, key, times_s, values)
+            _note_if_empty(finding, recording.warnings)
         return np.asarray(values * unit.factor)
 
     trace = computed([channel], unit.symbol, compute, margin_s)
@@ -112,6 +113,14 @@ def _one_for_each_site(survey: Survey, source: str, fitting: list[Kind[Any]]) ->
     for finding in sorted(found, key=lambda each: not each.is_shown):
         by_site.setdefault(finding.site, finding)
     return list(by_site.values())
+
+
+def _note_if_empty(finding: Finding, warnings: list[str]) -> None:
+    """Once, with the analysis's own words, which may name the species that fits."""
+    start = f"In some of '{finding.name}' no beats were found, so a trace of them is empty there."
+    result = finding.result
+    if not ((result and result.accepted_beats) or any(w.startswith(start) for w in warnings)):
+        warnings.append(" ".join([start, *(result.warnings if result else [finding.fault])]))
 
 
 def _hold(finding: Finding, key: str, times_s: Floats, values: Floats) -> None:

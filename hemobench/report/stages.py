@@ -98,7 +98,8 @@ def measure_stages(recording: Recording, settings: StageSettings | None = None) 
                 print(stage.name, stage.heart_rate_bpm)
     """
     recording, settings = recognised(recording), settings or StageSettings()
-    spans, stages = spans_to_measure(recording), []
+    spans = spans_to_measure(recording)
+    stages: list[Stage] = []
     for done, span in enumerate(spans):
         report(f"Measuring {span.name}", done / len(spans))
         stages.append(_measure(recording, span, settings, _left_arteries(stages, span)))
@@ -140,8 +141,8 @@ def survey_of(
 def _measure(
     recording: Recording, span: Span, settings: StageSettings, earlier: Sequence[Finding]
 ) -> Stage:
-    limits_s = (None, None) if span.covers == "recording" else (span.start_s, span.end_s)
-    survey = survey_of(recording, settings, *limits_s, earlier)
+    start_s, end_s = (None, None) if span.covers == "recording" else (span.start_s, span.end_s)
+    survey = survey_of(recording, settings, start_s, end_s, earlier)
     estimate, notes = None, []
     if PULMONARY in recording.sites:
         pap = survey["pasp_mmhg"].finding

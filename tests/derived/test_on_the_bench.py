@@ -163,6 +163,15 @@ def test_another_systems_file_takes_the_species_of_the_flag(tmp_path):
     assert "Assumed the species" in Analysis("level", **options).measure(table).warnings[0]
 
 
+def test_a_trace_without_beats_says_so_once():
+    flat = Recording((Signal(np.zeros(60_000), 500, name="ecg"),))
+    recording = derive_channels(flat, {"rate": "ecg.heart_rate_bpm"}, "rat")
+    for start_s in (0, 60):
+        assert np.isnan(recording.channel("rate").between(start_s, start_s + 1).samples).all()
+    (warning,) = recording.warnings
+    assert "no beats were found" in warning
+
+
 def test_a_copy_has_the_values_and_the_doubts_of_what_they_rest_on(path):
     with open_recording(path) as recording:
         expected = recording.channel("gradient").samples

@@ -23,8 +23,8 @@ _INTERNAL = set(
     OpenBench.bench OpenBench.line PapSettings.formula_name Prompt.answered Proportion.of
     Protocol.listed_steps Protocol.source Protocol.walk Rig.channels Rig.devices
     Recording.earlier_events Recording.whole_duration_s
-    Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings Stage.arteries
-   
+    Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings
+    Stage.arteries
     StageSettings.species_of Subject.flow UmbilicalArtery.check_site Until.condition
     Recording.is_sound_file Recording.moves_of Recording.visits_of
     Kind.assumed_species Kind.beat_quantities Kind.built_from Kind.choose Kind.chooses_its_inputs

@@ -121,6 +121,11 @@ class Task(Generic[OptionsT]):
         return kind.analyse(replace(self, options=kind.options(), source=source, series=False))
 
 
+def to_pass_on(other: "Result[Any, Any]", task: Task[Any]) -> tuple[str, ...]:
+    """The warnings of a `result_of`. A survey has them already, under their own kind."""
+    return () if task.shared else other.warnings
+
+
 @dataclass(frozen=True)
 class Measured:
     """A result, what it was measured on, and how to draw it if asked."""

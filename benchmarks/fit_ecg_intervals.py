@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from benchmarks.accuracy.ecg import onset_errors_ms
-from benchmarks.accuracy.ecg_intervals import Marked, ludb, mitdb, print_scores, qtdb
+from benchmarks.accuracy.ecg_intervals import OTHER_LEADS, Marked, ludb, mitdb, print_scores, qtdb
 from hemobench.analysis.ecg_intervals.odds import WEIGHTS_FILE, Model, Search, Terms
 from hemobench.analysis.ecg_intervals.strip import Strip
 from hemobench.core.arrays import Floats
@@ -68,7 +68,8 @@ class _Witness(Model):
             is_true = np.isfinite(onset_errors_ms(true_s, strip.lead.trace.time_of(strip.r_peaks)))
             values = np.column_stack(list(terms.values()))
             # The few ventricular beats of one record tell more than each of another's hundreds.
-            shares = np.column_stack([~is_true, is_true * np.sqrt(1500 / max(len(true_s), 100))])
+            # This weight also makes missed and false labels about equally common in other records.
+            shares = np.column_stack([~is_true, is_true * np.sqrt(6000 / max(len(true_s), 100))])
             both = np.stack([0 * values, values], axis=1)
             choices = Choices(both, np.ones(shares.shape, bool), shares, list(terms))
             self.seen.setdefault("ventricular", []).append(choices)
@@ -118,13 +119,17 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="replace the shipped weights")
     should_write, data = parser.parse_args().write, Path(os.environ["HEMOBENCH_DATA"])
     leads = [ludb(data, "ii"), qtdb(data, 0), ludb(data, "i"), qtdb(data, 1)]
-    arrhythmias = mitdb(data)
+    arrhythmias = [mitdb(data, 0), mitdb(data, 1)]
 
     def fitted_on(part: slice) -> Model:
-        return fit([record for records in leads for record in records[part]], arrhythmias[part])
+        return fit(
+            *([r for records in sets for r in records[part]] for sets in (leads, arrhythmias))
+        )
 
     from_other_half = [fitted_on(slice(1 - half, None, 2)) for half in (0, 1)]
-    print_scores(leads[0], leads[1], arrhythmias, from_other_half.__getitem__)
+    print_scores(leads[0], leads[1], arrhythmias[0], from_other_half.__getitem__)
+    print(OTHER_LEADS)
+    print_scores(leads[2], leads[3], arrhythmias[1], from_other_half.__getitem__)
     if should_write:
         write(fitted_on(slice(None)))
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from hemobench.analysis.baroreflex.settings import BaroreflexSettings
 from hemobench.analysis.hrv.settings import LIVE_SPAN_S
-from hemobench.analysis.hrv.sources import chosen_arterial, systemic_pressure, to_pass_on
+from hemobench.analysis.hrv.sources import chosen_arterial, systemic_pressure
 from hemobench.analysis.inputs import EcgChannel, IntervalsColumn, Options, PressureChannel
-from hemobench.analysis.kind import Input, Kind, Task, Used
+from hemobench.analysis.kind import Input, Kind, Task, Used, to_pass_on
 from hemobench.core.caveat import Code, with_code
 from hemobench.core.errors import InputError
 from hemobench.core.sites import SYSTEMIC
@@ -41,14 +41,17 @@ def _chosen(options: BaroreflexOptions, recording: "Recording") -> "Signal":
 
 def _analyse(task: Task[BaroreflexOptions]) -> "BaroreflexResult":
     from hemobench.analysis.baroreflex.measure import of_pulses, of_table
+    from hemobench.analysis.hrv.intervals import from_ecg
 
     options = task.options
     if options.intervals is not None:
         listed = options.chosen_intervals(task.recording)
         return of_table(task.signal, listed, task.species, options)
     pulses = task.result_of("pressure", task.signal)
-    lead = None if task.ecg is None else (task.result_of("ecg", task.ecg), task.ecg)
-    return of_pulses(pulses, task.signal, lead, task.species, options, to_pass_on(pulses, task))
+    by_ecg = None
+    if (ecg := task.ecg) is not None:
+        by_ecg = from_ecg(task.result_of("ecg", ecg), ecg, task.result_of("ecg-intervals", ecg))
+    return of_pulses(pulses, task.signal, by_ecg, task.species, options, to_pass_on(pulses, task))
 
 
 def _figure(result: "BaroreflexResult", task: Task[BaroreflexOptions]) -> "Figure":

@@ -14,11 +14,12 @@ from hemobench.analysis.baroreflex.results import (
 )
 from hemobench.analysis.baroreflex.sequences import Sequences, by_chance, find_sequences, ramps
 from hemobench.analysis.baroreflex.settings import BaroreflexSettings, Rule, rule_for
-from hemobench.analysis.ecg import EcgResult, analyse_ecg
+from hemobench.analysis.ecg import analyse_ecg
+from hemobench.analysis.ecg_intervals.measure import measure_intervals
 from hemobench.analysis.edits import edit_counts
 from hemobench.analysis.hrv.intervals import Intervals, from_ecg, from_list, from_pressure
 from hemobench.analysis.hrv.listed import as_listed
-from hemobench.analysis.hrv.notes import left_out_notes, species_notes
+from hemobench.analysis.hrv.notes import left_out_notes, rhythm_notes, species_notes
 from hemobench.analysis.pressure import PressureResult, analyse_pressure
 from hemobench.analysis.result import Result
 from hemobench.core.arrays import Floats, Integers
@@ -72,8 +73,11 @@ def analyse_baroreflex(
     trace = as_signal(pressure)
     profile, _ = choose_species(species, trace.species)
     pulses = analyse_pressure(trace, species, ecg=ecg)
-    lead = None if ecg is None else (analyse_ecg(ecg, profile), ecg)
-    return of_pulses(pulses, trace, lead, profile, settings, pulses.warnings)
+    by_ecg = None
+    if ecg is not None:
+        complexes = analyse_ecg(ecg, profile)
+        by_ecg = from_ecg(complexes, ecg, measure_intervals(ecg, complexes, profile))
+    return of_pulses(pulses, trace, by_ecg, profile, settings, pulses.warnings)
 
 
 def of_table(
@@ -95,15 +99,14 @@ def of_table(
 def of_pulses(
     pulses: PressureResult,
     pressure: Signal,
-    lead: tuple[EcgResult, Signal] | None,
+    by_ecg: Intervals | None,
     species: Species,
     settings: BaroreflexSettings,
     said: Sequence[str] = (),
 ) -> BaroreflexResult:
     intervals = from_pressure(pulses, pressure)
     systolic_mmhg = np.array([b.systolic_mmhg if b.accepted else None for b in pulses.beats], float)
-    if lead:
-        by_ecg = from_ecg(*lead)
+    if by_ecg:
         paired_mmhg = _within(by_ecg, intervals.starts_s, systolic_mmhg)
         if (
             2 * np.isfinite(paired_mmhg + by_ecg.lengths_s).sum()
@@ -202,9 +205,10 @@ def _notes(
         f"A sensitivity needs {_FEWEST_SEQUENCES} sequences. {summary.accepted_beats} beats with "
         f"{summary.ramps} ramps of pressure gave {count}."
     )
+    rhythm = rhythm_notes(intervals)
     if chance is None and summary.sensitivity_s_mmhg is None:
-        return [Caveat(few, Code.SHORT_SPAN)]
-    notes = species_notes(intervals, species) + left_out_notes(intervals)
+        return rhythm or [Caveat(few, Code.SHORT_SPAN)]
+    notes = species_notes(intervals, species) + left_out_notes(intervals) + rhythm
     if summary.sensitivity_s_mmhg is None:
         notes.append(few)
     elif chance is None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
-from hemobench.analysis.hrv.results import Interval, MeanInterval
+from hemobench.analysis.hrv.results import DOUBTS, Interval, MeanInterval
 from hemobench.analysis.result import Beat, Result
 from hemobench.core.quantity import COUNT, MMHG, RATIO, AcceptedBeats, Landmark, Quantity, Unit
 
@@ -26,7 +26,8 @@ class BaroreflexSummary:
     """A sensitivity is the mean slope of the sequences: of all, or of those that rise or fall."""
 
     sensitivity_s_mmhg: Annotated[
-        float | None, Quantity("Baroreflex sensitivity", _SLOPE, short="BRS", headline=True)
+        float | None,
+        Quantity("Baroreflex sensitivity", _SLOPE, short="BRS", headline=True, doubted_by=DOUBTS),
     ]
     rising_s_mmhg: Annotated[float | None, Quantity("Of rising sequences", _SLOPE)]
     falling_s_mmhg: Annotated[float | None, Quantity("Of falling sequences", _SLOPE)]

@@ -60,6 +60,8 @@ def _rhythm(cycles: Floats) -> tuple[Floats, Floats]:
         medians[: _CYCLE_REACH + 1] = medians[_CYCLE_REACH + 1]
         medians[-_CYCLE_REACH:] = medians[-_CYCLE_REACH - 1]
         usual = np.minimum(usual, medians)
+    # Bursts that follow each other closely fill most of so short a span.
+    usual = np.maximum(usual, running_median(cycles, _CHANGE_REACH))
     # A pattern has to be seen three times.
     lags = range(1, max(1, min(_LONGEST_PATTERN, len(cycles) // 3)) + 1)
     changes = [np.pad(np.abs(cycles[lag:] - cycles[:-lag]), (lag, 0), "edge") for lag in lags]

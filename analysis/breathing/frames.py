@@ -27,6 +27,8 @@ _SLOWEST_CYCLES, _SLOWEST_IN_PULSE_CYCLES = 25, 11
 # White or drifting noise stays under the first in most frames. A pulse is asked for more, since
 # nothing says that it shows any breathing.
 _CLEAR, _CLEAR_IN_PULSE = 5.0, 7.0
+# Noise stays under this in all but a few frames of a thousand.
+_STRIKING = 10.0
 # Enough for a rhythm that goes on from an earlier frame.
 _FAINT = 2.5
 _AS_DEEP = 2.5
@@ -59,6 +61,8 @@ class Frame:
     fault: str = ""
     is_clear: bool = False
     """Whether its rhythm stands out without the help of an earlier frame."""
+    needs_others: bool = False
+    """Whether it stands out so little that, in a frame or two, it may be chance."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,9 @@ def of_breathing(trace: Trace, species: Species, earlier: Frame | None) -> Frame
         like is not None and not 1 / _AS_DEEP < np.median(depths) / np.median(like) < _AS_DEEP
     ):
         return Frame(fault=NO_RHYTHM)
-    return Frame(trace.time_of(places), depths, cycle_s, "level", is_clear=like is None)
+    is_weak = rhythm is None or rhythm.clarity < _STRIKING
+    times_s = trace.time_of(places)
+    return Frame(times_s, depths, cycle_s, "level", is_clear=like is None, needs_others=is_weak)
 
 
 def of_pulse(

@@ -39,6 +39,8 @@ _FEWEST_BREATHS = 2
 # With fewer clear frames, or less of the span in breaths, they may be where noise looked regular.
 _LEAST_CLEAR = 0.3
 _LEAST_COVER, _FULL_COVER = 1 / 3, 2 / 3
+# Frames overlap by half, so this many hold two looks at the signal that share nothing.
+_FEWEST_WEAK = 3
 # Few breathe at over this share of their typical heart rate, and few hearts beat under it.
 _LIKE_A_HEART = 0.55
 _SAME_RATE = 0.05
@@ -97,12 +99,13 @@ def breathing_of(
     depths: list[float] = []
     faults: Counter[str] = Counter()
     features: Counter[str] = Counter()
-    clear = 0
+    clear, has_proof = 0, False
     for trace, frame in _frames(signal, species, source, beats_of):
         (faults if frame.fault else features)[frame.fault or frame.feature] += 1
         clear += frame.is_clear
+        has_proof |= frame.is_clear and (clear >= _FEWEST_WEAK or not frame.needs_others)
         _add_breaths(breaths, depths, trace, frame, is_pulse=source != "breathing")
-    if clear < _LEAST_CLEAR * (faults + features).total():
+    if not has_proof or clear < _LEAST_CLEAR * (faults + features).total():
         breaths = [replace(breath, accepted=False, reason=NO_RHYTHM) for breath in breaths]
     elif source == "breathing":
         breaths = _without_shallow(breaths, depths)

@@ -28,16 +28,25 @@ _NARROW_SHARE, _WIDER = 0.3, 1.3
 _ALWAYS_DIFFERING = 0.1
 # A complex that differs from the normal by less came down the usual path, however early it is.
 _LEAST_DIFFERENCE = 0.25
+# So did one that is this much narrower, as a conducted beat is among paced ones.
+_NARROWER = 0.7
 # In a strip's steps from the middle of the complex.
 _P_SPAN, _T_SPAN = (-40, -14), (22, 60)
+# Where the other beats differ from one to the next by this share of a complex's height, noise
+# can make any shape. It seldom makes the same one twice, and each time before a pause.
+_NOISY, _NOISE_REACH = 0.15, 4
+_TWIN, _TWINS_EARLY, _TWINS_PAUSE = 0.98, 0.1, 0.2
 
 
-def ventricular_beats(strip: Strip, model: Model) -> Booleans:
+def ventricular_beats(strip: Strip, model: Model) -> tuple[Booleans, Booleans]:
+    """Those that look ventricular, and all whose look or timing may be the work of noise."""
     if len(strip.r_peaks) < _FEWEST_BEATS:
-        return np.zeros(len(strip.r_peaks), bool)
+        return np.zeros(len(strip.r_peaks), bool), np.zeros(len(strip.r_peaks), bool)
     qrs = strip.lead.qrs / strip.step
     centres, widths = _centres_and_widths(strip, round(1.2 * qrs), qrs / 12)
     rows = cut_between(strip.levelled, centres, round(1.2 * qrs), round(1.6 * qrs))
+    # The sharp turns of a normal complex survive the slow noise of a moving electrode.
+    bends = unit_rows(filtered_rows(rows, gaussian(qrs / 12, order=2)))
     rows = filtered_rows(rows, gaussian(qrs / 16))
     rows -= rows.mean(axis=1, keepdims=True)
     shapes = unit_rows(rows)
@@ -59,6 +68,9 @@ def ventricular_beats(strip: Strip, model: Model) -> Booleans:
     def beyond_usual(differences: Floats) -> Floats:
         return _log(differences) - _log(middle(differences[timely]))
 
+    def is_recorded(first: float, last: float) -> Booleans:
+        return strip.is_recorded(strip.step * (centres + first), strip.step * (centres + last))
+
     around = cut_between(strip.levelled, centres, -_P_SPAN[0], _T_SPAN[1])
     p_slopes = filtered_rows(around[:, : _P_SPAN[1] - _P_SPAN[0]], gaussian(2, order=1))
     t_slopes = filtered_rows(around[:, _T_SPAN[0] - _P_SPAN[0] :], gaussian(3, order=1))
@@ -68,17 +80,32 @@ def ventricular_beats(strip: Strip, model: Model) -> Booleans:
     terms = {
         "constant": np.ones(len(rows)),
         "unlike": _log(unlike),
+        "unlike_bends": _log(difference(bends)),
         "unlike_nearby": _log(unlike) - _log(nearby),
         "other_complex": beyond_usual(off),
-        "other_p": beyond_usual(difference(unit_rows(p_slopes))),
-        "other_t": beyond_usual(difference(t_slopes)),
-        "wider": np.clip(np.log(widths / middle(widths[normal])), -0.5, 0.7),
+        "other_p": beyond_usual(difference(unit_rows(p_slopes))) * is_recorded(*_P_SPAN),
+        "other_t": beyond_usual(difference(t_slopes)) * is_recorded(*_T_SPAN),
         "early": early,
         "pause": pause,
         "kin_early": kin @ early.astype(np.float32),
         "kin_pause": kin @ pause.astype(np.float32),
     }
-    return (model.odds_of_ventricular(strip, terms) > 0) & (off > _LEAST_DIFFERENCE)
+    ventricular = (model.odds_of_ventricular(strip, terms) > 0) & (off > _LEAST_DIFFERENCE)
+    ventricular &= widths > _NARROWER * middle(widths[normal])
+    # A complex that is cut short looks like no other.
+    ventricular &= is_recorded(-qrs, qrs)
+    recurs = (likeness > _TWIN).sum(axis=1) > 1
+    recurs &= (terms["kin_early"] > _TWINS_EARLY) & (terms["kin_pause"] > _TWINS_PAUSE)
+    noisy = _noise(around, ~ventricular) > _NOISY * np.ptp(rows[normal].mean(axis=0))
+    return ventricular, noisy & ~recurs
+
+
+def _noise(rows: Floats, counted: Booleans) -> Floats:
+    """Around each beat, the usual RMS of what does not repeat in the `counted` ones."""
+    if len(places := np.flatnonzero(counted)) < _FEWEST_BEATS:
+        return np.zeros(len(rows))
+    changes = np.diff(rows[places], axis=0).std(axis=1) / np.sqrt(2)
+    return np.interp(np.arange(len(rows)), places[1:], running_median(changes, _NOISE_REACH))
 
 
 def _centres_and_widths(strip: Strip, reach: int, smoothing: float) -> tuple[Floats, Floats]:

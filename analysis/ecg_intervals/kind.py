@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from hemobench.analysis.ecg_intervals.corrections import CORRECTIONS, correction_named
 from hemobench.analysis.inputs import EcgChannel, Options
-from hemobench.analysis.kind import Glance, Input, Kind, Listing, Task, Used
+from hemobench.analysis.kind import Glance, Input, Kind, Listing, Task, Used, to_pass_on
 from hemobench.core.flags import Flag
 
 if TYPE_CHECKING:
@@ -36,8 +36,9 @@ def _analyse(task: Task[EcgIntervalsOptions]) -> "EcgIntervalsResult":
     from hemobench.analysis.ecg_intervals.measure import measure_intervals
 
     found = task.result_of("ecg", task.signal)
+    qtc, said = task.options.qtc, to_pass_on(found, task)
     return measure_intervals(
-        task.signal, found, task.species, qtc=task.options.qtc, series=task.series
+        task.signal, found, task.species, qtc=qtc, series=task.series, said=said
     )
 
 

@@ -15,10 +15,15 @@ from hemobench.analysis.ecg_intervals.corrections import (
 )
 from hemobench.analysis.ecg_intervals.mean_beat import MeanBeat
 from hemobench.analysis.ecg_intervals.odds import Model, fitted_model
-from hemobench.analysis.ecg_intervals.results import EcgIntervalsBeat, EcgIntervalsResult
+from hemobench.analysis.ecg_intervals.results import IN_NOISE, EcgIntervalsBeat, EcgIntervalsResult
 from hemobench.analysis.ecg_intervals.rodent import has_j_wave
 from hemobench.analysis.ecg_intervals.strip import Strip
-from hemobench.analysis.ecg_intervals.summary import between, missing_wave_notes, summarise
+from hemobench.analysis.ecg_intervals.summary import (
+    between,
+    missing_wave_notes,
+    noise_notes,
+    summarise,
+)
 from hemobench.analysis.ecg_intervals.waves import LANDMARKS, ectopic_beats, landmarks
 from hemobench.analysis.edits import edit_counts, is_heartbeat
 from hemobench.analysis.result import Result
@@ -55,7 +60,8 @@ def analyse_ecg_intervals(
     """
     profile, assumed = species_for(species, ecg=as_signal(ecg))
     found = analyse_ecg(ecg, profile)
-    return measure_intervals(ecg, found, profile, qtc=qtc, series=series, notes=assumed)
+    said = (*assumed, *found.warnings)
+    return measure_intervals(ecg, found, profile, qtc=qtc, series=series, said=said)
 
 
 def measure_intervals(
@@ -65,19 +71,19 @@ def measure_intervals(
     *,
     qtc: str | None = None,
     series: bool = False,
-    notes: Sequence[str] = (),
+    said: Sequence[str] = (),
     model: Model | None = None,
 ) -> EcgIntervalsResult:
-    """For the beats that `analyse_ecg` has `found`."""
+    """For the beats that `analyse_ecg` has `found`. `said` holds the warnings to pass on."""
     model, name = model or fitted_model(), qtc or usual_correction(species)
     correction = correction_named(name)
     times_s = np.full((len(LANDMARKS), len(found.beats)), np.nan)
-    labels = np.zeros((2, len(found.beats)), bool)
+    labels = np.zeros((3, len(found.beats)), bool)
     mean_beat = MeanBeat(found.summary.rr_s or species.typical_cycle_s)
     has_rhythm = found.summary.rr_s is not None
     for strip, indices, owned in _strips(ecg, found.beats, species) if has_rhythm else ():
-        ectopic, ventricular = ectopic_beats(strip, model)
-        labels[:, indices[owned]] = ectopic[owned], ventricular[owned]
+        ectopic, ventricular, doubtful = ectopic_beats(strip, model)
+        labels[:, indices[owned]] = ectopic[owned], ventricular[owned], doubtful[owned]
         places = landmarks(strip, ectopic, ventricular, model)[:, owned]
         times_s[:, indices[owned]] = strip.lead.trace.time_of(np.nan_to_num(places)) + 0 * places
         if series:
@@ -99,7 +105,7 @@ def measure_intervals(
         summary=summary,
         beats=beats,
         series=mean_beat.series,
-        warnings=(*notes, *found.warnings, *missing_wave_notes(beats, summary)),
+        warnings=(*said, *missing_wave_notes(beats, summary), *noise_notes(beats, summary)),
     )
 
 
@@ -131,13 +137,12 @@ def _beats(
     has_rhythm: bool,
 ) -> Iterator[EcgIntervalsBeat]:
     follows_ectopic = False
-    for beat, marks_s, (ectopic, ventricular) in zip(
+    for beat, marks_s, (ectopic, ventricular, doubtful) in zip(
         found, times_s.T.tolist(), labels.T.tolist(), strict=True
     ):
         onset_s = beat.qrs_onset_s
-        reason = beat.reason or (
-            _NO_ONSET if onset_s is None else None if has_rhythm else _NO_RHYTHM
-        )
+        faults = (onset_s is None, _NO_ONSET), (not has_rhythm, _NO_RHYTHM), (doubtful, IN_NOISE)
+        reason = beat.reason or next((text for applies, text in faults if applies), None)
         p_onset_s, p_end_s, qrs_end_s, j_peak_s, t_end_s = (
             None if reason or math.isnan(time_s) else time_s for time_s in marks_s
         )
@@ -156,8 +161,8 @@ def _beats(
             qrs_s=between(onset_s, qrs_end_s),
             qt_s=qt_s,
             qtc_s=correction.apply(qt_s, rr_s) if qt_s and rr_s else None,
-            ectopic=ectopic,
-            ventricular=ventricular,
+            ectopic=ectopic and not doubtful,
+            ventricular=ventricular and not doubtful,
             accepted=reason is None,
             reason=reason,
         )

@@ -6,6 +6,8 @@ from typing import Annotated, TypeAlias
 from hemobench.analysis.result import Beat, Result
 from hemobench.core.quantity import COUNT, MILLISECONDS, AcceptedBeats, Landmark, Quantity
 
+IN_NOISE = "looks premature, but lies in noise"
+
 Pr: TypeAlias = Annotated[float | None, Quantity("PR", MILLISECONDS, headline=True)]
 Qrs: TypeAlias = Annotated[float | None, Quantity("QRS", MILLISECONDS, headline=True)]
 Qt: TypeAlias = Annotated[float | None, Quantity("QT", MILLISECONDS, headline=True)]
@@ -22,7 +24,7 @@ class EcgIntervalsBeat(Beat):
     qrs_end_s: Annotated[float | None, Landmark("QRS end")]
     j_peak_s: Annotated[float | None, Landmark("J wave")]
     """The crest of a rat's or a mouse's J wave."""
-    t_end_s: Annotated[float | None, Landmark("T end")]
+    t_end_s: Annotated[float | None, Landmark("T end", "end")]
     p_duration_s: Annotated[float | None, Quantity("P duration", MILLISECONDS)]
     pr_s: Pr
     qrs_s: Qrs

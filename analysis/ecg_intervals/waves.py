@@ -16,10 +16,11 @@ from hemobench.core.arrays import Booleans, Floats
 LANDMARKS = ("p_onset_s", "p_end_s", "qrs_end_s", "j_peak_s", "t_end_s")
 
 
-def ectopic_beats(strip: Strip, model: Model) -> tuple[Booleans, Booleans]:
-    """The premature beats of any origin, and those of them that are ventricular."""
-    ventricular = ventricular_beats(strip, model)
-    return premature(strip.intervals) | ventricular, ventricular
+def ectopic_beats(strip: Strip, model: Model) -> Booleans:
+    """Three rows: the beats that look premature, and of those the ventricular and the doubtful."""
+    ventricular, noisy = ventricular_beats(strip, model)
+    ectopic = premature(strip.intervals) | ventricular
+    return np.array([ectopic, ventricular, ectopic & noisy])
 
 
 def landmarks(strip: Strip, ectopic: Booleans, ventricular: Booleans, model: Model) -> Floats:

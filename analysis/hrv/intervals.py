@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import percentile_filter
 
 from hemobench.analysis.beats.premature import premature
+from hemobench.analysis.beats.shapes import mostly
 from hemobench.analysis.ecg.results import EcgResult
-from hemobench.analysis.ecg_intervals.results import EcgIntervalsResult
+from hemobench.analysis.ecg_intervals.results import IN_NOISE, EcgIntervalsResult
 from hemobench.analysis.edits import BY_USER, is_rejected
 from hemobench.analysis.pressure.results import PressureResult
 from hemobench.core.arrays import Booleans, Floats
@@ -22,10 +23,15 @@ MISSING = "samples are missing"
 PREMATURE = "ends in a premature beat"
 AFTER_PREMATURE = "follows a premature beat"
 PAUSE = "a pause or a missed beat"
+NOT_SINUS = "an uneven rhythm without P waves"
 
 # A missed beat doubles an interval. It is held against the longer ones around it, since a resting
 # dog's breathing doubles the usual interval too, but does so in every breath.
 _PAUSE_RATIO, _LONGER_PERCENT, _AROUND = 1.6, 85, 41
+# In fibrillation most intervals differ from the last by twice this share. So may a resting dog's,
+# but it has P waves.
+_UNEVEN, _RHYTHM_REACH = 0.08, 10
+_MOSTLY = 3
 # From a diving seal's heart to a shrew's.
 _ANY_CYCLE_S = 0.04, 6.0
 
@@ -42,7 +48,9 @@ class Intervals:
     lengths_s: Floats
     reasons: NDArray[Any]
     ventricular: Booleans | bool = False
-    """Whether the beat that ends each is ventricular by its shape, even if it came on time."""
+    """Whether the beat that ends each looks ventricular, even if it came on time."""
+    lacks_p: Booleans | None = None
+    """Whether that beat has no P wave, if an ECG was searched for one."""
 
     @cached_property
     def used(self) -> Booleans:
@@ -55,42 +63,63 @@ class Intervals:
         return np.asarray(apart_s < (self.ends_s - self.starts_s)[:-1] / 4)
 
     def normal(self) -> Self:
-        """Without pauses, and the two intervals on either side of each premature beat."""
+        """Without pauses, fibrillation, and the intervals on either side of a premature beat."""
         breaks = np.flatnonzero(~self.joined) + 1
         early = premature(np.insert(self.lengths_s, breaks, np.nan))
         early = np.delete(early, breaks + np.arange(len(breaks))) | self.ventricular
         after = np.append(False, early[:-1] & self.joined)[: len(early)]
         reasons = self.reasons.copy()
+        # The long cycles after premature beats would hide a pause, and make any rhythm uneven.
+        plain_s = np.where(early | after, np.nan, self.lengths_s)
         for found, reason in (
-            (self._pauses(), PAUSE),
+            (_pauses(plain_s), PAUSE),
             (after, AFTER_PREMATURE),
             (early, PREMATURE),
+            (self._not_sinus(plain_s), NOT_SINUS),
         ):
             reasons[found & self.used] = reason
+        # What is left of a rhythm that is mostly fibrillation only happened to look even.
+        left = np.array([reason is None for reason in reasons], bool)
+        if (reasons == NOT_SINUS).sum() > _MOSTLY * left.sum():
+            reasons[left] = NOT_SINUS
         return replace(self, reasons=reasons)
 
-    def _pauses(self) -> Booleans:
-        known = np.isfinite(self.lengths_s)
-        pauses = np.zeros(len(known), bool)
-        if known.any():
-            lengths_s = self.lengths_s[known]
-            around = min(_AROUND, len(lengths_s))
-            longer_s = percentile_filter(lengths_s, _LONGER_PERCENT, around, mode="mirror")
-            pauses[known] = lengths_s > _PAUSE_RATIO * longer_s
-        return pauses
+    def _not_sinus(self, plain_s: Floats) -> Booleans:
+        changes = np.abs(np.diff(np.log(plain_s), prepend=np.nan))
+        if self.lacks_p is None or not len(known := np.flatnonzero(np.isfinite(changes))):
+            return np.zeros(len(plain_s), bool)
+        found = mostly(changes[known] > _UNEVEN, _RHYTHM_REACH)
+        found &= mostly(self.lacks_p[known], _RHYTHM_REACH)
+        return np.interp(np.arange(len(plain_s)), known, found) > 0
+
+
+def _pauses(lengths_s: Floats) -> Booleans:
+    known = np.isfinite(lengths_s)
+    pauses = np.zeros(len(known), bool)
+    if known.any():
+        around = min(_AROUND, known.sum())
+        longer_s = percentile_filter(lengths_s[known], _LONGER_PERCENT, around, mode="mirror")
+        pauses[known] = lengths_s[known] > _PAUSE_RATIO * longer_s
+    return pauses
 
 
 def from_ecg(result: EcgResult, ecg: Signal, waves: EcgIntervalsResult | None = None) -> Intervals:
-    """From one R peak to the next. `waves` tells the ventricular beats."""
+    """From one R peak to the next. `waves` tells the ventricular beats and the P waves."""
     beats = result.beats
     r_s = np.array([beat.r_s for beat in beats], float)
     reasons = [
         before.reason or beat.reason or (MISSING if beat.rr_s is None else None)
         for before, beat in pairwise(beats)
     ]
-    odd_s = [beat.r_s for beat in waves.beats if beat.ventricular] if waves else []
     intervals = _between(ecg, "ecg", r_s[:-1], r_s[1:], reasons)
-    return replace(intervals, ventricular=np.isin(r_s[1:], odd_s))
+    if waves is None:
+        return intervals
+    ending = waves.beats[1:]
+    return replace(
+        intervals,
+        ventricular=np.array([b.ventricular or b.reason == IN_NOISE for b in ending], bool),
+        lacks_p=np.array([b.accepted and b.pr_s is None for b in ending], bool),
+    )
 
 
 def from_pressure(result: PressureResult, pressure: Signal) -> Intervals:

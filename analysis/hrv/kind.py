@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hemobench.analysis.hrv.settings import LIVE_SPAN_S, HrvSettings
-from hemobench.analysis.hrv.sources import chosen_arterial, systemic_pressure, to_pass_on
+from hemobench.analysis.hrv.sources import chosen_arterial, systemic_pressure
 from hemobench.analysis.inputs import EcgChannel, IntervalsColumn, Options, PressureChannel
-from hemobench.analysis.kind import Input, Kind, Task, Used
+from hemobench.analysis.kind import Input, Kind, Task, Used, to_pass_on
 from hemobench.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -85,8 +85,9 @@ def _figure(result: "HrvResult", task: Task[HrvOptions]) -> "Figure":
 def _methods(used: Used) -> list[str]:
     by_rule = ", by an allometric rule" * ("allometric" in used.listed("bands_from"))
     return [
-        "Heart rate variability left out pauses and the intervals around premature or rejected "
-        f"beats. For its spectrum the intervals were resampled by a cubic spline at "
+        "Heart rate variability left out pauses, any uneven rhythm without P waves, and the "
+        "intervals around premature or rejected beats. "
+        "For its spectrum the intervals were resampled by a cubic spline at "
         f"{used.listed('resampled_hz')} Hz and cut into half-overlapping Hann windows of up to "
         f"{used.listed('window_s')} s, none of which spans a gap; LF ran from "
         f"{used.listed('lf_from_hz')} to {used.listed('hf_from_hz')} Hz, and HF from there to "

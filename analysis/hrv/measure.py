@@ -14,7 +14,7 @@ from hemobench.analysis.edits import edit_counts
 from hemobench.analysis.hrv import spectrum
 from hemobench.analysis.hrv.intervals import Intervals, from_ecg, from_list, from_pressure
 from hemobench.analysis.hrv.listed import as_listed
-from hemobench.analysis.hrv.notes import left_out_notes, species_notes
+from hemobench.analysis.hrv.notes import left_out_notes, rhythm_notes, species_notes
 from hemobench.analysis.hrv.results import HrvBeat, HrvResult, HrvSummary
 from hemobench.analysis.hrv.settings import HrvSettings, edges_hz
 from hemobench.analysis.pressure import analyse_pressure
@@ -93,12 +93,13 @@ def hrv_of(
     step_s = species.hrv_step_s or round(_PNN_STEP_CYCLES * species.typical_cycle_s, 3)
     summary = _in_time(intervals, values_s, step_s)
     series: dict[str, Floats] = {}
+    rhythm = rhythm_notes(intervals)
     if summary.sdnn_s is None:
         text = (
             f"Variability needs {_FEWEST_PAIRS} pairs of normal intervals in a row. There are "
             f"{summary.accepted_beats} normal intervals."
         )
-        notes: list[str] = [Caveat(text, Code.SHORT_SPAN)]
+        notes: list[str] = [] if rhythm else [Caveat(text, Code.SHORT_SPAN)]
     elif (misfit := species_notes(intervals, species)) and bands_from != "given":
         summary = replace(summary, pnn_fraction=None)
         notes = [*left_out_notes(intervals), f"{misfit[0]} Until then there are no bands."]
@@ -133,7 +134,7 @@ def hrv_of(
         summary=summary,
         beats=_beats(intervals),
         series=series,
-        warnings=(*said, *notes),
+        warnings=(*said, *notes, *rhythm),
     )
 
 

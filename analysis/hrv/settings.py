@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 # Each edge is a factor times a power of the typical heart rate a minute (Behar et al. 2018).
 _ALLOMETRIC = (0.0037, 0.58), (0.0017, 1.01), (0.0128, 0.86)
 
-KeepAll = Annotated[bool, Flag("Keep premature beats and pauses.", is_switch=True)]
+KeepAll = Annotated[bool, Flag("Keep premature beats, pauses and fibrillation.", is_switch=True)]
 
 LIVE_SPAN_S = 60.0
 """For a protocol. A minute is the least that variability is usually measured over."""

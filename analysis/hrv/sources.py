@@ -1,14 +1,12 @@
 """Which channel times the beats, for the kinds that work on intervals. It imports nothing heavy."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from hemobench.core.sites import SYSTEMIC
 
 if TYPE_CHECKING:
     from hemobench.analysis.inputs import PressureChannel
-    from hemobench.analysis.kind import Task
-    from hemobench.analysis.result import Result
     from hemobench.core.recording import Recording
     from hemobench.core.signal import Signal
 
@@ -28,8 +26,3 @@ def chosen_arterial(options: "PressureChannel", recording: "Recording") -> "Sign
     if options.pressure is None and (found := systemic_pressure(recognised(recording))) is not None:
         options = replace(options, pressure=found.name)
     return options.chosen_pressure(recording)
-
-
-def to_pass_on(result: "Result[Any, Any]", task: "Task[Any]") -> tuple[str, ...]:
-    """The warnings from finding the beats. A survey has them already, under their own kind."""
-    return () if task.shared else result.warnings

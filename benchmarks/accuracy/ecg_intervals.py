@@ -21,6 +21,7 @@ from hemobench.core.signal import Signal
 from hemobench.core.species import load_species
 
 LANDMARKS = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_end")
+OTHER_LEADS = "LUDB lead I, and the second leads of the others:\n"
 _WAVES = {"p": "p", "t": "t", "u": "u", "(": "", ")": ""}
 
 
@@ -40,6 +41,8 @@ class Marked:
 
 def run(data: Path) -> None:
     print_scores(ludb(data, "ii"), qtdb(data, 0), mitdb(data), lambda half: None)
+    print(OTHER_LEADS)
+    print_scores(ludb(data, "i"), qtdb(data, 1), mitdb(data, 1), lambda half: None)
 
 
 def ludb(data: Path, lead: str) -> list[Marked]:
@@ -51,13 +54,13 @@ def qtdb(data: Path, channel: int) -> list[Marked]:
     return [_with_waves(path, channel, "q1c") for path in record_paths(data / "ecg/qtdb")]
 
 
-def mitdb(data: Path) -> list[Marked]:
+def mitdb(data: Path, channel: int = 0) -> list[Marked]:
     records = []
     for record in human_records(data / "ecg/mitdb"):
-        marks = wfdb.rdann(str(data / "ecg/mitdb" / record.name), "atr")
-        true_s = {"ventricular": marks.sample[np.array(marks.symbol) == "V"] / record.ecg.rate_hz}
-        found = analyse_ecg(record.ecg, "human")
-        records.append(Marked(record.ecg, found, true_s, record.left_out_s))
+        path = data / "ecg/mitdb" / record.name
+        ecg, marks = lead_of(path, channel), wfdb.rdann(str(path), "atr")
+        true_s = {"ventricular": marks.sample[np.array(marks.symbol) == "V"] / ecg.rate_hz}
+        records.append(Marked(ecg, analyse_ecg(ecg, "human"), true_s, record.left_out_s))
     return records
 
 
@@ -84,14 +87,14 @@ def ventricular_counts(records: Sequence[Marked], model: Model | None = None) ->
 
 
 def print_scores(
-    lead_ii: Sequence[Marked],
-    first_leads: Sequence[Marked],
+    of_ludb: Sequence[Marked],
+    of_qtdb: Sequence[Marked],
     arrhythmias: Sequence[Marked],
     model_for: Callable[[int], Model | None],
 ) -> None:
     """For each half of the records, taken alternately, and for all."""
     rows = []
-    for title, records in (("LUDB lead II", lead_ii), ("QT Database", first_leads)):
+    for title, records in (("LUDB", of_ludb), ("QT Database", of_qtdb)):
         first, second = (wave_errors_ms(records[half::2], model_for(half)) for half in (0, 1))
         both = {name: np.append(first[name], second[name]) for name in LANDMARKS}
         for part, errors in (("first half", first), ("second half", second), ("all", both)):

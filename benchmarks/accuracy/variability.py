@@ -30,6 +30,7 @@ def run(data: Path) -> None:
     records = [path for path in sorted(data.glob("ecg/mitdb/*.hea")) if path.stem != "107"]
     errors = {path.stem: rmssd_error(path) for path in records}
     off = [f"{name} ({error:+.0%})" for name, error in errors.items() if abs(error) > 0.1]
+    off += [f"{name} (none given)" for name, error in errors.items() if np.isnan(error)]
     close = sum(abs(error) <= 0.1 for error in errors.values())
     print_table(
         ["MIT-BIH records", "RMSSD within 10 %", "Others"], [[len(errors), close, ", ".join(off)]]
@@ -57,7 +58,7 @@ def rmssd_error(path: Path) -> float:
     rr_s = np.diff(marks.sample[is_beat]) / marks.fs
     changes_s = np.diff(np.where(is_normal[1:] & is_normal[:-1], rr_s, np.nan))
     ours_s = Analysis("hrv", ecg=1, species="human", end=300).measure(path).summary.rmssd_s
-    return float(ours_s / np.sqrt(np.nanmean(changes_s**2)) - 1)
+    return float((ours_s or np.nan) / np.sqrt(np.nanmean(changes_s**2)) - 1)
 
 
 def _baroreflex_rows(data: Path) -> Iterator[list[object]]:

@@ -33,6 +33,8 @@ class Code(StrEnum):
     """A transit time, or the velocity from it, is too uncertain or too odd to trust."""
     LOOSE_FIT = "loose-fit"
     """The loops of an occlusion scatter around a relation, or two occlusions disagree."""
+    RHYTHM = "rhythm"
+    """The heart's rhythm may not be the sinus node's."""
     STOPPED = "stopped"
     """What the value is taken from had stopped by the end of the span."""
     LOOSE_FILLING = "loose-filling"

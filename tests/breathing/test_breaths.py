@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import hemobench as hb
 from benchmarks.accuracy.breathing import scored, steady_minutes
@@ -46,6 +47,11 @@ def test_a_pulse_gives_no_rate_that_it_cannot_show(source, per_min):
 @pytest.mark.parametrize("slope", [0, 1, 2])
 def test_noise_has_no_rate(slope):
     assert not any(rate(hb.Signal(noise(8000, slope, k), 40, role="breathing")) for k in range(5))
+
+
+def test_a_live_span_of_noise_hardly_ever_has_a_rate():
+    rows = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=(100, 56 * 25)))
+    assert sum(bool(rate(hb.Signal(row, 25, role="breathing"))) for row in rows) <= 1
 
 
 def test_a_heartbeat_is_not_taken_for_breathing():

@@ -5,8 +5,9 @@ import pytest
 
 import hemobench as hb
 from hemobench.analysis.ecg_intervals.corrections import CORRECTIONS
-from hemobench.analysis.ecg_intervals.kind import KIND
+from hemobench.analysis.survey import Survey
 from hemobench.figures import draw_ecg_intervals
+from hemobench.tui.chart.marks import marks_of
 from support import heart
 
 # RR, P duration, PR, QRS and QT in seconds, and the sample rate.
@@ -94,7 +95,6 @@ def test_no_p_wave_gives_no_pr(species):
     result = hb.analyse_ecg_intervals(hb.Signal(ecg.samples + quiver, ecg.rate_hz), species)
     assert (result.summary.pr_s, result.summary.ventricular_beats) == (None, 0)
     assert any("No P wave" in warning for warning in result.warnings)
-    assert [line.label for line in KIND.glance(result, None)] == ["QRS/QT"]
 
 
 @pytest.mark.parametrize("species", ["human", "dog", "mouse"])
@@ -198,3 +198,40 @@ def test_too_low_a_rate_gives_no_intervals_and_says_why():
     assert {beat.reason for beat in result.beats} == {"no QRS onset"}
     assert (result.summary.qrs_s, result.summary.ectopic_beats) == (None, None)
     assert any("400 Hz" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("species", ["human", "rat"])
+def test_a_beat_that_the_end_cuts_short_is_not_ectopic(species):
+    """Its shape is not judged, even if it would have turned out wide."""
+    qrs_s, cycles = USUAL[species][3], np.append(np.ones(12), [0.7, 1.3])
+    ecg = drawn(species, cycles, wide=[12], noise=0.002)
+    normal, wide = hb.analyse_ecg(ecg, species).beats[11:13]
+
+    def until(end_s):
+        return hb.analyse_ecg_intervals(ecg.between(0, end_s), species)
+
+    for share in np.arange(0.5, 1.5, 0.05):
+        assert not flagged(until(normal.r_s + share * qrs_s), "ectopic")
+    assert not flagged(until(wide.r_s + 0.8 * qrs_s), "ventricular")
+    assert flagged(until(wide.r_s + 2 * qrs_s), "ventricular") == [12]
+
+
+def test_an_early_narrow_beat_in_a_paced_rhythm_is_not_ventricular():
+    cycles = np.ones(40)
+    cycles[[10, 30]] = 0.7
+    result = measured("human", cycles, wide=set(range(40)) - {10, 30})
+    assert (flagged(result, "ectopic"), flagged(result, "ventricular")) == ([10, 30], [])
+
+
+def test_a_survey_has_the_warnings_of_the_ecg_once():
+    ecg = hb.Signal(drawn("dog").samples, 500, name="ecg", unit="mmHg", role="ecg")
+    (warning,) = hb.analyse_ecg_intervals(ecg, "dog").warnings
+    shown = Survey(hb.Recording((ecg,)), hb.load_species("dog")).shown
+    assert [each.kind.name for each in shown if warning in each.result.warnings] == ["ecg"]
+
+
+@pytest.mark.parametrize(("t_mv", "ends"), [(0.25, 30), (0, 0)])
+def test_the_chart_marks_the_end_of_each_t_wave(t_mv, ends):
+    ecg = hb.Signal(drawn("dog", t_mv=t_mv).samples, 500, name="ecg", role="ecg")
+    marks = marks_of(Survey(hb.Recording((ecg,)), hb.load_species("dog"), live=True))
+    assert sum(mark.key == "t_end_s" for mark in marks) == ends

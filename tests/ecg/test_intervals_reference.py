@@ -53,3 +53,11 @@ def test_animals_keep_the_marks_that_were_checked_on_their_figures(
     found_ms = 1000 * np.array([summary.pr_s, summary.qrs_s, summary.qt_s])
     assert found_ms == pytest.approx(pr_qrs_qt_ms, rel=0.08)
     assert summary.ectopic_beats <= 0.005 * summary.accepted_beats
+
+
+def test_electrode_noise_is_not_counted_as_ventricular_beats(data):
+    """The record has 16."""
+    result = hb.analyse_ecg_intervals(lead_of(data / "ecg/nstdb/118e06"), "human")
+    assert sum(beat.ventricular for beat in result.beats) < 32
+    assert (result.summary.ectopic_beats, result.summary.ventricular_beats) == (None, None)
+    assert "lie in noise" in result.warnings[-1]

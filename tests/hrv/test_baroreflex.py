@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hemobench as hb
+from benchmarks.accuracy.ecg import lead_of
 from hemobench.figures import draw_baroreflex
 from support import breathing
 
@@ -76,3 +77,16 @@ def test_it_agrees_with_cardio_jl(data, cli, fit, ms_mmhg):
     summary = cli("analyse", "baroreflex", data / "series/BRS.csv", *flags).json["summary"]
     assert summary["sequences"] == 22
     assert 1000 * summary["sensitivity_s_mmhg"] == pytest.approx(ms_mmhg, abs=0.005)
+
+
+def test_ventricular_beats_that_come_nearly_on_time_are_left_out(data):
+    ecg = lead_of(data / "ecg/mitdb/223").between(0, 600)
+    r_s = hb.find_r_peaks(ecg, "human")
+    since_s = ecg.times_s - r_s[np.searchsorted(r_s, ecg.times_s) - 1]
+    pulse = np.interp(since_s, [0.1, 0.2, 0.45], [80, 120, 80])
+    pressure = hb.Signal(pulse, ecg.rate_hz, name="abp", unit="mmHg", role="pressure")
+    ventricular_s = [b.r_s for b in hb.analyse_ecg_intervals(ecg, "human").beats if b.ventricular]
+    used_s = [b.start_s for b in hb.analyse_baroreflex(pressure, "human", ecg=ecg).accepted_beats]
+    assert len(np.intersect1d(used_s, r_s)) > 500
+    assert len(ventricular_s) > 20
+    assert not np.isin(ventricular_s, used_s).any()

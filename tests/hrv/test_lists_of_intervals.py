@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hemobench import InputError, open_recording
+from hemobench import HrvSettings, InputError, analyse_hrv, open_recording
 
 MS = np.random.default_rng(0).integers(700, 1100, 60)
 ENDS_S = np.cumsum(MS) / 1000
@@ -55,6 +55,9 @@ def test_times_show_where_rows_are_missing(tmp_path, form):
     intervals = opened(tmp_path, lines(form, "time,RR", skipped=[20]), "RR")
     assert [len(stretch) for stretch in intervals.stretches()] == [20, 39]
     assert intervals.times_s == pytest.approx(np.delete(ENDS_S, 20))
+    changes_s = np.delete(np.diff(MS), [19, 20]) / 1000
+    summary = analyse_hrv(intervals, "human", settings=HrvSettings(keep_all=True)).summary
+    assert summary.rmssd_s == pytest.approx(np.sqrt(np.mean(changes_s**2)))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import hemobench as hb
+from benchmarks.accuracy.ecg import lead_of
 from benchmarks.accuracy.variability import kubios_errors, rmssd_error
 from hemobench.analysis.survey import Survey
+from hemobench.core.caveat import Code, with_code
 from hemobench.figures import draw_hrv
 from support import breathing
 
@@ -149,3 +151,34 @@ def test_a_resting_dogs_breathing_is_not_taken_for_premature_beats(data):
     result = hb.Analysis("hrv", species="dog").measure(data / "ecg/physiozoo/Dog_01.hea")
     assert result.summary.rmssd_s > 0.08
     assert len(result.accepted_beats) > 0.99 * len(result.beats)
+
+
+def test_a_missed_beat_is_found_among_many_premature_ones():
+    intervals_s = np.tile([0.8, 0.8, 0.81, 0.5, 1.1], 20)
+    intervals_s[51] = 1.6
+    result = hb.analyse_hrv(intervals_s, "human")
+    assert result.beats[51].reason == "a pause or a missed beat"
+    assert with_code(result.warnings, Code.RHYTHM)
+
+
+def test_bursts_of_early_beats_are_left_out_however_close_they_come():
+    bursts_s = np.tile([0.5, 0.42, 0.4, 0.41, 0.85, 0.82, 0.8], 3)
+    result = hb.analyse_hrv(np.concatenate([swinging()[:50], bursts_s, swinging()[:50]]), "human")
+    assert min(beat.interval_s for beat in result.accepted_beats) > 0.7
+
+
+@pytest.mark.parametrize("is_random", [True, False])
+def test_a_list_that_is_as_uneven_as_fibrillation_is_doubted(is_random):
+    swing = np.sin(2 * np.pi * np.arange(300) / 5)
+    swing = np.random.default_rng(0).permutation(swing) if is_random else swing
+    result = hb.analyse_hrv(0.6 * np.exp(0.25 * swing), "dog")
+    assert any("fibrillation" in w for w in with_code(result.warnings, Code.RHYTHM)) == is_random
+
+
+@pytest.mark.parametrize("record", ["201", "203"])
+def test_atrial_fibrillation_has_no_variability(data, record):
+    ecg = lead_of(data / "ecg/mitdb" / record).between(0, 300)
+    result = hb.analyse_hrv(ecg, "human")
+    assert result.summary.rmssd_s is None
+    assert "atrial fibrillation" in result.warnings[-1]
+    assert hb.analyse_hrv(ecg, "human", settings=hb.HrvSettings(keep_all=True)).summary.rmssd_s

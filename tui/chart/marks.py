@@ -29,8 +29,12 @@ def marks_of(survey: Survey) -> list[Mark]:
     """A beat's peak comes last, so that it is drawn on top."""
     marks = []
     for channel, finding, landmarks in _marked(survey):
+        # A kind that adds only an end, as that of the T wave, leaves the beat itself to another.
+        adds_end = all(landmark.shape == "end" for landmark in landmarks.values())
         for beat in finding.whole_beats:
             times_s = {key: t for key in landmarks if (t := getattr(beat, key)) is not None}
+            if adds_end and not times_s:
+                continue
             times_s = times_s or {[*landmarks][-1]: time_of(beat)}
             beat_s = [*times_s.values()][-1]
             marks += [

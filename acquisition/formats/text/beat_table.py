@@ -135,6 +135,7 @@ def _wanted(asked: str, layout: Layout, kept: list[int]) -> int:
             return place
         if 0 <= place < len(kept):
             return kept[place]
+        raise InputError(f"It has no column {asked} of intervals. Try --intervals 1.")
     column = column_called(asked, layout)
     if column not in kept:
         raise InputError(f"Column '{asked}' holds no intervals. Give another to --intervals.")

@@ -16,34 +16,29 @@ MODULES = ("", ".analyses", ".drivers", ".figures", ".protocols", ".rigs")
 # Members and arguments of public classes that only our own modules use.
 _INTERNAL = set(
     """
-    describe key Controls.abort_cause Controls.commands Prompt.automatic Prompt.value
-    Ask.parse Ask.takes_number Bins.index BiometryModel.terms DopplerSettings.filled_in
-    DopplerSettings.frame_for DopplerSettings.wall_for DualBeamCalibration.check_settings
-    DualBeamCalibration.warnings Beat.ecg_gain Beat.lead Beat.repolarisation Ladder.rungs
-    OpenBench.bench OpenBench.line PapSettings.formula_name Prompt.answered Proportion.of
-    Protocol.listed_steps Protocol.source Protocol.walk Rig.channels Rig.devices
-    Recording.earlier_events Recording.whole_duration_s
-    Rig.has_real_device Rig.physiology Rig.probes Rig.tables Signal.timebase Stage.readings
-    Stage.arteries
-    StageSettings.species_of Subject.flow UmbilicalArtery.check_site Until.condition
-    Recording.is_sound_file Recording.moves_of Recording.visits_of
-    Kind.assumed_species Kind.beat_quantities Kind.built_from Kind.choose Kind.chooses_its_inputs
-    Kind.parts Kind.suits
-    Kind.is_detail Kind.sketch Kind.title Kind.trend Species.has_small_heart Unit.small
-    Kind.combine Kind.glance Kind.has_own_heart Kind.hides Kind.in_files Kind.is_last_resort
-    Kind.beat_number_keys Kind.least_span_s Kind.live_span_s
-    Kind.is_added Task.result_of Task.shared
-    Kind.is_sure_without_beats Kind.landmarks Kind.listings Kind.needs Kind.needs_true_angle
-    Kind.number_keys Kind.pool Kind.quantities Kind.rate_rank Kind.report_table Kind.stands_in_for
-    Kind.summary_type Input.fits Input.hears Flag.goes_with_one_file Landmark.charted
-    Landmark.movable Quantity.axis Quantity.brief Quantity.doubted_by Quantity.order Quantity.text
-    Task.open_other Task.source Task.species_is_assumed Task.stated_species Unit.at_a_glance
-    Unit.digits Unit.glance_decimals Unit.number Unit.saved Unit.stored Unit.suffix
-    AnyChannel.chosen_channel
-    EcgChannel.any_ecg EcgChannel.chosen_ecg PressureChannel.chosen_pressure
+    AnyChannel.chosen_channel Ask.parse Ask.takes_number Beat.ecg_gain Beat.lead Beat.repolarisation
+    Bins.index BiometryModel.terms Controls.abort_cause Controls.commands
     DopplerChannels.aimed_probe DopplerChannels.chosen_probe DopplerChannels.flagged_probe
     DopplerChannels.in_unit DopplerChannels.picture DopplerChannels.placed_picture
-    DopplerChannels.with_beam
+    DopplerChannels.with_beam DopplerSettings.filled_in DopplerSettings.frame_for
+    DopplerSettings.wall_for DualBeamCalibration.check_settings DualBeamCalibration.warnings
+    EcgChannel.any_ecg EcgChannel.chosen_ecg Flag.goes_with_one_file Input.fits Input.hears
+    Kind.assumed_species Kind.beat_number_keys Kind.beat_quantities Kind.built_from Kind.choose
+    Kind.chooses_its_inputs Kind.combine Kind.glance Kind.has_own_heart Kind.hides Kind.in_files
+    Kind.is_added Kind.is_detail Kind.is_last_resort Kind.is_sure_without_beats Kind.landmarks
+    Kind.least_span_s Kind.listings Kind.live_span_s Kind.needs Kind.needs_true_angle
+    Kind.number_keys Kind.parts Kind.pool Kind.quantities Kind.rate_rank Kind.report_table
+    Kind.sketch Kind.stands_in_for Kind.suits Kind.summary_type Kind.title Kind.trend Ladder.rungs
+    Landmark.charted Landmark.movable OpenBench.bench OpenBench.line PapSettings.formula_name
+    PressureChannel.chosen_pressure Prompt.answered Prompt.automatic Prompt.value Proportion.of
+    Protocol.listed_steps Protocol.source Protocol.walk Quantity.axis Quantity.brief
+    Quantity.doubted_by Quantity.order Quantity.text Recording.earlier_events
+    Recording.is_sound_file Recording.moves_of Recording.visits_of Recording.whole_duration_s
+    Rig.channels Rig.devices Rig.has_real_device Rig.physiology Rig.probes Rig.tables
+    Signal.timebase Species.has_small_heart Stage.arteries Stage.readings StageSettings.species_of
+    Subject.flow Task.open_other Task.result_of Task.shared Task.source Task.species_is_assumed
+    Task.stated_species UmbilicalArtery.check_site Unit.at_a_glance Unit.digits Unit.glance_decimals
+    Unit.number Unit.saved Unit.small Unit.stored Unit.suffix Until.condition describe key
     """.split()  # noqa: SIM905
 )
 # Users get these from a function, so their fields are kept but not their constructors.

@@ -154,7 +154,8 @@ def _measure(
     notes = notes if kind.assumed_species else []
     notes += [*whole.warnings, *part.warnings, *pooled_stage_notes(part)]
     # An analysis that chose the species itself, or saw the stages, says so too.
-    result = replace(result, warnings=(*notes, *(w for w in result.warnings if w not in notes)))
+    own = [warning for warning in result.warnings if warning not in notes]
+    result = replace(result, warnings=(*dict.fromkeys(notes), *own))
     draw = partial(kind.figure, result, task) if kind.figure else None
     if isinstance(source, Probe):
         return Measured(result, draw, source.site or source.channels[0].name)

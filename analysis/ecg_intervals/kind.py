@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hemobench.analysis.ecg_intervals import EcgIntervalsResult
+    from hemobench.core.recording import Recording
+    from hemobench.core.signal import Signal
 
 _ENDS = {
     "fitted to cardiologists": "The ends of the waves were placed by a model fitted to "
@@ -30,6 +32,12 @@ class EcgIntervalsOptions(Options, EcgChannel):
     def check(self) -> None:
         if self.qtc is not None:
             correction_named(self.qtc)
+
+
+def _lead(options: EcgIntervalsOptions, recording: "Recording") -> "Signal":
+    """Of several leads the first, with a warning."""
+    lead = options.any_ecg(recording)
+    return options.chosen_ecg(recording) if lead is None else lead
 
 
 def _analyse(task: Task[EcgIntervalsOptions]) -> "EcgIntervalsResult":
@@ -82,6 +90,7 @@ KIND = Kind(
     glance=_glance,
     hides=_hides,
     listings=_listings,
+    chooses=_lead,
     title="ECG intervals",
     is_detail=True,
 )

@@ -4,10 +4,12 @@ import numpy as np
 
 from hemobench.analysis.beats.shapes import cut_between, values_at
 from hemobench.analysis.ecg_intervals.strip import Strip
-from hemobench.core.arrays import Booleans, Floats
+from hemobench.core.arrays import Booleans, Floats, Integers
 
 # Shares of the usual cycle before and after the R peak.
 _BEFORE, _AFTER = 0.6, 0.75
+# The mean ends where fewer of the beats than this last, since it would be much noisier.
+_LEAST_SHARE = 0.2
 
 
 class MeanBeat:
@@ -17,7 +19,7 @@ class MeanBeat:
         self._cycle_s = cycle_s
         self._times_s: Floats = np.empty(0)
         self._total: Floats | float = 0.0
-        self._count = 0
+        self._counts: Integers = np.zeros(1, int)
 
     def add(self, strip: Strip, chosen: Booleans) -> None:
         lead = strip.lead
@@ -26,13 +28,17 @@ class MeanBeat:
         chosen = chosen & strip.is_recorded(strip.r_peaks + offsets[0], strip.r_peaks + offsets[-1])
         rows = cut_between(lead.samples, strip.r_peaks[chosen], -offsets[0], offsets[-1])
         rows -= values_at(lead.samples, strip.onsets[chosen])[:, None]
+        # A premature beat that follows would look like a huge U wave.
+        lasts = np.append(strip.onsets[1:], np.inf) - strip.r_peaks
+        is_own = offsets < lasts[chosen, None]
         self._times_s = offsets / lead.rate_hz
-        self._total = self._total + lead.scale * rows.sum(axis=0, dtype=float)
-        self._count += len(rows)
+        self._total = self._total + lead.scale * rows.sum(axis=0, dtype=float, where=is_own)
+        self._counts = self._counts + is_own.sum(axis=0)
 
     @property
     def series(self) -> dict[str, Floats]:
-        if not self._count:
+        if not self._counts.any():
             return {}
-        mean = np.asarray(self._total / self._count)
-        return {"averaged_time_s": self._times_s, "averaged_beat": mean}
+        shown = self._counts >= _LEAST_SHARE * self._counts.max()
+        mean = np.asarray(self._total)[shown] / self._counts[shown]
+        return {"averaged_time_s": self._times_s[shown], "averaged_beat": mean}

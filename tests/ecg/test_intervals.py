@@ -235,3 +235,11 @@ def test_the_chart_marks_the_end_of_each_t_wave(t_mv, ends):
     ecg = hb.Signal(drawn("dog", t_mv=t_mv).samples, 500, name="ecg", role="ecg")
     marks = marks_of(Survey(hb.Recording((ecg,)), hb.load_species("dog"), live=True))
     assert sum(mark.key == "t_end_s" for mark in marks) == ends
+
+
+def test_the_averaged_beat_has_nothing_of_a_premature_beat_that_follows():
+    cycles = np.tile([1, 1, 0.62, 1.38], 8)
+    series = measured("human", cycles, wide=range(2, 32, 4)).series
+    after_t = series["averaged_time_s"] > 0.42
+    assert after_t.sum() > 20
+    assert np.abs(series["averaged_beat"][after_t & (series["averaged_time_s"] < 0.6)]).max() < 0.05

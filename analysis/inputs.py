@@ -3,6 +3,7 @@
 A kind's options are a dataclass that inherits the groups for the channels that it reads.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -101,6 +102,7 @@ class PressureChannel:
                 "Give --pressure-unit if it is not."
             )
             return in_mmhg(channel, "mmHg")
+        note_other_unit(recording, channel, "pressure", self.pressure_unit)
         return in_mmhg(channel, self.pressure_unit)
 
     def ventricles_pressure(self, recording: "Recording") -> "Signal":
@@ -138,7 +140,29 @@ class VolumeChannel:
         if self.volume_unit is None:
             return channel
         in_ml(channel, self.volume_unit)
+        note_other_unit(recording, channel, "volume", self.volume_unit)
         return channel.scaled(1, self.volume_unit)
+
+
+def note_other_unit(recording: "Recording", channel: "Signal", what: str, unit: str | None) -> None:
+    """A flag's unit wins, since a file can be wrong, but so can the flag."""
+    from hemobench.core import units
+
+    factors = {
+        "pressure": units.MMHG_PER_UNIT,
+        "volume": units.ML_PER_UNIT,
+        "flow": units.ML_MIN_PER_UNIT,
+        "velocity": units.M_S_PER_UNIT,
+    }[what]
+    own, given = (units.unit_factor(each, factors) for each in (channel.unit, unit or ""))
+    if own is None or given is None or math.isclose(own, given, rel_tol=1e-3):
+        return
+    note = (
+        f"Channel '{channel.name}' is in {channel.unit} by its file, but was read as {unit}, which "
+        f"multiplies its values by {given / own:.4g}. Leave out --{what}-unit if the file is right."
+    )
+    if note not in recording.warnings:
+        recording.warnings.append(note)
 
 
 def _first_of(names: list[str], recording: "Recording", what: str, flag: str) -> str | None:
@@ -190,6 +214,7 @@ class FlowChannel:
             channel = recording.channel(self.flow)
         else:
             channel = _only_channel(self, recording, "flow", "--flow CH")
+        note_other_unit(recording, channel, "flow", self.flow_unit)
         return in_ml_min(channel, self.flow_unit)
 
 
@@ -256,7 +281,7 @@ class DopplerChannels:
                     "--velocity-unit is for --envelope CH. For sound, give --carrier-hz."
                 )
             given = [("envelope", recording.channels[0].name)]
-        return self.in_unit(probe_from_names(recording, *given[0])) if given else None
+        return self.in_unit(probe_from_names(recording, *given[0]), recording) if given else None
 
     def picture(self, recording: "Recording") -> "Probe | None":
         """A scanner's spectrum. It does not know its site, so --site says where it was taken."""
@@ -279,7 +304,7 @@ class DopplerChannels:
             )
         return probe
 
-    def in_unit(self, envelope: "Probe") -> "Probe":
+    def in_unit(self, envelope: "Probe", recording: "Recording") -> "Probe":
         """The probe with the unit of `--velocity-unit`, if that was given."""
         from hemobench.core.units import M_S_PER_UNIT, unit_factor
 
@@ -287,6 +312,7 @@ class DopplerChannels:
             return envelope
         if unit_factor(unit, M_S_PER_UNIT) is None:
             raise InputError(f"'{unit}' is not a unit of velocity. {suggest(unit, M_S_PER_UNIT)}")
+        note_other_unit(recording, envelope.channels[0], "velocity", unit)
         return replace(envelope, channels=(envelope.channels[0].scaled(1, unit),))
 
     def _known(self, recording: "Recording", usual_site: str) -> "Probe":
@@ -392,4 +418,4 @@ class SecondSite(DopplerChannels):
         if not given:
             return None
         probe = second.chosen_probe(recording)
-        return probe if self.second_envelope is None else self.in_unit(probe)
+        return probe if self.second_envelope is None else self.in_unit(probe, recording)

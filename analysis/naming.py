@@ -4,7 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
-from hemobench.analysis.inputs import DopplerChannels, EcgChannel, PressureChannel, probe_from_names
+from hemobench.analysis.inputs import (
+    DopplerChannels,
+    EcgChannel,
+    PressureChannel,
+    note_other_unit,
+    probe_from_names,
+)
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.flags import Flag
 from hemobench.core.sites import AORTIC, PULMONARY, SYSTEMIC
@@ -37,6 +43,7 @@ class _VentricleAndFlow:
         if self.ventricle is not None:
             pressure, volume_name = _channel_and_rest(recording, self.ventricle)
             site = ventricle_of(pressure)
+            note_other_unit(recording, pressure, "pressure", unit)
             changed[pressure] = as_role(in_mmhg(pressure, unit), "pressure", site)
             if volume_name:
                 volume = recording.channel(volume_name)
@@ -139,6 +146,7 @@ class ReportChannels(_VentricleAndFlow, DopplerChannels, EcgChannel):
             if channel.role == "pressure":
                 is_known = unit_factor(channel.unit, MMHG_PER_UNIT) is not None
                 if self.pressure_unit and (own in uses or not is_known):
+                    note_other_unit(recording, own, "pressure", self.pressure_unit)
                     channel.unit = self.pressure_unit
                 if own in uses and unit_factor(channel.unit, MMHG_PER_UNIT) is None:
                     raise InputError(
@@ -173,7 +181,7 @@ class ReportChannels(_VentricleAndFlow, DopplerChannels, EcgChannel):
         second = probe_from_names(recording, first.format, self.aortic_channels)
         if second.channels[0].name == first.channels[0].name:
             raise InputError("--aortic-channels names the pulmonary Doppler. Give other channels.")
-        return first, replace(self.in_unit(second), name=AORTIC, site=AORTIC)
+        return first, replace(self.in_unit(second, recording), name=AORTIC, site=AORTIC)
 
 
 def _with_probes(recording: "Recording", probes: tuple["Probe", ...]) -> "Recording":

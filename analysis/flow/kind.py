@@ -74,7 +74,7 @@ def _analyse(task: Task[FlowOptions]) -> "FlowResult":
 def _figure(result: "FlowResult", task: Task[FlowOptions]) -> "Figure":
     from hemobench.analysis.flow.figure import draw_flow
 
-    return draw_flow(result, _flow(task))
+    return draw_flow(result, _flow(task), task.species)
 
 
 def _methods(used: Used) -> list[str]:

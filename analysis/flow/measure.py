@@ -14,6 +14,7 @@ from hemobench.analysis.flow.resistance import Load, Resistance, with_resistance
 from hemobench.analysis.flow.results import FlowBeat, FlowResult, FlowSummary
 from hemobench.analysis.pressure import analyse_pressure
 from hemobench.analysis.result import Result, median
+from hemobench.analysis.sizes import size_note, stroke_range_ml
 from hemobench.analysis.species import species_for
 from hemobench.analysis.statistics import statistics
 from hemobench.core.errors import InputError
@@ -118,6 +119,7 @@ def measure_flow(
         swing = _swing(flow, beats)
         beats, resistance = with_resistance(beats, load, mean, swing, spans_s)
     summary = _summary(beats, mean, site, resistance)
+    warnings += _size_notes(flow, summary, site, species)
     if site in OUTFLOWS and cycles.source != "pressure":
         warnings += _baseline_notes(median(measured.late_ml_min), mean)
     warnings += rate_notes(summary.heart_rate_bpm, species) + rejection_notes(beats, "flow")
@@ -207,6 +209,18 @@ def _summary(
         resistance_mmhg_min_l=resistance.mmhg_min_l,
         accepted_beats=sum(beat.accepted for beat in beats),
     )
+
+
+def _size_notes(flow: Signal, summary: FlowSummary, site: str, species: Species) -> list[str]:
+    """A side branch, or a heart that has stopped, may carry as little as it likes."""
+    rate_bpm = summary.heart_rate_bpm or species.typical_heart_rate_bpm
+    beat_ml = abs(summary.stroke_volume_ml or (summary.mean_ml_min or 0.0) / rate_bpm)
+    least_ml, most_ml = stroke_range_ml(species)
+    is_ejected = site in OUTFLOWS and summary.stroke_volume_ml is not None
+    if beat_ml <= most_ml and (beat_ml >= least_ml or not is_ejected):
+        return []
+    finding = f"{title(flow, 'The flow')} carries {beat_ml:.4g} ml in a beat"
+    return [size_note(finding, species, "Check --species, the channel's unit and its calibration.")]
 
 
 def _baseline_notes(late_ml_min: float | None, mean_ml_min: float | None) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 from hemobench.analysis.result import Beat, Result
+from hemobench.core.caveat import Code
 from hemobench.core.quantity import (
     HEART_VOLUME,
     MMHG,
@@ -17,16 +18,21 @@ from hemobench.core.quantity import (
 # Significant digits, since a mouse's flow is a thousandth of a pig's.
 _ML_PER_MINUTE = Unit("ml/min", "_ml_min")
 _RESISTANCE = Unit("mmHg·min/l", "_mmhg_min_l")
+_SIZED = (Code.SIZE,)
 
-Mean: TypeAlias = Annotated[float | None, Quantity("Mean flow", _ML_PER_MINUTE, "Flow", True)]
+Mean: TypeAlias = Annotated[
+    float | None, Quantity("Mean flow", _ML_PER_MINUTE, "Flow", True, doubted_by=_SIZED)
+]
 Lowest: TypeAlias = Annotated[float | None, Quantity("Lowest flow", _ML_PER_MINUTE)]
-Peak: TypeAlias = Annotated[float | None, Quantity("Peak flow", _ML_PER_MINUTE, reported=True)]
+Peak: TypeAlias = Annotated[
+    float | None, Quantity("Peak flow", _ML_PER_MINUTE, reported=True, doubted_by=_SIZED)
+]
 Reverse: TypeAlias = Annotated[float | None, Quantity("Reverse volume", HEART_VOLUME)]
 Stroke: TypeAlias = Annotated[
-    float | None, Quantity("Stroke volume", HEART_VOLUME, "SV", True, order=3)
+    float | None, Quantity("Stroke volume", HEART_VOLUME, "SV", True, order=3, doubted_by=_SIZED)
 ]
 Resistance: TypeAlias = Annotated[
-    float | None, Quantity("Resistance", _RESISTANCE, "R", True, order=8)
+    float | None, Quantity("Resistance", _RESISTANCE, "R", True, order=8, doubted_by=_SIZED)
 ]
 
 
@@ -54,14 +60,14 @@ class FlowSummary:
     heart_rate_bpm: HeartRate
     mean_ml_min: Mean
     cardiac_output_ml_min: Annotated[
-        float | None, Quantity("Cardiac output", _ML_PER_MINUTE, "CO", True)
+        float | None, Quantity("Cardiac output", _ML_PER_MINUTE, "CO", True, doubted_by=_SIZED)
     ]
     """The mean flow, if the probe is on the aorta or the pulmonary artery."""
     peak_ml_min: Peak
     lowest_ml_min: Lowest
     stroke_volume_ml: Stroke
     beat_volume_ml: Annotated[
-        float | None, Quantity("Volume per beat", HEART_VOLUME, reported=True)
+        float | None, Quantity("Volume per beat", HEART_VOLUME, reported=True, doubted_by=_SIZED)
     ]
     """The same number, under the name that tables give it on any other vessel."""
     reverse_volume_ml: Reverse

@@ -15,13 +15,14 @@ from hemobench.analysis.pressure.rhythm import Verdict
 from hemobench.analysis.pressure.wave import Wave
 from hemobench.core.arrays import Booleans, Floats, Integers
 
-_NOISE = "not distinct from noise"
+NOISE = "not distinct from noise"
+ALONE = "no other whole cycle to compare it with"
 REASONS = (
     None,
     "samples are missing",
     "cut short by a flush, a calibration or a pause",
     TOO_FAST,
-    _NOISE,
+    NOISE,
     "a sine wave, not a pulse",
     "venous waves that give no sure rate",
     "far from the pressure of the beats around it",
@@ -112,7 +113,7 @@ def reasons_for(
     passed = reasons == 0
     tried = passed | ~touches(marks.holds, starts - cycle, ends + cycle / 2) | ~repeating
     if passed.sum() < _LEAST_PASSING * tried.sum() and passed.sum() <= 3 * _NEIGHBOURS:
-        reasons[passed] = REASONS.index(_NOISE)
+        reasons[passed] = REASONS.index(NOISE)
     return reasons
 
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from hemobench.analysis.beats.traces import runs, touches
 from hemobench.analysis.edits import edit_counts, is_heartbeat, with_rejections
-from hemobench.analysis.pressure.artefacts import REASONS, Marks, is_shaky, reasons_for
+from hemobench.analysis.pressure.artefacts import (
+    ALONE,
+    NOISE,
+    REASONS,
+    Marks,
+    is_shaky,
+    reasons_for,
+)
 from hemobench.analysis.pressure.clipping import find_clipping
 from hemobench.analysis.pressure.cycles import measure_cycles
 from hemobench.analysis.pressure.feet import find_feet
@@ -57,6 +64,8 @@ def analyse_pressure(
     for wave in waves(restored, profile):
         _measure_window(wave, lead, survey)
 
+    if [beat.reason for beat in survey.beats] == [NOISE]:
+        survey.beats = [replace(survey.beats[0], reason=ALONE)]
     survey.beats = with_rejections(survey.beats, pressure, "start_s")
     summary = summarise([beat for beat in survey.beats if beat.accepted])
     if not any(map(is_heartbeat, survey.beats)):

@@ -8,12 +8,14 @@ import numpy as np
 
 from hemobench.analysis.beats.hum import hum_notes
 from hemobench.analysis.beats.notes import rate_notes, rejection_notes, title
+from hemobench.analysis.pressure.artefacts import ALONE
 from hemobench.analysis.pressure.results import PressureBeat, PressureSummary
 from hemobench.analysis.pressure.wave import MIN_SAMPLES_PER_EJECTION, Wave
 from hemobench.analysis.result import median
 from hemobench.core.arrays import Floats
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
+from hemobench.core.units import in_mmhg
 
 _SAMPLES_PER_EJECTION_FOR_SLOPE = 30
 _PLAUSIBLE_MEAN_MMHG = (-10.0, 300.0)
@@ -123,6 +125,13 @@ def _cause(pressure: Signal, beats: list[PressureBeat], species: Species) -> str
         return f"{pressure.rate_hz:g} Hz is too slow to show the pulse of '{species.name}'"
     if len(pressure) < 2 * pressure.rate_hz * species.typical_cycle_s:
         return "it is too short"
+    # Three cycles hold two whole ones, wherever they start.
+    if len(pressure) < 3 * pressure.rate_hz * species.longest_cycle_s:
+        mmhg = in_mmhg(pressure).samples
+        known = mmhg[np.isfinite(mmhg)]
+        swings = len(known) > 0 and np.ptp(known) >= Wave.LEAST_PULSE_MMHG
+        if swings and all(beat.reason == ALONE for beat in beats):
+            return "it is too short, with under two whole cycles. Give a longer span"
     if not beats:
         return (
             f"it is flat, or its pulses are under {Wave.LEAST_PULSE_MMHG:g} mmHg. "

@@ -17,6 +17,9 @@ _STEEP = 0.4
 _FEWEST_JUMPS = 4
 # Below this, a repeat could be chance, and it moves dP/dt little.
 _FEWEST_REPEATS = 1.2
+# True repeats go on through this many runs to either side, which are on average at least this share
+# as long. Noise on a fine converter makes a lone repeat between two large jumps.
+_NEAR_RUNS, _AS_LONG = 8, 0.8
 # The true samples were evenly spaced, so their times are smoothed over about this many.
 _EVEN_SAMPLES = 3.0
 _MARGIN_SAMPLES = 16
@@ -89,12 +92,16 @@ def _repeats_in(samples: Floats) -> float | None:
     least = _STEEP * np.sort(jumps)[-_FEWEST_JUMPS]
     steep = np.minimum(jumps[1:], jumps[:-1]) > max(least, _LEAST_JUMP_STEPS * least_step(samples))
     # A jump that is undone at once is noise.
-    lengths = (stops - firsts)[1:-1][steep & (changes[1:] * changes[:-1] > 0)]
+    between = 1 + np.flatnonzero(steep & (changes[1:] * changes[:-1] > 0))
+    lengths = (stops - firsts)[between]
     if len(lengths) < _FEWEST_JUMPS:
         return None
     # The flat top of a clipped beat also lies between two jumps.
     lengths = lengths[lengths <= 2 * middle(lengths)]
-    return float(lengths.mean()) if (lengths > 1).sum() >= _FEWEST_JUMPS else 1.0
+    near = middle(cut(stops - firsts, between, _NEAR_RUNS, _NEAR_RUNS).mean(axis=1))
+    goes_on = near >= max(_FEWEST_REPEATS, _AS_LONG * lengths.mean())
+    is_stepped = goes_on and (lengths > 1).sum() >= _FEWEST_JUMPS
+    return float(lengths.mean()) if is_stepped else 1.0
 
 
 def _smooth(samples: Floats, repeats: float) -> Floats:

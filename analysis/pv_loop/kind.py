@@ -89,10 +89,10 @@ def _methods(used: Used) -> list[str]:
     return [
         f"In pressure-volume loops (volume at {used.listed('rate_hz')} Hz), stroke volume is the "
         "largest less the smallest volume, stroke work is the loop's area, and Ea is the pressure "
-        "at its upper left corner over stroke volume; these are medians of the steady beats. Over "
-        "the beats of an occlusion, without premature ones, Ees is the slope of the line that "
-        "touches each loop, PRSW is that of stroke work on end-diastolic volume, and stiffness is "
-        "β in P = C + A exp(βV) at end diastole."
+        "at its upper left corner over stroke volume; these come from the steady beats' medians. "
+        "Over the beats of an occlusion, without premature ones, Ees is the slope of the line "
+        "that touches each loop, PRSW is that of stroke work on end-diastolic volume, and "
+        "stiffness is β in P = C + A exp(βV) at end diastole."
     ]
 
 

@@ -91,7 +91,7 @@ def measure_loops(
 
     # A span that starts with its occlusion has only the fullest loop to stand for the rest.
     steady = [n for n, phase in phases.items() if phase == "steady"] or list(phases)[:1]
-    factor, shift_ml = calibration.rescaling(median(table.stroke[steady]), ml_per_unit)
+    factor, shift_ml = calibration.rescaling(_stroke(table, steady), ml_per_unit)
     table.rescale(factor, shift_ml)
     has_zero = is_scaled or calibration.parallel_volume_ml is not None
     beats = _beats(table, pulses.beats, phases, has_zero)
@@ -129,6 +129,12 @@ def _phases(table: Table, beats: Sequence[PressureBeat]) -> tuple[dict[int, Phas
         phases |= dict.fromkeys(accepted[fall.loops].tolist(), "occlusion")
         phases |= dict.fromkeys(accepted[fall.recovery].tolist(), "recovery")
     return phases, [accepted[fall.loops] for fall in falls]
+
+
+def _stroke(table: Table, numbers: list[int]) -> float | None:
+    """As the summary gives it."""
+    largest, smallest = median(table.largest[numbers]), median(table.smallest[numbers])
+    return None if largest is None or smallest is None else largest - smallest
 
 
 def _beats(
@@ -184,6 +190,21 @@ def _occlusion(table: Table, beats: Sequence[PressureBeat], numbers: Integers) -
     )
 
 
+def _from_the_medians(medians: dict[str, Any]) -> dict[str, float | None]:
+    """Their own medians would not quite add up with the numbers that are printed beside them."""
+    stroke_ml, rate_bpm = (
+        medians["max_volume_ml"] - medians["min_volume_ml"],
+        medians["heart_rate_bpm"],
+    )
+    has_fraction = medians["ejection_fraction"] is not None and medians["min_volume_ml"] > 0
+    return {
+        "stroke_volume_ml": stroke_ml,
+        "ejection_fraction": stroke_ml / medians["max_volume_ml"] if has_fraction else None,
+        "cardiac_output_ml_min": rate_bpm and stroke_ml * rate_bpm,
+        "ea_mmhg_ml": medians["end_systolic_mmhg"] / stroke_ml,
+    }
+
+
 def _summary(
     beats: list[PvLoopBeat], steady: list[PvLoopBeat], occlusions: list[Occlusion]
 ) -> PvLoopSummary:
@@ -191,6 +212,8 @@ def _summary(
         item.name: median_of_most([getattr(beat, item.name) for beat in steady])
         for item in fields(Steady)
     }
+    if steady:
+        values |= _from_the_medians(values)
     for item in fields(Relations):
         values[item.name] = median(getattr(occlusion, item.name) for occlusion in occlusions)
     ees, ea = values["ees_mmhg_ml"], values["ea_mmhg_ml"]

@@ -4,14 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from hemobench.analysis.beats.notes import rejection_notes, title
+from hemobench.analysis.kind import in_unit_of
 from hemobench.analysis.pressure import PressureResult
 from hemobench.analysis.pv_loop.occlusions import FEWEST_LOOPS, LEAST_FALL
 from hemobench.analysis.pv_loop.results import Occlusion, PvLoopBeat, PvLoopSummary
 from hemobench.analysis.pv_loop.table import BACKWARD, SHUT
 from hemobench.analysis.result import timing_warnings
+from hemobench.analysis.sizes import size_note, stroke_range_ml
 from hemobench.analysis.ventricle.notes import shape_notes
 from hemobench.analysis.ventricle.shape import is_zero_doubtful
 from hemobench.core.caveat import Caveat, Code
+from hemobench.core.quantity import HEART_VOLUME, Quantity
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 
@@ -23,6 +26,14 @@ _GOOD_FIT = 0.8
 _SURE_STIFFNESS = 0.1
 # Repeated occlusions of one steady heart agree within this factor.
 _AGREEING = 1.5
+# Of the stroke volume. An upright loop has 0.85 or more of it between its corners, which are round.
+_UPRIGHT = 0.75
+# In the species' largest stroke volumes: the most that a ventricle holds, however dilated.
+_FULLEST = 3.0
+_CHECK_SCALE = (
+    "Check --species, the channel's unit and its calibration. --cuvette, --stroke-volume-ml and "
+    "--parallel-volume-ml take ml: 20 µl is 0.02."
+)
 _REMEDIES = {
     BACKWARD: "The volume may be inverted, or late. --cuvette can invert it.",
     SHUT: "Check the channel, and where the catheter lies.",
@@ -46,7 +57,8 @@ def notes(
 ) -> list[str]:
     name = title(volume, "The volume")
     is_steady = summary.accepted_beats and not summary.occlusions
-    warnings: list[str] = [_NO_OCCLUSION] if is_steady else []
+    warnings: list[str] = [*_size_notes(name, summary, species, has_zero)]
+    warnings += [_NO_OCCLUSION] if is_steady else []
     own = [beat for beat, pulse in zip(beats, pulses.beats, strict=True) if pulse.accepted]
     warnings += [*pulses.warnings, *rejection_notes(own, "volume")]
     tolerance_s = _TIMING_TOLERANCE * species.ejection_time_s
@@ -57,12 +69,10 @@ def notes(
             f"corners. For '{species.name}', record at {needed_hz:.0f} Hz or more."
         )
     warnings += [*_zero_notes(pressure, pulses, summary), *_occlusion_notes(summary)]
-    if summary.accepted_beats and summary.ejection_fraction is None:
+    warnings += _distortion_notes(name, summary, species, has_zero)
+    if summary.accepted_beats and not has_zero:
         warnings.append(
-            f"{name} falls to zero or below, so there is no ejection fraction. Check its "
-            "calibration and the parallel volume."
-            if has_zero
-            else f"{name} has a scale but no known zero, so there is no ejection fraction, and "
+            f"{name} has a scale but no known zero, so there is no ejection fraction, and "
             "only differences of its volumes hold. Give --parallel-volume-ml, or --cuvette."
         )
     if not summary.accepted_beats and own:
@@ -71,6 +81,45 @@ def notes(
             f"{name} gives no loops: {reason}. {_REMEDIES.get(reason or '', '')}".strip()
         )
     return [*warnings, *shape_notes(title(pressure, "The pressure"), pulses, beats)]
+
+
+def _size_notes(
+    name: str, summary: PvLoopSummary, species: Species, has_zero: bool
+) -> Iterator[str]:
+    stroke_ml, largest_ml = summary.stroke_volume_ml, summary.max_volume_ml
+    if stroke_ml is None or largest_ml is None:
+        return
+    least_ml, most_ml = stroke_range_ml(species)
+    if not least_ml <= stroke_ml <= most_ml:
+        yield size_note(f"{name} has a stroke volume of {stroke_ml:.4g} ml", species, _CHECK_SCALE)
+    elif has_zero and abs(largest_ml) > _FULLEST * most_ml:
+        yield size_note(f"{name} lies at {largest_ml:.4g} ml", species, _CHECK_SCALE)
+
+
+def _distortion_notes(
+    name: str, summary: PvLoopSummary, species: Species, has_zero: bool
+) -> Iterator[str]:
+    stroke_ml = summary.stroke_volume_ml
+    filled_ml, emptied_ml = summary.end_diastolic_volume_ml, summary.end_systolic_volume_ml
+    if stroke_ml is None or filled_ml is None or emptied_ml is None:
+        return
+    if filled_ml - emptied_ml < _UPRIGHT * stroke_ml:
+        unit = in_unit_of(Quantity("", HEART_VOLUME), "", species).unit
+        widest, between = (
+            f"{unit.digits(ml)} {unit.symbol}" for ml in (stroke_ml, filled_ml - emptied_ml)
+        )
+        text = (
+            f"{name} gives loops that lean or bulge. Stroke volume is their whole width, {widest}, "
+            f"but from end diastole to end systole the volume falls by {between}. EF, cardiac "
+            "output and Ea are as uncertain. Look at the loops, and check where the catheter lies."
+        )
+        yield Caveat(text, Code.DISTORTED)
+    if has_zero and summary.ejection_fraction is None:
+        text = (
+            f"{name} falls to zero or below, so there is no ejection fraction, and its scale may "
+            "be wrong too. Check its calibration and the parallel volume."
+        )
+        yield Caveat(text, Code.DISTORTED)
 
 
 def _zero_notes(pressure: Signal, pulses: PressureResult, summary: PvLoopSummary) -> Iterator[str]:

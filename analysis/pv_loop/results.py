@@ -27,8 +27,9 @@ Phase: TypeAlias = Literal["steady", "occlusion", "recovery"]
 _Value: TypeAlias = float | None
 
 _R_SQUARED = Unit(decimals=3)
-_TIMED, _FITTED = (Code.CLOCKS,), (Code.LOOSE_FIT, Code.CLOCKS)
-_FILLING, _ZERO = (Code.LOOSE_FILLING, Code.CLOCKS), (Code.ZERO,)
+_SIZED, _ZERO = (Code.SIZE,), (Code.ZERO,)
+_TIMED, _WIDTH = (*_SIZED, Code.CLOCKS), (*_SIZED, Code.DISTORTED)
+_FITTED, _FILLING = (Code.LOOSE_FIT, *_TIMED), (Code.LOOSE_FILLING, *_TIMED)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -40,9 +41,9 @@ class PvLoopBeat(Beat):
     end_systole_s: Annotated[float | None, Landmark("End systole")] = None
     phase: Annotated[Phase | None, Quantity("Phase")] = None
     heart_rate_bpm: HeartRate = None
-    end_diastolic_volume_ml: Annotated[_Value, Quantity("EDV", HEART_VOLUME, headline=True)] = None
+    end_diastolic_volume_ml: Annotated[_Value, Quantity("EDV", HEART_VOLUME)] = None
     end_systolic_volume_ml: Annotated[_Value, Quantity("ESV", HEART_VOLUME)] = None
-    max_volume_ml: Annotated[_Value, Quantity("Largest volume", HEART_VOLUME)] = None
+    max_volume_ml: Annotated[_Value, Quantity("Largest volume", HEART_VOLUME, headline=True)] = None
     min_volume_ml: Annotated[_Value, Quantity("Smallest volume", HEART_VOLUME)] = None
     end_diastolic_mmhg: Annotated[_Value, Quantity("End-diastolic pressure", MMHG)] = None
     end_systolic_mmhg: Annotated[_Value, Quantity("End-systolic pressure", MMHG)] = None
@@ -55,33 +56,42 @@ class PvLoopBeat(Beat):
 
 @dataclass(frozen=True, kw_only=True)
 class Steady:
-    """Medians over the steady loops."""
+    """Medians over the steady loops. Stroke volume, EF, cardiac output and Ea follow from them."""
 
     heart_rate_bpm: HeartRate
     end_diastolic_volume_ml: Annotated[
-        _Value, Quantity("End-diastolic volume", HEART_VOLUME, reported=True)
+        _Value, Quantity("Volume at the upstroke", HEART_VOLUME, doubted_by=_SIZED)
     ]
     end_systolic_volume_ml: Annotated[
-        _Value, Quantity("End-systolic volume", HEART_VOLUME, reported=True)
+        _Value, Quantity("Volume at the upper left corner", HEART_VOLUME, doubted_by=_SIZED)
     ]
-    max_volume_ml: Annotated[_Value, Quantity("Largest volume", HEART_VOLUME)]
-    min_volume_ml: Annotated[_Value, Quantity("Smallest volume", HEART_VOLUME)]
+    max_volume_ml: Annotated[
+        _Value, Quantity("Largest volume", HEART_VOLUME, reported=True, doubted_by=_WIDTH)
+    ]
+    min_volume_ml: Annotated[
+        _Value, Quantity("Smallest volume", HEART_VOLUME, reported=True, doubted_by=_WIDTH)
+    ]
     end_diastolic_mmhg: Annotated[_Value, Quantity("End-diastolic pressure", MMHG)]
     end_systolic_mmhg: Annotated[_Value, Quantity("End-systolic pressure", MMHG)]
     stroke_volume_ml: Annotated[
-        _Value, Quantity("Stroke volume", HEART_VOLUME, short="SV", headline=True)
+        _Value,
+        Quantity("Stroke volume", HEART_VOLUME, short="SV", headline=True, doubted_by=_WIDTH),
     ]
     ejection_fraction: Annotated[
-        _Value, Quantity("Ejection fraction", FRACTION, short="EF", headline=True)
+        _Value,
+        Quantity("Ejection fraction", FRACTION, short="EF", headline=True, doubted_by=_WIDTH),
     ]
     cardiac_output_ml_min: Annotated[
-        _Value, Quantity("Cardiac output", Unit("ml/min", "_ml_min"), reported=True)
+        _Value,
+        Quantity("Cardiac output", Unit("ml/min", "_ml_min"), reported=True, doubted_by=_WIDTH),
     ]
     stroke_work_mmhg_ml: Annotated[
         _Value,
         Quantity("Stroke work", HEART_WORK, reported=True, doubted_by=_TIMED),
     ]
-    ea_mmhg_ml: Annotated[_Value, Quantity("Ea", ELASTANCE, reported=True, doubted_by=_ZERO)]
+    ea_mmhg_ml: Annotated[
+        _Value, Quantity("Ea", ELASTANCE, reported=True, doubted_by=_WIDTH + _ZERO)
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +137,10 @@ class PvLoopSummary(Relations, Steady):
     """The steady loops' medians, and the medians of the occlusions' fits."""
 
     ees_over_ea: Annotated[
-        _Value, Quantity("Ees/Ea", Unit(decimals=2), reported=True, doubted_by=_FITTED + _ZERO)
+        _Value,
+        Quantity(
+            "Ees/Ea", Unit(decimals=2), reported=True, doubted_by=(*_FITTED, *_ZERO, Code.DISTORTED)
+        ),
     ]
     steady_beats: Annotated[int, Quantity("Steady beats", COUNT)]
     accepted_beats: AcceptedBeats

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from hemobench.analysis.inputs import EcgChannel, Options, PressureChannel
 from hemobench.analysis.kind import Glance, Input, Kind, Task, Used
-from hemobench.analysis.ventricle.rules import EDP_RULES, EdpRule
+from hemobench.analysis.ventricle.rules import EDP_RULES, END_SYSTOLE_RULE, EdpRule
 from hemobench.core.flags import Flag
 from hemobench.core.sites import VENTRICLES
 
@@ -52,7 +52,8 @@ def _methods(used: Used) -> list[str]:
         "the next upstroke's foot, or lower in a small fall: to ln P (Weiss), to dP/dt against P "
         "(Glantz) and as a logistic curve. The contractility index is dP/dt max over the pressure "
         "at that moment. Pmax is the crest of a sine through the isovolumic parts of a beat, and "
-        "Ees/Ea is Pmax over the end-systolic pressure, less 1."
+        "Ees/Ea is Pmax over the end-systolic pressure, less 1. End systole was taken at "
+        f"{END_SYSTOLE_RULE}."
     ]
 
 

@@ -22,7 +22,7 @@ from hemobench.analysis.ventricle.relaxation import (
     relaxation_of,
 )
 from hemobench.analysis.ventricle.results import VentricleBeat, VentricleResult, VentricleSummary
-from hemobench.analysis.ventricle.rules import EDP_RULES, EdpRule
+from hemobench.analysis.ventricle.rules import EDP_RULES, END_SYSTOLE_RULE, EdpRule
 from hemobench.analysis.ventricle.shape import has_lost_its_zero, misfits
 from hemobench.analysis.ventricle.single_beat import end_systoles, isovolumic_peaks
 from hemobench.core.arrays import Booleans, Floats
@@ -129,7 +129,7 @@ def measure_ventricle(
             "tau_margin_fraction": MARGIN_SHARE,
             "logistic_margin_fraction": LOGISTIC_MARGIN_SHARE,
             "p_max_fit": "sine",
-            "end_systole_rule": "least d2P/dt2 before dP/dt min",
+            "end_systole_rule": END_SYSTOLE_RULE,
         },
         summary=summary,
         beats=tuple(beats),

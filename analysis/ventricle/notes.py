@@ -24,6 +24,9 @@ _BREATH_REACH = 5
 # A span is unsteady if the middle half of its end-diastolic pressures spreads by more than both
 # of these: in mmHg, and as a share of the pulse.
 _UNSTEADY_MMHG, _UNSTEADY_SHARE = 1.5, 0.02
+# Beats disagree if the middle half of their Ees/Ea spreads by more than both of these: as a share
+# of its median, and in itself. A quarter is about what a study sets out to find.
+_DISAGREEING_SHARE, _DISAGREEING_RATIO = 0.25, 0.1
 
 
 class Lack(Enum):
@@ -60,7 +63,7 @@ def notes(
     name, count = title(pressure, "The pressure"), summary.accepted_beats
     warnings = list(pulses.warnings)
     warnings += _zero_notes(name, summary) + _unsteady_notes(name, beats, summary)
-    warnings += _rate_notes(pressure, beats)
+    warnings += _rate_notes(pressure, beats) + _coupling_notes(beats, summary)
     for lack in Lack:
         if lacks[lack] > _NOTABLE_SHARE * count:
             text = f"{lacks[lack]} of the {count} accepted beats have no {lack.value}."
@@ -118,6 +121,20 @@ def _unsteady_notes(
         "Choose one with --start and --end."
     )
     return [Caveat(text, Code.UNSTEADY)]
+
+
+def _coupling_notes(beats: Sequence[VentricleBeat], summary: VentricleSummary) -> list[str]:
+    if summary.coupling_ratio is None:
+        return []
+    ratios = [beat.coupling_ratio for beat in beats if beat.coupling_ratio is not None]
+    low, high = np.percentile(ratios, [25, 75])
+    if high - low <= max(_DISAGREEING_RATIO, _DISAGREEING_SHARE * summary.coupling_ratio):
+        return []
+    text = (
+        f"The beats disagree on Ees/Ea: the middle half of them runs from {low:.2f} to {high:.2f}. "
+        "Breaths can do this. Look at Pmax in the figure, and measure with the ventilator paused."
+    )
+    return [Caveat(text, Code.BEATS_DISAGREE)]
 
 
 def _rate_notes(pressure: Signal, beats: Sequence[VentricleBeat]) -> list[str]:

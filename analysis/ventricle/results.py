@@ -69,7 +69,13 @@ PMax: TypeAlias = Annotated[
 ]
 Coupling: TypeAlias = Annotated[
     float | None,
-    Quantity("Ees/Ea, single beat", RATIO, reported=True, order=4, doubted_by=_ZERO + _ROUGH),
+    Quantity(
+        "Ees/Ea, single beat",
+        RATIO,
+        reported=True,
+        order=4,
+        doubted_by=(*_ZERO, *_ROUGH, Code.BEATS_DISAGREE),
+    ),
 ]
 
 

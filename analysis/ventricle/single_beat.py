@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hemobench.analysis.beats.filters import filtered, gaussian
-from hemobench.analysis.beats.spans import highest_in, resampled
+from hemobench.analysis.beats.spans import resampled
 from hemobench.analysis.ventricle.fits import best_of
 from hemobench.analysis.ventricle.phases import Phases
 from hemobench.analysis.ventricle.relaxation import Relaxation
@@ -12,15 +11,13 @@ from hemobench.core.arrays import Floats
 _POINTS = 12
 # Cycles of the sine from the foot to the end of relaxation. From trough to trough would be one.
 _CYCLES = np.linspace(0.55, 1.35, 17)
-# In ejection times. A second derivative is mostly noise with less.
-_CURVATURE_SMOOTHING = 1 / 25
+# Of the time from dP/dt max to dP/dt min. Real loops have their upper left corner about here.
+EJECTED_SHARE = 2 / 3
 
 
 def end_systoles(phases: Phases) -> Floats:
-    """Where the pressure turns down most sharply, in the later half of ejection."""
-    wave = phases.wave
-    curvature = filtered(wave.quiet, gaussian(wave.ejection * _CURVATURE_SMOOTHING, order=2))
-    return highest_in(-curvature, (phases.rises + phases.falls) / 2, phases.falls)
+    """By time, since a real fall bends in several places and the sharpest differs between beats."""
+    return np.maximum(phases.rises + EJECTED_SHARE * (phases.falls - phases.rises), phases.peaks)
 
 
 def isovolumic_peaks(phases: Phases, relaxation: Relaxation) -> Floats:

@@ -41,6 +41,12 @@ class Code(StrEnum):
     """The end-diastolic points of an occlusion leave the stiffness uncertain."""
     UNSTEADY = "unsteady"
     """The span holds more than one state, which its summary mixes."""
+    BEATS_DISAGREE = "beats-disagree"
+    """A ventricle's beats give very different values of Ees/Ea."""
+    DISTORTED = "distorted"
+    """A loop is far from upright, or its volume is negative."""
+    SIZE = "size"
+    """A volume or a flow is far from any that the species has, as with a wrong unit."""
     STANDING = "standing"
     """It goes with every result of its kind, whatever the signal."""
 

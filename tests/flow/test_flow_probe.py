@@ -9,6 +9,7 @@ import pytest
 import hemobench as hb
 from hemobench.analysis.survey import Survey
 from hemobench.core.edits import Rejection
+from hemobench.figures import draw_flow
 from support import heart
 
 RATE_HZ = 500
@@ -42,17 +43,44 @@ def said(result):
     return " ".join(result.warnings)
 
 
-@pytest.mark.parametrize(("species", "faster"), [("dog", 1), ("mouse", 5.5)])
-def test_an_outflow_gives_its_volumes_and_cardiac_output(species, faster):
+@pytest.mark.parametrize(("species", "faster", "size"), [("dog", 1, 1), ("mouse", 5.5, 0.005)])
+def test_an_outflow_gives_its_volumes_and_cardiac_output(species, faster, size):
     hum = 300 * np.sin(2 * np.pi * 50 * np.arange(len(ejections())) / RATE_HZ / faster)
-    flow = probe((ejections() + hum) / 1000, rate_hz=RATE_HZ * faster, unit="L/min")
+    flow = probe(size * (ejections() + hum) / 1000, rate_hz=RATE_HZ * faster, unit="L/min")
     result = hb.analyse_flow(flow, species)
     summary = result.summary
-    assert summary.cardiac_output_ml_min == summary.mean_ml_min == pytest.approx(MEAN, rel=0.005)
-    assert summary.stroke_volume_ml == pytest.approx(STROKE_ML / faster, rel=0.005)
-    assert summary.peak_ml_min == pytest.approx(PEAK, rel=0.04)
+    assert (
+        summary.cardiac_output_ml_min
+        == summary.mean_ml_min
+        == pytest.approx(size * MEAN, rel=0.005)
+    )
+    assert summary.stroke_volume_ml == pytest.approx(size * STROKE_ML / faster, rel=0.005)
+    assert summary.peak_ml_min == pytest.approx(size * PEAK, rel=0.04)
     assert summary.heart_rate_bpm == pytest.approx(100 * faster, rel=0.005)
     assert (summary.accepted_beats, result.warnings) == (18, ())
+
+
+@pytest.mark.parametrize(
+    ("site", "unit", "is_doubted"),
+    [
+        ("aortic", "ml/min", False),
+        ("aortic", "l/min", True),
+        ("aortic", "µl/min", True),
+        ("renal", "l/min", True),
+        ("renal", "µl/min", False),
+    ],
+)
+def test_a_flow_that_the_species_cannot_have_is_doubted(site, unit, is_doubted):
+    survey = Survey(hb.Recording((probe(ejections(), site, unit=unit),)), hb.load_species("dog"))
+    assert any("not plausible" in doubt for doubt in survey["q.mean_ml_min"].doubts) == is_doubted
+
+
+def test_the_figure_shows_a_rodents_volumes_in_microlitres():
+    flow = probe(0.005 * ejections(), rate_hz=5.5 * RATE_HZ)
+    figure = draw_flow(hb.analyse_flow(flow, "mouse"), flow)
+    assert "µl" in figure.get_suptitle()
+    assert figure.axes[-1].get_ylabel() == "Per beat (µl)"
+    assert figure.axes[-1].lines[0].get_ydata() == pytest.approx(5 * STROKE_ML / 5.5, rel=0.05)
 
 
 def test_reverse_flow_is_subtracted_and_given():

@@ -268,3 +268,56 @@ def test_hum_does_not_widen_the_loops():
     humming = Signal(volume.samples + hum, volume.rate_hz, unit=volume.unit)
     summary = analyse_pv_loop(pressure, humming, "mouse").summary
     assert summary.stroke_volume_ml == pytest.approx(STROKE_ML, rel=0.02)
+
+
+def test_the_summarys_numbers_add_up():
+    summary = measured(breaths(40, 0.1, 5), noise=0.01).summary
+    stroke_ml = summary.stroke_volume_ml
+    assert stroke_ml == pytest.approx(summary.max_volume_ml - summary.min_volume_ml)
+    assert summary.ejection_fraction == pytest.approx(stroke_ml / summary.max_volume_ml)
+    assert summary.cardiac_output_ml_min == pytest.approx(stroke_ml * summary.heart_rate_bpm)
+    assert summary.ea_mmhg_ml == pytest.approx(summary.end_systolic_mmhg / stroke_ml)
+
+
+@pytest.mark.parametrize(
+    ("lean", "offset_ul", "words"), [(0, 0, None), (0.12, 0, "lean or bulge"), (0, -30, "below")]
+)
+def test_a_leaning_or_negative_loop_doubts_what_comes_from_its_width(lean, offset_ul, words):
+    pressure, volume = loops()
+    volume = changed(volume, volume.samples + lean * pressure.samples + offset_ul)
+    survey = Survey(Recording((pressure, volume)), load_species("mouse"))
+    for key in ("stroke_volume_ml", "cardiac_output_ml_min", "ea_mmhg_ml"):
+        doubts = survey[f"Volume.{key}"].doubts
+        assert words in doubts[0] if words else doubts == ()
+    fraction = survey["Volume.ejection_fraction"]
+    assert (fraction.value is None or bool(fraction.doubts)) == bool(words)
+    assert survey["Volume.stroke_work_mmhg_ml"].doubts == ()
+
+
+@pytest.mark.parametrize(
+    ("unit", "flags"),
+    [
+        ("µl", "--stroke-volume-ml 20"),
+        ("µl", "--stroke-volume-ml 0.00002"),
+        ("µl", "--cuvette 20=18,60=55"),
+        ("µl", "--parallel-volume-ml 20"),
+        ("RVU", "--volume-unit ml"),
+        ("ml", ""),
+    ],
+)
+def test_microlitres_taken_for_millilitres_are_warned_of(cli, tmp_path, unit, flags):
+    pressure, volume = loops()
+    path = tmp_path / "loops.csv"
+    export_recording(Recording((pressure, changed(volume, volume.samples, unit))), path)
+    found = cli("analyse", "pv-loop", path, "--species=mouse", *flags.split(), "--json").json
+    assert any("not plausible for 'mouse'" in warning for warning in found["warnings"])
+
+
+@pytest.mark.parametrize("weights", [{}, {"weight_range_kg": None}])
+def test_an_absurd_volume_is_doubted_in_a_survey_even_without_the_species_weights(weights):
+    pressure, volume = loops()
+    species = load_species("mouse").model_copy(update=weights)
+    for unit in ("µl", "ml"):
+        survey = Survey(Recording((pressure, changed(volume, volume.samples, unit))), species)
+        for key in ("stroke_volume_ml", "stroke_work_mmhg_ml"):
+            assert bool(survey[f"Volume.{key}"].doubts) == (unit == "ml")

@@ -21,7 +21,25 @@ def test_nearly_every_beat_of_the_rats_has_a_tau(data):
 
 def test_stroke_work_and_volume_are_the_authors(data):
     assert ventricle.mice(data)["Mice, stroke work"] == pytest.approx([1] * 8, rel=0.05)
-    assert ventricle.rats_strokes(data) == pytest.approx([1] * 19, rel=0.05)
+    strokes = ventricle.rats_volumes(data)["Rats' LV, stroke volume"]
+    assert strokes == pytest.approx([1] * 19, rel=0.05)
+
+
+def test_end_systole_from_pressure_alone_is_near_the_loops_corner(data):
+    for name, ratios in ventricle.end_systoles(data).items():
+        assert np.median(ratios) == pytest.approx(1, abs=0.08), name
+        assert 0.8 < min(ratios) <= max(ratios) < 1.2, name
+
+
+def test_end_systole_does_not_jump_between_like_beats(data):
+    pressure, _ = ventricle.signals(data / "ventricle/rat/Hx61_RV.csv")
+    beats = analyse_ventricle(pressure, "rat").accepted_beats
+    assert np.ptp([beat.end_systolic_mmhg / beat.systolic_mmhg for beat in beats]) < 0.1
+
+
+def test_a_real_offset_is_warned_of_in_the_loops_too(data):
+    result = analyse_pv_loop(*ventricle.signals(data / "ventricle/rat/Nx51_RV.csv"), "rat")
+    assert any("zero may be off" in warning for warning in result.warnings)
 
 
 def test_the_pressure_at_the_r_wave_is_the_authors(data):

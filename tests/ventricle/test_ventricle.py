@@ -184,3 +184,15 @@ def test_noise_that_inflates_dp_dt_puts_it_in_doubt():
     value = Survey(Recording((noisy,)), load_species("mouse"))["LVP.dp_dt_max_mmhg_s"]
     assert value.value > 1.05 * analyse_ventricle(clean, "mouse").summary.dp_dt_max_mmhg_s
     assert "noise inflates their dP/dt" in value.doubts[0]
+
+
+def test_beats_that_disagree_put_only_ees_over_ea_in_doubt():
+    sine = 4 + 56 * np.sin(np.pi * np.clip(np.arange(0, 0.8, 0.001) / 0.4, 0, 1)) ** 2
+    for cuts_mmhg, is_doubted in (((35, 36), False), ((32, 40), True)):
+        samples = np.concatenate([np.minimum(sine, cut + sine / 20) for cut in cuts_mmhg * 8])
+        pressure = Signal(samples, 1000, name="RVP", unit="mmHg")
+        survey = Survey(Recording((pressure,)), load_species("human"))
+        assert (
+            any("disagree" in doubt for doubt in survey["RVP.coupling_ratio"].doubts) == is_doubted
+        )
+        assert survey["RVP.tau_logistic_s"].doubts == ()

@@ -98,7 +98,7 @@ def _repeats_in(samples: Floats) -> float | None:
         return None
     # The flat top of a clipped beat also lies between two jumps.
     lengths = lengths[lengths <= 2 * middle(lengths)]
-    near = middle(cut(stops - firsts, between, _NEAR_RUNS, _NEAR_RUNS).mean(axis=1))
+    near = middle(cut((stops - firsts).astype(float), between, _NEAR_RUNS, _NEAR_RUNS).mean(axis=1))
     goes_on = near >= max(_FEWEST_REPEATS, _AS_LONG * lengths.mean())
     is_stepped = goes_on and (lengths > 1).sum() >= _FEWEST_JUMPS
     return float(lengths.mean()) if is_stepped else 1.0

@@ -179,7 +179,9 @@ def test_a_sector_that_cannot_be_read_costs_only_its_seconds(path, out, monkeypa
     monkeypatch.setattr(RawFile, "_fill", failing)
     (lost,) = recover(path, out).damage
     assert lost.channel == "a1"
-    assert lost.start_s <= 2.5 <= lost.end_s < lost.start_s + 3.01
+    # Its row starts 5000 bytes before the bad one, and has 2000 for each second.
+    page_s = (5000 - bad % 4096 + np.array([0, 4096])) / 2000
+    assert (lost.start_s, lost.end_s) == pytest.approx((np.floor(page_s[0]), np.ceil(page_s[1])))
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="only a fork shares a file's position")

@@ -193,17 +193,22 @@ def our_onsets(ecg: Signal, species: str, method: str) -> Floats:
     return np.array([beat.qrs_onset_s for beat in beats if beat.qrs_onset_s is not None])
 
 
-def _neurokit_onsets(ecg: Signal, species: str) -> Floats:
+def neurokit_waves(ecg: Signal, method: str) -> dict[str, Floats]:
+    """Times by NeuroKit2's names for them."""
     import neurokit2
 
     rate_hz = round(ecg.rate_hz)
     cleaned = neurokit2.ecg_clean(ecg.samples, rate_hz)
     peaks = neurokit2.ecg_peaks(cleaned, rate_hz)[1]["ECG_R_Peaks"]
     if len(peaks) < 2:
-        return np.empty(0)
-    waves = neurokit2.ecg_delineate(cleaned, peaks, rate_hz, method="prominence")[1]
-    onsets = np.array(waves["ECG_R_Onsets"], dtype=float)
-    return ecg.time_of(onsets[np.isfinite(onsets)])
+        return {}
+    waves = neurokit2.ecg_delineate(cleaned, peaks, rate_hz, method=method)[1]
+    places = {name: np.array(each, dtype=float) for name, each in waves.items()}
+    return {name: ecg.time_of(each[np.isfinite(each)]) for name, each in places.items()}
+
+
+def _neurokit_onsets(ecg: Signal, species: str) -> Floats:
+    return neurokit_waves(ecg, "prominence").get("ECG_R_Onsets", np.empty(0))
 
 
 def _onset_finders() -> Iterator[tuple[str, Finder]]:

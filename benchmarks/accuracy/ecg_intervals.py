@@ -6,13 +6,21 @@ each half of them with weights from the other.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import wfdb
 
 from benchmarks.accuracy import print_table
-from benchmarks.accuracy.ecg import human_records, lead_of, onset_errors_ms, record_paths
+from benchmarks.accuracy.ecg import (
+    human_records,
+    lead_of,
+    neurokit_waves,
+    onset_errors_ms,
+    record_paths,
+)
 from hemobench.analysis.ecg import EcgResult, analyse_ecg
 from hemobench.analysis.ecg_intervals.measure import measure_intervals
 from hemobench.analysis.ecg_intervals.odds import Model
@@ -22,6 +30,7 @@ from hemobench.core.species import load_species
 
 LANDMARKS = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_end")
 OTHER_LEADS = "LUDB lead I, and the second leads of the others:\n"
+_IN_NEUROKIT = "ECG_P_Onsets", "ECG_P_Offsets", "ECG_R_Onsets", "ECG_R_Offsets", "ECG_T_Offsets"
 _WAVES = {"p": "p", "t": "t", "u": "u", "(": "", ")": ""}
 
 
@@ -41,6 +50,8 @@ class Marked:
 
 def run(data: Path) -> None:
     print_scores(ludb(data, "ii"), qtdb(data, 0), mitdb(data), lambda half: None)
+    if find_spec("neurokit2"):
+        _print_neurokit(ludb(data, "ii"))
     print(OTHER_LEADS)
     print_scores(ludb(data, "i"), qtdb(data, 1), mitdb(data, 1), lambda half: None)
 
@@ -109,6 +120,23 @@ def print_scores(
             for part, (hits, true, found) in parts
         ),
     )
+
+
+def _print_neurokit(records: Sequence[Marked]) -> None:
+    rows = []
+    for method in ("prominence", "dwt"):
+        found = [neurokit_waves(record.ecg, method) for record in records]
+        errors = {
+            name: np.concatenate(
+                [
+                    onset_errors_ms(np.sort(waves.get(theirs, np.empty(0))), record.marks_s[name])
+                    for waves, record in zip(found, records, strict=True)
+                ]
+            )
+            for name, theirs in zip(LANDMARKS, _IN_NEUROKIT, strict=True)
+        }
+        rows.append([f"NeuroKit2 {version('neurokit2')}, {method}", *_cells(errors)])
+    print_table(["LUDB lead II", *LANDMARKS], rows)
 
 
 def _cells(errors_ms: dict[str, Floats]) -> Iterator[str]:

@@ -13,6 +13,7 @@ from hemobench.acquisition.protocol.plan import Plan, PlannedDose, PlannedStep
 from hemobench.acquisition.protocol.runner import Outcome
 from hemobench.acquisition.protocol.steps import (
     Ask,
+    Bolus,
     Infuse,
     Ladder,
     Measure,
@@ -29,6 +30,7 @@ from hemobench.acquisition.protocol.steps import (
 
 __all__ = [
     "Ask",
+    "Bolus",
     "Controls",
     "Drug",
     "Guard",

@@ -36,7 +36,7 @@ class Account:
         self._visits: Counter[str] = Counter()
         self._step_kind = self._step_text = ""
         self._doses_in_step = self._doses_before = 0
-        self._share_per_ml = 0.0
+        self._share_per_ml = self._asked_ml = 0.0
 
     @property
     def run(self) -> EarlierRun:
@@ -54,6 +54,8 @@ class Account:
                 self._take_measure(data)
             case "infusion":
                 self._take_infusion(data)
+            case "hand":
+                self._take_hand(data)
             case "pump":
                 self._take_pump(data)
             case "protocol":
@@ -89,6 +91,16 @@ class Account:
         self._share_per_ml = 0.0
         if data["outcome"] not in _CUT_SHORT:
             self._finish_dose()
+
+    def _take_hand(self, data: Mapping[str, Any]) -> None:
+        """It counts from when it is asked for, and no part of it is ever asked for again."""
+        solution = data["drug"], data["concentration"]
+        self._totals_ml[solution] += data["volume_ml"] - self._asked_ml
+        self._asked_ml = data["volume_ml"] if data["state"] == "start" else 0.0
+        place = Place(self._run.last_step, self._run.last_visit, self._doses_before)
+        self._change(last_dose=LastDose(place, self._step_text, 0, 1.0))
+        # What is counted back of an infusion in the background is no share of this dose.
+        self._share_per_ml = 0.0
 
     def _finish_dose(self) -> None:
         if self._run.last_dose:

@@ -41,6 +41,7 @@ class Bookkeeper:
         self._doubts: set[str] = set()
         self._subject_id = id_of(engine.subject)
         self._account: Account | None = None
+        self._flows_until_s = 0.0
 
     def earlier_ml(self, solution: Solution) -> float:
         """What all other runs have given, as far as the ledger had it at the last start."""
@@ -66,10 +67,12 @@ class Bookkeeper:
             return
         # If the program is killed, this line is the last, however long the pump has run by then.
         flow_s = 60 * data["target_ml"] / data["rate_ml_min"] if "target_ml" in data else 0.0
+        if data["kind"] != "hand":
+            self._flows_until_s = time.time() + flow_s
         run = replace(
             self._account.run,
             recording=str(self._recorder.path.resolve()),
-            ended_s=time.time() + flow_s,
+            ended_s=max(time.time(), self._flows_until_s),
         )
         self._enter(run.also_called(id_of(self._engine.subject)))
         if "start" in (data.get("state"), data.get("action")):
@@ -108,10 +111,10 @@ class Bookkeeper:
 
 
 def _is_entered(data: Mapping[str, Any], run: EarlierRun) -> bool:
-    """Nothing is written while the drug flows, when the disk must not hold up the loop."""
+    """The disk must not hold up the loop, so only a hand dose is written while a drug flows."""
     if data["kind"] == "step":
         # These take time, so a run that is killed is likely to be in one.
         is_slow = data["step"] in ("wait", "until", "ask", "measure")
         return is_slow and bool(run.doses) and not run.unconfirmed
     is_rate_or_purge = data.get("action") in ("rate", "purge")
-    return data["kind"] in ("protocol", "infusion", "pump") and not is_rate_or_purge
+    return data["kind"] in ("protocol", "infusion", "pump", "hand") and not is_rate_or_purge

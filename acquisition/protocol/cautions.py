@@ -4,17 +4,22 @@ import math
 from collections.abc import Mapping, Sequence
 
 from hemobench.acquisition.protocol.definition import Guard, Protocol
-from hemobench.acquisition.protocol.earlier_counting import Count
+from hemobench.acquisition.protocol.earlier_counting import Count, has_twin_pump
 from hemobench.acquisition.protocol.earlier_run import EarlierRun
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.protocol.prescribing import Solution
-from hemobench.acquisition.protocol.steps import Titrate, Until
+from hemobench.acquisition.protocol.steps import Bolus, Titrate, Until
 from hemobench.core.subject_keys import unheeded_keys
 from hemobench.instruments.rig import Rig
 from hemobench.instruments.subject import DRUGS
 
 # No interval of a beat, velocity of blood, integral of it, share or rodent's volume is larger.
 _MOST_IN_KEYS_UNIT = {"_s": 3.0, "_m_s": 8.0, "_m": 2.0, "_fraction": 1.0, "_ml": 2.0}
+
+REHEARSED_HAND_DOSE = (
+    "The rig's pump is simulated, so a dose by hand counts only as a rehearsal's does. "
+    "For a real subject, take [pump] out of the rig."
+)
 
 
 def forbidden_target(number: str, step: Titrate, protocol: Protocol) -> list[str]:
@@ -71,11 +76,14 @@ def _of_dosing(protocol: Protocol, rig: Rig, solutions: Mapping[str, Solution]) 
             f"Nothing checks the weight of {rig.tables.subject.weight_kg:g} kg. Give "
             f"weight_range_kg in the protocol, or in the profile '{rig.species.name}'."
         )
-    if not protocol.guards:
+    if protocol.pumped_drugs and not protocol.guards:
         found.append("The protocol has no guard. Only a lost device will stop an infusion.")
     if pump and pump.simulated and rig.has_real_device:
-        found.append("The pump is simulated: the real subject gets no drug.")
-    if pump and pump.simulated and rig.physiology:
+        if protocol.pumped_drugs:
+            found.append("The pump is simulated: the real subject gets no drug.")
+        if any(isinstance(s, Bolus) and s.by == "hand" for _, s in protocol.listed_steps):
+            found.append(REHEARSED_HAND_DOSE)
+    if has_twin_pump(rig) and rig.physiology:
         found += [
             f"{name} has no effect on the simulated subject, which knows {', '.join(DRUGS)}, "
             "by mass and body weight."

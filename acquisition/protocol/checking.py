@@ -56,7 +56,7 @@ class StepChecker:
             case steps.MoveProbe():
                 self._check_move(step)
                 self.measurements.add_site(step.move_probe, step.to)
-            case steps.Infuse():
+            case steps.Infuse() | steps.Bolus():
                 return self._orders(place, [step])
             case steps.Ladder():
                 return self._orders(place, step.rungs())
@@ -65,7 +65,9 @@ class StepChecker:
                 return self._orders(place, [step])
         return []
 
-    def _orders(self, place: Place, doses: Sequence[steps.Infuse | steps.Titrate]) -> list[Order]:
+    def _orders(
+        self, place: Place, doses: Sequence[steps.Infuse | steps.Titrate | steps.Bolus]
+    ) -> list[Order]:
         orders = []
         for rung, dose in enumerate(doses):
             whole = replace(self.prescriber.whole_order(dose), rung=rung)

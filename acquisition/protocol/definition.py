@@ -11,9 +11,13 @@ from pydantic import model_validator
 from hemobench.acquisition.protocol.quantities import Concentration, Dose, Rate, Seconds
 from hemobench.acquisition.protocol.steps import (
     MAX_STEPS,
+    Bolus,
+    Infuse,
+    Ladder,
     Level,
     Step,
     Text,
+    Titrate,
     as_step,
     unrolled,
     unrolled_step,
@@ -86,6 +90,23 @@ class Protocol:
         if callable(self.steps):
             return []
         return list(islice(unrolled([as_step(step) for step in self.steps]), MAX_STEPS + 1))
+
+    @property
+    def pumped_drugs(self) -> list[str]:
+        """All but those that its steps give only by hand."""
+        by_hand, by_pump = set(), set()
+        for _, step in self.listed_steps:
+            match step:
+                case Bolus(bolus=name, by="hand"):
+                    by_hand.add(name.casefold())
+                case (
+                    Bolus(bolus=name)
+                    | Infuse(infuse=name)
+                    | Ladder(ladder=name)
+                    | Titrate(titrate=name)
+                ):
+                    by_pump.add(name.casefold())
+        return [name for name in self.drugs if name.casefold() not in by_hand - by_pump]
 
     @property
     def source(self) -> str:

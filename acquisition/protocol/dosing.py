@@ -47,6 +47,8 @@ class Infusion:
     """The most that may have been given."""
     reported_ml: float = 0.0
     certain: bool = True
+    began_s: float | None = None
+    """When the pump was first started for it."""
     flowing_since_s: float = 0.0
     flowed_until_s: float = 0.0
     outcome: str = ""
@@ -233,6 +235,8 @@ class Doser:
         self._count(infusion, program.volume_ml)
         self._run, self.may_be_moving = _Run(infusion, program), True
         infusion.flowing_since_s = infusion.flowed_until_s = self._clock.now_s()
+        if infusion.began_s is None:
+            infusion.began_s = infusion.flowing_since_s
         self._next_poll_s = 0.0
         if not still_allowed:
             self.halt()
@@ -400,6 +404,9 @@ class Doser:
             dose=solution.dose(delivered_ml),
             total_dose=solution.dose(self._total_ml(solution)),
         )
+        if order.bolus and delivered_ml:
+            text, data = order.bolus_event(delivered_ml, is_certain=infusion.certain)
+            self._log(text, "bolus", at_s=infusion.began_s, **data)
 
 
 def _ending(infusion: Infusion) -> str:

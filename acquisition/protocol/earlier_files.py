@@ -23,7 +23,7 @@ from hemobench.core.recording import Event
 Paths: TypeAlias = str | Path | Sequence[str | Path]
 
 _OUR_SUFFIXES = (*OURS.endings, ".journal")
-_EVENTS_OF_A_RUN = ("protocol", "step", "infusion", "pump")
+_EVENTS_OF_A_RUN = ("protocol", "step", "infusion", "pump", "hand")
 
 
 @dataclass(frozen=True)

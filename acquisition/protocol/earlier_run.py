@@ -82,6 +82,8 @@ class EarlierRun:
     """In Unix time. It tells recordings apart, and stays the same in a copy or an excerpt."""
     ended_s: float = 0.0
     """In Unix time: when it was last heard of."""
+    by_hand_only: bool = False
+    """If so, it left the pump as the run before it did."""
 
     def __str__(self) -> str:
         ending = self.state

@@ -78,7 +78,7 @@ def run_protocol(
     lay_out(protocol, rig, history.count, from_step)
     check_destination(Path(out), force=force)
     with stop_signals() as stop, open_bench(rig, clock, seed=seed) as opened:
-        if opened.line and protocol.drugs:
+        if opened.line and protocol.pumped_drugs:
             # A pump that cannot be reached is found before there is a file.
             pump = Pump(opened.line.settings, clock)
             try:

@@ -1,5 +1,6 @@
 """The control loop. Every wait goes through it, so guards, keys and the pump are never left."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,7 +12,14 @@ from hemobench.acquisition.protocol.bookkeeping import Bookkeeper
 from hemobench.acquisition.protocol.dosing import Doser
 from hemobench.acquisition.protocol.earlier_counting import History
 from hemobench.acquisition.protocol.guards import Guards
-from hemobench.acquisition.protocol.operator import Command, Controls, Operator, State, Status
+from hemobench.acquisition.protocol.operator import (
+    Command,
+    Controls,
+    Operator,
+    Prompt,
+    State,
+    Status,
+)
 from hemobench.acquisition.protocol.prescribing import Solution
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import HemobenchError, InputError
@@ -62,10 +70,11 @@ class ControlLoop:
             alarm=lambda cause: self._raise_alarm(cause, cause),
             say=lambda text: self.log(f"Warning: {text}", "earlier"),
         )
+        self.by_hand_ml: defaultdict[str, float] = defaultdict(float)
+        """For each drug, the most that this run's steps may have had given by hand."""
         self.doser: Doser | None = None
         if pump:
-            earlier_ml = self.bookkeeper.earlier_ml
-            self.doser = Doser(pump, engine.clock, self.log, self._pump_alarm, earlier_ml)
+            self.doser = Doser(pump, engine.clock, self.log, self._pump_alarm, self._unpumped_ml)
         self.status = Status()
         self.active_s = 0.0
         """The time that has passed while the protocol was not held."""
@@ -86,10 +95,24 @@ class ControlLoop:
     def held(self) -> bool:
         return self._paused or bool(self._alarms)
 
-    def log(self, text: str, kind: str, /, *, durable: bool = False, **data: Any) -> None:
+    def given_ml(self, solution: Solution) -> float:
+        """The most that this run and those that count may have given, in any way."""
+        pumped_ml = self.doser.counted_ml[solution.name] if self.doser else 0.0
+        return self._unpumped_ml(solution) + pumped_ml
+
+    def log(
+        self,
+        text: str,
+        kind: str,
+        /,
+        *,
+        durable: bool = False,
+        at_s: float | None = None,
+        **data: Any,
+    ) -> None:
         if durable:
             self._check_recording()
-        event = self.engine.add_event(text, {"kind": kind, **data}, durable=durable)
+        event = self.engine.add_event(text, {"kind": kind, **data}, at_s=at_s, durable=durable)
         try:
             self._operator.tell(event)
         finally:
@@ -131,6 +154,16 @@ class ControlLoop:
         while self.held:
             self.turn()
 
+    def ask(self, prompt: Prompt) -> None:
+        """Returns once it is answered."""
+        self.describe(prompt=prompt, detail="")
+        try:
+            self.show()
+            while not prompt.answered.is_set():
+                self.turn()
+        finally:
+            self.describe(prompt=None)
+
     def offer_ladder(self, rates: str) -> bool:
         """After the stop key: whether the operator resumes with the rest of the ladder."""
         self.describe(stopped_ladder=rates, detail="")
@@ -165,6 +198,9 @@ class ControlLoop:
     def end_infusion(self, outcome: str) -> None:
         if self.doser:
             self.doser.end(outcome)
+
+    def _unpumped_ml(self, solution: Solution) -> float:
+        return self.bookkeeper.earlier_ml(solution) + self.by_hand_ml[solution.name]
 
     def _may_infuse(self) -> bool:
         # A key that has not been obeyed yet may be the one that stops the pump.

@@ -170,6 +170,8 @@ class _Timeline:
                     self._row(number, f"Wash out {time_text(step.washout)}")
                     self._pass(step.washout, step.washout)
                 self._infuse(number, rungs[order.rung], order)
+        elif orders and orders[0].is_by_hand:
+            self._by_hand(number, step, orders[0])
         elif orders:
             self._infuse(number, step, orders[0])
         else:
@@ -188,6 +190,13 @@ class _Timeline:
             self._plan.doses.append(
                 PlannedDose(name, held, volume_ml, dose, limit.value, limit.unit, earlier)
             )
+
+    def _by_hand(self, number: str, step: steps.Step, order: Order) -> None:
+        solution = order.solution
+        self._totals_ml[solution.name] += order.volume_ml
+        excess = solution.excess_warnings(solution.earlier_ml + self._totals_ml[solution.name])
+        self._plan.warnings += [f"Step {number}, by hand: {warning}" for warning in excess]
+        self._row(number, step.describe(), solution.name, None, order.volume_ml)
 
     def _infuse(self, number: str, step: steps.Step, order: Order) -> None:
         drug, plan = order.solution.name, self._plan

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given
 from hemobench.acquisition.protocol.quantities import Amount, parse_concentration, time_text
-from hemobench.acquisition.protocol.steps import Infuse, Titrate
+from hemobench.acquisition.protocol.steps import Bolus, Infuse, Titrate
 from hemobench.core.errors import InputError, suggest
 from hemobench.instruments.pump import make_program
 from hemobench.instruments.rig import Rig
@@ -108,6 +109,15 @@ class Solution:
                 f"{self.max_rate}. Lower the rate."
             )
 
+    def excess_warnings(self, total_ml: float) -> list[str]:
+        """For a dose by hand, which cannot be refused. `total_ml` is that of all runs, with it."""
+        if total_ml <= self.to_ml(self.max_total) * ROUNDING:
+            return []
+        return [
+            f"This takes {self.name} to {self.dose_text(total_ml)} in all, above its "
+            f"max_total of {self.max_total}."
+        ]
+
     def check_total(self, volume_ml: float) -> None:
         """`volume_ml` is this run's."""
         total_ml = self.earlier_ml + volume_ml
@@ -138,6 +148,45 @@ class Order:
     """Which rate of a ladder it is, from 0."""
     share_before: float = 0.0
     """How much of the step's dose was given before. `volume_ml` is the rest."""
+    bolus: Bolus | None = None
+    """The step, if it is a bolus."""
+
+    @property
+    def is_by_hand(self) -> bool:
+        return self.bolus is not None and self.bolus.by == "hand"
+
+    @property
+    def drawing_up(self) -> str:
+        solution = self.solution
+        held = Given(solution.name, solution.concentration_text, self.volume_ml)
+        weight = f" for {solution.weight_kg:g} kg" if self._stated.per_kg else ""
+        return f"Draw up {held}, which is {self._stated}{weight}."
+
+    def bolus_event(self, given_ml: float, *, is_certain: bool) -> tuple[str, dict[str, Any]]:
+        """The text and data of the event for a bolus, in the unit in which it was ordered."""
+        solution, unit = self.solution, self._stated.unit
+        dose = float(f"{given_ml / solution.ml_per_unit(self._stated):.10g}")
+        route = "hand" if self.is_by_hand else "pump"
+        bound = "" if is_certain else "at most "
+        return (
+            f"Bolus of {solution.name} by {route}: {bound}{dose:.4g} {unit}, {given_ml:.4g} ml",
+            {
+                "drug": solution.name,
+                "dose": dose,
+                "dose_unit": unit,
+                "ordered_dose": self._stated.value,
+                "volume_ml": given_ml,
+                "concentration": solution.concentration_text,
+                "route": route,
+                "certain": is_certain,
+            },
+        )
+
+    @property
+    def _stated(self) -> Amount:
+        if self.bolus is None:
+            raise ValueError("An infusion is no bolus.")
+        return self.bolus.dose
 
     def after(self, given_ml: float) -> "Order | None":
         """What is left of it, unless that is too little to give."""
@@ -156,7 +205,7 @@ class Prescriber:
     def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun] = ()) -> None:
         self._rig = rig
         weight_kg = rig.tables.subject.weight_kg
-        _check_weight(protocol, rig)
+        check_weight(protocol, rig)
         self.solutions: dict[str, Solution] = {}
         for name, drug in protocol.drugs.items():
             solution = Solution(name, drug.concentration, drug.max_rate, drug.max_total, weight_kg)
@@ -169,11 +218,15 @@ class Prescriber:
                 earlier_recordings=tuple(dict.fromkeys(files)),
             )
 
-    def whole_order(self, step: Infuse | Titrate) -> Order:
+    def whole_order(self, step: Infuse | Titrate | Bolus) -> Order:
         """Not yet checked against the limits, as a part of it may have been given."""
+        if isinstance(step, Bolus):
+            return bolus_order(step, self._solution(step.bolus))
         return self._infusion(step) if isinstance(step, Infuse) else self._titration(step)
 
     def checked(self, order: Order) -> Order:
+        if order.is_by_hand:
+            return order
         pump = self._rig.tables.pump
         if pump is None:
             raise InputError(f"The rig {self._rig.name} has no pump. Add a [pump] table.")
@@ -221,7 +274,15 @@ class Prescriber:
         return Order(solution, start, volume_ml, (lowest, highest))
 
 
-def _check_weight(protocol: Protocol, rig: Rig) -> None:
+def bolus_order(step: Bolus, solution: Solution) -> Order:
+    volume_ml = solution.to_ml(step.dose)
+    rate_ml_min = math.inf
+    if step.by == "pump":
+        rate_ml_min = 60 * volume_ml / step.over if step.over else solution.to_ml(solution.max_rate)
+    return Order(solution, rate_ml_min, volume_ml, (rate_ml_min, rate_ml_min), bolus=step)
+
+
+def check_weight(protocol: Protocol, rig: Rig) -> None:
     """Limits for each kilogram grow with a mistyped weight, so they are no defence against one."""
     weight_kg, own_range_kg = rig.tables.subject.weight_kg, protocol.weight_range_kg
     usual_range_kg = rig.species.weight_range_kg if protocol.drugs else None

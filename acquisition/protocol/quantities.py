@@ -131,7 +131,7 @@ def _rate(typed: Any) -> Amount:
     return _amount(typed, "10 ug/kg/min", {unit: s / 60 for unit, s in _SECONDS.items()})
 
 
-def _dose(typed: Any) -> Amount:
+def parse_dose(typed: Any) -> Amount:
     return _amount(typed, "50 ug/kg", {})
 
 
@@ -154,6 +154,6 @@ def _tolerance(typed: Any) -> Tolerance:
 Seconds = Annotated[float, PlainValidator(_seconds)]
 Span = Annotated[float | Beats, PlainValidator(_span)]
 Rate = Annotated[Amount, PlainValidator(_rate)]
-Dose = Annotated[Amount, PlainValidator(_dose)]
+Dose = Annotated[Amount, PlainValidator(parse_dose)]
 Concentration = Annotated[Amount, PlainValidator(parse_concentration)]
 Within = Annotated[Tolerance, PlainValidator(_tolerance)]

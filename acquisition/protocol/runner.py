@@ -81,7 +81,7 @@ class Runner:
         self._route = Route(protocol, count, from_step)
         self._checker = StepChecker(protocol, rig, count.runs, self._route)
         self._solutions = list(self._checker.prescriber.solutions.values())
-        uses_pump = opened.line and protocol.drugs
+        uses_pump = opened.line and protocol.pumped_drugs
         self._pump = Pump(opened.line.settings, engine.clock) if opened.line and uses_pump else None
         self._loop: ControlLoop | None = None
         self._own_recorder: Recorder | None = None
@@ -148,6 +148,7 @@ class Runner:
             "subject_id": id_of(rig.subject),
             "weight_kg": rig.tables.subject.weight_kg,
             "simulated": has_twin_pump(rig),
+            "by_hand_only": self._pump is None,
             "after": [asdict(replace(run, after=())) for run in self._history.count.runs],
             "from_step": None if self._from_step is None else str(self._from_step),
         }
@@ -175,14 +176,15 @@ class Runner:
                 "address."
             )
         # The pump's total may show that its start key was pressed since the last run lost it.
-        last = self._history.count.runs[-1:]
+        last = [run for run in self._history.count.runs if not run.by_hand_only][-1:]
         if loop.doser and last and (target := last[0].unconfirmed):
             for solution in self._solutions:
                 if solution.name.casefold() == target.drug.casefold():
                     loop.doser.take_over(solution, target.volume_ml)
 
     def _follow(self, loop: ControlLoop) -> None:
-        route, solutions = self._route, self._solutions
+        route, pumped = self._route, self.protocol.pumped_drugs
+        solutions = [each for each in self._solutions if each.name in pumped]
         performer = Performer(loop, self._opened, self._checker.measurements, route)
         if self._pump and len(solutions) == 1 and solutions[0].allowed_ml:
             with suppress(SkippedError):
@@ -225,11 +227,7 @@ class Runner:
             raise InputError(f"Step {place.number} was refused. {error}") from error
 
     def _given(self, loop: ControlLoop) -> dict[str, str]:
-        own_ml = loop.doser.counted_ml if loop.doser else {}
-        return {
-            each.name: each.dose_text(loop.bookkeeper.earlier_ml(each) + own_ml.get(each.name, 0.0))
-            for each in self._solutions
-        }
+        return {each.name: each.dose_text(loop.given_ml(each)) for each in self._solutions}
 
     def _conclude(self, loop: ControlLoop, outcome: Outcome) -> Outcome:
         name = self.protocol.name

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
+from hemobench.acquisition.protocol.by_hand import give_by_hand
 from hemobench.acquisition.protocol.dosing import Doser, Infusion
 from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop, StoppedError
 from hemobench.acquisition.protocol.measurements import Measurements, Values
@@ -48,6 +49,8 @@ class Performer:
                 return self._observer.measure(step)
             case steps.StopInfusion():
                 self._loop.end_infusion("stopped by the protocol")
+            case steps.Bolus(by="hand") if orders:
+                give_by_hand(orders[0], self._loop, self._opened.subject)
             case _ if orders:
                 return self._dose(step, orders)
             case _:
@@ -113,13 +116,7 @@ class Performer:
 
     def _ask(self, step: steps.Ask) -> Answer:
         loop, prompt = self._loop, Prompt(step)
-        loop.describe(prompt=prompt, detail="")
-        try:
-            loop.show()
-            while not prompt.answered.is_set():
-                loop.turn()
-        finally:
-            loop.describe(prompt=None)
+        loop.ask(prompt)
         value = prompt.value
         shown = f"{value:g} {step.unit}".strip() if isinstance(value, float) else value
         loop.log(
@@ -152,6 +149,10 @@ class Performer:
                 case steps.Infuse():
                     self._get_ready(orders)
                     return self._infuse(step, orders[0])
+                case steps.Bolus():
+                    self._get_ready(orders)
+                    self._begin(orders[0])
+                    self.await_pump()
                 case steps.Ladder():
                     return self._climb(step, orders)
                 case steps.Titrate():

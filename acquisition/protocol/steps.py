@@ -210,6 +210,25 @@ class Infuse(Step):
         return " ".join(part for part in parts if part)
 
 
+class Bolus(Step):
+    """One dose at once. The pump gives it in the time `over`, or else at the drug's `max_rate`."""
+
+    bolus: Text
+    dose: Dose
+    by: Literal["hand", "pump"] = "hand"
+    over: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _is_timed_by_the_pump(self) -> Self:
+        if self.over and self.by == "hand":
+            raise ValueError("'over' is for the pump. Add by = \"pump\", or leave it out.")
+        return self
+
+    def describe(self) -> str:
+        over = f" over {time_text(self.over)}" if self.over else ""
+        return f"Bolus of {self.bolus}, {self.dose} by {self.by}{over}"
+
+
 class StopInfusion(Step):
     stop_infusion: Literal[True] = True
 
@@ -269,7 +288,7 @@ class Titrate(Step):
         )
 
 
-DOSING_STEPS = (Infuse, Ladder, Titrate)
+DOSING_STEPS = (Infuse, Ladder, Titrate, Bolus)
 
 
 def as_step(table: Any) -> Step:

@@ -11,7 +11,7 @@ from hemobench.report.spans import number_in
 from hemobench.report.tables import Column, Table
 
 # These show in the timeline and in the tables of results and doses.
-ROUTINE_KINDS = ("stage", "measure", "step", "infusion", "pump", "protocol")
+ROUTINE_KINDS = ("stage", "measure", "step", "infusion", "pump", "protocol", "hand", "bolus")
 
 _MOST_EVENTS_SHOWN = 80
 _THROUGHOUT = 0.9
@@ -76,12 +76,15 @@ def dose_table(recording: Recording) -> Table:
         Column("delivered", "Delivered", MILLILITRES),
         Column("dose", "Dose given"),
         Column("outcome", "Ended"),
+        Column("route", "By"),
     ]
     note = (
         "The delivered volume is the pump's own count. Where that was lost, it is the most that "
         "can have been given."
     )
-    return Table("Doses", columns, [_dose_row(each) for each in _infusions(recording)], [note])
+    pumped, by_hand = [_dose_row(each) for each in _infusions(recording)], _hand_rows(recording)
+    notes = [note] * bool(pumped) + ["A dose by hand is what the operator said."] * bool(by_hand)
+    return Table("Doses", columns, sorted(pumped + by_hand, key=lambda row: row["start"]), notes)
 
 
 def event_table(recording: Recording) -> Table:
@@ -142,16 +145,43 @@ def _dose_row(infusion: _Infusion) -> dict[str, Any]:
         "rate": rates[0] if len(set(rates)) == 1 else f"varied, last {rates[-1]}",
         "commanded": number_in(end or start, "commanded_ml"),
         "outcome": "after the recording; the dose is unknown",
+        "route": "pump",
     }
     if end is None:
         return row
-    dose, bound = number_in(end, "dose"), "" if end.data.get("certain", True) else "at most "
     return row | {
         "end": end.time_s,
         "delivered": number_in(end, "delivered_ml"),
-        "dose": None if dose is None else f"{bound}{dose:.4g} {end.data.get('dose_unit', '')}",
+        "dose": dose_text(end) or None,
         "outcome": end.data.get("outcome"),
     }
+
+
+def _hand_rows(recording: Recording) -> list[dict[str, Any]]:
+    """A bolus by the pump is among the infusions."""
+    rows = []
+    for event in events_of(recording, "bolus"):
+        if event.data.get("route") == "hand":
+            is_certain = event.data.get("certain", True)
+            rows.append(
+                _hand_row(event, "" if is_certain else "not confirmed")
+                | {"delivered": number_in(event, "volume_ml"), "dose": dose_text(event)}
+            )
+    for event in events_of(recording, "hand")[-1:]:
+        if event.data.get("state") == "start":
+            row = _hand_row(event, "after the recording; the dose is unknown")
+            rows.append(row | {"commanded": number_in(event, "volume_ml")})
+    return rows
+
+
+def _hand_row(event: Event, outcome: str) -> dict[str, Any]:
+    drug = event.data.get("drug")
+    return {"start": event.time_s, "drug": drug, "route": "hand", "outcome": outcome}
+
+
+def dose_text(event: Event) -> str:
+    dose, bound = number_in(event, "dose"), "" if event.data.get("certain", True) else "at most "
+    return "" if dose is None else f"{bound}{dose:.4g} {event.data.get('dose_unit', '')}"
 
 
 def _kind_of(event: Event) -> str:

@@ -36,6 +36,7 @@ PRESSURE_SITES = (SYSTEMIC, PULMONARY, *VOLUME_SITES)
 MAX_LEVEL = 2.0
 # Longer than any twin looks ahead, so that a change never meets a beat that is already drawn.
 _LATENCY_S = 1.0
+_INJECTION_S = 5.0
 _LONG_AGO_S = 1e4
 _MEMORY_S = 60.0
 _TEMPERATURE_SWING_C = 0.15
@@ -66,6 +67,7 @@ class Subject:
         self._effects = {**INTERVENTIONS, **{name: drug.effect for name, drug in DRUGS.items()}}
         self._strengths = {name: self._strength(name, e) for name, e in self._effects.items()}
         self._lags: dict[str, Lag] = {}
+        self._injections: dict[str, list[Lag]] = {}
         self._lock = threading.Lock()
         self._drawn_to_s = -math.inf
         self._rewind()
@@ -88,6 +90,18 @@ class Subject:
         if not 0 <= dose_ug_kg_min < math.inf:
             raise InputError(f"The dose of {name} must be 0 or more, not {dose_ug_kg_min:g}.")
         self._aim(name, dose_ug_kg_min * self._drug_sensitivity, at_s)
+
+    def inject(self, drug: str, dose_ug_kg: float, at_s: float) -> None:
+        """A bolus, on top of any infusion. A drug that the subject does not know has no effect."""
+        if (name := drug.casefold()) not in DRUGS:
+            return
+        lag, rate_ug_kg_min = self._new_lag(name), 60 * dose_ug_kg / _INJECTION_S
+        with self._lock:
+            start_s = self._felt_s(name, at_s)
+            lag.aim(rate_ug_kg_min * self._drug_sensitivity, start_s)
+            lag.aim(0.0, start_s + _INJECTION_S / self._response_speed)
+            self._lags.setdefault(name, self._new_lag(name))
+            self._injections.setdefault(name, []).append(lag)
 
     def beats(self, start_s: float, end_s: float) -> list[Beat]:
         """The truth about each beat whose QRS starts in this span."""
@@ -179,17 +193,24 @@ class Subject:
         self._has_forgotten = False
 
     def _aim(self, name: str, target: float, at_s: float) -> None:
-        effect, speed = self._effects[name], self._response_speed
         with self._lock:
-            lag = self._lags.setdefault(name, Lag(effect.onset_s / speed, effect.washout_s / speed))
-            # A change that is announced too late cannot alter beats that have been seen.
-            lag.aim(target, max(at_s + max(effect.delay_s / speed, _LATENCY_S), self._drawn_to_s))
+            self._lags.setdefault(name, self._new_lag(name)).aim(target, self._felt_s(name, at_s))
+
+    def _new_lag(self, name: str) -> Lag:
+        effect, speed = self._effects[name], self._response_speed
+        return Lag(effect.onset_s / speed, effect.washout_s / speed)
+
+    def _felt_s(self, name: str, at_s: float) -> float:
+        """A change that is announced too late cannot alter beats that have been seen."""
+        delay_s = self._effects[name].delay_s / self._response_speed
+        return max(at_s + max(delay_s, _LATENCY_S), self._drawn_to_s)
 
     def _factors_at(self, time_s: float) -> Factors:
         factors = dict(self._resting)
         for name, effect in self._effects.items():
             if name in self._lags:
                 value = self._lags[name].value(time_s)
+                value += sum(lag.value(time_s) for lag in self._injections.get(name, ()))
                 level = self._strengths[name] * (
                     DRUGS[name].level(value) if name in DRUGS else value
                 )

@@ -14,9 +14,9 @@ from hemobench.analysis.result import time_of
 from hemobench.analysis.stages import events_of, extent_s
 from hemobench.core.arrays import Floats
 from hemobench.core.quantity import MMHG, Quantity, Unit
-from hemobench.core.recording import Recording
+from hemobench.core.recording import Event, Recording
 from hemobench.report.figures.sheet import WIDTH_IN, Sheet, label
-from hemobench.report.log import ROUTINE_KINDS, flows_of
+from hemobench.report.log import ROUTINE_KINDS, dose_text, flows_of
 from hemobench.report.methods import has_estimate
 from hemobench.report.page import Picture
 from hemobench.report.readings import CATHETER, labelled
@@ -107,9 +107,22 @@ def _lanes(recording: Recording) -> dict[str, Callable[[Axes], None]]:
         lanes["Stage"] = lambda axes: _draw_bars(axes, stages, "#d5e6f2")
     if infusions:
         lanes["Infusion"] = lambda axes: _draw_bars(axes, infusions, "#bfe6d9")
+    if boluses := events_of(recording, "bolus"):
+        lanes["Bolus"] = lambda axes: _draw_boluses(axes, boluses)
     if others_s or alarms_s:
         lanes["Events"] = draw_events
     return lanes
+
+
+def _draw_boluses(axes: Axes, boluses: Sequence[Event]) -> None:
+    times_s = [event.time_s for event in boluses]
+    axes.vlines(times_s, 0.04, 0.96, color=ACCENT, linewidth=1.4, clip_on=False)
+    for event, next_s in zip(boluses, [*times_s[1:], axes.get_xlim()[1]], strict=True):
+        room = (next_s - event.time_s) / np.ptp(axes.get_xlim()) * _PLOT_IN * _CHARACTERS_PER_IN
+        texts = f" {event.data.get('drug', '')} {dose_text(event)}", f" {dose_text(event)}"
+        # A dose that is cut short would read as another.
+        if text := next((text for text in texts if len(text) <= room), ""):
+            axes.text(event.time_s, 0.47, f" {label(text, len(text))}", va="center", fontsize=6.5)
 
 
 def _draw_bars(axes: Axes, bars: Sequence[tuple[float, float, str]], color: str) -> None:

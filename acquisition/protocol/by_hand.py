@@ -5,6 +5,7 @@ the operator's answer changes that count.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 from hemobench.acquisition.protocol.loop import ControlLoop
 from hemobench.acquisition.protocol.operator import Prompt
@@ -56,8 +57,8 @@ def give_by_hand(order: Order, loop: ControlLoop, subject: Subject | None) -> No
     solution = order.solution
     while loop.held or not loop.guards.ready:
         loop.turn()
-    held = {"drug": solution.name, "concentration": solution.concentration_text}
-    text = f"{solution.dose_text(order.volume_ml)} of {solution.name} are counted, to give by hand"
+    held: dict[str, Any] = {"drug": solution.name, "concentration": solution.concentration_text}
+    text = f"Counted in advance: {solution.dose_text(order.volume_ml)} of {solution.name}"
     loop.by_hand_ml[solution.name] += order.volume_ml
     loop.log(text, "hand", durable=True, state="start", volume_ml=order.volume_ml, **held)
     prompt = None
@@ -72,7 +73,7 @@ def give_by_hand(order: Order, loop: ControlLoop, subject: Subject | None) -> No
         given_ml = (prompt.given_ml if prompt else 0.0) if is_certain else order.volume_ml
         loop.by_hand_ml[solution.name] += given_ml - order.volume_ml
         at_s = loop.clock.now_s()
-        text = f"{solution.dose_text(given_ml)} of {solution.name} count as given by hand"
+        text = f"Counted in the end: {solution.dose_text(given_ml)} of {solution.name}"
         loop.log(text, "hand", state="end", volume_ml=given_ml, **held)
         if given_ml:
             text, data = order.bolus_event(given_ml, is_certain=is_certain)

@@ -37,6 +37,7 @@ from .analysis.doppler import (
     DopplerSummary,
     analyse_doppler,
 )
+from .analysis.dose_response import DoseResponseResult, DoseResponseSummary, fit_dose_response
 from .analysis.dual_beam import (
     DualBeamBeat,
     DualBeamCalibration,
@@ -161,6 +162,8 @@ __all__ = [
     "DopplerResult",
     "DopplerSettings",
     "DopplerSummary",
+    "DoseResponseResult",
+    "DoseResponseSummary",
     "DualBeamBeat",
     "DualBeamCalibration",
     "DualBeamResult",
@@ -283,6 +286,7 @@ __all__ = [
     "export_recording",
     "find_r_peaks",
     "fit_biometry",
+    "fit_dose_response",
     "lempel_ziv",
     "load_protocol",
     "load_rig",

@@ -5,6 +5,7 @@ from hemobench.analysis.biometry.figure import draw_biometry_fit, draw_biometry_
 from hemobench.analysis.breathing.figure import draw_breathing
 from hemobench.analysis.cerebral.figure import draw_cerebral
 from hemobench.analysis.doppler.figure import draw_doppler
+from hemobench.analysis.dose_response.figure import draw_dose_response
 from hemobench.analysis.dual_beam.figure import draw_dual_beam
 from hemobench.analysis.ecg.figure import draw_ecg
 from hemobench.analysis.ecg_intervals.figure import draw_ecg_intervals
@@ -30,6 +31,7 @@ __all__ = [
     "draw_breathing",
     "draw_cerebral",
     "draw_doppler",
+    "draw_dose_response",
     "draw_dual_beam",
     "draw_ecg",
     "draw_ecg_intervals",

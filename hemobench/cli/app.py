@@ -15,7 +15,7 @@ from hemobench.core.version import VERSION
 _PANELS = {
     "Start": ("demo", "init", "doctor", "calibrate"),
     "Record": ("bench", "record", "run"),
-    "Measure": ("replay", "analyse", "report", "batch", "biometry"),
+    "Measure": ("replay", "analyse", "report", "batch", "dose-response", "biometry"),
     "Files": ("info", "convert", "verify", "recover"),
     "Simulate": ("simulate", "twins"),
 }

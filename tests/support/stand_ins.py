@@ -114,6 +114,13 @@ _RUNS = [
 ]
 _PAIRS = [(f"D{n % 4}", 20 + 3 * n, 22 + 2.7 * n + n % 3) for n in range(12)]
 _BEATS = [(round(800 + 40 * math.sin(n - 1)), round(120 + 5 * math.sin(n), 1)) for n in range(400)]
+_RESPONSES = [
+    (f"{group[0].upper()}{n}", group, dose, round(wobble - 30 * dose / (dose + ec50 * n**0.3), 1))
+    for group, ec50 in (("control", 0.5), ("sick", 1.5))
+    for n in (1, 2, 3)
+    for k, dose in enumerate((0, 0.1, 0.3, 1, 3, 10, 30))
+    for wobble in [0.6 * math.sin(5 * n + 2 * k)]
+]
 _BEAMS = "beam1_i beam1_q beam2_i beam2_q"
 _OUTFLOWS = "ecg pulmonary_i pulmonary_q aortic_i aortic_q"
 _CATHETERS = {"II": "ecg", "ABP": "systemic", "PAP": "pulmonary"}
@@ -157,6 +164,7 @@ MAKERS = {
     "new.csv": partial(_table, "bpd,ad,sex", [row[1:] for row in _SCANS[:3]]),
     "runs.csv": partial(_table, "true_speed_m_s,speed_m_s,tilt_deg", _RUNS),
     "pairs.csv": partial(_table, "subject,pasp_mmhg,catheter_pasp_mmhg", _PAIRS),
+    "responses.csv": partial(_table, "animal,group,dose (µg/kg),change (mmHg)", _RESPONSES),
     "rr.txt": partial(_table, "RR", [row[:1] for row in _BEATS]),
     "beat-table.csv": partial(_table, "RR,SBP", _BEATS),
     "cases.csv": _cases,

@@ -16,6 +16,7 @@ from hemobench.acquisition.formats.pictures.axes import Axes
 from hemobench.cli.app import app
 from support import surface
 from support.recordings import sealing_in_process
+from support.stand_ins import MAKERS
 
 HERE = Path(__file__).parent
 SAMPLE = HERE.parent / "storage/version-1/dog.h5"
@@ -65,6 +66,7 @@ analyse fractal dog.h5 --end 1.5 --series
 analyse time-frequency dog.h5 --end 0.05 --series
 report rest.h5 --out rest.html
 batch ecg rest.h5 --serial --out study.csv
+dose-response responses.csv --dose dose --response change --subject-column animal
 biometry fit cases.csv --target weeks --predictors bpd --bins bpd=40:90:10 --out model.json
 biometry predict model.json cases.csv
 calibrate pressure rig.toml --channel pap --yes
@@ -184,6 +186,7 @@ def test_json_keys(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(HERE / "cases.csv", tmp_path)
     shutil.copy(HERE.parent / "storage/version-1/unfinished.h5.journal", tmp_path)
+    MAKERS["responses.csv"](Path("responses.csv"))
     for name, text in FILES.items():
         Path(name).write_text(text, encoding="utf-8")
     with h5py.File(shutil.copy(SAMPLE, "damaged.h5"), "r+") as file:

@@ -1,29 +1,46 @@
-"""The file beside a recording that holds rejected beats, moved landmarks and later notes."""
+"""The file beside a recording that holds rejected beats, moved landmarks, notes and selections."""
 
 import copy
+import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from hemobench.acquisition.selections import Selection, event_of, is_selection, selections_in
 from hemobench.core.edits import BeatEdit, Move, Rejection
-from hemobench.core.errors import InputError, suggest
+from hemobench.core.errors import HemobenchError, InputError, suggest
 from hemobench.core.recording import Event, Recording
 from hemobench.core.settings import Settings, check
 from hemobench.core.signal import Signal
 from hemobench.core.stored import JsonFormat
 
-__all__ = ["EDITS_SUFFIX", "Edit", "EditFile", "Move", "Note", "Rejection", "with_saved_edits"]
+__all__ = [
+    "EDITS_SUFFIX",
+    "Edit",
+    "EditFile",
+    "Move",
+    "Note",
+    "Rejection",
+    "Selection",
+    "with_saved_edits",
+]
 
 EDITS_SUFFIX = ".edits.json"
 # About one edit for each heartbeat in a human's day. Each edit is up to six values of JSON.
 _MAX_EDITS = 100_000
 _FORMAT = JsonFormat(
-    "hemobench-edits", 1, "Mend it, or move it away to work without the edits.", 7 * _MAX_EDITS
+    "hemobench-edits", 2, "Mend it, or move it away to work without the edits.", 7 * _MAX_EDITS
 )
+# Without selections, a file stays one that the first release reads.
+_FORMAT_WITHOUT_SELECTIONS = replace(_FORMAT, version=1)
 _DURATION_TOLERANCE_S = 0.01
+# A change takes milliseconds, so a lock that outlasts this was left by a crash.
+_LOCK_WAIT_S, _LOCK_RETRY_S = 5.0, 0.005
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,7 @@ class Note:
     kind: Literal["note"] = "note"
 
 
-Edit: TypeAlias = Rejection | Move | Note
+Edit: TypeAlias = Rejection | Move | Note | Selection
 
 
 class OtherRecordingError(InputError):
@@ -46,11 +63,18 @@ class _Contents(Settings):
     edits: tuple[Annotated[Edit, Field(discriminator="kind")], ...] = Field(
         (), max_length=_MAX_EDITS, fail_fast=True
     )
+    taken_over: tuple[Selection, ...] = Field((), max_length=_MAX_EDITS, fail_fast=True)
+    """The recording's own selections that `edits` now speaks for: kept, changed or deleted."""
 
     @model_validator(mode="after")
     def _spans_run_forward(self) -> Self:
         if any(isinstance(e, Rejection) and e.end_s <= e.start_s for e in self.edits):
             raise ValueError("a rejection must end after it starts.")
+        for edit in self.edits:
+            if isinstance(edit, Selection) and not (
+                edit.start_s < edit.end_s and edit.name.strip()
+            ):
+                raise ValueError("a selection must have a name, and end after it starts.")
         return self
 
 
@@ -58,6 +82,7 @@ class EditFile:
     """The edits of one recording, which must have been opened with `edits=False`.
 
     Each change is on the disk when its call returns. The recording itself is never written.
+    Selections that were made at the bench count as edits from the start.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -66,12 +91,18 @@ class EditFile:
         self.path = recording.path.with_name(recording.path.name + EDITS_SUFFIX)
         self._recording = recording
         self._run_id = str(recording.metadata.get("run_id", ""))
+        self._recorded = selections_in((*recording.earlier_events, *recording.events))
         self._done: list[tuple[tuple[Edit, ...], tuple[Edit, ...]]] = []
         self._undone: list[tuple[tuple[Edit, ...], tuple[Edit, ...]]] = []
 
     def read(self) -> tuple[Edit, ...]:
+        contents = self._contents()
+        known = {*contents.taken_over, *contents.edits}
+        return (*(each for each in self._recorded if each not in known), *contents.edits)
+
+    def _contents(self) -> _Contents:
         if not self.path.exists():
-            return ()
+            return _Contents(duration_s=self._recording.whole_duration_s)
         contents = check(_Contents, _FORMAT.read(self.path), self.path)
         mismatch_s = abs(contents.duration_s - self._recording.whole_duration_s)
         if contents.run_id != self._run_id or mismatch_s > _DURATION_TOLERANCE_S:
@@ -79,19 +110,48 @@ class EditFile:
                 f"{self.path} was made for another recording, or at another sample rate, "
                 "so its edits are not applied. Move it away."
             )
-        return contents.edits
+        return contents
 
     def add(self, edit: Edit) -> None:
+        self._check(edit)
+        with _locked(self.path):
+            before = self.read()
+            self._change(before, (*before, edit))
+
+    def change(self, old: Selection, new: Selection | None) -> None:
+        """Rename or move a selection, or with None delete it."""
+        if new is not None:
+            self._check(new)
+        with _locked(self.path):
+            before = self.read()
+            if old not in before:
+                raise InputError(
+                    f"The selection '{old.name}' is not in {self.path.name} any more. "
+                    "Another window may have changed it."
+                )
+            at = before.index(old)
+            self._change(before, (*before[:at], *([new] if new else []), *before[at + 1 :]))
+
+    def _check(self, edit: Edit) -> None:
+        last_s = self._recording.whole_duration_s
+        first_s = min([0.0, *(channel.start_s for channel in self._recording.channels)])
+        if isinstance(edit, Selection) and (edit.start_s >= last_s or edit.end_s <= first_s):
+            raise InputError(
+                f"The selection '{edit.name}' lies outside the recording. "
+                f"Give times from {first_s:g} to {last_s:g} s."
+            )
         names = [channel.name for channel in self._recording.channels]
         if isinstance(edit, Move) and edit.channel not in names:
             raise InputError(
                 f"There is no channel '{edit.channel}'. {suggest(edit.channel, names)}"
             )
-        before = self.read()
-        self._change(before, (*before, edit))
 
     def restore(self, start_s: float, end_s: float, least_s: float = 0.0) -> None:
         """Take back the rejection of this span, and of slivers up to `least_s` beside it."""
+        with _locked(self.path):
+            self._restore(start_s, end_s, least_s)
+
+    def _restore(self, start_s: float, end_s: float, least_s: float) -> None:
         before = self.read()
         after: list[Edit] = []
         for edit in before:
@@ -107,6 +167,10 @@ class EditFile:
 
     def undo(self) -> bool:
         """Take back the last change, even one from an earlier sitting. False if there is none."""
+        with _locked(self.path):
+            return self._undo()
+
+    def _undo(self) -> bool:
         now = self.read()
         # Another window may have changed the file meanwhile, and its edits must not be lost.
         if self._done and self._done[-1][1] != now:
@@ -120,9 +184,10 @@ class EditFile:
         return True
 
     def redo(self) -> bool:
-        if not self._undone or self._undone[-1][0] != self.read():
-            return False
-        self._write(self._undone[-1][1])
+        with _locked(self.path):
+            if not self._undone or self._undone[-1][0] != self.read():
+                return False
+            self._write(self._undone[-1][1])
         self._done.append(self._undone.pop())
         return True
 
@@ -135,7 +200,55 @@ class EditFile:
     def _write(self, edits: tuple[Edit, ...]) -> None:
         table = {"duration_s": self._recording.whole_duration_s, "run_id": self._run_id}
         table["edits"] = [{"kind": edit.kind} | vars(edit) for edit in edits]
-        _FORMAT.write(self.path, check(_Contents, table, "The edit").model_dump(), force=True)
+        taken_over = dict.fromkeys([*self._contents().taken_over, *self._recorded])
+        table["taken_over"] = [vars(selection) for selection in taken_over]
+        checked = check(_Contents, table, "The edit").model_dump()
+        if not taken_over:
+            del checked["taken_over"]
+        has_selections = taken_over or any(isinstance(edit, Selection) for edit in edits)
+        stored = _FORMAT if has_selections else _FORMAT_WITHOUT_SELECTIONS
+        stored.write(self.path, checked, force=True)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Keeps another window from writing between the reading of the edits and their change."""
+    lock = path.with_name(f".{path.name}.lock")
+    holder, since_s = None, time.monotonic()
+    try:
+        while not _create(lock):
+            with suppress(FileNotFoundError):
+                if holder != (made_ns := lock.lstat().st_mtime_ns):
+                    holder, since_s = made_ns, time.monotonic()
+                elif time.monotonic() - since_s > _LOCK_WAIT_S:
+                    lock.unlink()
+            time.sleep(_LOCK_RETRY_S)
+    except OSError as error:
+        raise HemobenchError(
+            f"Cannot write {path}: {error.strerror}. Edits are saved beside the recording, so "
+            "copy it to a folder that you can write to."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.unlink(missing_ok=True)
+
+
+def _create(path: Path) -> bool:
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def write_recorded_selections(recording: Recording) -> None:
+    """Put the selections that were made at the bench beside the file that was just sealed."""
+    file = EditFile(recording)
+    # The recording holds them too, so nothing is lost if the edits cannot be written.
+    if file._recorded:
+        with suppress(HemobenchError), _locked(file.path):
+            file._write(file.read())
 
 
 def with_saved_edits(recording: Recording) -> Recording:
@@ -145,11 +258,12 @@ def with_saved_edits(recording: Recording) -> Recording:
         edits = file.read()
     except OtherRecordingError as error:
         recording.warnings.append(str(error))
-        return recording
+        return with_edits(recording, selections_in(recording.events))
     except BaseException:
         recording.close()
         raise
-    if edits:
+    # A selection changes no number, so it needs no warning.
+    if not all(isinstance(edit, Selection) for edit in edits):
         counts = Counter(edit.kind for edit in edits)
         recording.warnings.append(
             f"Edited in replay: {counts['rejection']} rejection(s), {counts['move']} moved "
@@ -159,10 +273,15 @@ def with_saved_edits(recording: Recording) -> Recording:
 
 
 def with_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:
-    """Notes become events, and the rest goes with every channel to the analyses."""
-    if not edits:
+    """Notes and selections become events, and the rest goes with every channel to the analyses.
+
+    The selections among `edits` take the place of the recording's own.
+    """
+    events = [event for event in recording.events if not is_selection(event)]
+    if not edits and len(events) == len(recording.events):
         return recording
-    of_beats: tuple[BeatEdit, ...] = tuple(edit for edit in edits if not isinstance(edit, Note))
+    events += [event_of(edit) for edit in edits if isinstance(edit, Selection)]
+    of_beats: tuple[BeatEdit, ...] = tuple(e for e in edits if isinstance(e, Rejection | Move))
     carriers: dict[Signal, Signal] = {}
 
     def carrying(signal: Signal) -> Signal:
@@ -179,5 +298,5 @@ def with_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:
             replace(probe, channels=tuple(map(carrying, probe.channels)))
             for probe in recording.probes
         ),
-        events=tuple(sorted([*recording.events, *notes], key=lambda event: event.time_s)),
+        events=tuple(sorted([*events, *notes], key=lambda event: event.time_s)),
     )

@@ -3,6 +3,7 @@ from .acquisition.formats import open_recording
 from .acquisition.formats.export import export_recording
 from .acquisition.protocol import load_protocol, plan_protocol, run_protocol
 from .acquisition.record import LiveRecording, record
+from .acquisition.selections import Selection
 from .acquisition.storage import verify
 from .acquisition.storage.damage import Damage
 from .acquisition.storage.sealing import Sealed, recover
@@ -130,6 +131,7 @@ from .core.errors import DeviceError, HemobenchError, InputError
 from .core.placenta import FetalSource, PlacentalLoad, UmbilicalArtery, umbilical_velocity_m_s
 from .core.probe import Probe
 from .core.recording import Event, Recording
+from .core.rows import RowChoice
 from .core.signal import Gap, Signal, Window
 from .core.species import Species, load_species
 from .demo import Demo, run_demo
@@ -234,7 +236,9 @@ __all__ = [
     "Recording",
     "Rejection",
     "Result",
+    "RowChoice",
     "Sealed",
+    "Selection",
     "Signal",
     "Species",
     "Stage",

@@ -11,6 +11,7 @@ from hemobench.analysis.inputs import EcgChannel, IntervalsColumn
 from hemobench.analysis.kind import Kind, Measured, Task
 from hemobench.core.errors import InputError
 from hemobench.core.flags import Flag, Option, group_from, options_of
+from hemobench.core.rows import RowChoice
 
 if TYPE_CHECKING:
     from hemobench.core.recording import Recording
@@ -74,6 +75,10 @@ class SpanOptions:
 
     start: Annotated[float | None, _reading("Start, in seconds.")] = None
     end: Annotated[float | None, _reading("End, in seconds.")] = None
+
+    def refuse_with(self, rows: RowChoice) -> None:
+        if rows.is_given and self != SpanOptions():
+            raise InputError("Give either --start and --end, or --row, --around and --every.")
 
     def of(self, recording: "Recording") -> "Recording":
         if self.start is None and self.end is None:

@@ -129,7 +129,7 @@ def salvage(source: Path, target: Path, *, force: bool) -> Sealed:
 
 def _edits_left_behind(source: Path) -> Iterator[str]:
     if (edits := source.with_name(source.name + EDITS_SUFFIX)).exists():
-        yield f"The rejected beats, moved landmarks and notes in {edits} stay with the old file."
+        yield f"The rejected beats and other edits in {edits} stay with the old file."
 
 
 def _with_readings(file: SealedFile, device: StoredDevice, lost: list[Damage]) -> StoredDevice:

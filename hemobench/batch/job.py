@@ -1,15 +1,16 @@
 """One analysis of one file, stage by stage: the unit that is sent to a worker and kept."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hemobench.analysis.catalogue import find_kind
 from hemobench.batch.analysis import Analysis
-from hemobench.core.errors import HemobenchError
+from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.flags import group_from
 from hemobench.core.recording import Recording
+from hemobench.core.rows import RowChoice
 from hemobench.core.version import VERSION
 from hemobench.measuring import SpanOptions, measuring, open_for
 
@@ -23,6 +24,7 @@ class Job:
     analysis: Analysis
     stages: bool
     version: str
+    rows: RowChoice = field(default_factory=RowChoice)
 
 
 def failure(cause: str) -> Outcome:
@@ -50,11 +52,19 @@ def run_job(job: Job) -> Outcome:
 
 def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
     asked = group_from(SpanOptions, job.analysis.options)
+    asked.refuse_with(job.rows)
+    known = len(recording.warnings)
     if job.stages and asked == SpanOptions() and (stages := _suited_stages(job, recording)):
-        return [
-            stage | _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, None)
-            for stage in stages
-        ]
+        # Ours open at once, and each row then has only its own damage. Text is slow to read again.
+        opened = None if "run_id" in recording.metadata else recording
+        of_rows, spans = recording.warnings[known:], []
+        del recording.warnings[known:]
+        for stage in stages:
+            span = stage | _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, opened)
+            spans.append(span | {"warnings": [*of_rows, *span.get("warnings", ())]})
+        return spans
+    if job.rows.is_given:
+        raise InputError("In none of the rows was the probe where this analysis needs it.")
     first_s = min((channel.start_s for channel in recording.channels if len(channel)), default=0.0)
     last_s = recording.duration_s
     place = {
@@ -70,7 +80,7 @@ def _suited_stages(job: Job, recording: Recording) -> list[dict[str, Any]]:
     suits = find_kind(job.analysis.kind).suits
     return [
         stage
-        for stage in _stages(recording)
+        for stage in _stages(recording, job.rows)
         if not (suits and recording.sites) or suits(_inside(recording, stage))
     ]
 
@@ -81,13 +91,13 @@ def _inside(recording: Recording, stage: dict[str, Any]) -> Recording:
     return recording.between(stage["start_s"] + margin_s, stage["end_s"] - margin_s)
 
 
-def _stages(recording: Recording) -> list[dict[str, Any]]:
+def _stages(recording: Recording, rows: RowChoice) -> list[dict[str, Any]]:
     # The report is slow to import, and other systems' files have no stages.
-    if not any(event.data for event in recording.events):
+    if not (rows.is_given or any(event.data for event in recording.events)):
         return []
     from hemobench.report.spans import spans_to_measure
 
-    spans = spans_to_measure(recording)
+    spans = spans_to_measure(recording, rows)
     return [vars(span) | {"span": span.name} for span in spans if span.covers != "recording"]
 
 

@@ -20,6 +20,7 @@ from hemobench.batch.subjects import Subjects, read_subjects
 from hemobench.core.errors import HemobenchError, InputError, suggest
 from hemobench.core.flags import group_from
 from hemobench.core.progress import report, watching
+from hemobench.core.rows import RowChoice
 from hemobench.core.species import load_species
 from hemobench.core.version import VERSION
 
@@ -50,6 +51,7 @@ def run_batch(
     subjects_encoding: str | None = None,
     per_file: Mapping[str, str] | None = None,
     stages: bool = True,
+    rows: RowChoice | None = None,
     cache: str | Path | None = None,
     redo: bool = False,
     workers: int | None = None,
@@ -70,6 +72,7 @@ def run_batch(
         subjects_encoding: Its code page. Default: found from the table.
         per_file: Maps an option to the column of that table which holds each file's value.
         stages: If false, a recording gives one row, whatever stages it has.
+        rows: Which spans become rows. Default: the stages and the selections.
         cache: A folder that keeps finished work, to be used again. Default: none is kept.
         redo: Measure again what the cache holds.
         workers: The number of local processes. Default: one for each core.
@@ -88,6 +91,9 @@ def run_batch(
         raise InputError("Give only one of --workers, --scheduler and --serial.")
     if workers is not None and workers < 1:
         raise InputError("--workers must be 1 or more.")
+    rows = rows or RowChoice()
+    if rows.is_given and not stages:
+        raise InputError("--no-stages gives one row a file. Leave out --row, --around and --every.")
     chosen = [Analysis(item) if isinstance(item, str) else item for item in analyses]
     per_file = {option.replace("-", "_"): column for option, column in (per_file or {}).items()}
     _check(chosen, per_file, has_table=subjects is not None)
@@ -101,7 +107,7 @@ def run_batch(
         has_scale=any({"axes", "tick_s"} & {*each.options, *per_file} for each in chosen),
     )
     details = None if table is None else Subjects(table, files, per_file)
-    tasks = _plan(files, chosen, details, stages)
+    tasks = _plan(files, chosen, details, stages, rows)
     if not tasks:
         raise InputError(" ".join(warnings) or "Give a folder of recordings.")
     if details is not None:
@@ -134,7 +140,11 @@ def _check(analyses: Sequence[Analysis], per_file: Mapping[str, str], *, has_tab
 
 
 def _plan(
-    files: Sequence[Path], analyses: Sequence[Analysis], subjects: Subjects | None, stages: bool
+    files: Sequence[Path],
+    analyses: Sequence[Analysis],
+    subjects: Subjects | None,
+    stages: bool,
+    rows: RowChoice,
 ) -> list[_Task]:
     tasks, partners = [], set()
     for file in files:
@@ -145,7 +155,7 @@ def _plan(
             except InputError as error:
                 own, held = analysis, failure(str(error))
             source = Labels(file.as_posix(), own.kind, subjects.details(row) if subjects else {})
-            tasks.append(_Task(source, Job(file.absolute(), own, stages, VERSION), held=held))
+            tasks.append(_Task(source, Job(file.absolute(), own, stages, VERSION, rows), held=held))
             partners |= {main_file(path).resolve() for path in named_files(own)} - {file.resolve()}
     # A second site's file is measured with the first, unless it has a row of its own.
     listed = {file.as_posix() for file in files if subjects and subjects.rows_of(file) != [None]}

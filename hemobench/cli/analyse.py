@@ -3,6 +3,7 @@
 import csv
 import inspect
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,13 +24,16 @@ from hemobench.cli.printing import (
 )
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
-from hemobench.core.flags import group_from
+from hemobench.core.flags import group_from, options_of
 from hemobench.core.output import check_writable, new_file, spreadsheet_text
 from hemobench.core.quantity import Quantity, labelled
-from hemobench.measuring import all_options, measuring
+from hemobench.core.rows import RowChoice
+from hemobench.measuring import SpanOptions, all_options, measuring, open_for
 
 if TYPE_CHECKING:
     from hemobench.analysis.result import Result
+    from hemobench.core.recording import Recording
+    from hemobench.report.spans import Span
 
 _SitesFiles = Annotated[
     list[Path] | None, typer.Argument(metavar="[FILE]...", help="Recordings with both sites.")
@@ -56,7 +60,9 @@ class _Output:
             check_writable(path, force=self.force)
         check_plot(self.plot)
 
-    def deliver(self, kind: Kind[Any], source: Path, measured: Measured) -> None:
+    def deliver(
+        self, kind: Kind[Any], source: Path, measured: Measured, span: "Span | None"
+    ) -> None:
         from hemobench.analysis.result import plain
 
         result = measured.result
@@ -66,35 +72,79 @@ class _Output:
         if self.plot and measured.draw:
             save_plot(measured.draw(), self.plot, force=self.force)
         if not self.json:
-            _print_result(kind, source, measured)
+            _print_result(kind, f"{source}{_place(span)}", measured)
             return
         # As Python objects, the series and the beats of a long recording would fill the memory.
         brief = replace(result, beats=(), series=result.series if self.series else {})
-        print_json({"file": str(source)} | brief.to_dict() | {"beats": map(plain, result.beats)})
+        place: dict[str, Any] = {"file": str(source)} | ({"span": vars(span)} if span else {})
+        print_json(place | brief.to_dict() | {"beats": map(plain, result.beats)})
 
 
 def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
     """Measure each file. A bad one is named and the rest still run."""
-    from contextlib import ExitStack
-
     output, files = group_from(_Output, values), _files(kind, files or [], values)
     group_from(kind.options, values).check()
     for name, option in all_options(kind).items():
         if option.flag.goes_with_one_file and values[name] is not None and len(files) > 1:
             raise InputError(f"--{name.replace('_', '-')} goes with one file at a time.")
     output.check(kind, files, [v for n in all_options(kind) if isinstance(v := values[n], Path)])
-    series, failed = output.series or output.plot is not None, False
-    for path in files:
-        try:
-            with ExitStack() as stack:
-                with progress_line():
-                    measured = stack.enter_context(measuring(kind, path, values, series=series))
-                output.deliver(kind, path, measured)
-        except InputError as error:
-            print_error(str(error) if path.name in str(error) else f"{path}: {error}")
-            failed = True
-    if failed:
+    rows = group_from(RowChoice, values)
+    group_from(SpanOptions, values).refuse_with(rows)
+    measure = _measure_rows if rows.is_given else _measure
+    succeeded = [measure(kind, path, values, output) for path in files]
+    if not all(succeeded):
         raise typer.Exit(InputError.exit_code)
+
+
+def _measure_rows(kind: Kind[Any], path: Path, values: dict[str, Any], output: _Output) -> bool:
+    from hemobench.report.spans import spans_to_measure
+
+    try:
+        with ExitStack() as stack:
+            with progress_line():
+                recording = stack.enter_context(open_for(kind, path, values))
+            spans = spans_to_measure(recording, group_from(RowChoice, values))
+            if len(spans) > 1 and (output.csv or output.plot):
+                raise InputError(
+                    f"--csv and --plot take one row at a time, and there are {len(spans)}. "
+                    "Choose one, or use `hemobench batch`."
+                )
+            succeeded = [_measure(kind, path, values, output, span, recording) for span in spans]
+            return all(succeeded)
+    except InputError as error:
+        _print_fault(path, None, error)
+        return False
+
+
+def _measure(
+    kind: Kind[Any],
+    path: Path,
+    values: dict[str, Any],
+    output: _Output,
+    span: "Span | None" = None,
+    opened: "Recording | None" = None,
+) -> bool:
+    values = values | ({"start": span.start_s, "end": span.end_s} if span else {})
+    series = output.series or output.plot is not None
+    try:
+        with ExitStack() as stack:
+            with progress_line():
+                work = measuring(kind, path, values, series=series, opened=opened)
+                measured = stack.enter_context(work)
+            output.deliver(kind, path, measured, span)
+    except InputError as error:
+        _print_fault(path, span, error)
+        return False
+    return True
+
+
+def _print_fault(path: Path, span: "Span | None", error: InputError) -> None:
+    is_placed = span is None and path.name in str(error)
+    print_error(str(error) if is_placed else f"{path}{_place(span)}: {error}")
+
+
+def _place(span: "Span | None") -> str:
+    return f", {span.name} ({span.start_s:.1f} to {span.end_s:.1f} s)" if span else ""
 
 
 def _files(kind: Kind[Any], files: list[Path], values: dict[str, Any]) -> list[Path]:
@@ -106,7 +156,7 @@ def _files(kind: Kind[Any], files: list[Path], values: dict[str, Any]) -> list[P
     return files or [first]
 
 
-def _print_result(kind: Kind[Any], source: Path, measured: Measured) -> None:
+def _print_result(kind: Kind[Any], source: str, measured: Measured) -> None:
     result: Result[Any, Any] = measured.result
     left_out, listings = kind.listings(result) if kind.listings else ([], [])
     rows = []
@@ -158,6 +208,7 @@ def _build(kind: Kind[Any]) -> Any:
     parameters = [
         files,
         *map(parameter_for, all_options(kind).values()),
+        *map(parameter_for, options_of(RowChoice).values()),
         *inspect.signature(_Output).parameters.values(),
     ]
     built = built_command(

@@ -1,19 +1,31 @@
 """The parts into which a recording's events divide it."""
 
 import math
+import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from hemobench.acquisition.selections import selections_in
 from hemobench.analysis.stages import events_of, extent_s, stage_times
+from hemobench.core.errors import InputError, suggest
 from hemobench.core.recording import Event, Recording
+from hemobench.core.rows import RowChoice
 
 Extent = Literal["span", "stage", "recording"]
+
+# What a person wrote or did. Other systems' comments have no kind.
+_REMARKS = (None, "note", "mark", "bolus")
+# A row for each 10 s of a day. More than that is a slip in --every, and would take hours.
+_MOST_ROWS = 8640
+# A window that misses less than this of the recording is whole, but for the rounding of times.
+_SLACK_S = 0.01
 
 
 @dataclass(frozen=True)
 class Span:
-    """`stage` names the stage that it lies in, if any."""
+    """`stage` names the stage that it lies in, if any. A user's row is its own stage."""
 
     name: str
     stage: str
@@ -34,16 +46,110 @@ def stage_spans(recording: Recording) -> list[Span]:
     ]
 
 
-def spans_to_measure(recording: Recording) -> list[Span]:
-    """Every "measure" span and every stage without one, or else the whole recording."""
+def spans_to_measure(recording: Recording, rows: RowChoice | None = None) -> list[Span]:
+    """The rows that are asked for, in order of time. One that is cut or left out adds a warning.
+
+    By default they are every "measure" span, every stage without one and every selection, or else
+    the whole recording.
+    """
+    rows = rows or RowChoice()
+    selected = [
+        Span(each.name, each.name, each.start_s, each.end_s, "span")
+        for each in sorted(selections_in(recording.events), key=lambda each: each.start_s)
+    ]
+    # The protocol's come first, so that a selection never takes a stage's name from it.
+    scripted = _protocol_spans(recording)
+    spans = _named_apart([*scripted, *selected])
+    if rows.is_given:
+        named = [span for name in rows.row or () for span in _called(name, spans)]
+        spans = _named_apart(
+            [*dict.fromkeys(named), *_around(recording, rows), *_at_intervals(recording, rows)]
+        )
+    spans = [part for s in spans if (part := s if s in scripted else _recorded_part(recording, s))]
+    if rows.is_given and not spans:
+        raise InputError(
+            f"No row lies inside the recording, which ends at {recording.duration_s:g} s. "
+            "Check --window and --every."
+        )
+    spans.sort(key=lambda span: span.start_s)
+    return spans or [Span("Whole recording", "", *extent_s(recording), "recording")]
+
+
+def _called(name: str, spans: Sequence[Span]) -> list[Span]:
+    pattern = re.compile(".*".join(map(re.escape, name.strip().split("*"))), re.I | re.S)
+    found = [span for span in spans if span.name == name] or [
+        span for span in spans if pattern.fullmatch(span.name) or pattern.fullmatch(span.stage)
+    ]
+    if not found:
+        names = [span.name for span in spans]
+        hint = suggest(name, names) if names else "It has none. Make one with S in replay."
+        raise InputError(f"The recording has no stage or selection '{name}'. {hint}")
+    return found
+
+
+def _around(recording: Recording, rows: RowChoice) -> Iterator[Span]:
+    remarks = [event for event in recording.events if event.data.get("kind") in _REMARKS]
+    found: set[tuple[float, str]] = set()
+    for text in rows.around or ():
+        matches = [event for event in remarks if text.casefold() in event.text.casefold()]
+        if not matches:
+            texts = list(dict.fromkeys(event.text for event in remarks))
+            hint = suggest(text, texts) if texts else "It has none. Add one with n in replay."
+            raise InputError(f"No note or comment of the recording holds '{text}'. {hint}")
+        found |= {(event.time_s, event.text.strip()) for event in matches}
+    for time_s, text in sorted(found):
+        next_s = min((t for t, _ in found if t > time_s), default=recording.duration_s)
+        yield from _windows(text, time_s, rows) or [Span(text, text, time_s, next_s, "stage")]
+
+
+def _at_intervals(recording: Recording, rows: RowChoice) -> Iterator[Span]:
+    """Counted from time 0, so that the rows of several recordings have the same names."""
+    if rows.every is None:
+        return
+    first_s, last_s = extent_s(recording)
+    if (last_s - first_s) / rows.every > _MOST_ROWS:
+        raise InputError(
+            f"--every {rows.every:g} gives over {_MOST_ROWS} rows. Give a longer time."
+        )
+    first = math.floor((first_s + _SLACK_S) / rows.every)
+    for count in range(first, math.ceil((last_s - _SLACK_S) / rows.every)):
+        time_s = count * rows.every
+        name = f"{time_s:.10g} s"
+        whole = Span(name, name, time_s, time_s + rows.every, "span")
+        yield from _windows(name, time_s, rows) or [whole]
+
+
+def _windows(name: str, time_s: float, rows: RowChoice) -> list[Span]:
+    spans = []
+    for first_s, last_s in rows.windows_s:
+        own = f"{name}: {first_s:g} to {last_s:g} s" if len(rows.windows_s) > 1 else name
+        spans.append(Span(own, own, time_s + first_s, time_s + last_s, "span"))
+    return spans
+
+
+def _recorded_part(recording: Recording, span: Span) -> Span | None:
+    first_s, last_s = extent_s(recording)
+    part = replace(span, start_s=max(span.start_s, first_s), end_s=min(span.end_s, last_s))
+    is_inside = part.start_s < part.end_s
+    if not is_inside or span.start_s < first_s - _SLACK_S or span.end_s > last_s + _SLACK_S:
+        fate = f"is cut to {part.start_s:.1f} to {part.end_s:.1f} s" if is_inside else "is left out"
+        warning = (
+            f"The row '{span.name}' ({span.start_s:.1f} to {span.end_s:.1f} s) reaches outside "
+            f"the recording, and {fate}."
+        )
+        if warning not in recording.warnings:
+            recording.warnings.append(warning)
+    return part if is_inside else None
+
+
+def _protocol_spans(recording: Recording) -> list[Span]:
     chosen = [span for event in events_of(recording, "measure") if (span := _chosen(event))]
     others = [
         stage
         for stage in stage_spans(recording)
         if not any(stage.start_s <= (s.start_s + s.end_s) / 2 < stage.end_s for s in chosen)
     ]
-    spans = sorted([*chosen, *others], key=lambda span: span.start_s)
-    return _named_apart(spans) or [Span("Whole recording", "", *extent_s(recording), "recording")]
+    return _named_apart(sorted([*chosen, *others], key=lambda span: span.start_s))
 
 
 def _chosen(event: Event) -> Span | None:

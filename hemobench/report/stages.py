@@ -13,6 +13,7 @@ from hemobench.analysis.survey import LEFT_SITE_KEPT_S, Survey, SurveySettings
 from hemobench.core.progress import report
 from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
+from hemobench.core.rows import RowChoice
 from hemobench.core.sites import ARTERIES, OUTFLOWS, PULMONARY, probe_label
 from hemobench.core.species import Species, SpeciesLike, choose_species
 from hemobench.report.readings import (
@@ -33,6 +34,7 @@ class StageSettings:
     systemic: SystemicPressure | None = None
     pap: PapSettings = field(default_factory=PapSettings)
     doppler: DopplerSettings = field(default_factory=DopplerSettings)
+    rows: RowChoice = field(default_factory=RowChoice)
 
     def species_of(self, recording: Recording) -> Species:
         return choose_species(self.species, recording.species)[0]
@@ -88,8 +90,8 @@ def measure_stages(recording: Recording, settings: StageSettings | None = None) 
         settings: The species and the analyses' options. Default: `StageSettings()`.
 
     Returns:
-        A row for each "measure" span and each stage without one, or else one for the whole
-        recording.
+        A row for each "measure" span, each stage without one and each selection, or else one for
+        the whole recording. `settings.rows` chooses others.
 
     Example:
         import hemobench as hb
@@ -98,7 +100,7 @@ def measure_stages(recording: Recording, settings: StageSettings | None = None) 
                 print(stage.name, stage.heart_rate_bpm)
     """
     recording, settings = recognised(recording), settings or StageSettings()
-    spans = spans_to_measure(recording)
+    spans = spans_to_measure(recording, settings.rows)
     stages: list[Stage] = []
     for done, span in enumerate(spans):
         report(f"Measuring {span.name}", done / len(spans))

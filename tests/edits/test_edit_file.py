@@ -144,7 +144,7 @@ def test_edits_of_another_recording_are_neither_applied_nor_lost(cli, dog):
     [
         (lambda text: text[:-20], "not valid JSON"),
         (lambda text: "[]", "not of the format 'hemobench-edits'"),
-        (lambda text: json.dumps(json.loads(text) | {"format_version": 2}), "Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"format_version": 3}), "Upgrade"),
         (lambda text: text.replace(": 5.0", ": NaN"), "finite"),
         (lambda text: text.replace(": 5.0", ": 1.0"), "end after"),
     ],

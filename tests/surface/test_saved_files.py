@@ -73,6 +73,14 @@ def test_edits(tmp_path):
     assert "Sonde déplacée" in [event.text for event in recording.events]
 
 
+def test_edits_with_a_selection(tmp_path):
+    edits = shutil.copy(SAMPLES.with_name("version-2") / "dog.h5.edits.json", tmp_path)
+    recording = open_edited(Path(edits))
+    assert recording.channels[0].edits == (hb.Rejection(0.1, 0.2),)
+    rows = [(stage.name, stage.start_s, stage.end_s) for stage in hb.measure_stages(recording)]
+    assert ("Repos précoce", 0.25, 0.75) in rows
+
+
 def test_a_calibrated_rig():
     scales = {each.name: each.calibration for each in hb.load_rig(SAMPLES / "rig.toml").channels}
     assert scales["zeroed"].offset + scales["zeroed"].gain * 1.02 == pytest.approx(100)
@@ -115,7 +123,9 @@ def test_another_version_of_a_toml_file_is_refused(name, version, said, tmp_path
 def test_a_newer_version_is_refused(name, tmp_path):
     table = json.loads((SAMPLES / name).read_text(encoding="utf-8"))
     assert table["format_version"] == 1
-    newer = table | {"format_version": 2, "from_the_future": True}
+    # Version 2 of the edits holds selections.
+    version = 3 if name.endswith(".edits.json") else 2
+    newer = table | {"format_version": version, "from_the_future": True}
     (tmp_path / name).write_text(json.dumps(newer), encoding="utf-8")
-    with pytest.raises(hb.InputError, match=r"format version 2.*Upgrade hemobench"):
+    with pytest.raises(hb.InputError, match=rf"format version {version}.*Upgrade hemobench"):
         READERS[name](tmp_path / name)

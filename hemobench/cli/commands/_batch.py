@@ -14,6 +14,7 @@ from hemobench.cli.printing import print_error, print_json, print_line, print_st
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable
+from hemobench.core.rows import RowChoice
 
 if TYPE_CHECKING:
     from hemobench.batch import Analysis, Study
@@ -46,7 +47,7 @@ class BatchOptions:
         list[str] | None,
         _study("Take an option from that table, such as angle-deg. Repeatable.", "OPTION[=COLUMN]"),
     ] = None
-    stages: Annotated[bool, _study("Measure each stage of a protocol apart.")] = True
+    stages: Annotated[bool, _study("Measure each stage and selection apart.")] = True
     csv: Annotated[Path | None, _study("Also write a row for each beat here.", "BEATS.csv")] = None
     json: Json = False
     force: Force = False
@@ -63,18 +64,19 @@ class BatchOptions:
     cache: Annotated[Path | None, _work("Finished work. Default: TABLE.csv.cache.", "DIR")] = None
     redo: Annotated[bool, _work("Measure unchanged files too.", None, "--redo")] = False
 
-    def run(self, paths: list[Path], analyses: "list[Analysis]") -> None:
+    def run(self, paths: list[Path], analyses: "list[Analysis]", rows: RowChoice) -> None:
         from hemobench.batch.cache import Cache
 
         cache = Cache(self.cache or Path(f"{self.out}.cache"))
         request = [[p.resolve() for p in paths], analyses, self.match, self.per_file, self.stages]
+        request += [rows] if rows.is_given else []
         drawing = [*request, self.result, self.against, self.by, self.stage]
         outputs = [(self.out, request), (self.csv, request), (self.plot, drawing)]
         self._check(paths)
         for path, asked in outputs:
             if path is not None:
                 check_writable(path, force=self.force or cache.wrote(path, asked))
-        study = self._measure(paths, analyses, cache.folder)
+        study = self._measure(paths, analyses, rows, cache.folder)
         # The work may have taken hours, in which someone may have edited the earlier table.
         study.write_csv(self.out, force=self.force or cache.wrote(self.out, request))
         cache.note_written(self.out, request)
@@ -107,7 +109,9 @@ class BatchOptions:
             if is_recording_in(path, paths):
                 raise InputError(f"{path} is being analysed. Write the result to another file.")
 
-    def _measure(self, paths: list[Path], analyses: "list[Analysis]", cache: Path) -> "Study":
+    def _measure(
+        self, paths: list[Path], analyses: "list[Analysis]", rows: RowChoice, cache: Path
+    ) -> "Study":
         from hemobench.batch import run_batch
 
         pairs = [item.removeprefix("--").partition("=") for item in self.per_file or []]
@@ -122,6 +126,7 @@ class BatchOptions:
                     subjects_encoding=self.subjects_encoding,
                     per_file={option: column or option for option, _, column in pairs},
                     stages=self.stages,
+                    rows=rows,
                     cache=cache,
                     redo=self.redo,
                     workers=self.workers,

@@ -13,6 +13,7 @@ from hemobench.cli.options import Files, Force, Json, SpeciesName, grouped
 from hemobench.cli.printing import print_json, print_line, print_warning
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
+from hemobench.core.rows import RowChoice
 from hemobench.measuring import ReadOptions
 
 
@@ -27,6 +28,7 @@ def command(
     channels: ReportChannels,
     methods: DopplerMethods,
     reading: ReadOptions,
+    row_choice: RowChoice,
     show_unit: Annotated[
         str, typer.Option(metavar="mmHg|kPa", help="The unit that pressures are shown in.")
     ] = "mmHg",
@@ -42,6 +44,7 @@ def command(
     """Write a printable page on a recording, or a study report on several."""
     from hemobench.core.species import choose_species
     from hemobench.report import StageSettings, measure_stages, write_report
+    from hemobench.report.spans import spans_to_measure
     from hemobench.report.stages import notes_on
     from hemobench.report.tables import pressure_unit_named
     from hemobench.report.writing import check_report
@@ -52,6 +55,7 @@ def command(
         systemic=estimating.typed_pressure(),
         pap=estimating.pap_settings(),
         doppler=methods.doppler_settings(),
+        rows=row_choice,
     )
     pressure_unit_named(show_unit)
     with ExitStack() as stack:
@@ -60,6 +64,7 @@ def command(
             recording = stack.enter_context(reading.open(path, species))
             try:
                 recordings.append(channels.named(recording, species))
+                spans_to_measure(recordings[-1], row_choice)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from error
         check_report(recordings, out, force=force)

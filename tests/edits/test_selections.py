@@ -148,7 +148,7 @@ def test_a_selection_neither_replaces_nor_renames_a_stage(export):
 def test_the_three_commands_give_the_same_rows(cli, export, flags):
     for selection in [(2, 10, "Rest"), (17, 25, "Drug")]:
         edits_of(export).add(hb.Selection(*selection))
-    flags, folder = [export, "--species", "dog", *flags], export.parent
+    flags, folder = [export, "--species", "dog", "--pressure", "ABP", *flags], export.parent
     printed = cli("analyse", "pressure", *flags, "--json").out.splitlines()
     analysed = {r["span"]["name"]: r["summary"]["mean_mmhg"] for r in map(json.loads, printed)}
     assert list(analysed.values()) == pytest.approx([100, 70], abs=1)

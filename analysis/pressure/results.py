@@ -23,7 +23,9 @@ Diastolic: TypeAlias = Annotated[
 EndDiastolic: TypeAlias = Annotated[float | None, Quantity("End-diastolic", MMHG)]
 Mean: TypeAlias = Annotated[float | None, Quantity("Mean", MMHG, headline=True, order=7)]
 Pulse: TypeAlias = Annotated[float | None, Quantity("Pulse pressure", MMHG)]
-FastestRise: TypeAlias = Annotated[float | None, Quantity("dP/dt max", MMHG_PER_SECOND)]
+FastestRise: TypeAlias = Annotated[
+    float | None, Quantity("dP/dt max", MMHG_PER_SECOND, reported=True, order=8)
+]
 FastestFall: TypeAlias = Annotated[float | None, Quantity("dP/dt min", MMHG_PER_SECOND)]
 NotchPressure: TypeAlias = Annotated[float | None, Quantity("Dicrotic notch", MMHG)]
 EjectionTime: TypeAlias = Annotated[float | None, Quantity("Ejection time", MILLISECONDS)]

@@ -8,6 +8,7 @@ from hemobench.analysis.doppler.results import Notch, Vti, commonest, giving_the
 from hemobench.analysis.result import Beat, Result, median
 from hemobench.core.caveat import Code
 from hemobench.core.quantity import (
+    CENTIMETRES,
     CM_PER_SECOND,
     KILOHERTZ,
     MILLISECONDS,
@@ -62,15 +63,15 @@ class TimingSummary:
     pep_s: Pep
     at_s: At
     et_s: Et
-    at_over_et: Annotated[float | None, Quantity("AT/ET", Unit(decimals=3))]
+    at_over_et: Annotated[float | None, Quantity("AT/ET", Unit(decimals=3), reported=True)]
     pep_over_et: Annotated[
         float | None, Quantity("PEP/ET", Unit(decimals=3), doubted_by=(Code.CLOCKS,))
     ]
     heart_rate_bpm: HeartRate
     peak_hz: PeakShift
-    peak_m_s: Peak
-    vti_m: Vti
-    notch: Notch
+    peak_m_s: Annotated[float | None, Quantity("Peak", CM_PER_SECOND, reported=True)]
+    vti_m: Annotated[float | None, Quantity("VTI", CENTIMETRES, reported=True)]
+    notch: Annotated[bool | None, Quantity("Notch", reported=True)]
 
 
 TimingResult: TypeAlias = Result[TimingSummary, TimingBeat]

@@ -62,23 +62,27 @@ class Labels:
         return {"file": self.file} | subject | place | {"analysis": self.analysis}
 
     def _subject(self, outcome: Outcome) -> tuple[Row, list[str]]:
-        """The table is where a slip made at the bench is corrected, so it comes first."""
-        spelling = {name.casefold(): name for name in self.details} | {"id": "id"}
-        own = flatten(outcome["subject"])
-        details = {spelling.get(name.casefold(), name): value for name, value in own.items()}
-        conflicts = []
-        for name, value in self.details.items():
-            recorded = details.setdefault(name, None)
-            if value in (None, ""):
-                continue
-            if recorded is not None and recorded != value and str(recorded) != str(value):
-                conflicts.append(
-                    f"Took {name} = {value} from the subjects' table; the recording has {recorded}."
-                )
-            details[name] = value
+        details, conflicts = corrected(outcome["subject"], self.details)
         identity = details.pop("id", None)
         subject = {"subject": None if identity is None else str(identity)}
         return subject | {DETAIL + name: value for name, value in details.items()}, conflicts
+
+
+def corrected(recorded: Mapping[str, Any], typed: Mapping[str, Any]) -> tuple[Row, list[str]]:
+    """A subject's details. The table is where a slip made at the bench is mended, so it wins."""
+    spelling = {name.casefold(): name for name in typed} | {"id": "id"}
+    details = {spelling.get(k.casefold(), k): value for k, value in flatten(recorded).items()}
+    conflicts = []
+    for name, value in typed.items():
+        own = details.setdefault(name, None)
+        if value in (None, ""):
+            continue
+        if own is not None and own != value and str(own) != str(value):
+            conflicts.append(
+                f"Took {name} = {value} from the subjects' table; the recording has {own}."
+            )
+        details[name] = value
+    return details, conflicts
 
 
 def _apart(summary: dict[str, Any]) -> Row:

@@ -13,7 +13,9 @@ from typing import Any
 from hemobench.acquisition.formats.columns import Column, Columns, is_heading, read_columns
 from hemobench.batch.analysis import Analysis, options_of_kind
 from hemobench.batch.files import main_file
+from hemobench.batch.rows import corrected
 from hemobench.core.errors import InputError
+from hemobench.core.recording import Recording
 
 _FILE_HEADINGS = ("file", "filename", "recording", "record", "path")
 _ID_HEADINGS = ("id", "subject", "subject id")
@@ -150,6 +152,20 @@ class Subjects:
 
     def _beside(self, cell: str) -> Path:
         return self._table.path.parent / re.sub(r"[\x00-\x1f]", " ", cell.replace("\\", "/"))[:240]
+
+
+def with_details(
+    recordings: Sequence[Recording], files: Sequence[Path], table: Columns
+) -> tuple[list[Recording], list[str]]:
+    """The recordings with the details that a table gives for their files, and what to warn of."""
+    subjects, detailed = Subjects(table, files, {}), []
+    for recording, file in zip(recordings, files, strict=True):
+        typed = subjects.details(subjects.rows_of(file)[0])
+        details, conflicts = corrected(recording.subject, typed)
+        recording.warnings.extend(conflicts)
+        given = {name: value for name, value in details.items() if value not in (None, "")}
+        detailed.append(replace(recording, subject=given))
+    return detailed, subjects.warnings(files)
 
 
 def _check_unit(option: str, column: Column) -> None:

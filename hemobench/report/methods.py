@@ -16,7 +16,7 @@ from hemobench.report.stages import Stage
 ABBREVIATIONS = "PASP and PAMP: pulmonary artery systolic and mean pressure."
 INTERVALS = (
     "PEP: pre-ejection period, from QRS onset to flow onset. AT: acceleration time, from flow "
-    "onset to peak. ET: ejection time, from flow onset to end."
+    "onset to peak. ET: ejection time, from flow onset to end. VTI: velocity-time integral."
 )
 
 

@@ -3,9 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 from hemobench.analysis.kind import CIRCULATION
-from hemobench.core.quantity import HERTZ, MMHG, NUMBER, PER_MINUTE, Quantity, Unit
+from hemobench.core.caveat import Code, without_code
+from hemobench.core.errors import InputError
+from hemobench.core.quantity import HEART_RATE, HERTZ, MMHG, NUMBER, PER_MINUTE, Quantity, Unit
 from hemobench.report.readings import CATHETER, SYSTEMIC_LABEL, Labelled
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column
@@ -18,35 +21,116 @@ PRESSURES = ("pasp", "pamp")
 class _Placed:
     table: str
     column: Column
+    is_usual: bool = True
+    """If not, it is shown only to whoever names it."""
+
+
+_RATE = _Placed(CIRCULATION, Column("heart_rate", "Heart rate", PER_MINUTE))
 
 
 def values_of(stage: Stage, pressure: Unit) -> dict[_Placed, float | None]:
-    values = dict(_pulmonary(stage, pressure))
-    rate = _Placed(CIRCULATION, Column("heart_rate", "Heart rate", PER_MINUTE))
-    values[rate] = stage.heart_rate_bpm
-    for reading in stage.readings.values():
-        # The catheter stands beside the estimate, in a table of their own.
-        if reading.label != CATHETER:
-            for key, quantity in reading.finding.quantities.items():
-                if quantity.headline or quantity.reported:
-                    values[_placed(reading, key, quantity, pressure)] = reading.value(key)
-    return values
+    """What a report shows of a stage unless its columns are chosen."""
+    return {place: value for place, value in _all_values(stage, pressure).items() if place.is_usual}
 
 
 def row_of(stage: Stage, pressure: Unit) -> dict[str, float | None]:
-    return {quantity.column.key: value for quantity, value in values_of(stage, pressure).items()}
+    return {place.column.key: value for place, value in _all_values(stage, pressure).items()}
 
 
-def columns_by_table(stages: Sequence[Stage], pressure: Unit) -> dict[str, list[Column]]:
-    """The quantities that have a value in at least one of the stages."""
+def columns_by_table(
+    stages: Sequence[Stage], pressure: Unit, chosen: Sequence[str] = ()
+) -> dict[str, list[Column]]:
+    """The usual quantities, or those that match `chosen`, that have a value in some stage."""
+    tables: dict[str, list[Column]] = {}
+    for place in _measured(stages, pressure):
+        if any(_matches(place.column, name) for name in chosen) if chosen else place.is_usual:
+            tables.setdefault(place.table, []).append(place.column)
+    return tables
+
+
+def endpoints(stages: Sequence[Stage], pressure: Unit, chosen: Sequence[str] = ()) -> list[Column]:
+    """The same in one list, each with a heading that says what was measured without its table."""
+    return [
+        column if column.group or table == CIRCULATION else replace(column, group=table)
+        for table, columns in columns_by_table(stages, pressure, chosen).items()
+        for column in columns
+    ]
+
+
+def saved_columns(
+    stages: Sequence[Stage], pressure: Unit, chosen: Sequence[str] = ()
+) -> list[Column]:
+    """Programs read these, so a choice of columns only ever adds to them."""
+    more = endpoints(stages, pressure, chosen) if chosen else []
+    return list(dict.fromkeys([*endpoints(stages, pressure), *more]))
+
+
+def check_chosen(stages: Sequence[Stage], pressure: Unit, chosen: Sequence[str]) -> None:
+    columns = [place.column for place in _measured(stages, pressure)]
+    for name in chosen:
+        if not any(_matches(column, name) for column in columns):
+            known = ", ".join(dict.fromkeys(column.key for column in columns)) or "none"
+            raise InputError(f"No column matches '{name}'. These were measured: {known}.")
+
+
+def warned_keys(stage: Stage, pressure: Unit) -> set[str]:
+    """The columns that a stage's warnings concern."""
+    keys, rate_is_placed = set(), False
+    if stage.estimate and set(_doubts(stage.estimate.warnings)) & set(stage.warnings):
+        keys |= {f"{kind}_{name}" for kind in ("estimated", "difference") for name in PRESSURES}
+    for reading in stage.readings.values():
+        rate = reading.value(HEART_RATE)
+        gives_rate = not rate_is_placed and rate is not None and rate == stage.heart_rate_bpm
+        rate_is_placed |= gives_rate
+        if _doubts(replace(reading, is_in_estimate=False).warnings):
+            keys |= {place.column.key for place, _ in _of_reading(reading, pressure)}
+            # Without a rate, any pulse's warning may be the reason.
+            is_pulse = reading.finding.kind.rate_rank is not None
+            if gives_rate or (is_pulse and stage.heart_rate_bpm is None):
+                keys.add(_RATE.column.key)
+            if reading.label == CATHETER:
+                keys |= {f"{k}_{name}" for k in ("catheter", "difference") for name in PRESSURES}
+    return keys
+
+
+def _doubts(warnings: Sequence[str]) -> list[str]:
+    return without_code(warnings, Code.STANDING)
+
+
+def _matches(column: Column, name: str) -> bool:
+    keys = column.key, column.saved_key, column.stored_key
+    return any(fnmatchcase(key.casefold(), name.casefold()) for key in keys)
+
+
+def _measured(stages: Sequence[Stage], pressure: Unit) -> list[_Placed]:
     known: dict[_Placed, bool] = {}
     for stage in stages:
-        for quantity, value in values_of(stage, pressure).items():
-            known[quantity] = known.get(quantity, False) or value is not None
-    tables: dict[str, list[Column]] = {}
-    for quantity in filter(known.get, known):
-        tables.setdefault(quantity.table, []).append(quantity.column)
-    return tables
+        for place, value in _all_values(stage, pressure).items():
+            known[place] = known.get(place, False) or value is not None
+    return list(filter(known.get, known))
+
+
+def _all_values(stage: Stage, pressure: Unit) -> dict[_Placed, float | None]:
+    values = dict(_pulmonary(stage, pressure)) | {_RATE: stage.heart_rate_bpm}
+    for reading in stage.readings.values():
+        values |= _of_reading(reading, pressure)
+    return values
+
+
+def _of_reading(reading: Labelled, pressure: Unit) -> Iterator[tuple[_Placed, float | None]]:
+    quantities, kind = reading.finding.quantities, reading.finding.kind
+    usual = [key for key, each in quantities.items() if each.headline or each.reported]
+    taken = set()
+    for key in dict.fromkeys([*usual, *(key for key in quantities if key in kind.number_keys)]):
+        # The catheter's two stand beside the estimate, in a table of their own.
+        if reading.label == CATHETER and key in ("systolic_mmhg", "mean_mmhg"):
+            continue
+        place, value = _placed(reading, key, quantities[key], pressure), reading.value(key)
+        column = replace(place.column, is_yes_or_no=key not in kind.number_keys)
+        if column.key in taken and key not in usual:
+            column = replace(column, key=f"{column.key}_as_{key}")
+        taken.add(column.key)
+        yield _Placed(place.table, column, key in usual), value
 
 
 def _pulmonary(stage: Stage, pressure: Unit) -> Iterator[tuple[_Placed, float | None]]:

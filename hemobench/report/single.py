@@ -8,21 +8,25 @@ import numpy as np
 
 from hemobench.analysis.kind import CIRCULATION
 from hemobench.analysis.timing.kind import INTERVALS
-from hemobench.core.quantity import FINE_SECONDS, SECONDS, Unit
+from hemobench.core.quantity import SECONDS, Unit
 from hemobench.core.recording import Recording
 from hemobench.report import comparison, log, methods, provenance, quality
 from hemobench.report.figures.agreement import agreement_picture
 from hemobench.report.figures.beats import beats_caption, beats_picture
 from hemobench.report.figures.timeline import timeline_picture
+from hemobench.report.layout import Layout
 from hemobench.report.page import Block, Box, Page, SourceText
 from hemobench.report.quantities import (
     PULMONARY,
     columns_by_table,
     row_of,
+    warned_keys,
 )
 from hemobench.report.readings import UNKNOWN_CHANNELS
+from hemobench.report.runs import Run
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column, Table
+from hemobench.report.wide import stage_table
 
 TABLE_NOTES = {PULMONARY: methods.ABBREVIATIONS, INTERVALS: methods.INTERVALS}
 
@@ -38,7 +42,8 @@ _ONE_SUBJECT = (
 )
 
 
-def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Page:
+def single_page(run: Run, layout: Layout) -> Page:
+    recording, stages, unit = run.recording, run.stages, layout.unit
     settings = stages[0].settings
     species, is_assumed = (
         settings.species_of(recording),
@@ -54,7 +59,7 @@ def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Pa
             provenance.subject_facts(recording, species, is_assumed),
             provenance.recording_facts(recording),
         ],
-        "Results": _results(recording, stages, unit, cautions),
+        "Results": _results(recording, stages, layout, cautions),
         "Timeline": [
             timeline_picture(recording, stages, unit),
             doses.trimmed(),
@@ -92,7 +97,7 @@ def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Pa
         ],
         sections=sections,
         csv={
-            "stages": stage_csv(recording, stages, unit),
+            "stages": stage_table([run], layout),
             "agreement": comparison.agreement_csv(agreements, unit).with_text(
                 "caution", cautions.text
             ),
@@ -102,29 +107,6 @@ def single_page(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Pa
             "gaps": quality.gap_table(recording),
         },
     )
-
-
-def stage_csv(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Table:
-    columns = [
-        Column("stage", ""),
-        Column("start", "", FINE_SECONDS),
-        Column("end", "", FINE_SECONDS),
-        Column("covers", ""),
-        Column("infusion", ""),
-        *(column for table in columns_by_table(stages, unit).values() for column in table),
-        Column("simulated", ""),
-        Column("warnings", ""),
-    ]
-    rows = [
-        _row(recording, stage, unit)
-        | {
-            "covers": stage.covers,
-            "simulated": "yes" if recording.simulated else "no",
-            "warnings": " ".join(stage.warnings),
-        }
-        for stage in stages
-    ]
-    return Table("", columns, rows)
 
 
 def _row(recording: Recording, stage: Stage, unit: Unit) -> dict[str, Any]:
@@ -138,24 +120,28 @@ def _row(recording: Recording, stage: Stage, unit: Unit) -> dict[str, Any]:
 
 
 def _results(
-    recording: Recording, stages: Sequence[Stage], unit: Unit, cautions: Box
+    recording: Recording, stages: Sequence[Stage], layout: Layout, cautions: Box
 ) -> list[Block]:
-    rows = [_row(recording, stage, unit) for stage in stages]
-    marks = [_marks(stage) for stage in stages]
-    for row, marked in zip(rows, marks, strict=True):
+    context = [Column("start", "From", SECONDS), Column("end", "To", SECONDS)]
+    rows = [_row(recording, stage, layout.unit) for stage in stages]
+    for row in rows:
         if row["infusion"] == row["stage"]:
             row["infusion"] = ""
-        row["stage"] += f" {marked}" if marked else ""
-    key = " ".join(f"{mark} {text}" for mark, text in _MARKS.items() if mark in "".join(marks))
-    context = [Column("start", "From", SECONDS), Column("end", "To", SECONDS)]
+    warned = [warned_keys(stage, layout.unit) for stage in stages]
     blocks: list[Block] = []
-    for title, columns in columns_by_table(stages, unit).items():
-        notes = [TABLE_NOTES.get(title, ""), key]
-        infusion = [Column("infusion", "Infusion")] if title == CIRCULATION else []
+    for title, columns in columns_by_table(stages, layout.unit, layout.columns).items():
         # A vessel's own table has only the stages during which a probe lay on it.
-        heard = [row for row, stage in zip(rows, stages, strict=True) if title in stage.readings]
-        columns = [Column("stage", "Stage"), *context, *infusion, *columns]
-        table = Table(title, columns, heard or rows, list(filter(None, notes)))
+        heard = [k for k, stage in enumerate(stages) if title in stage.readings]
+        keys = {column.key for column in columns}
+        marks = {k: _marks(stages[k], keys & warned[k]) for k in heard or range(len(stages))}
+        marked = [rows[k] | {"stage": f"{rows[k]['stage']} {m}".strip()} for k, m in marks.items()]
+        used = "".join(marks.values())
+        key = " ".join(f"{mark} {text}" for mark, text in _MARKS.items() if mark in used)
+        notes = list(filter(None, [TABLE_NOTES.get(title, ""), key]))
+        infusion = [Column("infusion", "Infusion")] if title == CIRCULATION else []
+        table = Table(
+            title, [Column("stage", "Stage"), *context, *infusion, *columns], marked, notes
+        )
         blocks += table.trimmed().in_parts(_MOST_COLUMNS)
         if title == PULMONARY:
             blocks.append(cautions)
@@ -163,9 +149,8 @@ def _results(
     return blocks or ["Nothing could be measured. The section on data quality says why."]
 
 
-def _marks(stage: Stage) -> str:
-    warned = "*" if quality.own_warnings(stage) else ""
-    return warned + ("†" if stage.covers == "stage" else "")
+def _marks(stage: Stage, warned: set[str]) -> str:
+    return ("*" if warned else "") + ("†" if stage.covers == "stage" else "")
 
 
 def _why_no_agreement(stages: Sequence[Stage]) -> str | None:
@@ -180,7 +165,8 @@ def _why_no_agreement(stages: Sequence[Stage]) -> str | None:
         )
         hint = f" These would give one: {', '.join(others)}." if others else ""
         missing = f"There is no Doppler estimate to compare with the catheter.{hint}"
-        return missing if has_catheter else None
+        has_probe = any(stage.estimate for stage in stages)
+        return missing if has_catheter and has_probe else None
     if not has_catheter:
         return "There is no pressure from a pulmonary catheter to compare the estimate with."
     return "Correlation and limits of agreement need at least three spans with both pressures."

@@ -7,6 +7,7 @@ from typing import Any
 from hemobench.analysis.doppler import DopplerSettings
 from hemobench.analysis.finding import Finding
 from hemobench.analysis.pap import PapResult, PapSettings, SystemicPressure
+from hemobench.analysis.pap.formulas import FORMULAS
 from hemobench.analysis.recognition import recognised
 from hemobench.analysis.result import plain
 from hemobench.analysis.survey import LEFT_SITE_KEPT_S, Survey, SurveySettings
@@ -14,7 +15,7 @@ from hemobench.core.progress import report
 from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
 from hemobench.core.rows import RowChoice
-from hemobench.core.sites import ARTERIES, OUTFLOWS, PULMONARY, probe_label
+from hemobench.core.sites import AORTIC, ARTERIES, OUTFLOWS, PULMONARY, SYSTEMIC, probe_label
 from hemobench.core.species import Species, SpeciesLike, choose_species
 from hemobench.report.readings import (
     CATHETER,
@@ -140,17 +141,26 @@ def survey_of(
     return Survey(recording, species, start_s, end_s, settings=own, earlier=earlier)
 
 
+def _expects_estimate(recording: Recording, settings: StageSettings) -> bool:
+    """Whether the estimate was asked for, or the rig has what its formula needs."""
+    if settings.pap.formula or settings.pap.calibration or settings.systemic:
+        return True
+    has_both = AORTIC in recording.sites and bool(recording.channels_with("pressure", SYSTEMIC))
+    return has_both or not FORMULAS[settings.pap.formula_name].compares_sites
+
+
 def _measure(
     recording: Recording, span: Span, settings: StageSettings, earlier: Sequence[Finding]
 ) -> Stage:
     start_s, end_s = (None, None) if span.covers == "recording" else (span.start_s, span.end_s)
     survey = survey_of(recording, settings, start_s, end_s, earlier)
-    estimate, notes = None, []
+    estimate, notes, is_expected = None, [], _expects_estimate(recording, settings)
     if PULMONARY in recording.sites:
         pap = survey["pasp_mmhg"].finding
         estimate = pap.result
-        notes = [*estimate.warnings] if estimate else [f"There is no estimate: {pap.fault}"]
-    found = labelled(survey, recording, has_estimate=estimate is not None)
+        if is_expected:
+            notes = [*estimate.warnings] if estimate else [f"There is no estimate: {pap.fault}"]
+    found = labelled(survey, recording, has_estimate=is_expected and estimate is not None)
     readings = {reading.label: reading for reading in found}
 
     def value(label: str, name: str) -> float | None:

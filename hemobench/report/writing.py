@@ -10,12 +10,19 @@ from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable, new_file
 from hemobench.core.progress import report
 from hemobench.core.recording import Recording
+from hemobench.report.animals import animal_rows
+from hemobench.report.layout import layout_of
+from hemobench.report.quantities import check_chosen, endpoints
+from hemobench.report.runs import groups_of, pooled_stages, runs_of
 from hemobench.report.stages import Stage, StageSettings, measure_stages
-from hemobench.report.tables import pressure_unit_named
+from hemobench.report.wide import wide_table
 
+_WORKBOOK = "workbook"
 _TABLES = (
     "stages",
+    "wide",
     "summary",
+    "differences",
     "agreement",
     "formulas",
     "recordings",
@@ -33,6 +40,10 @@ def write_report(
     stages: Sequence[Stage] | Sequence[Sequence[Stage]] | None = None,
     settings: StageSettings | None = None,
     show_unit: str = "mmHg",
+    by: str | None = None,
+    error: str = "SD",
+    columns: Sequence[str] = (),
+    baseline: str | None = None,
     force: bool = False,
 ) -> list[Path]:
     """Write one page for a recording, or a study report for several.
@@ -44,52 +55,72 @@ def write_report(
             that for each recording. Stages carry their own settings.
         settings: How to measure if `stages` is not given. Default: `StageSettings()`.
         show_unit: The unit in which pressures are shown, such as "kPa".
+        by: The detail of the subjects, such as "group", that keeps them apart. Default: none.
+        error: What follows each mean on the page: "SD" or "SEM".
+        columns: The values to show, by their names in the CSV files; `*` stands for any text.
+            Default: the usual ones.
+        baseline: The row that changes are taken from. Default: "Baseline", or else the first.
         force: Replace a report that exists, with its tables.
 
     Returns:
         The files written. The page comes first, and then its tables: `dog.html` has
-        `dog-stages.csv` beside it, and so on.
+        `dog-stages.csv` beside it, and so on. The workbook comes last.
 
     Example:
         import hemobench as hb
         with hb.open_recording("rat7.h5") as recording:
             print(hb.write_report(recording, "rat7.html", show_unit="kPa"))
     """
-    path, unit = Path(path), pressure_unit_named(show_unit)
+    path = Path(path)
+    layout = layout_of(show_unit, by=by, error=error, columns=columns, baseline=baseline)
     given = [recordings] if isinstance(recordings, Recording) else recordings
     recordings = [recognised(recording) for recording in given]
     check_report(recordings, path, force=force)
+    groups_of(recordings, by)
     if stages is None:
         stages = [measure_stages(recording, settings) for recording in recordings]
     is_flat = bool(stages) and isinstance(stages[0], Stage)
     measured = cast("Sequence[Sequence[Stage]]", [stages] if is_flat else stages)
     if len(measured) != len(recordings) or not all(measured):
         raise InputError("Give the stages of each recording, as measure_stages returns them.")
+    runs = runs_of(recordings, measured, by)
+    check_chosen(pooled_stages(runs), layout.unit, layout.columns)
+    rows = animal_rows(runs, layout)
     report("Drawing the report", 0)
 
     # Measuring alone needs neither matplotlib nor jinja2, which are slow to import.
     from hemobench.report.figures.sheet import report_style
+    from hemobench.report.methods import estimate_cautions
     from hemobench.report.single import single_page
     from hemobench.report.study import study_page
+    from hemobench.report.workbook import write_workbook
 
     with report_style():
         if len(recordings) == 1:
-            page = single_page(recordings[0], measured[0], unit)
+            page = single_page(runs[0], layout)
         else:
-            page = study_page(recordings, measured, unit)
-    written = [path]
+            page = study_page(runs, rows, layout)
+    shown = endpoints(pooled_stages(runs), layout.unit, layout.columns)
+    caution = estimate_cautions(pooled_stages(runs), page.simulated).text
+    wide = wide_table(rows, shown).with_text("caution", caution)
+    tables = page.csv | {"wide": wide}
+    written, targets = [path], table_paths(path)
+    workbook = targets.pop(_WORKBOOK)
     with ExitStack() as files:
         partial = files.enter_context(new_file(path, force=force))
         partial.write_text(page.html(), encoding="utf-8", errors="replace")
-        for name, table_path in table_paths(path).items():
-            if table := page.csv.get(name):
+        for name, table_path in targets.items():
+            if table := tables.get(name):
                 table = table.with_text("simulated", "yes" if page.simulated else "no")
                 table.write_csv(files.enter_context(new_file(table_path, force=force)))
                 written.append(table_path)
             elif force and table_path.exists():
                 # A table of the replaced report would pass for part of this one.
                 files.enter_context(new_file(table_path, force=True)).touch()
-    return written
+        notes = [text for text in (*(box.text for box in page.alerts), caution) if text]
+        partial = files.enter_context(new_file(workbook, force=force))
+        write_workbook(partial, wide, rows, shown, notes, simulated=page.simulated)
+    return [*written, workbook]
 
 
 def check_report(recordings: Sequence[Recording], path: Path, *, force: bool) -> None:
@@ -116,4 +147,5 @@ def check_report(recordings: Sequence[Recording], path: Path, *, force: bool) ->
 
 
 def table_paths(path: Path) -> dict[str, Path]:
-    return {name: path.with_name(f"{path.stem}-{name}.csv") for name in _TABLES}
+    paths = {name: path.with_name(f"{path.stem}-{name}.csv") for name in _TABLES}
+    return paths | {_WORKBOOK: path.with_name(f"{path.stem}-wide.xlsx")}

@@ -17,8 +17,12 @@ from hemobench.core.rows import RowChoice
 from hemobench.measuring import ReadOptions
 
 
-def _option(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Estimate")
+def _option(help: str, metavar: str, panel: str = "Estimate") -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=panel)
+
+
+def _study(help: str, metavar: str) -> Any:
+    return _option(help, metavar, "Tables and groups")
 
 
 @grouped
@@ -33,6 +37,19 @@ def command(
         str, typer.Option(metavar="mmHg|kPa", help="The unit that pressures are shown in.")
     ] = "mmHg",
     species: SpeciesName = None,
+    columns: Annotated[
+        list[str] | None, _study("Show only these, as in heart_rate,pulmonary_*.", "NAME,...")
+    ] = None,
+    by: Annotated[
+        str | None, _study("Keep subjects apart by this, such as group.", "DETAIL")
+    ] = None,
+    error: Annotated[str, _study("What follows each mean.", "SD|SEM")] = "SD",
+    baseline: Annotated[str | None, _study("The row that changes are taken from.", "NAME")] = None,
+    subjects: Annotated[
+        Path | None, _study("A table of details, with a column 'file'.", "TABLE")
+    ] = None,
+    subjects_decimal: Annotated[str | None, _study("Its mark: point or comma.", "MARK")] = None,
+    subjects_encoding: Annotated[str | None, _study("Its code page.", "NAME")] = None,
     systemic: Annotated[
         str | None, _option("In mmHg, if no channel has it.", "SYS/DIA[/MEAN]")
     ] = None,
@@ -45,9 +62,11 @@ def command(
     from hemobench.core.species import choose_species
     from hemobench.report import StageSettings, measure_stages, write_report
     from hemobench.report.spans import spans_to_measure
+    from hemobench.report.layout import layout_of
+    from hemobench.report.records import records_of
+    from hemobench.report.runs import group_doubts, groups_of, runs_of
     from hemobench.report.stages import notes_on
-    from hemobench.report.tables import pressure_unit_named
-    from hemobench.report.writing import check_report
+    from hemobench.report.writing import check_report, table_paths
 
     estimating = Estimating(systemic=systemic, formula=formula, calibration=calibration)
     settings = StageSettings(
@@ -57,7 +76,15 @@ def command(
         doppler=methods.doppler_settings(),
         rows=row_choice,
     )
-    pressure_unit_named(show_unit)
+    chosen: dict[str, Any] = {
+        "by": by,
+        "error": error,
+        "columns": columns or (),
+        "baseline": baseline,
+    }
+    layout = layout_of(show_unit, **chosen)
+    if subjects and subjects.resolve() in [path.resolve() for path in table_paths(out).values()]:
+        raise InputError(f"The report would replace {subjects}. Give the report another name.")
     with ExitStack() as stack:
         recordings = []
         for path in files:
@@ -65,20 +92,34 @@ def command(
             try:
                 recordings.append(channels.named(recording, species))
                 spans_to_measure(recordings[-1], row_choice)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from error
+            except InputError as fault:
+                raise InputError(f"{path}: {fault}") from fault
         check_report(recordings, out, force=force)
+        notes: list[str] = []
+        if subjects:
+            from hemobench.batch.subjects import read_subjects, with_details
+
+            table = read_subjects(subjects, subjects_decimal, subjects_encoding)
+            recordings, notes = with_details(recordings, files, table)
+        for note in notes:
+            print_warning(note)
+        groups_of(recordings, by)
         with progress_line():
             stages = [measure_stages(recording, settings) for recording in recordings]
-            written = write_report(recordings, out, stages=stages, show_unit=show_unit, force=force)
-    for path, recording, measured in zip(files, recordings, stages, strict=True):
+            written = write_report(
+                recordings, out, stages=stages, show_unit=show_unit, force=force, **chosen
+            )
+    runs = runs_of(recordings, stages, by)
+    records = records_of(runs, layout) if json else []
+    for k, (path, recording, measured) in enumerate(zip(files, recordings, stages, strict=True)):
         warnings = [*recording.warnings, *choose_species(species, recording.species)[1]]
         warnings += notes_on(measured)
         if json:
             names = {"file": str(path), "report": str(out), "tables": list(map(str, written[1:]))}
-            rows = [stage.to_dict() for stage in measured]
-            print_json(names | {"stages": rows, "warnings": warnings})
+            print_json(names | records[k] | {"warnings": [*warnings, *group_doubts(runs)]})
         for warning in [] if json else warnings:
             print_warning(f"{path}: {warning}")
     if not json:
+        for doubt in group_doubts(runs):
+            print_warning(doubt)
         print_line(f"Wrote {out}, with {', '.join(table.name for table in written[1:])}.")

@@ -38,7 +38,7 @@ def sample_of(by_animal: Mapping[str, float]) -> Sample:
 
 
 def difference_of(group: Mapping[str, float], reference: Mapping[str, float]) -> Difference:
-    """By Welch's t. Groups that share animals are not independent, so only those count, in pairs."""
+    """By Welch's t. Groups that share animals are not independent: those count alone, in pairs."""
     if shared := {name: group[name] - reference[name] for name in group if name in reference}:
         pairs = sample_of(shared)
         ci = _interval(pairs.mean, pairs.sem, pairs.n - 1) if pairs.sem else None

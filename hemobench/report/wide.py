@@ -1,4 +1,4 @@
-"""The tables that hold every value: a row for each recording and stage, or each animal and stage."""
+"""The tables of every value: a row for each recording and stage, or each animal and stage."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

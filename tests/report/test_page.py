@@ -50,7 +50,7 @@ def test_text_stays_text_in_the_page_the_figures_and_the_tables(tmp_path):
 def test_a_real_recording_is_not_called_simulated_and_shows_no_estimate(tmp_path):
     page = page_of(pressure_recording({"Rest": 30}), tmp_path, show_unit="KPA")
     assert "simulated" not in page.text.casefold()
-    assert "no Doppler estimate" in page.text
+    assert "Doppler estimate" not in page.text
     assert "Estimate" not in [cell for row in page.rows for cell in row]
     assert page.row("Rest")[:4] == ["Rest", "4.0", "10.0", "4.00"]
     assert "mmHg" not in page.text.partition("1 kPa is 7.5006 mmHg")[0]

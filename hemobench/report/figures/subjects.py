@@ -1,6 +1,7 @@
 """Each subject's course through the stages, which a mean and its SD hide."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -58,7 +59,7 @@ def subjects_picture(
             (lines[group],) = axes.plot(at, average, linewidth=1.4, markersize=3.5, **mean)
         axes.set_xlim(-0.4, len(stages) - 0.6)
         axes.set_xticks(places[::step], names[::step], rotation=40, ha="right")
-        title = label(f"{column.group} {column.heading}".replace(" Mean", ", mean"), 34)
+        title = label(replace(column, unit=None).title, 34)
         axes.set_title(title + (f" ({unit.symbol})" if unit.symbol else ""))
         axes.locator_params(axis="y", nbins=5)
         pulmonary += [axes] if key.endswith("_pasp") else []

@@ -25,7 +25,9 @@ def doses_in(recording: Recording, stage: Stage) -> dict[str, Any]:
             found |= zip(DOSE_KEYS, (steady.drug, float(number), unit), strict=True)
     if given := [event for event in events_of(recording, "bolus") if event.time_s < stage.end_s]:
         last = given[-1]
-        dose = last.data.get("drug"), number_in(last, "dose"), last.data.get("dose_unit")
+        # One that was not confirmed has only an upper bound, which must not enter a fit.
+        amount = number_in(last, "dose") if last.data.get("certain", True) else None
+        dose = last.data.get("drug"), amount, last.data.get("dose_unit")
         found |= zip(BOLUS_KEYS, (*dose, round(stage.start_s - last.time_s, 3)), strict=True)
     return found
 

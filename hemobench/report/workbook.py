@@ -46,6 +46,7 @@ def write_workbook(
     _widen(contents, [34, 60])
     _fill_wide(book.create_sheet("All"), wide)
     mark = " (simulated data)" if simulated else ""
+    baseline = " or ".join(dict.fromkeys(row.baseline for row in animals if row.baseline))
     for column in endpoints:
         sheet = book.create_sheet(_sheet_name(column.key, book.sheetnames))
         _add(contents, [sheet.title, column.title])
@@ -55,9 +56,9 @@ def write_workbook(
         )
         if not column.is_yes_or_no and len(stages_in(animals)) > 1:
             changes, ratios = [a.changes for a in animals], [a.ratios for a in animals]
-            title = f"Change from baseline{f' ({unit.symbol})' if unit.symbol else ''}"
+            title = f"Change from {baseline}{f' ({unit.symbol})' if unit.symbol else ''}"
             _fill_block(sheet, title, animals, changes, column.key, unit)
-            _fill_block(sheet, "Ratio to baseline", animals, ratios, column.key, RATIO)
+            _fill_block(sheet, f"Ratio to {baseline}", animals, ratios, column.key, RATIO)
     with path.open("wb") as file:
         book.save(file)
 

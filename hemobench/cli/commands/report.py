@@ -61,10 +61,10 @@ def command(
     """Write a printable page on a recording, or a study report on several."""
     from hemobench.core.species import choose_species
     from hemobench.report import StageSettings, measure_stages, write_report
-    from hemobench.report.spans import spans_to_measure
     from hemobench.report.layout import layout_of
     from hemobench.report.records import records_of
     from hemobench.report.runs import group_doubts, groups_of, runs_of
+    from hemobench.report.spans import spans_to_measure
     from hemobench.report.stages import notes_on
     from hemobench.report.writing import check_report, table_paths
 

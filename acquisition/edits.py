@@ -245,9 +245,8 @@ def _create(path: Path) -> bool:
 def write_recorded_selections(recording: Recording) -> None:
     """Put the selections that were made at the bench beside the file that was just sealed."""
     file = EditFile(recording)
-    # The recording holds them too, so nothing is lost if the edits cannot be written.
     if file._recorded:
-        with suppress(HemobenchError), _locked(file.path):
+        with _locked(file.path):
             file._write(file.read())
 
 

@@ -24,6 +24,10 @@ MEASURING = [
     key("shift+up", "lift(1)", "Raise cursor", "Raise the cursor off the trace"),
     key("shift+down", "lift(-1)", "Lower cursor", "Lower the cursor off the trace"),
 ]
+SELECTING = [
+    key("S", "select", "Select", "Name a span, for a row in the tables"),
+    key("L", "selections", "Selections", "List the selections; rename, move or delete one"),
+]
 DOPPLER = [
     key("p", "next_probe", "Next probe", "The next probe: the keys below act on it"),
     key("a", "sound", "Sound", "Doppler sound on or off"),
@@ -48,7 +52,8 @@ GENERAL = [
 ]
 LEGEND = """\
 Mouse: drag to measure, wheel to scroll, ctrl+wheel to zoom.
-Marks: ╷ QRS onset, ▾ peak, [ ] onset and end of flow, × rejected beat, /// gap.
+Marks: ╷ QRS onset, ▾ peak, [ ] onset and end of flow, × rejected beat, /// gap,
+├──┤ selection.
 Readings: 72? is doubtful, (72) or (5 s old) is stale, and -- cannot be measured.
 The line under the chart says why.
 Flow toward the probe is above the baseline, and in the left speaker."""

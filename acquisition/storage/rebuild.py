@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hemobench.acquisition.selections import is_selection
 from hemobench.acquisition.storage import entries
 from hemobench.acquisition.storage.hdf5_reader import SealedFile
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
@@ -93,7 +94,7 @@ def read_run(journal: JournalReader) -> RecordedRun:
 
 
 def rebuild(journal_path: Path, out: Path) -> dict[str, Any]:
-    """Write `out`, check it and sync it. Gives the fields of `Sealed` that the journal holds."""
+    """Write `out`, check it and sync it. Gives `has_selections`, and the fields of `Sealed`."""
     with JournalReader(journal_path) as journal:
         run = read_run(journal)
         report("aligning the clocks", 0.0)
@@ -109,6 +110,7 @@ def rebuild(journal_path: Path, out: Path) -> dict[str, Any]:
                     raise HemobenchError("the file does not read back as it was written")
                 duration_s = sealed.recording().duration_s
     return {
+        "has_selections": any(map(is_selection, contents.events)),
         "duration_s": duration_s,
         "gap_count": len(contents.gaps),
         "completion": contents.metadata["completion"],

@@ -63,7 +63,18 @@ def seal(journal: Path, out: Path, *, force: bool) -> Sealed:
     finally:
         discard(partial)
     sync_folder(out.parent)
+    if outcome.pop("has_selections"):
+        _write_selections(out)
     return Sealed(out, **outcome)
+
+
+def _write_selections(path: Path) -> None:
+    from hemobench.acquisition.edits import write_recorded_selections
+    from hemobench.acquisition.storage.hdf5_reader import SealedFile
+
+    # The recording holds them too, so nothing is lost if its edits cannot be written.
+    with suppress(HemobenchError, OSError), SealedFile(path) as file:
+        write_recorded_selections(file.recording())
 
 
 def discard(path: Path) -> None:

@@ -10,6 +10,8 @@ from hemobench.tui.drawing.scales import Scale
 
 _ZOOM = 1.25
 _BASELINE_STEP = 1 / 12
+# With this much more than a span in view, both its ends show.
+_FRAMED = 1.1
 
 
 def change_sweep(view: View, steps: int, *, keep_end: bool) -> None:
@@ -52,6 +54,13 @@ def adjusted(lane: SpectrumLane, setting: str, steps: int) -> Look:
 def new_cursors(view: View, lane: Lane) -> Cursors:
     first, second = (Cursor(view.start_s + share * view.sweep_s) for share in (0.4, 0.6))
     return Cursors(lane, (first, second))
+
+
+def frame(view: View, start_s: float, end_s: float) -> None:
+    """Show a span from just before its start, and all of it if the sweep can be that slow."""
+    wanted_s = max(view.sweep_s, _FRAMED * (end_s - start_s))
+    view.sweep_s = next((s for s in view.sweeps_s if s >= wanted_s), view.sweeps_s[-1])
+    view.end_s = start_s + view.sweep_s * (1 + 1 / _FRAMED) / 2
 
 
 def bring_into_view(view: View, time_s: float) -> None:

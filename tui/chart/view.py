@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from hemobench.acquisition.selections import Selection
 from hemobench.analysis.dual_beam.null import pair_of
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
@@ -45,6 +46,7 @@ class View:
         self.end_s = self.sweep_s
         self.origin_s = 0.0
         self.marks: Sequence[Mark] = ()
+        self.selections: Sequence[Selection] = ()
         self.highlight_s: tuple[float, float] | None = None
         self.cursors: Cursors | None = None
         self.measurement: Measurement | None = None

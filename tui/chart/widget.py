@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from textual import events
 from textual.message import Message
 
+from hemobench.acquisition.selections import is_selection
 from hemobench.tui.chart.columns import Grid
 from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.chart.spectrum import SpectrumLane
@@ -62,6 +63,7 @@ class Chart(Drawn):
         if left_out := len(view.lanes) - len(view.hidden) - len(self.places):
             canvas.text(0, canvas.height - below, f"+{left_out} (l)", Ink.DIM)
         self._draw_events(plots, grid, top)
+        self._draw_selections(plots, grid, top)
         self._draw_cursors(plots, grid, top)
 
     def _draw_lane(self, canvas: Canvas, lane: Lane, grid: Grid) -> None:
@@ -94,13 +96,28 @@ class Chart(Drawn):
 
     def _draw_events(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
         for event in self.view.recording.events:
-            if grid.start_s <= event.time_s < grid.end_s:
+            if grid.start_s <= event.time_s < grid.end_s and not is_selection(event):
                 x = grid.column(event.time_s)
                 plots.part(x, 0, 1, lane_rows).fill("┊", Ink.WARNING)
                 # In a short window this row is the time axis too.
                 room = grid.count if plots.height >= _ROWS_FOR_EVENT_LINE else grid.count // 2
                 text = event.text if len(event.text) < room - 1 else f"{event.text[: room - 3]}…"
                 plots.part(x, plots.height - 1, room, 1).text(0, 0, f"▲{text} ", Ink.WARNING)
+
+    def _draw_selections(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
+        """Around the events in their row. A short window has none, and uses a lane's heading."""
+        heading = max((place.start for place in self.places.values()), default=0)
+        y = plots.height - 1 if plots.height >= _ROWS_FOR_EVENT_LINE else heading
+        row = plots.part(0, y, grid.count, 1)
+        for selection in self.view.selections:
+            if selection.start_s < grid.end_s and selection.end_s > grid.start_s:
+                for time_s, glyph in ((selection.start_s, "├"), (selection.end_s, "┤")):
+                    if 0 <= (x := grid.column(time_s)) < grid.count:
+                        row.part(x, 0, 1, 1).fill(glyph, Ink.FLOW)
+                        plots.part(x, 0, 1, lane_rows).fill("┆", Ink.DIM)
+                _between(row, grid, selection.start_s, selection.end_s).label(
+                    f" {selection.name} ", "─", Ink.FLOW
+                )
 
     def _draw_cursors(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
         cursors, measured = self.view.cursors, self.view.measurement

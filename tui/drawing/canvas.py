@@ -85,6 +85,13 @@ class Canvas:
         empty = (self.glyphs == BLANK) & (self.papers <= RAMP)
         self.glyphs[empty], self.inks[empty] = ord(glyph), ink
 
+    def label(self, text: str, rule: str, ink: int) -> None:
+        """Rules a row, with the text in the first place where it hides nothing."""
+        room = "".join(" " if glyph == BLANK else "#" for glyph in self.glyphs[:1].ravel())
+        text = text[: max(map(len, room.split("#")))]
+        self.fill(rule, ink)
+        self.text(room.find(" " * len(text)), 0, text, ink)
+
     def bars(self, lows: Floats, highs: Floats, ink: int) -> None:
         """In each column of dots, a bar between two shares of the height. NaN leaves it empty."""
         rows = self.height * DOTS_DOWN

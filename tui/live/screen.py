@@ -11,13 +11,17 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.protocol import Protocol
+from hemobench.acquisition.selections import Selection
+from hemobench.acquisition.session.selections import LiveSelections
 from hemobench.acquisition.session.session import Session
 from hemobench.analysis.survey import Survey, longest_live_span_s
 from hemobench.core.clock import VirtualClock
+from hemobench.core.errors import InputError
 from hemobench.core.sites import FETAL_HEART, effective_site
 from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.background import Background
+from hemobench.tui.chart.controls import frame
 from hemobench.tui.chart.marks import extended
 from hemobench.tui.chart.view import View
 from hemobench.tui.dialogs import Choice, literal
@@ -31,6 +35,7 @@ from hemobench.tui.live.vessels import offered_vessels, require_vessel
 from hemobench.tui.readings.readings import Reading, readings_of
 from hemobench.tui.readings.trends import Trends
 from hemobench.tui.readings.window import examine, window_s
+from hemobench.tui.selections.selecting import Selecting
 from hemobench.tui.sound import Heard
 from hemobench.tui.viewer import Viewer
 
@@ -44,6 +49,8 @@ _MARKING_SHARE, _MARKING_INTERVAL_S = 0.025, 0.25
 # Digits that change faster than this cannot be read.
 _PANEL_INTERVAL_S = 0.7
 _STATE_INTERVAL_S = 0.18
+# Enough beats of any species for a median, and short enough to follow a bolus.
+_SELECTED_S = 10.0
 _ROWS_FOR_TRENDS = 40
 _NUMBER_KEYS = {digit: digit for digit in "0123456789"} | {"full_stop": ".", "minus": "-"}
 _UNSAVED = " It is not saved, because nothing is being recorded."
@@ -56,6 +63,7 @@ class BenchScreen(Viewer):
             key("r", "stop", "Stop", "Stop recording", show=True),
             key("n", "note", "Note", "Type a note, stamped at this key", show=True),
             key("m", "mark", "Mark", "A numbered mark", show=True),
+            *keys.SELECTING,
             key("s", "subject", "Subject", "The subject's details"),
             key("v", "vessel", "Vessel", "Say which vessel the probe is on"),
             key("z", "calibrate", "Zero or calibrate", "Zero or calibrate a channel"),
@@ -108,6 +116,8 @@ class BenchScreen(Viewer):
         self.marker = Background(self._on_fault, _MARKING_SHARE)
         self.sealer = Background(self.info.warn)
         self.backgrounds += [self.analyst, self.marker, self.sealer, self.steering.planner]
+        self.selecting = Selecting(self, LiveSelections(session.engine), self._go_to)
+        self.backgrounds.append(self.selecting.measurer)
         slowest_s = longest_live_span_s(self.view.recording, species)
         self._analysed_span_s = max(window_s(species), slowest_s)
         self._analysed_s = self._marked_s = -math.inf
@@ -124,6 +134,7 @@ class BenchScreen(Viewer):
         yield self.steps
         yield self.middle()
         yield self.trends
+        yield self.selecting.latest
         yield from self.compose_bottom()
 
     def on_mount(self) -> None:
@@ -174,6 +185,7 @@ class BenchScreen(Viewer):
         self._is_late = all(device.connected and device.silent_s > _LATE_S for device in health)
         monitor.note_clipping([name for device in health for name in device.clipped], now_s)
         self.calibrating.advance()
+        self.selecting.advance()
         if time.monotonic() - self._state_at >= _STATE_INTERVAL_S:
             self._state_at = time.monotonic()
             self._show_state(now_s)
@@ -261,6 +273,16 @@ class BenchScreen(Viewer):
         self._mark_count += 1
         self._add_event(f"Mark {self._mark_count}", "mark", self.session.now_s)
 
+    def action_select(self) -> None:
+        view, now_s = self.view, self.session.now_s
+        span_s = (now_s - _SELECTED_S, now_s) if self.is_moving else (view.start_s, view.end_s)
+        self.attempt(
+            lambda: self.selecting.name(*(view.cursors.span_s if view.cursors else span_s))
+        )
+
+    def action_selections(self) -> None:
+        self.selecting.open_list()
+
     def action_subject(self) -> None:
         subject, is_dosing = self.session.engine.subject, self.possible()["stop_infusion"]
         self.open(subject_form(subject, is_dosing=is_dosing), self.session.set_subject)
@@ -322,6 +344,16 @@ class BenchScreen(Viewer):
         path = recorder.path if recorder else self.session.folder / self.session.rig.name
         title = f"{path.name}   {time.strftime('%Y-%m-%d %H:%M')}"
         self.save_picture(str(path.with_suffix("")), title)
+
+    def _go_to(self, selection: Selection) -> None:
+        if selection.end_s < self.session.now_s - self.session.engine.history_s:
+            raise InputError("It is too far back for the bench's chart. Replay will show it.")
+        if not self.is_moving:
+            # The picture may have been frozen before the selection ended.
+            self.action_freeze()
+        self.hold()
+        frame(self.view, selection.start_s, selection.end_s)
+        self.changed()
 
     def _add_event(self, text: str, kind: str, at_s: float) -> None:
         self.session.engine.add_event(text, {"kind": kind}, at_s=at_s)

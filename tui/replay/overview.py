@@ -1,4 +1,4 @@
-"""The whole file in one strip: its events and gaps, its trends, and where the view is."""
+"""The whole file in one strip: its events, gaps, selections and trends, and the view."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from textual import events
 from textual.message import Message
 
+from hemobench.acquisition.selections import is_selection
 from hemobench.tui.background import Background
 from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import SLASH, Canvas, Drawn
@@ -69,7 +70,10 @@ class Overview(Drawn):
         for gap in recording.gaps:
             self._between(line, gap.start_s, gap.end_s).fill(SLASH, Ink.WARNING)
         for event in recording.events:
-            self._between(line, event.time_s, event.time_s).text(0, 0, "▲", Ink.WARNING)
+            if not is_selection(event):
+                self._between(line, event.time_s, event.time_s).text(0, 0, "▲", Ink.WARNING)
+        for selection in self.view.selections:
+            self._between(line, selection.start_s, selection.end_s).fill("═", Ink.FLOW)
         in_view = self._between(plots, self.view.start_s, self.view.end_s)
         in_view.papers[:-1] = Ink.SELECTED
         in_view.part(0, plots.height - 2, in_view.width, 1).text(0, 0, "█" * in_view.width)

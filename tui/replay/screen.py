@@ -10,7 +10,7 @@ from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from hemobench.acquisition.edits import EditFile, Note, Rejection, with_edits
+from hemobench.acquisition.edits import EditFile, Note, Rejection, Selection, with_edits
 from hemobench.analysis.derived import with_beats_found_again
 from hemobench.analysis.survey import Survey
 from hemobench.core.errors import HemobenchError, InputError
@@ -18,19 +18,21 @@ from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui import keys
 from hemobench.tui.app import key
-from hemobench.tui.chart.controls import bring_into_view
+from hemobench.tui.chart.controls import bring_into_view, frame
 from hemobench.tui.chart.view import View
 from hemobench.tui.dialogs import Choice, TextDialog, literal
 from hemobench.tui.lines import BADGE, SIMULATED, Line, shortened
 from hemobench.tui.readings.readings import readings_of
 from hemobench.tui.replay import export
 from hemobench.tui.replay.beats import BeatRows, Row, beats_of
+from hemobench.tui.replay.kept import KeptSelections
 from hemobench.tui.replay.landmarks import moves_to_cursor
 from hemobench.tui.replay.overview import Overview
 from hemobench.tui.replay.selection import statistics_tables
 from hemobench.tui.replay.table import BeatTable
-from hemobench.tui.replay.times import parse_time
+from hemobench.tui.selections.selecting import Selecting
 from hemobench.tui.sound import Heard
+from hemobench.tui.times import parse_time
 from hemobench.tui.viewer import Viewer
 
 _SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
@@ -66,6 +68,7 @@ class ReplayScreen(Viewer):
             ),
             key("m", "move", "Move landmark", "Move a landmark to the cursor"),
             key("n", "note", "Note", "Add a note at the cursor, the beat or the middle"),
+            *keys.SELECTING,
             key("u,ctrl+z", "undo", "Undo", "Undo the last edit"),
             key("U,ctrl+y", "redo", "Redo", "Redo it"),
         ],
@@ -89,7 +92,10 @@ class ReplayScreen(Viewer):
         self._bounds_s = min(0.0, *(c.start_s for c in recording.channels)), recording.duration_s
         self.status, self.table = Line(id="status"), BeatTable()
         self.overview = Overview(self.view, self._bounds_s)
-        self.backgrounds.append(self.overview.surveyor)
+        self._kept = KeptSelections(self.edit_file, self.view, self._bounds_s, self._reload)
+        self._kept.selections = [edit for edit in self._edits if isinstance(edit, Selection)]
+        self.selecting = Selecting(self, self._kept, self._go_to)
+        self.backgrounds += [self.overview.surveyor, self.selecting.measurer]
         self.beats = BeatRows([], [])
         self.speed: float = 1
         self._played_at: float | None = None
@@ -144,6 +150,7 @@ class ReplayScreen(Viewer):
                 self.hold()
             self.changed()
         self.examine_view()
+        self.selecting.advance()
         if not self.examiner.is_busy and self.overview.display:
             self.overview.survey()
         if unseen := self._unedited.warnings[self._warned :]:
@@ -295,6 +302,14 @@ class ReplayScreen(Viewer):
 
         self.entry.ask(f"Note at {time_s:.2f} s", add)
 
+    def action_select(self) -> None:
+        self.hold()
+        self.attempt(lambda: self.selecting.name(*self.selection_s, self.selecting.open_list))
+
+    def action_selections(self) -> None:
+        self.hold()
+        self.selecting.open_list()
+
     def action_undo(self) -> None:
         self._edit(self.edit_file.undo, "Undone.", "There is nothing to undo.")
 
@@ -327,12 +342,22 @@ class ReplayScreen(Viewer):
     def _edit(self, change: Callable[[], bool | None], done: str, unchanged: str = "") -> None:
         try:
             has_changed = change() is not False
-            self._edits = self.edit_file.read()
+            self._reload()
         except HemobenchError as error:
             self.info.warn(str(error))
             return
         self.info.say(done if has_changed else unchanged)
+
+    def _reload(self) -> None:
+        before, self._edits = self._edits, self.edit_file.read()
+        self._kept.selections = [edit for edit in self._edits if isinstance(edit, Selection)]
+        if not all(isinstance(edit, Selection | Note) for edit in {*before} ^ {*self._edits}):
+            self.selecting.forget_values()
         self.view.reload(self._edited(self.view.species))
+        self.changed()
+
+    def _go_to(self, selection: Selection) -> None:
+        frame(self.view, selection.start_s, selection.end_s)
         self.changed()
 
     def _edited(self, species: Species) -> Recording:

@@ -1,0 +1,1 @@
+"""Naming spans and listing them, at the bench and in replay."""

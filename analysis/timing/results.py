@@ -71,7 +71,7 @@ class TimingSummary:
     peak_hz: PeakShift
     peak_m_s: Annotated[float | None, Quantity("Peak", CM_PER_SECOND, reported=True)]
     vti_m: Annotated[float | None, Quantity("VTI", CENTIMETRES, reported=True)]
-    notch: Annotated[bool | None, Quantity("Notch", reported=True)]
+    notch: Notch
 
 
 TimingResult: TypeAlias = Result[TimingSummary, TimingBeat]

@@ -96,6 +96,10 @@ def aligned(rows: Sequence[Row]) -> tuple[Row, ...]:
     names = list(dict.fromkeys(name for row in rows for name in row if name not in _OURS))
     details = [name for name in names if name.startswith(DETAIL)]
     parameters = [name for name in names if name.startswith(_PARAMETER)]
-    results = [name for name in names if not name.startswith((DETAIL, _PARAMETER))]
+    results = list(filter(is_result, names))
     columns = ["file", "subject", *details, *_PLACE, *results, *_COUNTS, *parameters, *_REMARKS]
     return tuple({name: row.get(name) for name in columns} for row in rows)
+
+
+def is_result(column: str) -> bool:
+    return column not in _OURS and not column.startswith((DETAIL, _PARAMETER))

@@ -51,6 +51,14 @@ class Study:
     def write_csv(self, path: str | Path, *, force: bool = False) -> None:
         _write(Path(path), self.columns, self.rows, force)
 
+    def write_wide_csv(self, path: str | Path, *, force: bool = False) -> None:
+        """A row for each animal and stage, with all results and their changes from baseline."""
+        from hemobench.batch.wide import widened
+
+        table = widened(self.rows)
+        rows = [{c.saved_key: row.get(c.key) for c in table.columns} for row in table.rows]
+        _write(Path(path), [column.saved_key for column in table.columns], rows, force)
+
     def write_beats_csv(self, path: str | Path, *, force: bool = False) -> None:
         columns = dict.fromkeys(name for row in self.beats() for name in row)
         _write(Path(path), list(columns) or ["file", "subject", "analysis"], self.beats(), force)

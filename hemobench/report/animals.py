@@ -1,7 +1,8 @@
 """One row for each animal and stage. Every statistic of a study starts from these."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -12,7 +13,6 @@ from hemobench.report.conditions import answers_in, doses_in
 from hemobench.report.layout import Layout
 from hemobench.report.quantities import row_of
 from hemobench.report.runs import Run
-from hemobench.report.stages import Stage
 
 _BASELINE = re.compile(r"base ?line\W*\d*\W*", re.IGNORECASE)
 
@@ -24,6 +24,7 @@ class AnimalRow:
     `changes` and `ratios` set each against the row named `baseline` of the same animal.
     """
 
+    animal: Hashable
     subject: str
     group: str
     stage: str
@@ -37,20 +38,61 @@ class AnimalRow:
     ratios: Mapping[str, float]
 
 
+@dataclass(frozen=True)
+class Measured:
+    """One row of one recording. Those with the same `animal` are averaged, stage by stage."""
+
+    animal: Hashable
+    subject: str
+    group: str
+    file: str
+    stage: str
+    start_s: float
+    details: Mapping[str, Any]
+    facts: Mapping[str, Any]
+    answers: Mapping[str, Any]
+    values: Mapping[str, float | None]
+
+
 def animal_rows(runs: Sequence[Run], layout: Layout) -> list[AnimalRow]:
-    """In the order of the stages, and then of the recordings."""
-    # The fullest run gives the order of the stages.
-    fullest_first = sorted(runs, key=lambda run: -len(run.pooled))
-    order = list(dict.fromkeys(stage.name for run in fullest_first for stage in run.pooled))
-    baselines = _baseline_names(order, layout.baseline)
-    animals: dict[tuple[str, str], list[Run]] = {}
-    for run in runs:
-        animals.setdefault((run.subject, run.group), []).append(run)
+    measured = [
+        Measured(
+            animal=(run.subject, run.group),
+            subject=run.subject,
+            group=run.group,
+            file=run.file,
+            stage=stage.name,
+            start_s=stage.start_s,
+            details=run.details,
+            facts=doses_in(run.recording, stage)
+            | {"covers": stage.covers, "warnings": " ".join(quality.own_warnings(stage))},
+            answers=answers_in(run.recording, stage, run.pooled),
+            values=row_of(stage, layout.unit),
+        )
+        for run in runs
+        for stage in run.pooled
+    ]
+    return by_animal(measured, layout.baseline)
+
+
+def by_animal(measured: Sequence[Measured], baseline: str | None = None) -> list[AnimalRow]:
+    """In the order of the stages, and then of the animals."""
+    # The fullest recording gives the order of the stages.
+    counts = Counter(each.file for each in measured)
+    order = list(dict.fromkeys(m.stage for m in sorted(measured, key=lambda m: -counts[m.file])))
+    baselines = set(_baseline_names(order, baseline))
+    animals: dict[Hashable, dict[str, list[Measured]]] = {}
+    for each in measured:
+        animals.setdefault(each.animal, {}).setdefault(each.stage, []).append(each)
+    at_baseline = {
+        animal: [each for name in own if name in baselines for each in own[name]]
+        for animal, own in animals.items()
+    }
     return [
-        _row(own, name, baselines, layout)
+        _row(own[name], at_baseline[animal])
         for name in order
-        for own in animals.values()
-        if any(stage.name == name for run in own for stage in run.pooled)
+        for animal, own in animals.items()
+        if name in own
     ]
 
 
@@ -79,42 +121,36 @@ def _baseline_names(names: Sequence[str], asked: str | None) -> list[str]:
     raise InputError(f"There is no row '{asked}' to take as the baseline. {suggest(asked, names)}")
 
 
-def _row(runs: Sequence[Run], name: str, baselines: Sequence[str], layout: Layout) -> AnimalRow:
-    found = [(run, stage) for run in runs for stage in run.pooled if stage.name == name]
-    values, changes, ratios, taken_from = [], [], [], []
-    for run, stage in found:
-        values.append(now := row_of(stage, layout.unit))
-        if baseline := _baseline_of(stage, run, runs, baselines):
-            then = _averaged([row_of(each, layout.unit) for each in baseline])
-            both = {k: (v, then[k]) for k, v in now.items() if v is not None and k in then}
+def _row(found: Sequence[Measured], at_baseline: Sequence[Measured]) -> AnimalRow:
+    changes, ratios, taken_from = [], [], []
+    for now in found:
+        if baseline := _baseline_of(now, at_baseline):
+            then = _averaged([each.values for each in baseline])
+            both = {k: (v, then[k]) for k, v in now.values.items() if v is not None and k in then}
             changes.append({key: a - b for key, (a, b) in both.items()})
             ratios.append({key: a / b for key, (a, b) in both.items() if b})
-            taken_from.append(baseline[0].name)
-    facts = [
-        {"file": run.file, "covers": stage.covers}
-        | doses_in(run.recording, stage)
-        | {"warnings": " ".join(quality.own_warnings(stage))}
-        for run, stage in found
-    ]
+            taken_from.append(baseline[0].stage)
     return AnimalRow(
-        subject=runs[0].subject,
-        group=runs[0].group,
-        stage=name,
-        details=_merged([run.details for run, _ in found]),
-        facts=_merged(facts),
-        answers=_merged([answers_in(run.recording, stage, run.pooled) for run, stage in found]),
-        values=_averaged(values),
+        animal=found[0].animal,
+        subject=found[0].subject,
+        group=found[0].group,
+        stage=found[0].stage,
+        details=_merged([each.details for each in found]),
+        facts=_merged([{"file": each.file, **each.facts} for each in found]),
+        answers=_merged([each.answers for each in found]),
+        values=_averaged([each.values for each in found]),
         baseline="; ".join(dict.fromkeys(taken_from)),
         changes=_averaged(changes),
         ratios=_averaged(ratios),
     )
 
 
-def _baseline_of(stage: Stage, run: Run, runs: Sequence[Run], names: Sequence[str]) -> list[Stage]:
+def _baseline_of(now: Measured, at_baseline: Sequence[Measured]) -> list[Measured]:
     """The latest in the same recording, or else the first of each of the animal's others."""
-    if own := [each for each in run.pooled if each.name in names]:
-        return [each for each in own if each.start_s <= stage.start_s][-1:] or own[:1]
-    return [each for other in runs for each in other.pooled if each.name == names[0]]
+    own = sorted((each for each in at_baseline if each.file == now.file), key=lambda m: m.start_s)
+    if own:
+        return [each for each in own if each.start_s <= now.start_s][-1:] or own[:1]
+    return [each for each in at_baseline if each.stage == at_baseline[0].stage]
 
 
 def _averaged(rows: Sequence[Mapping[str, float | None]]) -> dict[str, float]:

@@ -8,7 +8,16 @@ from fnmatch import fnmatchcase
 from hemobench.analysis.kind import CIRCULATION
 from hemobench.core.caveat import Code, without_code
 from hemobench.core.errors import InputError
-from hemobench.core.quantity import HEART_RATE, HERTZ, MMHG, NUMBER, PER_MINUTE, Quantity, Unit
+from hemobench.core.quantity import (
+    HEART_RATE,
+    HERTZ,
+    MMHG,
+    MMHG_PER_SECOND,
+    NUMBER,
+    PER_MINUTE,
+    Quantity,
+    Unit,
+)
 from hemobench.report.readings import CATHETER, SYSTEMIC_LABEL, Labelled
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column
@@ -120,6 +129,8 @@ def _all_values(stage: Stage, pressure: Unit) -> dict[_Placed, float | None]:
 def _of_reading(reading: Labelled, pressure: Unit) -> Iterator[tuple[_Placed, float | None]]:
     quantities, kind = reading.finding.quantities, reading.finding.kind
     usual = [key for key, each in quantities.items() if each.headline or each.reported]
+    # The one value that is a yes or a no, and so cannot be declared as the numbers are.
+    usual += ["notch"] if kind.name == "timing" else []
     taken = set()
     for key in dict.fromkeys([*usual, *(key for key in quantities if key in kind.number_keys)]):
         # The catheter's two stand beside the estimate, in a table of their own.
@@ -165,6 +176,10 @@ def _placed(reading: Labelled, key: str, quantity: Quantity, pressure: Unit) -> 
         # Programs know these columns by the channel's name, as they do any other pressure's.
         name = f"{_key_of(f'Pressure {reading.finding.name}')}_{stem}"
     shown_in = pressure if unit is MMHG else unit
+    if unit is MMHG_PER_SECOND and pressure is not MMHG:
+        # The CSV files keep mmHg/s, under the keys that programs know.
+        symbol = f"{pressure.symbol}/s"
+        shown_in = Unit(symbol, "", 1, pressure.factor, stored=unit, saved=unit)
     return _Placed(table, Column(name, quantity.label, shown_in, "" if table == label else label))
 
 

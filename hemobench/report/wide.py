@@ -14,7 +14,7 @@ from hemobench.report.tables import Column, Table
 
 _Row = Mapping[str, Any]
 # These are added to a table last, or only if it has a value for them.
-_RESERVED = ("file", "subject", "simulated", "caution", *DOSE_KEYS, *BOLUS_KEYS)
+_RESERVED = ("file", "subject", "simulated", "caution", "error", *DOSE_KEYS, *BOLUS_KEYS)
 
 
 def stage_table(runs: Sequence[Run], layout: Layout) -> Table:
@@ -54,8 +54,9 @@ def stage_table(runs: Sequence[Run], layout: Layout) -> Table:
 
 def wide_table(animals: Sequence[AnimalRow], endpoints: Sequence[Column]) -> Table:
     """Each group's animals together, and each animal's stages."""
-    groups, subjects = groups_in(animals), list(dict.fromkeys(row.subject for row in animals))
-    animals = sorted(animals, key=lambda a: (groups.index(a.group), subjects.index(a.subject)))
+    groups = groups_in(animals)
+    places = {name: k for k, name in enumerate(dict.fromkeys(row.animal for row in animals))}
+    animals = sorted(animals, key=lambda row: (groups.index(row.group), places[row.animal]))
     rows = [
         {"subject": each.subject, "stage": each.stage, "baseline": each.baseline}
         | dict(each.facts)

@@ -16,7 +16,7 @@ from hemobench.report.tables import Column, Table
 
 # Excel's limits.
 _LONGEST_NAME, _LONGEST_TEXT = 31, 32767
-_BOLD = Font(bold=True)
+_BOLD = Font(name="Calibri", size=11, bold=True)
 _ABOUT = (
     "Each endpoint's sheet has a row for each stage and a column for each animal, with the groups "
     "side by side and equally wide. In Prism, make a grouped table with that many replicates, and "
@@ -97,8 +97,9 @@ def _fill_block(
     }
     _add(sheet, [title], bold=True, gap=1)
     headings = [None if k % width else group or "All" for k, (group, _) in enumerate(places)]
-    _add(sheet, ["Group", *headings], bold=True)
-    _add(sheet, ["Subject", *(subject for _, subject in places)], bold=True)
+    for names in (["Group", *headings], ["Subject", *(subject for _, subject in places)]):
+        for cell in _add(sheet, names, bold=True)[1:]:
+            cell.alignment = Alignment(horizontal="right")
     for stage in stages_in(animals):
         cells = _add(sheet, [stage, *(known.get((stage, *place)) for place in places)])
         if unit.decimals is not None:

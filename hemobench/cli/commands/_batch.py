@@ -49,6 +49,9 @@ class BatchOptions:
     ] = None
     stages: Annotated[bool, _study("Measure each stage and selection apart.")] = True
     csv: Annotated[Path | None, _study("Also write a row for each beat here.", "BEATS.csv")] = None
+    wide: Annotated[
+        Path | None, _study("Also write a row for each animal and stage here.", "WIDE.csv")
+    ] = None
     json: Json = False
     force: Force = False
     plot: Annotated[Path | None, _plot("Draw to a PNG, PDF or SVG file.", "FILE")] = None
@@ -71,7 +74,12 @@ class BatchOptions:
         request = [[p.resolve() for p in paths], analyses, self.match, self.per_file, self.stages]
         request += [rows] if rows.is_given else []
         drawing = [*request, self.result, self.against, self.by, self.stage]
-        outputs = [(self.out, request), (self.csv, request), (self.plot, drawing)]
+        outputs = [
+            (self.out, request),
+            (self.csv, request),
+            (self.wide, request),
+            (self.plot, drawing),
+        ]
         self._check(paths)
         for path, asked in outputs:
             if path is not None:
@@ -83,6 +91,9 @@ class BatchOptions:
         if self.csv:
             study.write_beats_csv(self.csv, force=self.force or cache.wrote(self.csv, request))
             cache.note_written(self.csv, request)
+        if self.wide:
+            study.write_wide_csv(self.wide, force=self.force or cache.wrote(self.wide, request))
+            cache.note_written(self.wide, request)
         self._print(study)
         if self.plot:
             self._draw(study, self.plot, self.force or cache.wrote(self.plot, drawing))
@@ -99,10 +110,10 @@ class BatchOptions:
                 "A plot needs a file and a result, as in --plot F.png --result ri --against week."
             )
         check_plot(self.plot)
-        tables = [path for path in (self.out, self.csv) if path]
+        tables = [path for path in (self.out, self.csv, self.wide) if path]
         named = [path.resolve() for path in (*tables, self.subjects) if path]
         if len(set(named)) < len(named):
-            raise InputError("--out, --csv and --subjects each need a file of their own.")
+            raise InputError("--out, --csv, --wide and --subjects each need a file of their own.")
         for path in tables:
             if path.suffix.lower() != ".csv":
                 raise InputError(f"Tables are written as CSV, so {path} must end in .csv.")

@@ -18,7 +18,10 @@ _SOUGHT_ENDINGS = {
     ending for each in FORMATS if each.is_sought for ending in (*each.endings, *each.signal_endings)
 }
 # The first headings of a batch's tables and of `analyse --csv`.
-_OUR_TABLES = re.compile(rb'(\xef\xbb\xbf)?"?(file\W+subject\W.*\banalysis|accepted\W+reason)\b')
+_OUR_TABLES = re.compile(
+    rb'(\xef\xbb\xbf)?"?'
+    rb"(file\W+subject\W.*\banalysis|accepted\W+reason|subject\W.*\bbaseline\W.*\bcovers)\b"
+)
 _HEADINGS_BYTES = 1 << 14
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from hemobench.core.quantity import FINE_SECONDS, RATIO
-from hemobench.report.animals import AnimalRow, groups_in
+from hemobench.report.animals import AnimalRow, groups_in, stages_in
 from hemobench.report.conditions import BOLUS_KEYS, DOSE_KEYS, answers_in, doses_in
 from hemobench.report.layout import Layout
 from hemobench.report.quantities import row_of, saved_columns
@@ -65,7 +65,8 @@ def wide_table(animals: Sequence[AnimalRow], endpoints: Sequence[Column]) -> Tab
         | {f"{key}_over_baseline": value for key, value in each.ratios.items()}
         for each in animals
     ]
-    changing = [column for column in endpoints if not column.is_yes_or_no]
+    has_changes = len(stages_in(animals)) > 1
+    changing = [column for column in endpoints if has_changes and not column.is_yes_or_no]
     first = [*_texts("subject", "stage", "infusion"), *_dose_columns(rows)]
     columns = [
         *first,

@@ -24,7 +24,7 @@ from hemobench.cli.printing import (
 )
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
-from hemobench.core.flags import group_from, options_of
+from hemobench.core.flags import Option, group_from, options_of
 from hemobench.core.output import check_writable, new_file, spreadsheet_text
 from hemobench.core.quantity import Quantity, labelled
 from hemobench.core.rows import RowChoice
@@ -80,6 +80,16 @@ class _Output:
         print_json(place | brief.to_dict() | {"beats": map(plain, result.beats)})
 
 
+def row_options(kinds: Sequence[Kind[Any]]) -> dict[str, Option]:
+    """An added analysis may have had one of these names before we did, and then keeps it."""
+    taken = {name for kind in kinds for name in options_of(kind.options)}
+    return {name: option for name, option in options_of(RowChoice).items() if name not in taken}
+
+
+def chosen_rows(kinds: Sequence[Kind[Any]], values: dict[str, Any]) -> RowChoice:
+    return RowChoice(**{name: values[name] for name in row_options(kinds)})
+
+
 def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
     """Measure each file. A bad one is named and the rest still run."""
     output, files = group_from(_Output, values), _files(kind, files or [], values)
@@ -88,7 +98,7 @@ def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
         if option.flag.goes_with_one_file and values[name] is not None and len(files) > 1:
             raise InputError(f"--{name.replace('_', '-')} goes with one file at a time.")
     output.check(kind, files, [v for n in all_options(kind) if isinstance(v := values[n], Path)])
-    rows = group_from(RowChoice, values)
+    rows = chosen_rows([kind], values)
     group_from(SpanOptions, values).refuse_with(rows)
     measure = _measure_rows if rows.is_given else _measure
     succeeded = [measure(kind, path, values, output) for path in files]
@@ -103,7 +113,7 @@ def _measure_rows(kind: Kind[Any], path: Path, values: dict[str, Any], output: _
         with ExitStack() as stack:
             with progress_line():
                 recording = stack.enter_context(open_for(kind, path, values))
-            spans = spans_to_measure(recording, group_from(RowChoice, values))
+            spans = spans_to_measure(recording, chosen_rows([kind], values))
             if len(spans) > 1 and (output.csv or output.plot):
                 raise InputError(
                     f"--csv and --plot take one row at a time, and there are {len(spans)}. "
@@ -208,7 +218,7 @@ def _build(kind: Kind[Any]) -> Any:
     parameters = [
         files,
         *map(parameter_for, all_options(kind).values()),
-        *map(parameter_for, options_of(RowChoice).values()),
+        *map(parameter_for, row_options([kind]).values()),
         *inspect.signature(_Output).parameters.values(),
     ]
     built = built_command(

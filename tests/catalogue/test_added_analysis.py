@@ -89,6 +89,9 @@ CRASHING = replace(TOY, analyse=lambda task: 1 / 0)
 CLASHING = replace(
     TOY, options=make_dataclass("Own", [("start", int, 0)], bases=(ToyOptions,), frozen=True)
 )
+WINDOWED = replace(
+    TOY, options=make_dataclass("Own", [("window", int, 0)], bases=(ToyOptions,), frozen=True)
+)
 MISSPELT = replace(TOY, runs="report")
 UNKNOWN = replace(
     RIVAL, analyse=lambda task: replace(rival(task), summary=RivalSummary(pulse_mmhg=np.nan))
@@ -264,9 +267,16 @@ def test_a_batch_measures_again_when_its_code_changes(install, tmp_path):
     assert measured() == 1
 
 
+def test_its_own_flag_comes_before_a_flag_of_rows(install, cli):
+    install(f"toy = {__name__}:WINDOWED")
+    outcome = cli("analyse", "toy", SAMPLE, "--window", 3, "--every", 10, "--json")
+    assert outcome.json["span"]["name"] == "0 s"
+
+
 def test_every_common_option_is_known_to_be_taken():
     commands = [find_command([group, "level"])[0] for group in ("analyse", "batch")]
     names = {parameter.name for command in commands for parameter in command.params}
+    names -= set(options_of(hemobench.RowChoice))
     assert names - set(options_of(kinds()["level"].options)) == COMMON_OPTIONS - {"help"}
 
 

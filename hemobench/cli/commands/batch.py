@@ -9,11 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from hemobench.analysis.kind import Kind
-from hemobench.cli.analyse import KindCommands
+from hemobench.cli.analyse import KindCommands, chosen_rows, row_options
 from hemobench.cli.commands._batch import BatchOptions
 from hemobench.cli.options import built_command, parameter_for
-from hemobench.core.flags import Option, group_from, options_of
-from hemobench.core.rows import RowChoice
+from hemobench.core.flags import Option, group_from
 from hemobench.measuring import all_options
 
 Paths = Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="Folders, or single files.")]
@@ -48,12 +47,12 @@ def _build(name: str) -> Any:
             Analysis(kind.name, **{n: values[flags[kind.name, n].name] for n in all_options(kind)})
             for kind in kinds
         ]
-        group_from(BatchOptions, values).run(paths, analyses, group_from(RowChoice, values))
+        group_from(BatchOptions, values).run(paths, analyses, chosen_rows(kinds, values))
 
     parameters = [
         inspect.Parameter("paths", inspect.Parameter.KEYWORD_ONLY, annotation=Paths),
         *inspect.signature(BatchOptions).parameters.values(),
-        *map(parameter_for, options_of(RowChoice).values()),
+        *map(parameter_for, row_options(kinds).values()),
         *map(parameter_for, {option.name: option for option in flags.values()}.values()),
     ]
     return built_command(name, " ".join(kind.description for kind in kinds), parameters, run)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hemobench.analysis.result import flatten
+from hemobench.analysis.stages import events_of
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.recording import Recording
 from hemobench.report import provenance, quality
@@ -31,6 +32,9 @@ def runs_of(
 ) -> list[Run]:
     # A stage that a run broke off, or that only leads up to the next, is no steady state.
     any_chosen = any(_is_chosen(stage) for found in stages for stage in found)
+    # A selection must not put out the stages of a protocol that sets no span aside.
+    has_measure = any(events_of(recording, "measure") for recording in recordings)
+    left_out = ("recording", *["stage"] * has_measure) if any_chosen else ()
     files = _files(recordings)
     return [
         Run(recording, file, subject or file, group, details, found, pooled)
@@ -43,7 +47,7 @@ def runs_of(
             stages,
             strict=True,
         )
-        for pooled in [[stage for stage in found if _is_chosen(stage) or not any_chosen]]
+        for pooled in [[stage for stage in found if stage.covers not in left_out]]
     ]
 
 

@@ -11,6 +11,7 @@ import pytest
 
 import hemobench as hb
 from hemobench.acquisition import edits as edit_module
+from hemobench.report.runs import runs_of
 from hemobench.report.spans import spans_to_measure
 
 RATE_HZ = 200
@@ -189,3 +190,13 @@ def test_a_bad_choice_is_refused(cli, export, flags, said):
     outcome = cli("analyse", "pressure", export, *flags.split())
     assert outcome.code == 2
     assert said in " ".join(outcome.err.split())
+
+
+def test_a_selection_puts_no_stage_out_of_a_study(export):
+    edits_of(export).add(hb.Selection(2, 8, "Rest"))
+    with hb.open_recording(export) as recording:
+        staged = replace(
+            recording, events=(*recording.events, hb.Event(15, "Drug", {"kind": "stage"}))
+        )
+        (run,) = runs_of([staged], [hb.measure_stages(staged)])
+    assert [stage.name for stage in run.pooled] == ["Rest", "Drug"]

@@ -52,6 +52,11 @@ def time_of(beat: Beat) -> float | None:
     return next((t for name in _dating(record) if (t := getattr(beat, name)) is not None), None)
 
 
+def rate_bpm_of(beat: Any) -> float | None:
+    cycle_s = getattr(beat, "rr_s", None) or getattr(beat, "cycle_s", None)
+    return 60 / cycle_s if cycle_s else getattr(beat, "heart_rate_bpm", None)
+
+
 @cache
 def _dating(beat: type) -> list[str]:
     marks = {name: mark for name, mark in landmarks_of(beat).items() if mark.shape != "end"}

@@ -22,6 +22,7 @@ from .analysis.biometry import (
     Prediction,
     fit_biometry,
 )
+from .analysis.boluses import BolusResponse, measure_boluses
 from .analysis.breathing import Breath, BreathingResult, BreathingSummary, analyse_breathing
 from .analysis.cerebral import (
     CerebralBeat,
@@ -150,6 +151,7 @@ __all__ = [
     "Bins",
     "BiometryFit",
     "BiometryModel",
+    "BolusResponse",
     "Breath",
     "BreathingResult",
     "BreathingSummary",
@@ -295,6 +297,7 @@ __all__ = [
     "load_protocol",
     "load_rig",
     "load_species",
+    "measure_boluses",
     "measure_stages",
     "open_recording",
     "plan_protocol",

@@ -76,13 +76,15 @@ def dose_table(recording: Recording) -> Table:
         Column("delivered", "Delivered", MILLILITRES),
         Column("dose", "Dose given"),
         Column("outcome", "Ended"),
-        Column("route", "By"),
     ]
     note = (
         "The delivered volume is the pump's own count. Where that was lost, it is the most that "
         "can have been given."
     )
     pumped, by_hand = [_dose_row(each) for each in _infusions(recording)], _hand_rows(recording)
+    if by_hand:
+        columns.append(Column("route", "By"))
+        pumped = [row | {"route": "pump"} for row in pumped]
     notes = [note] * bool(pumped) + ["A dose by hand is what the operator said."] * bool(by_hand)
     return Table("Doses", columns, sorted(pumped + by_hand, key=lambda row: row["start"]), notes)
 
@@ -145,7 +147,6 @@ def _dose_row(infusion: _Infusion) -> dict[str, Any]:
         "rate": rates[0] if len(set(rates)) == 1 else f"varied, last {rates[-1]}",
         "commanded": number_in(end or start, "commanded_ml"),
         "outcome": "after the recording; the dose is unknown",
-        "route": "pump",
     }
     if end is None:
         return row

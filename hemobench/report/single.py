@@ -10,7 +10,7 @@ from hemobench.analysis.kind import CIRCULATION
 from hemobench.analysis.timing.kind import INTERVALS
 from hemobench.core.quantity import SECONDS, Unit
 from hemobench.core.recording import Recording
-from hemobench.report import comparison, log, methods, provenance, quality
+from hemobench.report import boluses, comparison, log, methods, provenance, quality
 from hemobench.report.figures.agreement import agreement_picture
 from hemobench.report.figures.beats import beats_caption, beats_picture
 from hemobench.report.figures.timeline import timeline_picture
@@ -54,6 +54,8 @@ def single_page(run: Run, layout: Layout) -> Page:
     left_out = " Rows marked † are left out." if len(paired) < len(stages) else ""
     cautions = methods.estimate_cautions(stages, recording.simulated)
     events, doses = log.event_table(recording), log.dose_table(recording)
+    responses = boluses.bolus_responses(recording, settings)
+    responded = boluses.response_tables(responses, unit)
     sections: dict[str, Sequence[Block]] = {
         "Subject and rig": [
             provenance.subject_facts(recording, species, is_assumed),
@@ -65,6 +67,7 @@ def single_page(run: Run, layout: Layout) -> Page:
             doses.trimmed(),
             log.notable_events(events),
         ],
+        "Responses to boluses": [boluses.METHOD, *responded] if responded else [],
         "Estimate against catheter": [
             agreement_picture(paired, agreements, unit),
             comparison.agreement_table(agreements, unit, _ONE_SUBJECT + left_out),
@@ -102,6 +105,7 @@ def single_page(run: Run, layout: Layout) -> Page:
                 "caution", cautions.text
             ),
             "doses": doses,
+            "boluses": boluses.response_csv(responses, unit),
             "events": events,
             "beats": quality.beat_table(stages),
             "gaps": quality.gap_table(recording),

@@ -27,6 +27,7 @@ _TABLES = (
     "formulas",
     "recordings",
     "doses",
+    "boluses",
     "events",
     "beats",
     "gaps",

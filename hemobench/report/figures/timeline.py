@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from hemobench.analysis.figures import ACCENT, INK, MUTED, PALETTE, RATE, REJECTED, plot_signal
 from hemobench.analysis.kind import Kind, in_unit_of
-from hemobench.analysis.result import time_of
+from hemobench.analysis.result import rate_bpm_of, time_of
 from hemobench.analysis.stages import events_of, extent_s
 from hemobench.core.arrays import Floats
 from hemobench.core.quantity import MMHG, Quantity, Unit
@@ -119,10 +119,15 @@ def _draw_boluses(axes: Axes, boluses: Sequence[Event]) -> None:
     axes.vlines(times_s, 0.04, 0.96, color=ACCENT, linewidth=1.4, clip_on=False)
     for event, next_s in zip(boluses, [*times_s[1:], axes.get_xlim()[1]], strict=True):
         room = (next_s - event.time_s) / np.ptp(axes.get_xlim()) * _PLOT_IN * _CHARACTERS_PER_IN
-        texts = f" {event.data.get('drug', '')} {dose_text(event)}", f" {dose_text(event)}"
+        texts = f"{event.data.get('drug', '')} {dose_text(event)}", dose_text(event)
         # A dose that is cut short would read as another.
-        if text := next((text for text in texts if len(text) <= room), ""):
-            axes.text(event.time_s, 0.47, f" {label(text, len(text))}", va="center", fontsize=6.5)
+        if text := next((text for text in texts if len(text) < room), ""):
+            beside: dict[str, Any] = {
+                "xytext": (3, 0),
+                "textcoords": "offset points",
+                "va": "center",
+            }
+            axes.annotate(label(text, len(text)), (event.time_s, 0.47), fontsize=6.5, **beside)
 
 
 def _draw_bars(axes: Axes, bars: Sequence[tuple[float, float, str]], color: str) -> None:
@@ -139,7 +144,7 @@ def _trends(recording: Recording, stages: Sequence[Stage], unit: Unit) -> Iterat
     """The panels of heart rate, pressures and each kind's trend, where there are beats."""
     beats, species = _accepted_beats(recording, stages), stages[0].settings.species_of(recording)
     if pulses := [name for name, (kind, _) in beats.items() if kind.rate_rank is not None]:
-        yield _line(pulses[0], RATE, beats[pulses[0]][1], _rate_bpm)
+        yield _line(pulses[0], RATE, beats[pulses[0]][1], rate_bpm_of)
     for name, (kind, found) in beats.items():
         if kind.name == "pressure":
             yield _pressure(name, found, stages if name == CATHETER else (), unit)
@@ -185,11 +190,6 @@ def _raw_traces(recording: Recording) -> list[_Panel]:
         )
         for channel in recording.channels
     ]
-
-
-def _rate_bpm(beat: Any) -> float | None:
-    cycle_s = getattr(beat, "rr_s", None) or getattr(beat, "cycle_s", None)
-    return 60 / cycle_s if cycle_s else getattr(beat, "heart_rate_bpm", None)
 
 
 def _line(

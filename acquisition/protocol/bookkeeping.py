@@ -42,6 +42,7 @@ class Bookkeeper:
         self._subject_id = id_of(engine.subject)
         self._account: Account | None = None
         self._flows_until_s = 0.0
+        self._runs_seen = 0
 
     def earlier_ml(self, solution: Solution) -> float:
         """What all other runs have given, as far as the ledger had it at the last start."""
@@ -52,8 +53,9 @@ class Bookkeeper:
         return self._account.run.resume_step if self._account else ""
 
     def watch_subject(self) -> None:
-        """An id that is corrected while the drug flows may bring doses that count at once."""
-        if self._account and id_of(self._engine.subject) != self._subject_id:
+        """A corrected id, or a bolus by the bench's key, may bring doses that count at once."""
+        has_new_run = len(self._history.ledger.own) != self._runs_seen
+        if self._account and (has_new_run or id_of(self._engine.subject) != self._subject_id):
             self._look_again(self._account.run)
 
     def hear(self, event: Event) -> None:
@@ -87,6 +89,7 @@ class Bookkeeper:
     def _look_again(self, run: EarlierRun) -> None:
         before_ml = [self.earlier_ml(solution) for solution in self._solutions]
         self._subject_id = id_of(self._engine.subject)
+        self._runs_seen = len(self._history.ledger.own)
         count = self._history.recount(self._subject_id, but_run=run.id)
         self._counted |= {each.id: each for each in count.runs}
         for doubt in count.doubts:

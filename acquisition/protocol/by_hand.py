@@ -18,7 +18,7 @@ from hemobench.instruments.subject import Subject
 _OTHER_ANSWERS = "none, or the amount that you gave with its unit"
 
 
-class _HandPrompt(Prompt):
+class HandPrompt(Prompt):
     """After a warning it has no default, so that Enter alone does not pass over one."""
 
     def __init__(self, order: Order, warnings: Iterable[str]) -> None:
@@ -66,7 +66,7 @@ def give_by_hand(order: Order, loop: ControlLoop, subject: Subject | None) -> No
         # Entering it in the ledger may have raised an alarm.
         loop.wait_while_held()
         excess = solution.excess_warnings(loop.given_ml(solution))
-        prompt = _HandPrompt(order, [*excess, *loop.guards.faults.values()])
+        prompt = HandPrompt(order, [*excess, *loop.guards.faults.values()])
         loop.ask(prompt)
     finally:
         is_certain = prompt is None or prompt.answered.is_set()

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from hemobench.acquisition.format_table import OURS
 from hemobench.acquisition.protocol.account import Account, begins_run
-from hemobench.acquisition.protocol.earlier_run import EarlierRun, id_of
+from hemobench.acquisition.protocol.earlier_run import EarlierRun, id_of, run_from
 from hemobench.acquisition.storage import is_ours
 from hemobench.acquisition.storage.damage import EVENTS_MAY_BE_MISSING, ForeignHdf5Error
 from hemobench.acquisition.storage.entries import SubjectChanged
@@ -130,21 +130,25 @@ def _from_journal(path: Path) -> _Stored:
 def _runs_in(path: Path, stored: _Stored, written_s: float) -> RunFile:
     began_s = stored.started_at.timestamp() if stored.started_at else None
     accounts: list[Account] = []
+    by_key: list[EarlierRun] = []
     problem = f"Events are missing from {path}, which is damaged." if stored.lacks_events else ""
     for event in stored.events:
         if begins_run(event):
             accounts.append(Account(event, str(recording_of(path)), began_s))
+        elif event.data.get("kind") == "bolus" and "run" in event.data:
+            where = {"recording": str(recording_of(path)), "recording_began_s": began_s}
+            by_key.append(run_from({**event.data["run"], **where}))
         elif accounts:
             accounts[-1].add(event)
         elif event.data.get("kind") in _EVENTS_OF_A_RUN:
             problem = f"{path} does not hold the whole of its run. Give the original recording."
     runs = tuple(
         replace(
-            account.run,
+            run,
             damaged=stored.lacks_events,
-            is_excerpt=stored.is_copy and account.run.state == "unfinished",
+            is_excerpt=stored.is_copy and run.state == "unfinished",
             ended_s=written_s,
         ).also_called(id_of(stored.subjects[-1]))
-        for account in accounts
+        for run in (*(account.run for account in accounts), *by_key)
     )
     return RunFile(path, runs, began_s, problem)

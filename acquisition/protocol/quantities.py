@@ -127,7 +127,7 @@ def _amount(typed: Any, example: str, divisors: dict[str, float]) -> Amount:
     return Amount(value, unit, base, size / (divisors[rest[0]] if rest else 1), per_kg)
 
 
-def _rate(typed: Any) -> Amount:
+def parse_rate(typed: Any) -> Amount:
     return _amount(typed, "10 ug/kg/min", {unit: s / 60 for unit, s in _SECONDS.items()})
 
 
@@ -153,7 +153,7 @@ def _tolerance(typed: Any) -> Tolerance:
 
 Seconds = Annotated[float, PlainValidator(_seconds)]
 Span = Annotated[float | Beats, PlainValidator(_span)]
-Rate = Annotated[Amount, PlainValidator(_rate)]
+Rate = Annotated[Amount, PlainValidator(parse_rate)]
 Dose = Annotated[Amount, PlainValidator(parse_dose)]
 Concentration = Annotated[Amount, PlainValidator(parse_concentration)]
 Within = Annotated[Tolerance, PlainValidator(_tolerance)]

@@ -22,7 +22,7 @@ class Conductor:
     def __init__(self, opened: OpenBench, engine: Engine) -> None:
         self.runner: Runner | None = None
         self.outcomes: list[tuple[str, Outcome]] = []
-        self._ledger = Ledger()
+        self.ledger = Ledger()
         self._opened = opened
         self._engine = engine
         self._thread: threading.Thread | None = None
@@ -40,16 +40,16 @@ class Conductor:
     def look_back(self, protocol: Protocol, folder: Path) -> History:
         """For the subject that the operator has typed. It reads files, which may take long."""
         recorder = self._engine.recorder
-        return History(protocol, self._rig(), folder=folder, recorder=recorder, ledger=self._ledger)
+        return History(protocol, self.rig(), folder=folder, recorder=recorder, ledger=self.ledger)
 
     def prepare(self, protocol: Protocol, history: History, from_step: str | None) -> Runner:
-        opened = replace(self._opened, rig=self._rig())
+        opened = replace(self._opened, rig=self.rig())
         return Runner(protocol, opened, self._engine, self, history, from_step)
 
     def note_subject(self) -> None:
         """Tell the ledger of an id that is corrected while a recording is under way."""
         if (recorder := self._engine.recorder) and (subject_id := id_of(self._engine.subject)):
-            self._ledger.rename_subject(recorder.started_at.timestamp(), subject_id)
+            self.ledger.rename_subject(recorder.started_at.timestamp(), subject_id)
 
     def start(self, runner: Runner) -> None:
         if self.is_running:
@@ -77,7 +77,8 @@ class Conductor:
     def tell(self, event: Event) -> None:
         pass
 
-    def _rig(self) -> Rig:
+    def rig(self) -> Rig:
+        """With the id and the weight that the operator has typed."""
         details = {key: self._engine.subject.get(key) for key in _DOSED_BY}
         return self._opened.rig.with_subject(details)
 

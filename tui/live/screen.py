@@ -26,6 +26,7 @@ from hemobench.tui.chart.marks import extended
 from hemobench.tui.chart.view import View
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import Line
+from hemobench.tui.live.bolus import Injecting
 from hemobench.tui.live.calibration import Calibrating
 from hemobench.tui.live.monitor import Monitor
 from hemobench.tui.live.protocol import Steering
@@ -64,6 +65,7 @@ class BenchScreen(Viewer):
             key("n", "note", "Note", "Type a note, stamped at this key", show=True),
             key("m", "mark", "Mark", "A numbered mark", show=True),
             *keys.SELECTING,
+            key("j", "bolus", "Bolus", "Inject a bolus, by hand or by the pump"),
             key("s", "subject", "Subject", "The subject's details"),
             key("v", "vessel", "Vessel", "Say which vessel the probe is on"),
             key("z", "calibrate", "Zero or calibrate", "Zero or calibrate a channel"),
@@ -111,6 +113,7 @@ class BenchScreen(Viewer):
         self.frozen_s: tuple[float, float] | None = None
         self.calibrating = Calibrating(self, session)
         self.steering, self.steps = Steering(self, session), Line(id="protocol")
+        self.injecting = Injecting(self, session, self.steering)
         self._first_protocol = protocol
         self.analyst = Background(self._on_fault, _ANALYSIS_SHARE)
         self.marker = Background(self._on_fault, _MARKING_SHARE)
@@ -282,6 +285,9 @@ class BenchScreen(Viewer):
 
     def action_selections(self) -> None:
         self.selecting.open_list()
+
+    def action_bolus(self) -> None:
+        self.attempt(self.injecting.begin)
 
     def action_subject(self) -> None:
         subject, is_dosing = self.session.engine.subject, self.possible()["stop_infusion"]

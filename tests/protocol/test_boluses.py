@@ -168,3 +168,29 @@ def test_the_shipped_protocol_plans_without_a_warning():
     plan = hb.plan_protocol("rat-vasodilator")
     assert plan.doses[0].dose == pytest.approx(23.3)
     assert not plan.warnings
+
+
+def test_a_hand_dose_between_two_runs_does_not_hide_the_start_key_of_a_lost_pump(bench):
+    def lose_link(_):
+        bench.line.fate = lambda _: "unsent"
+
+    protocol = protocol_of([Bolus(DRUG, dose="3 ug/kg", by="pump")])
+    bench.run(protocol, "a.h5", [(10, lose_link), (20, "abort")], R7)
+    bench.twin.press_start_stop()
+    bench.clock.sleep(60)
+    bench.line.fate = lambda _: ""
+    bench.run(protocol_of([hand(1)]), "b.h5", subject=R7, answers=[""])
+    done = bench.run(protocol_of([Wait("1 s")]), "c.h5", [(5, "confirm")], R7)
+    assert "not ordered" in done.events("alarm")[0].text
+
+
+def test_an_alarm_of_the_ledger_holds_a_hand_dose_back_and_an_abort_then_counts_nothing(bench):
+    def spoil_the_ledger(_):
+        Ledger().path.unlink()
+        Ledger().path.mkdir()
+
+    protocol = protocol_of([Wait("2 s"), hand(3)])
+    done = bench.run(protocol, "a.h5", [(1, spoil_the_ledger), (8, "abort")], R7, answers=[""])
+    assert done.events("hand")
+    assert not prompts(done)
+    assert done.outcome.given == {DRUG: "0 ug/kg"}

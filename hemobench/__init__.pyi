@@ -136,6 +136,7 @@ from .core.rows import RowChoice
 from .core.signal import Gap, Signal, Window
 from .core.species import Species, load_species
 from .demo import Demo, run_demo
+from .frames import to_dataframe
 from .instruments.rig import load_rig
 from .report import Stage, StageSettings, measure_stages, write_report
 
@@ -307,6 +308,7 @@ __all__ = [
     "run_demo",
     "run_protocol",
     "short_time_dimension",
+    "to_dataframe",
     "umbilical_velocity_m_s",
     "verify",
     "write_report",

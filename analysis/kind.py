@@ -308,6 +308,15 @@ class Kind(Generic[OptionsT]):
                 source = options.chosen_channel(recording)
         return cast("Signal | Probe", source)
 
+    @property
+    def source_options(self) -> tuple[str, ...]:
+        """Those that name the one channel or probe that it measures."""
+        if self.chooses_its_inputs:
+            return ()
+        if self.reads.role == "doppler":
+            return ("iq", "forward_reverse", "audio", "envelope", "site")
+        return (self.reads.role or "channel", "channel")
+
     def runs_on(self, channel: "Signal", recording: "Recording") -> bool:
         """Whether a survey of the recording measures this channel."""
         if self.runs_once_on:

@@ -55,6 +55,12 @@ def named_files(analysis: Analysis) -> list[Path]:
     return [*paths, locate("species", species)] if species else paths
 
 
+def channel_of(analysis: Analysis) -> str:
+    """The channel or site that it measures, as it was given. It is empty if none was."""
+    given = (analysis.options.get(name) for name in find_kind(analysis.kind).source_options)
+    return next(filter(None, given), "")
+
+
 def options_of_kind(kind: str) -> dict[str, Option]:
     return all_options(find_kind(kind))
 

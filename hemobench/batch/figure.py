@@ -55,6 +55,8 @@ def draw_study(
             warnings.append(f"The plot: {note}.")
         if not {x, group} & {"stage", "span"} and len({row["stage"] for row in shown}) > 1:
             warnings.append("The plot mixes stages. Give --by stage, or choose one with --stage.")
+        if "channel" not in (x, group) and len({row.get("channel") for row in shown}) > 1:
+            warnings.append("The plot mixes channels. Give --by channel.")
         across, upward = _quantity(own, x), _quantity(own, y)
         points = [
             (

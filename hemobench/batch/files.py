@@ -17,12 +17,22 @@ CACHE_MARK = "CACHEDIR.TAG"
 _SOUGHT_ENDINGS = {
     ending for each in FORMATS if each.is_sought for ending in (*each.endings, *each.signal_endings)
 }
-# The first headings of a batch's tables and of `analyse --csv`.
+# The first headings of a batch's tables, and of `--csv` in `analyse` and `dose-response`.
 _OUR_TABLES = re.compile(
     rb'(\xef\xbb\xbf)?"?'
-    rb"(file\W+subject\W.*\banalysis|accepted\W+reason|subject\W.*\bbaseline\W.*\bcovers)\b"
+    rb"(file\W+subject\W.*\banalysis|accepted\W+reason|subject\W.*\bbaseline\W.*\bcovers"
+    rb"|group\W+subject\W+n_counts)\b"
 )
 _HEADINGS_BYTES = 1 << 14
+# The reasons to pass a file over, each with a place for the files' names.
+_HIDDEN = "hidden file(s) or folder(s): {}."
+_STRAY = "file(s) of edits or axes whose recording is not in this batch: {}."
+_UNMATCHED = "file(s) that --match leaves out: {}."
+_OURS = "table(s) of results: {}."
+_OTHER_ENDING = "file(s) without a recording's ending: {}. To try one, name it or give --match."
+_UNSCALED = (
+    "picture(s) without a scale: {}. To measure them, give --axes, or --tick-m-s and --tick-s."
+)
 
 
 def find_recordings(
@@ -36,22 +46,19 @@ def find_recordings(
     """Files that are named are always taken. Folders are searched to any depth, in name order.
 
     A folder may hold plots and photographs, so its pictures count only if they have a scale: their
-    own, or one that is given for all, which `has_scale` says.
+    own, or one that is given for all, which `has_scale` says. `warnings` gets the name of every
+    file that is neither taken nor read with one that is.
     """
-    passed_over = {path.resolve() for path in ignored}
+    used = {path.resolve() for path in ignored}
     found: dict[Path, Path] = {}
+    passed_over: dict[Path, str] = {}
     for path in paths:
         if path.is_dir():
-            files = [f for f in _in_folder(path, match, warnings) if f.resolve() not in passed_over]
-            unscaled = [] if match or has_scale else list(filter(_lacks_scale, files))
-            left_out = set(unscaled)
-            files = [file for file in files if file not in left_out]
-            if unscaled and (not files or any(map(_is_picture, files))):
-                warnings.append(
-                    f"Passed over {len(unscaled)} picture(s) without a scale, such as "
-                    f"{unscaled[0]}. Give --axes, or --tick-m-s and --tick-s."
-                )
-            elif not files:
+            reasons = _in_folder(path, match, warnings, has_scale=has_scale)
+            own = {file: reason for file, reason in reasons if file.resolve() not in used}
+            files = [file for file, reason in own.items() if not reason]
+            passed_over |= {file: reason for file, reason in own.items() if reason}
+            if not files:
                 remedy = "Check --match." if match else "For other endings, give --match '*.END'."
                 warnings.append(f"There is no recording in {path}. {remedy}")
         else:
@@ -59,9 +66,23 @@ def find_recordings(
             if not (files[0].exists() or journal_of(files[0]).exists()):
                 raise InputError(f"{path} does not exist. Check the name and the folder.")
         for file in files:
-            found.setdefault(file.resolve(), file)
-    parts = {part.resolve() for file in found.values() for part in _companions(file)}
+            first = found.setdefault(file.resolve(), file)
+            if first.absolute() != file.absolute():
+                warnings.append(f"Passed over {file}, which is {first} by another name.")
+    parts = {part.resolve() for file in found.values() for part in companions(file)}
+    read = {part.resolve() for file in found.values() for part in belonging_to(file)}
+    warnings += _named({f: why for f, why in passed_over.items() if f.resolve() not in read})
     return [file for resolved, file in found.items() if resolved not in parts]
+
+
+def _named(passed_over: dict[Path, str]) -> list[str]:
+    """A warning for each reason, with every file that it applies to."""
+    names: dict[str, list[str]] = {}
+    for file, reason in passed_over.items():
+        names.setdefault(reason, []).append(file.as_posix())
+    return [
+        f"Passed over {len(own)} {reason.format(', '.join(own))}" for reason, own in names.items()
+    ]
 
 
 def is_recording_in(table: Path, paths: Iterable[Path]) -> bool:
@@ -78,10 +99,14 @@ def main_file(path: Path) -> Path:
 def belonging_to(path: Path) -> list[Path]:
     """Every file whose content or absence can change what is read from this one."""
     path = main_file(path)
-    return [path, Path(f"{path}{EDITS_SUFFIX}"), journal_of(path), *_companions(path)]
+    return [path, Path(f"{path}{EDITS_SUFFIX}"), journal_of(path), *companions(path)]
 
 
-def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator[Path]:
+def _in_folder(
+    top: Path, match: Sequence[str], warnings: list[str], *, has_scale: bool
+) -> Iterator[tuple[Path, str]]:
+    """Each file with the reason to pass it over, which is empty for a recording."""
+
     def warn(error: OSError) -> None:
         warnings.append(f"Cannot look into {error.filename}: {error.strerror}.")
 
@@ -92,20 +117,29 @@ def _in_folder(top: Path, match: Sequence[str], warnings: list[str]) -> Iterator
             folders.clear()
             continue
         seen.add(folder.resolve())
+        hidden = [each for each in (*folders, *files) if not _is_visible(each)]
+        yield from ((folder / each, _HIDDEN) for each in sorted(hidden, key=_natural))
         folders[:] = sorted(filter(_is_visible, folders), key=_natural)
         for file in sorted(filter(_is_visible, files), key=_natural):
-            path = recording_of(folder / file)
-            if match:
-                wanted = any(_matches(path.relative_to(top), pattern) for pattern in match)
+            if reason := _reason_against(folder / file, top, match, has_scale=has_scale):
+                yield folder / file, reason
             else:
-                is_journal = path.name != file
-                wanted = is_journal or path.suffix.lower() in _SOUGHT_ENDINGS or _is_picture(path)
-            if (
-                wanted
-                and not file.endswith((EDITS_SUFFIX, AXES_SUFFIX))
-                and not _is_our_table(path)
-            ):
-                yield main_file(path)
+                yield main_file(recording_of(folder / file)), ""
+
+
+def _reason_against(file: Path, top: Path, match: Sequence[str], *, has_scale: bool) -> str:
+    path = recording_of(file)
+    if file.name.endswith((EDITS_SUFFIX, AXES_SUFFIX)):
+        return _STRAY
+    if match and not any(_matches(path.relative_to(top), pattern) for pattern in match):
+        return _UNMATCHED
+    if _is_our_table(path):
+        return _OURS
+    if match or path.name != file.name:
+        return ""
+    if not (path.suffix.lower() in _SOUGHT_ENDINGS or _is_picture(path)):
+        return _OTHER_ENDING
+    return _UNSCALED if not has_scale and _lacks_scale(path) else ""
 
 
 def _format_of(path: Path) -> Format | None:
@@ -115,7 +149,7 @@ def _format_of(path: Path) -> Format | None:
     return next(by_start, None) or named_format(path)
 
 
-def _companions(path: Path) -> list[Path]:
+def companions(path: Path) -> list[Path]:
     found = _format_of(path)
     return found.companions_of(path) if found else []
 

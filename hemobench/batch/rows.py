@@ -24,6 +24,8 @@ class Labels:
     file: str
     analysis: str
     details: Mapping[str, Any]
+    channel: str = ""
+    """It is given only where one kind measures several."""
 
     def rows(self, outcome: Outcome) -> Iterator[Row]:
         subject, conflicts = self._subject(outcome)
@@ -59,7 +61,8 @@ class Labels:
         typed = [value for name, value in self.details.items() if name.casefold() == "stage"]
         if place["span"] is None and typed:
             place = dict.fromkeys(place, typed[0])
-        return {"file": self.file} | subject | place | {"analysis": self.analysis}
+        channel = {"channel": self.channel} if self.channel else {}
+        return {"file": self.file} | subject | place | {"analysis": self.analysis} | channel
 
     def _subject(self, outcome: Outcome) -> tuple[Row, list[str]]:
         details, conflicts = corrected(outcome["subject"], self.details)

@@ -1,6 +1,7 @@
 """A batch from start to end: find the files, do what is not yet done, and gather the table."""
 
 import os
+from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from itertools import product
 from pathlib import Path
 
 from hemobench.analysis.catalogue import find_kind
-from hemobench.batch.analysis import Analysis, named_files, options_of_kind
+from hemobench.batch.analysis import Analysis, channel_of, named_files, options_of_kind
 from hemobench.batch.cache import Cache, fingerprint
 from hemobench.batch.cluster import run_on_cluster
+from hemobench.batch.copies import Copies
 from hemobench.batch.files import find_recordings, main_file
 from hemobench.batch.job import Job, Outcome, failure, run_job
 from hemobench.batch.rows import Labels, Row, aligned
@@ -66,6 +68,7 @@ def run_batch(
     Args:
         paths: Folders or files.
         analyses: Each is an `Analysis`, or the name of a kind, which then has its default options.
+            A kind may come several times, if each names another channel.
         match: Patterns such as "*.wav". Default: every recording.
         subjects: A table of the subjects' details, with a column `file`.
         subjects_decimal: Its decimal mark, "point" or "comma". Default: found from the table.
@@ -122,8 +125,16 @@ def run_batch(
 def _check(analyses: Sequence[Analysis], per_file: Mapping[str, str], *, has_table: bool) -> None:
     """A slip in an option is reported once and at once, not for every file."""
     kinds = [analysis.kind for analysis in analyses]
-    if not kinds or len(set(kinds)) < len(kinds):
-        raise InputError("Give one or more analyses, each of another kind.")
+    if not kinds:
+        raise InputError("Give one or more analyses.")
+    for name in _repeated_kinds(analyses):
+        channels = {channel_of(each) for each in analyses if each.kind == name} - {""}
+        if len(channels) < kinds.count(name):
+            raise InputError("Give analyses that are each of another kind or another channel.")
+        if per_file.keys() & set(find_kind(name).source_options):
+            raise InputError(
+                f"--per-file would replace the several channels of '{name}'. Drop one."
+            )
     if per_file and not has_table:
         raise InputError("--per-file takes its values from a table. Give it with --subjects.")
     flags = [name for kind in kinds for name in options_of_kind(kind)]
@@ -139,6 +150,10 @@ def _check(analyses: Sequence[Analysis], per_file: Mapping[str, str], *, has_tab
         group_from(kind.options, analysis.options).check()
 
 
+def _repeated_kinds(analyses: Sequence[Analysis]) -> set[str]:
+    return {kind for kind, count in Counter(each.kind for each in analyses).items() if count > 1}
+
+
 def _plan(
     files: Sequence[Path],
     analyses: Sequence[Analysis],
@@ -146,7 +161,7 @@ def _plan(
     stages: bool,
     rows: RowChoice,
 ) -> list[_Task]:
-    tasks, partners = [], set()
+    tasks, partners, repeated = [], set(), _repeated_kinds(analyses)
     for file in files:
         for row, analysis in product(subjects.rows_of(file) if subjects else [None], analyses):
             held = None
@@ -154,7 +169,9 @@ def _plan(
                 own = subjects.analysis_of(row, analysis) if subjects else analysis
             except InputError as error:
                 own, held = analysis, failure(str(error))
-            source = Labels(file.as_posix(), own.kind, subjects.details(row) if subjects else {})
+            details = subjects.details(row) if subjects else {}
+            channel = channel_of(own) if own.kind in repeated else ""
+            source = Labels(file.as_posix(), own.kind, details, channel)
             tasks.append(_Task(source, Job(file.absolute(), own, stages, VERSION, rows), held=held))
             partners |= {main_file(path).resolve() for path in named_files(own)} - {file.resolve()}
     # A second site's file is measured with the first, unless it has a row of its own.
@@ -212,15 +229,22 @@ def _run_here(jobs: Sequence[Job]) -> Generator[tuple[int, Outcome], None, None]
 def _gather(tasks: Sequence[_Task], cache: Cache | None, warnings: list[str]) -> Study:
     rows: list[Row] = []
     bad: list[BadFile] = []
+    copies = Copies()
     for task in tasks:
         source, outcome = task.source, task.outcome(cache)
         own = list(source.rows(outcome))
         rows += own
+        copies.note(source.file, source.analysis, outcome)
         warnings += [f"{source.file}: {conflict}" for conflict in source.conflicts(outcome)]
         causes = [(row["span"] or "", row["error"]) for row in own if row["error"]]
         if len(causes) == len(own) and len({cause for _, cause in causes}) == 1:
             causes = [("", causes[0][1])]
         bad += [BadFile(source.file, source.analysis, *cause) for cause in causes]
+    repeats = copies.warnings(dict.fromkeys(task.source.file for task in tasks))
+    warnings += [f"{file}: {warning}" for file, warning in repeats.items()]
+    for row in rows:
+        if warning := repeats.get(row["file"]):
+            row["warnings"] = " | ".join(filter(None, [warning, row["warnings"]]))
     failed = {item.file for item in bad}
     measured = {task.source.file for task in tasks if not task.unchanged} - failed
     return Study(

@@ -23,6 +23,7 @@ from hemobench.cli.printing import (
     print_warning,
 )
 from hemobench.cli.progress import progress_line
+from hemobench.cli.repeats import for_each_channel
 from hemobench.core.errors import InputError
 from hemobench.core.flags import Option, group_from, options_of
 from hemobench.core.output import check_writable, new_file, spreadsheet_text
@@ -93,7 +94,11 @@ def chosen_rows(kinds: Sequence[Kind[Any]], values: dict[str, Any]) -> RowChoice
 def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
     """Measure each file. A bad one is named and the rest still run."""
     output, files = group_from(_Output, values), _files(kind, files or [], values)
-    group_from(kind.options, values).check()
+    channels = for_each_channel(kind, values)
+    for own in channels:
+        group_from(kind.options, own).check()
+    if len(channels) > 1 and (output.csv or output.plot):
+        raise InputError("--csv and --plot take one channel at a time. `batch` takes several.")
     for name, option in all_options(kind).items():
         if option.flag.goes_with_one_file and values[name] is not None and len(files) > 1:
             raise InputError(f"--{name.replace('_', '-')} goes with one file at a time.")
@@ -101,7 +106,7 @@ def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
     rows = chosen_rows([kind], values)
     group_from(SpanOptions, values).refuse_with(rows)
     measure = _measure_rows if rows.is_given else _measure
-    succeeded = [measure(kind, path, values, output) for path in files]
+    succeeded = [measure(kind, path, own, output) for path in files for own in channels]
     if not all(succeeded):
         raise typer.Exit(InputError.exit_code)
 

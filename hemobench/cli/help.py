@@ -4,10 +4,20 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from hemobench.cli.repeats import repeated_channels
+
 _WORDS = {"float": "NUMBER", "int": "N", "str": "TEXT"}
 
 
 class PlainCommand(TyperCommand):
+    measures_each_channel = False
+    """Whether a channel's flag may be repeated. Its value is then a `Several`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        rest = super().parse_args(ctx, list(args))
+        ctx.params |= repeated_channels(self, ctx, list(args), allowed=self.measures_each_channel)
+        return rest
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _name_values(self, ctx)
         super().format_help(ctx, formatter)

@@ -67,10 +67,12 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 def built_command(
     name: str, help: str, parameters: Sequence[inspect.Parameter], run: Callable[..., None]
 ) -> Any:
-    """A command whose flags are known only when it is asked for."""
+    """A kind's command, whose flags are known only when it is asked for."""
     app = typer.Typer(add_completion=False)
     app.command(name, cls=PlainCommand, help=help)(_taking(parameters, run))
-    return typer.main.get_command(app)
+    built: Any = typer.main.get_command(app)
+    built.measures_each_channel = True
+    return built
 
 
 def _parameters_of(group: type) -> Iterator[inspect.Parameter]:

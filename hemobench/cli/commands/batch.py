@@ -12,6 +12,7 @@ from hemobench.analysis.kind import Kind
 from hemobench.cli.analyse import KindCommands, chosen_rows, row_options
 from hemobench.cli.commands._batch import BatchOptions
 from hemobench.cli.options import built_command, parameter_for
+from hemobench.cli.repeats import for_each_channel
 from hemobench.core.flags import Option, group_from
 from hemobench.measuring import all_options
 
@@ -44,8 +45,11 @@ def _build(name: str) -> Any:
         from hemobench.batch import Analysis
 
         analyses = [
-            Analysis(kind.name, **{n: values[flags[kind.name, n].name] for n in all_options(kind)})
+            Analysis(kind.name, **own)
             for kind in kinds
+            for own in for_each_channel(
+                kind, {n: values[flags[kind.name, n].name] for n in all_options(kind)}
+            )
         ]
         group_from(BatchOptions, values).run(paths, analyses, chosen_rows(kinds, values))
 

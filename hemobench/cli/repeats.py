@@ -1,0 +1,60 @@
+"""Flags that are given twice. Typer keeps the last, which would drop a channel in silence."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import TYPE_CHECKING, Any
+
+from hemobench.core.errors import InputError
+
+if TYPE_CHECKING:
+    from hemobench.analysis.kind import Kind
+
+_CHOOSING_METAVARS = ("CH", "I,Q", "F,R", "COLUMN")
+_CHOOSING_NAMES = ("channel", "channels", "site", "second_site")
+
+
+class Several(tuple[str, ...]):
+    """The different values of a channel's flag, in place of its one value."""
+
+
+def repeated_channels(command: Any, ctx: Any, args: list[str], *, allowed: bool) -> dict[str, Any]:
+    """The values of each channel's flag that has several. If that is not `allowed`, it refuses."""
+    single = {
+        each.name: each
+        for each in command.params
+        if each.param_type_name == "option" and not (each.is_flag or each.multiple)
+    }
+    gathering = copy(command)
+    gathering.params = [copy(each) for each in command.params]
+    for each in gathering.params:
+        each.multiple = each.multiple or each.name in single
+    given = gathering.make_parser(ctx).parse_args(args)[0]
+    values = {name: Several(dict.fromkeys(given.get(name) or ())) for name in single}
+    repeated = {name: own for name, own in values.items() if len(own) > 1}
+    channels = {
+        name: own
+        for name, own in repeated.items()
+        if single[name].metavar in _CHOOSING_METAVARS or name in _CHOOSING_NAMES
+    }
+    # The last unit or angle would be applied to every channel, whichever it was typed beside.
+    for name, own in repeated.items() if channels else ():
+        if not (allowed and name in channels):
+            raise _refusal(name, own, "here")
+    return channels
+
+
+def for_each_channel(kind: "Kind[Any]", values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A kind's options once for each channel that it is to measure."""
+    several = {name: own for name, own in values.items() if isinstance(own, Several)}
+    for number, (name, own) in enumerate(several.items()):
+        if number or name not in kind.source_options:
+            raise _refusal(name, own, f"for '{kind.name}'")
+    each = [{name: one} for name, own in several.items() for one in own]
+    return [{**values, **one} for one in each or [{}]]
+
+
+def _refusal(name: str, values: Several, where: str) -> InputError:
+    return InputError(
+        f"--{name.replace('_', '-')} is given as {' and as '.join(map(repr, values))}, but takes "
+        f"one value {where}. Run the command once for each."
+    )

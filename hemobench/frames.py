@@ -8,12 +8,12 @@ from hemobench.analysis.result import Result, flatten, plain
 from hemobench.core.errors import HemobenchError, InputError
 
 if TYPE_CHECKING:
-    import pandas
+    from pandas import DataFrame
 
 _Row = dict[str, Any]
 
 
-def to_dataframe(table: Any) -> "pandas.DataFrame":
+def to_dataframe(table: Any) -> "DataFrame":
     """Make a pandas DataFrame of a result or a table.
 
     Args:

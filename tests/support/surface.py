@@ -57,6 +57,7 @@ _SPECIAL_METHODS = ("__enter__", "__len__", "__iter__", "__getitem__")
 # Imported by the product for type checkers only.
 _LATE_NAMES = {name: getattr(hemobench, name) for name in hemobench.__all__} | {
     "Axes": object,
+    "DataFrame": object,
     "Figure": Figure,
     "Finding": object,
     "Role": str,

@@ -42,12 +42,14 @@ def find_recordings(
     warnings: list[str],
     *,
     has_scale: bool = False,
+    unmatched: list[str] | None = None,
 ) -> list[Path]:
     """Files that are named are always taken. Folders are searched to any depth, in name order.
 
     A folder may hold plots and photographs, so its pictures count only if they have a scale: their
     own, or one that is given for all, which `has_scale` says. `warnings` gets the name of every
-    file that is neither taken nor read with one that is.
+    file that is neither taken nor read with one that is. Those that `match` leaves out are no
+    surprise, and go to `unmatched` instead.
     """
     used = {path.resolve() for path in ignored}
     found: dict[Path, Path] = {}
@@ -71,18 +73,16 @@ def find_recordings(
                 warnings.append(f"Passed over {file}, which is {first} by another name.")
     parts = {part.resolve() for file in found.values() for part in companions(file)}
     read = {part.resolve() for file in found.values() for part in belonging_to(file)}
-    warnings += _named({f: why for f, why in passed_over.items() if f.resolve() not in read})
-    return [file for resolved, file in found.items() if resolved not in parts]
-
-
-def _named(passed_over: dict[Path, str]) -> list[str]:
-    """A warning for each reason, with every file that it applies to."""
     names: dict[str, list[str]] = {}
     for file, reason in passed_over.items():
-        names.setdefault(reason, []).append(file.as_posix())
-    return [
-        f"Passed over {len(own)} {reason.format(', '.join(own))}" for reason, own in names.items()
+        if file.resolve() not in read:
+            names.setdefault(reason, []).append(file.as_posix())
+    if unmatched is not None:
+        unmatched += names.pop(_UNMATCHED, [])
+    warnings += [
+        f"Passed over {len(own)} {why.format(', '.join(own))}" for why, own in names.items()
     ]
+    return [file for resolved, file in found.items() if resolved not in parts]
 
 
 def is_recording_in(table: Path, paths: Iterable[Path]) -> bool:

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -102,12 +102,14 @@ def run_batch(
     _check(chosen, per_file, has_table=subjects is not None)
     table = read_subjects(Path(subjects), subjects_decimal, subjects_encoding) if subjects else None
     warnings: list[str] = []
+    unmatched: list[str] = []
     files = find_recordings(
         [Path(paths)] if isinstance(paths, str | os.PathLike) else map(Path, paths),
         [match] if isinstance(match, str) else match,
         [table.path] if table is not None else [],
         warnings,
         has_scale=any({"axes", "tick_s"} & {*each.options, *per_file} for each in chosen),
+        unmatched=unmatched,
     )
     details = None if table is None else Subjects(table, files, per_file)
     tasks = _plan(files, chosen, details, stages, rows)
@@ -119,7 +121,7 @@ def run_batch(
     if store is not None:
         store.create()
     _work(_not_done(tasks, store, redo), store, workers, scheduler, serial)
-    return _gather(tasks, store, warnings)
+    return replace(_gather(tasks, store, warnings), unmatched=tuple(unmatched))
 
 
 def _check(analyses: Sequence[Analysis], per_file: Mapping[str, str], *, has_table: bool) -> None:

@@ -29,7 +29,8 @@ class BadFile:
 class Study:
     """`rows` has one for each file, analysis and stage; `pandas.DataFrame` takes them as they are.
 
-    `measured`, `unchanged` and `failed` count files by what this run did with them.
+    `measured`, `unchanged` and `failed` count files by what this run did with them. `unmatched`
+    names those that `match` left out, and `warnings` the others that were passed over.
     """
 
     rows: "tuple[Row, ...]" = field(repr=False)
@@ -38,6 +39,7 @@ class Study:
     measured: int
     unchanged: int
     failed: int
+    unmatched: tuple[str, ...] = field(default=(), repr=False)
     _beats: "Callable[[], Iterator[Row]]" = field(repr=False, compare=False)
 
     @property

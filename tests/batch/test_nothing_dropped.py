@@ -24,7 +24,7 @@ def test_every_file_that_is_passed_over_is_named(batch, study):
     said = batch().err
     assert [name for name in (*strays, ".old") if f"study/{name}" not in said] == []
     assert "s1.wav" not in "".join(line for line in said.splitlines() if "Passed over" in line)
-    assert "study/s2.wav" in " ".join(run_batch(study, "ecg", match="s1*", serial=True).warnings)
+    assert "study/s2.wav" in batch("--match", "s1*", "--force").err
 
 
 def test_copies_are_noticed_whatever_their_format(cli, study):

@@ -162,6 +162,8 @@ class BatchOptions:
         if self.json:
             for file, rows in groupby(study.rows, key=lambda row: row["file"]):
                 print_json({"file": file, "rows": list(rows)})
+        if study.unmatched:
+            print_status(f"Passed over, by --match: {', '.join(study.unmatched)}.")
         for warning in study.warnings:
             print_warning(warning)
         # Most warnings are the same for every file, and the table has them all.

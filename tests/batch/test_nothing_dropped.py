@@ -58,11 +58,14 @@ def test_analyse_measures_each_channel(cli, two):
 
 def test_batch_measures_each_channel(cli, two):
     flags = ["--out", "t.csv", "--csv", "b.csv", "--serial", "--plot", "p.png"]
+    flags += ["--wide", "w.csv"]
     outcome = cli("batch", "pressure", two, *BOTH, *flags, "--result=mean_mmhg", "--against=file")
     pap, abp = read_table(Path("t.csv"))
     assert (pap["channel"], abp["channel"]) == ("pap", "abp")
     assert float(abp["mean_mmhg"]) == pytest.approx(4 * float(pap["mean_mmhg"]), rel=0.01)
     assert {row["channel"] for row in read_table(Path("b.csv"))} == {"pap", "abp"}
+    (wide,) = read_table(Path("w.csv"))
+    assert float(wide["pressure.pap.mean_mmhg"]) == pytest.approx(float(pap["mean_mmhg"]))
     assert "mixes channels" in outcome.err
     assert "counts twice" not in outcome.err
     assert "channel" not in run_batch(two, Analysis("pressure", pressure="1"), serial=True).columns

@@ -3,7 +3,7 @@
 import csv
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from hemobench.cli.biometry._tables import Output, Source, option
 from hemobench.cli.options import grouped
@@ -138,23 +138,27 @@ def _print(fits: dict[str, "DoseResponseResult"], title: str) -> None:
     for group, fit in fits.items():
         named += [(f"{group} {name}".strip(), own) for name, own in fit.subjects.items()]
         named.append((f"{group} mean".strip() if fit.subjects else group, fit))
-    rows = [
-        [
-            name,
-            f"{fit.summary.n} {'animal' if fit.subjects else 'point'}{'s' * (fit.summary.n != 1)}",
-            *(_cell(fit.summary, key) for key in _SHOWN),
-        ]
-        for name, fit in named
-    ]
-    quantities = quantities_of(DoseResponseSummary)
-    print_table(["", "From", *(quantities[key].label for key in _SHOWN)], rows, title)
+    labels = [quantities_of(DoseResponseSummary)[key].label for key in _SHOWN]
+    rows = [[name, _basis(fit), *(_cell(fit, key) for key in _SHOWN)] for name, fit in named]
+    if len(named) == 1:
+        fit, (name, basis, *cells) = named[0][1], rows[0]
+        errors = [getattr(fit.summary, f"{key}_se", None) or "" for key in _SHOWN]
+        title = ", ".join(filter(None, [title, name, basis]))
+        print_table(
+            ["Measure", "Value", "SE"], list(zip(labels, cells, errors, strict=True)), title
+        )
+    else:
+        print_table(["", "From", *labels], rows, title)
     for name, fit in named:
         for warning in fit.warnings:
             print_warning(f"{name}: {warning}" if name else warning)
 
 
-def _cell(summary: Any, key: str) -> str:
-    value, error = getattr(summary, key), getattr(summary, f"{key}_se", None)
-    if isinstance(value, tuple):
-        return " to ".join(map(format_value, value))
-    return format_value(value) + ("" if error is None else f" (SE {error:.3g})")
+def _basis(fit: "DoseResponseResult") -> str:
+    count = fit.summary.n
+    return f"{count} {'animal' if fit.subjects else 'point'}{'' if count == 1 else 's'}"
+
+
+def _cell(fit: "DoseResponseResult", key: str) -> str:
+    value = getattr(fit.summary, key)
+    return " to ".join(map(format_value, value if isinstance(value, tuple) else [value]))

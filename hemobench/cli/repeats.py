@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from copy import copy
 from typing import TYPE_CHECKING, Any
 
-from hemobench.core.errors import InputError
+from hemobench.cli.printing import print_warning
 
 if TYPE_CHECKING:
     from hemobench.analysis.kind import Kind
@@ -18,7 +18,7 @@ class Several(tuple[str, ...]):
 
 
 def repeated_channels(command: Any, ctx: Any, args: list[str], *, allowed: bool) -> dict[str, Any]:
-    """The values of each channel's flag that has several. If that is not `allowed`, it refuses."""
+    """The values of each channel's flag that has several, or else a warning that they do not."""
     single = {
         each.name: each
         for each in command.params
@@ -29,7 +29,7 @@ def repeated_channels(command: Any, ctx: Any, args: list[str], *, allowed: bool)
     for each in gathering.params:
         each.multiple = each.multiple or each.name in single
     given = gathering.make_parser(ctx).parse_args(args)[0]
-    values = {name: Several(dict.fromkeys(given.get(name) or ())) for name in single}
+    values = {name: _different(given.get(name) or []) for name in single}
     repeated = {name: own for name, own in values.items() if len(own) > 1}
     channels = {
         name: own
@@ -37,24 +37,32 @@ def repeated_channels(command: Any, ctx: Any, args: list[str], *, allowed: bool)
         if single[name].metavar in _CHOOSING_METAVARS or name in _CHOOSING_NAMES
     }
     # The last unit or angle would be applied to every channel, whichever it was typed beside.
+    if allowed and channels == repeated:
+        return channels
     for name, own in repeated.items() if channels else ():
-        if not (allowed and name in channels):
-            raise _refusal(name, own, "here")
-    return channels
+        _warn(name, own, "here")
+    return {}
+
+
+def _different(values: list[str]) -> Several:
+    """Each in the place where it came last."""
+    return Several(reversed(dict.fromkeys(reversed(values))))
 
 
 def for_each_channel(kind: "Kind[Any]", values: Mapping[str, Any]) -> list[dict[str, Any]]:
     """A kind's options once for each channel that it is to measure."""
     several = {name: own for name, own in values.items() if isinstance(own, Several)}
-    for number, (name, own) in enumerate(several.items()):
-        if number or name not in kind.source_options:
-            raise _refusal(name, own, f"for '{kind.name}'")
-    each = [{name: one} for name, own in several.items() for one in own]
-    return [{**values, **one} for one in each or [{}]]
+    measured = next((name for name in several if name in kind.source_options), None)
+    last = {**values, **{name: own[-1] for name, own in several.items()}}
+    for name, own in several.items():
+        if name != measured:
+            _warn(name, own, f"for '{kind.name}'")
+    return [last] if measured is None else [last | {measured: one} for one in several[measured]]
 
 
-def _refusal(name: str, values: Several, where: str) -> InputError:
-    return InputError(
+def _warn(name: str, values: Several, where: str) -> None:
+    """Scripts rely on a later flag overriding an earlier one, so that is not refused."""
+    print_warning(
         f"--{name.replace('_', '-')} is given as {' and as '.join(map(repr, values))}, but takes "
-        f"one value {where}. Run the command once for each."
+        f"one value {where}. Only '{values[-1]}' is used."
     )

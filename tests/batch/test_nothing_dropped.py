@@ -84,7 +84,13 @@ def test_batch_measures_each_channel(cli, two):
         ("analyse pressure --csv b.csv", "one channel at a time"),
     ],
 )
-def test_what_cannot_take_two_channels_refuses(cli, two, words, said):
+def test_what_cannot_take_two_channels_says_so(cli, two, words, said):
     outcome = cli(*words.split(), two, *BOTH)
-    assert outcome.code == 2
-    assert said in outcome.err
+    assert said in " ".join(outcome.err.split())
+
+
+def test_a_later_flag_still_overrides_one_that_takes_a_single_channel(cli, two):
+    flags = "--ecg", "no such lead", "--ecg", "abp"
+    outcome = cli("analyse", "pressure", two, "--pressure", "abp", *flags, "--json")
+    assert outcome.json["parameters"]["ecg"] == "abp"
+    assert "Only 'abp' is used" in outcome.err

@@ -158,6 +158,5 @@ def test_a_recording_of_ours_needs_no_flags(cli, tmp_path):
     assert plot.stat().st_size > 10000
     cerebral = cli("analyse", "cerebral", path, "--json").json["summary"]
     assert cerebral["mean_velocity_m_s"] == pytest.approx(beams["summary"]["speed_m_s"], rel=0.03)
-    overlapping = ["2,3" if word == "3,4" else word for word in FLAGS]
-    assert "share a channel" in cli("analyse", "dual-beam", path, *overlapping).err
+    assert "share a channel" in cli("analyse", "dual-beam", path, *FLAGS, "--beam2", "2,3").err
     assert "hertz" in cli("analyse", "dual-beam", path, "--carriers-hz", "5,4").err

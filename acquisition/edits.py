@@ -166,7 +166,11 @@ class EditFile:
         self._change(before, tuple(after))
 
     def undo(self) -> bool:
-        """Take back the last change, even one from an earlier sitting. False if there is none."""
+        """Take back the last change, even one from an earlier sitting. False if there is none.
+
+        A selection from an earlier sitting stays: it may have been renamed, or another deleted,
+        since it was made, so taking it away would not undo the last change.
+        """
         with _locked(self.path):
             return self._undo()
 
@@ -175,6 +179,8 @@ class EditFile:
         # Another window may have changed the file meanwhile, and its edits must not be lost.
         if self._done and self._done[-1][1] != now:
             self._done.clear()
+        if not self._done and now and isinstance(now[-1], Selection):
+            return False
         before = self._done[-1][0] if self._done else now[:-1]
         if before == now:
             return False

@@ -25,7 +25,7 @@ MEASURING = [
     key("shift+down", "lift(-1)", "Lower cursor", "Lower the cursor off the trace"),
 ]
 SELECTING = [
-    key("S", "select", "Select", "Name a span, for a row in the tables"),
+    key("S", "select", "Select", "Name a span, for a row in the tables", show=True),
     key("L", "selections", "Selections", "List the selections; rename, move or delete one"),
 ]
 DOPPLER = [

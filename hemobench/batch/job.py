@@ -53,15 +53,14 @@ def run_job(job: Job) -> Outcome:
 def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
     asked = group_from(SpanOptions, job.analysis.options)
     asked.refuse_with(job.rows)
-    known = len(recording.warnings)
     if job.stages and asked == SpanOptions() and (stages := _suited_stages(job, recording)):
         # Ours open at once, and each row then has only its own damage. Text is slow to read again.
         opened = None if "run_id" in recording.metadata else recording
-        of_rows, spans = recording.warnings[known:], []
-        del recording.warnings[known:]
+        spans = []
         for stage in stages:
-            span = stage | _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, opened)
-            spans.append(span | {"warnings": [*of_rows, *span.get("warnings", ())]})
+            found = _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, opened)
+            warnings = [*stage["warnings"], *found.get("warnings", ())]
+            spans.append(stage | found | {"warnings": warnings})
         return spans
     if job.rows.is_given:
         raise InputError("In none of the rows was the probe where this analysis needs it.")
@@ -95,10 +94,13 @@ def _stages(recording: Recording, rows: RowChoice) -> list[dict[str, Any]]:
     # The report is slow to import, and other systems' files have no stages.
     if not (rows.is_given or any(event.data for event in recording.events)):
         return []
-    from hemobench.report.spans import spans_to_measure
+    from hemobench.report.spans import warned_spans
 
-    spans = spans_to_measure(recording, rows)
-    return [vars(span) | {"span": span.name} for span in spans if span.covers != "recording"]
+    return [
+        vars(span) | {"span": span.name, "warnings": warnings}
+        for span, warnings in warned_spans(recording, rows).items()
+        if span.covers != "recording"
+    ]
 
 
 def _measure(job: Job, span: dict[str, float], opened: Recording | None) -> dict[str, Any]:

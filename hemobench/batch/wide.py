@@ -1,11 +1,13 @@
 """A batch's table turned wide: a row for each animal and stage, as the report has it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from hemobench.batch.rows import DETAIL, Row, is_result
 from hemobench.core.quantity import NUMBER
 from hemobench.report.animals import Measured, by_animal
+from hemobench.report.spans import shared_spellings
 from hemobench.report.tables import Column, Table
 from hemobench.report.wide import wide_table
 
@@ -15,6 +17,8 @@ def widened(rows: Sequence[Row]) -> Table:
     for row in rows:
         spans.setdefault((row["file"], *_animal(row), _stage(row)), []).append(row)
     measured = [_measured(found) for found in spans.values()]
+    spelt = shared_spellings(each.stage for each in measured)
+    measured = [replace(each, stage=spelt[each.stage]) for each in measured]
     keys = dict.fromkeys(key for each in measured for key in each.values)
     table = wide_table(by_animal(measured), [Column(key, "", NUMBER) for key in keys])
     last = [Column("simulated", ""), Column("error", "")]

@@ -112,19 +112,24 @@ def _analyse(kind: Kind[Any], files: list[Path] | None, **values: Any) -> None:
 
 
 def _measure_rows(kind: Kind[Any], path: Path, values: dict[str, Any], output: _Output) -> bool:
-    from hemobench.report.spans import spans_to_measure
+    from hemobench.report.spans import warned_spans
 
     try:
         with ExitStack() as stack:
             with progress_line():
                 recording = stack.enter_context(open_for(kind, path, values))
-            spans = spans_to_measure(recording, chosen_rows([kind], values))
+            spans = warned_spans(recording, chosen_rows([kind], values))
             if len(spans) > 1 and (output.csv or output.plot):
                 raise InputError(
                     f"--csv and --plot take one row at a time, and there are {len(spans)}. "
                     "Choose one, or use `hemobench batch`."
                 )
-            succeeded = [_measure(kind, path, values, output, span, recording) for span in spans]
+            succeeded = []
+            for span, warnings in spans.items():
+                # The list must stay the same one, since the reader adds any damage that it meets.
+                recording.warnings.extend(warnings)
+                succeeded.append(_measure(kind, path, values, output, span, recording))
+                recording.warnings[:] = [w for w in recording.warnings if w not in warnings]
             return all(succeeded)
     except InputError as error:
         _print_fault(path, None, error)

@@ -10,6 +10,8 @@ from hemobench.report.quantities import PRESSURES
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column, Table
 
+OVERLAPPING = " A row that overlaps one of the protocol's, or an earlier one, is left out."
+
 _LIMITS = {"bias": "Bias", "lower": "Lower limit", "upper": "Upper limit"}
 _LIMITS_NOTE = (
     "Differences are estimate minus catheter. The limits of agreement are the bias ± 1.96 SD. "

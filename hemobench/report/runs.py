@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hemobench.analysis.result import flatten
@@ -10,7 +10,11 @@ from hemobench.analysis.stages import events_of
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.recording import Recording
 from hemobench.report import provenance, quality
+from hemobench.report.spans import protocol_spans, shared_spellings
 from hemobench.report.stages import Stage
+
+# Spans that were placed by hand may overlap by a few beats, and still are two measurements.
+_MOST_SHARED = 0.1
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,29 @@ class Run:
     stages: Sequence[Stage]
     pooled: Sequence[Stage]
 
+    @property
+    def paired(self) -> list[Stage]:
+        """The pooled stages that count as pairs of an agreement, in which no beats count twice."""
+        scripted_s = {(span.start_s, span.end_s) for span in protocol_spans(self.recording)}
+        kept: list[Stage] = []
+        for stage in sorted(self.pooled, key=lambda s: (s.start_s, s.end_s) not in scripted_s):
+            span_s = stage.start_s, stage.end_s
+            if span_s in scripted_s or not any(_overlap(stage, other) for other in kept):
+                kept.append(stage)
+                scripted_s.discard(span_s)
+        return sorted(kept, key=lambda stage: stage.start_s)
+
+
+def _overlap(one: Stage, other: Stage) -> bool:
+    shared_s = min(one.end_s, other.end_s) - max(one.start_s, other.start_s)
+    return shared_s > _MOST_SHARED * min(one.end_s - one.start_s, other.end_s - other.start_s)
+
 
 def runs_of(
     recordings: Sequence[Recording], stages: Sequence[Sequence[Stage]], by: str | None = None
 ) -> list[Run]:
+    spelt = shared_spellings(stage.name for found in stages for stage in found)
+    stages = [[replace(stage, name=spelt[stage.name]) for stage in found] for found in stages]
     # A stage that a run broke off, or that only leads up to the next, is no steady state.
     any_chosen = any(_is_chosen(stage) for found in stages for stage in found)
     # A selection must not put out the stages of a protocol that sets no span aside.

@@ -49,9 +49,10 @@ def single_page(run: Run, layout: Layout) -> Page:
         settings.species_of(recording),
         not (settings.species or recording.species),
     )
-    paired = [stage for stage in stages if stage.covers == "span"] or stages
+    paired = run.paired
     agreements = comparison.agreements_of(paired, [0] * len(paired))
-    left_out = " Rows marked † are left out." if len(paired) < len(stages) else ""
+    left_out = " Rows marked † are left out." if len(run.pooled) < len(stages) else ""
+    left_out += comparison.OVERLAPPING if len(paired) < len(run.pooled) else ""
     cautions = methods.estimate_cautions(stages, recording.simulated)
     events, doses = log.event_table(recording), log.dose_table(recording)
     responses = boluses.bolus_responses(recording, settings)
@@ -75,7 +76,7 @@ def single_page(run: Run, layout: Layout) -> Page:
         ]
         if agreements
         else [_why_no_agreement(stages)],
-        "Sample beats": _sample_beats(recording, paired, unit),
+        "Sample beats": _sample_beats(recording, run.pooled, unit),
         "Data quality": _quality(recording, stages),
         "Methods": [
             methods.methods_paragraph([recording], stages, unit),

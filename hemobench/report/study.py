@@ -95,12 +95,14 @@ def _against_catheter(
     runs: Sequence[Run], unit: Unit, cautions: Box
 ) -> tuple[list[Block], Table, Table]:
     """One group's section, and its CSV tables of agreement and of formulas."""
-    pooled, subjects = pooled_stages(runs), [run.subject for run in runs for _ in run.pooled]
+    pooled = [stage for run in runs for stage in run.paired]
+    subjects = [run.subject for run in runs for _ in run.paired]
     agreements = comparison.agreements_of(pooled, subjects)
     simulated = any(run.recording.simulated for run in runs)
     formulas = comparison.formula_table(pooled, subjects, unit, simulated)
     is_repeated = 1 < len(set(subjects)) < len(pooled)
     note = _REPEATED if is_repeated else "The pairs are taken as independent."
+    note += comparison.OVERLAPPING if len(pooled) < len(pooled_stages(runs)) else ""
     blocks: list[Block] = []
     if agreements:
         blocks = [

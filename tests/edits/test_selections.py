@@ -11,6 +11,7 @@ import pytest
 
 import hemobench as hb
 from hemobench.acquisition import edits as edit_module
+from hemobench.acquisition.selections import event_of
 from hemobench.report.runs import runs_of
 from hemobench.report.spans import spans_to_measure
 
@@ -131,8 +132,8 @@ def test_rows_by_name_by_comment_and_by_interval(export):
     assert rows_of(export, every=15)[0] == [("0 s", 0, 15), ("15 s", 15, 30)]
     rows, warnings = rows_of(export, around="flush", window=["-2:0", "0:10", "10:20"])
     assert rows == [("flush: -2 to 0 s", 23, 25), ("flush: 0 to 10 s", 25, 30)]
-    assert "is cut to 25.0 to 30.0 s" in warnings[-2]
-    assert "is left out" in warnings[-1]
+    assert "is cut to 25.0 to 30.0 s" in warnings[-1]
+    assert "is left out" in warnings[-2]
 
 
 def test_a_selection_neither_replaces_nor_renames_a_stage(export):
@@ -200,3 +201,90 @@ def test_a_selection_puts_no_stage_out_of_a_study(export):
         )
         (run,) = runs_of([staged], [hb.measure_stages(staged)])
     assert [stage.name for stage in run.pooled] == ["Rest", "Drug"]
+
+
+def with_events(export, *events):
+    with hb.open_recording(export) as recording:
+        return replace(recording, events=events)
+
+
+def names_of(recording, **choice):
+    return [span.name for span in spans_to_measure(recording, hb.RowChoice(**choice))]
+
+
+def test_undo_takes_away_no_selection_of_an_earlier_sitting(export):
+    earlier = edits_of(export)
+    earlier.add(rest := hb.Selection(2, 8, "Rest"))
+    earlier.add(slip := hb.Selection(9, 12, "Slip"))
+    earlier.change(slip, None)
+    earlier.add(hb.Note(1, "x"))
+    later = edits_of(export)
+    assert later.undo()
+    assert not later.undo()
+    assert later.read() == (rest,)
+
+
+def test_comments_that_are_spelt_differently_give_one_row(cli, export):
+    other, folder = export.with_name("other.txt"), export.parent
+    text = export.read_text(encoding="utf-8").replace("SNP 3 ug", "snp  3µg")
+    other.write_text(text.replace("\t100.", "\t101."), encoding="utf-8")
+    flags = [export, other, "--species", "dog", "--pressure", "ABP", "--around", "SNP 3 ug"]
+    assert cli("report", *flags, "--out", folder / "a.html").code == 0
+    assert (
+        cli("batch", "pressure", *flags, "--serial", "--wide", "--out", folder / "b.csv").code == 0
+    )
+    for name in ("a-wide.csv", "a-stages.csv", "b.csv"):
+        with (folder / name).open(encoding="utf-8-sig") as file:
+            first, second = (row["stage"] for row in csv.DictReader(file))
+        assert first == second
+
+
+def test_capitals_change_neither_the_rows_nor_their_numbers(export):
+    for selection in [(2, 8, "Rest"), (9, 12, "rest"), (13, 14, "1 5 mg"), (15, 16, "15 mg")]:
+        edits_of(export).add(hb.Selection(*selection))
+    assert [row[0] for row in rows_of(export)[0]] == ["Rest", "rest (2)", "1 5 mg", "15 mg"]
+    assert rows_of(export, row="REST")[0] == [("Rest", 2, 8)]
+
+
+def test_a_text_finds_no_other_dose_and_no_other_word(export):
+    texts = ["ACh 0.1 ug", "ACh 1 ug", "ACh 10 ug", "ACh 1.5 ug", "ACh 11 ug", "a change"]
+    recording = with_events(export, *(hb.Event(n, text) for n, text in enumerate(texts)))
+    assert names_of(recording, around="ach") == texts[:-1]
+    assert names_of(recording, around="ach 1") == names_of(recording, around="1ug") == ["ACh 1 ug"]
+
+
+def test_a_row_at_a_bolus_has_the_same_name_at_any_weight(export):
+    def bolus(time_s, dose):
+        data = {"kind": "bolus", "drug": "SNP", "dose_unit": "ug/kg", "ordered_dose": 3}
+        return hb.Event(time_s, f"Bolus of SNP by pump: 0.0{time_s} ml", data | {"dose": dose})
+
+    recording = with_events(export, bolus(1, 2.998), bolus(5, 1.2))
+    assert names_of(recording, around="bolus") == ["SNP 3 ug/kg", "SNP 1.2 ug/kg"]
+    assert names_of(recording, around="snp 3") == ["SNP 3 ug/kg"]
+
+
+def test_only_the_row_that_was_cut_says_so(cli, export):
+    flags, out = ["level", export, "--every", 20], export.with_name("a.csv")
+    printed = cli("analyse", *flags, "--json").out.splitlines()
+    assert ["is cut" in line for line in printed] == [False, True]
+    assert cli("batch", *flags, "--serial", "--out", out).code == 0
+    rows = out.read_text(encoding="utf-8-sig").splitlines()[1:]
+    assert ["is cut" in row for row in rows] == [False, True]
+
+
+def test_no_beats_count_twice_in_an_agreement(export):
+    spans = [(2, 8, "Early"), (9.9, 14, "Beside"), (20, 28, "Late"), (22, 26, "Within")]
+    measure = hb.Event(5, "", {"kind": "measure", "name": "Set aside", "start_s": 5, "end_s": 10})
+    recording = with_events(export, measure, *(event_of(hb.Selection(*s)) for s in spans))
+    (run,) = runs_of([recording], [hb.measure_stages(recording)])
+    assert len(run.pooled) == 5
+    assert [stage.name for stage in run.paired] == ["Set aside", "Beside", "Late"]
+
+
+def test_a_copy_names_the_selections_that_it_loses(export):
+    edits_of(export).add(hb.Selection(2, 8, "Rest"))
+    with hb.open_recording(export) as recording:
+        cut = hb.export_recording(recording, export.with_suffix(".h5"), start_s=4)
+        foreign = hb.export_recording(recording, export.with_suffix(".edf"))
+    assert "selection 'Rest'" in " ".join(cut)
+    assert "Only .h5 keeps selections" in " ".join(foreign)

@@ -7,6 +7,7 @@ from pathlib import Path
 from hemobench.acquisition.format_table import OURS, WRITTEN, Format, endings_text, named_format
 from hemobench.acquisition.formats.export.grid import leaders, origin_of
 from hemobench.acquisition.formats.marks import UNCHECKED
+from hemobench.acquisition.selections import selections_in
 from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS, unchecked_among
 from hemobench.core.derived import sources_of
 from hemobench.core.errors import InputError
@@ -65,6 +66,7 @@ def export_recording(
     chosen = recording if channels is None else _with_channels(recording, channels)
     chosen, warnings = _without_pictures(chosen)
     chosen = _in_whole_scans(chosen, start_s, end_s)
+    warnings += _lost_selections(recording, chosen, is_ours=target is OURS)
     empty = [channel.name for channel in chosen.channels if not len(channel)]
     if len(empty) == len(chosen.channels):
         raise InputError("There are no samples to write. Choose another span or other channels.")
@@ -78,6 +80,18 @@ def export_recording(
     if chosen.probes or chosen.species:
         warnings.append("Only .h5 keeps the species, the channels' roles and the probe settings.")
     return warnings + target.write(_with_doubt(chosen), path, force=force)
+
+
+def _lost_selections(whole: Recording, part: Recording, *, is_ours: bool) -> list[str]:
+    kept = selections_in(part.events)
+    warnings = [
+        f"Left out the selection '{each.name}', which starts before this span."
+        for each in selections_in(whole.events)
+        if each not in kept and each.start_s < origin_of(part) < each.end_s
+    ]
+    if kept and not is_ours:
+        warnings.append("Only .h5 keeps selections as spans that give rows.")
+    return warnings
 
 
 def _with_inherited_doubts(recording: Recording) -> Recording:

@@ -204,6 +204,7 @@ def test_a_selection_puts_no_stage_out_of_a_study(export):
 
 
 def with_events(export, *events):
+    """Its samples cannot be read."""
     with hb.open_recording(export) as recording:
         return replace(recording, events=events)
 
@@ -275,8 +276,9 @@ def test_only_the_row_that_was_cut_says_so(cli, export):
 def test_no_beats_count_twice_in_an_agreement(export):
     spans = [(2, 8, "Early"), (9.9, 14, "Beside"), (20, 28, "Late"), (22, 26, "Within")]
     measure = hb.Event(5, "", {"kind": "measure", "name": "Set aside", "start_s": 5, "end_s": 10})
-    recording = with_events(export, measure, *(event_of(hb.Selection(*s)) for s in spans))
-    (run,) = runs_of([recording], [hb.measure_stages(recording)])
+    with hb.open_recording(export) as opened:
+        recording = replace(opened, events=(measure, *(event_of(hb.Selection(*s)) for s in spans)))
+        (run,) = runs_of([recording], [hb.measure_stages(recording)])
     assert len(run.pooled) == 5
     assert [stage.name for stage in run.paired] == ["Set aside", "Beside", "Late"]
 

@@ -1,5 +1,7 @@
 """The keys that the bench and replay share. The help page and the palette are made from them."""
 
+from textual.binding import Binding, BindingType
+
 from hemobench.tui.app import key
 
 LOOKING = [
@@ -57,3 +59,9 @@ Marks: ╷ QRS onset, ▾ peak, [ ] onset and end of flow, × rejected beat, ///
 Readings: 72? is doubtful, (72) or (5 s old) is stale, and -- cannot be measured.
 The line under the chart says why.
 Flow toward the probe is above the baseline, and in the left speaker."""
+
+
+def bindings_of(groups: dict[str, list[Binding]]) -> list[BindingType]:
+    """A narrow footer is cut from the right, and must lose "Select" before "Help" or "Quit"."""
+    found = [binding for group in groups.values() for binding in group]
+    return [*sorted(found, key=lambda binding: binding in SELECTING)]

@@ -231,9 +231,8 @@ def test_comments_that_are_spelt_differently_give_one_row(cli, export):
     other.write_text(text.replace("\t100.", "\t101."), encoding="utf-8")
     flags = [export, other, "--species", "dog", "--pressure", "ABP", "--around", "SNP 3 ug"]
     assert cli("report", *flags, "--out", folder / "a.html").code == 0
-    assert (
-        cli("batch", "pressure", *flags, "--serial", "--wide", "--out", folder / "b.csv").code == 0
-    )
+    outs = ["--wide", folder / "b.csv", "--out", folder / "long.csv"]
+    assert cli("batch", "pressure", *flags, "--serial", *outs).code == 0
     for name in ("a-wide.csv", "a-stages.csv", "b.csv"):
         with (folder / name).open(encoding="utf-8-sig") as file:
             first, second = (row["stage"] for row in csv.DictReader(file))

@@ -35,6 +35,7 @@ async def fill(user, *texts):
 async def test_replay_names_measures_and_changes_a_selection(tmp_path):
     path = hb.record("sim-dog", tmp_path / "dog.h5", 6, speed=math.inf).path
     async with in_replay(path) as user:
+        assert "S Select" in user.text
         await user.press("c")
         first, second = user.screen.view.cursors.pair
         first.time_s, second.time_s = 0.5, 4.0

@@ -98,7 +98,7 @@ class BenchScreen(Viewer):
     # These come first, since 0 and the minus have another use while no number is awaited.
     BINDINGS: ClassVar[list[BindingType]] = [
         *(key(name, f"begin_answer('{typed}')", "", "") for name, typed in _NUMBER_KEYS.items()),
-        *(binding for group in KEYS.values() for binding in group),
+        *keys.bindings_of(KEYS),
     ]
 
     def __init__(

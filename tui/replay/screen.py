@@ -81,7 +81,7 @@ class ReplayScreen(Viewer):
         "The spectrogram (never the file or the readings)": keys.DOPPLER,
         "General": keys.GENERAL,
     }
-    BINDINGS: ClassVar[list[BindingType]] = [b for group in KEYS.values() for b in group]
+    BINDINGS: ClassVar[list[BindingType]] = keys.bindings_of(KEYS)
 
     def __init__(self, recording: Recording, species: Species, frames_per_s: float = 20) -> None:
         self.edit_file = EditFile(recording)

@@ -68,6 +68,23 @@ async def test_replay_names_measures_and_changes_a_selection(tmp_path):
 
 
 @driven
+async def test_a_row_is_measured_again_after_its_beats_are_rejected(tmp_path):
+    path = hb.record("sim-dog", tmp_path / "dog.h5", 4, speed=math.inf).path
+    async with in_replay(path) as user:
+        await user.press("c")
+        first, second = user.screen.view.cursors.pair
+        first.time_s, second.time_s = 0.1, 3.9
+        await user.press("S")
+        await user.type("Rest")
+        await user.settle()
+        assert "abp Mean" in user.text
+        await user.press("escape", "x", "L")
+        await user.settle()
+        assert "Selections" in user.text
+        assert "abp Mean" not in user.text
+
+
+@driven
 async def test_a_selection_at_the_bench_reaches_the_edits_even_after_a_crash(tmp_path):
     path, crashed = tmp_path / "dog.h5", tmp_path / "crashed.h5"
     async with at_bench("sim-dog", path) as user:

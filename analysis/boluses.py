@@ -32,10 +32,11 @@ _CLEAR_OF_SWING = 3.0
 _WITHIN_SWING = "The change is not clear of the baseline's own swing."
 # A baseline that holds more of the last response than this makes the next look much smaller.
 _MOST_LEFT_OVER = 0.25
-# Neither a rate, a concentration, a range nor a number with a comma is taken for a dose.
+# No rate, concentration, range, body weight or number with a comma is taken for a dose.
 _DOSE_IN_TEXT = re.compile(
     r"(?<![\w.,/–-])(\d+(?:\.\d+)?|\.\d+)\s*"
-    r"((?:[nuµμm]?g|mcg|[uµμm]l|[pnuµμm]mol|m?U)(?:/kg)?)(?![\w·]|\.\w|\s*/|\s+(?:per|kg|min)\b)"
+    r"((?:[nuµμm]g|mcg|[uµμm]l|[pnuµμm]mol|m?U)(?:/kg)?|g/kg)"
+    r"(?![\w·]|\.\w|\s*/|\s+(?:per|kg|min)\b)"
 )
 
 
@@ -141,8 +142,10 @@ def responses_to(
         if not start_s < end_s:
             continue
         survey = Survey(recording, profile, start_s, end_s, settings=settings)
+        doubts = _doubts_of_dose(bolus, recording.subject.get("weight_kg"))
         for course in _courses(survey):
             response = _respond(course, bolus, start_s, end_s)
+            response = replace(response, warnings=(*doubts, *response.warnings))
             response = _with_leftover(response, latest.get(course.name))
             responses.append(response)
             latest[course.name] = response
@@ -169,6 +172,16 @@ def _as_bolus(note: Event, drug: str) -> Event:
     if len(doses := _DOSE_IN_TEXT.findall(note.text)) == 1:
         data |= {"dose": float(doses[0][0]), "dose_unit": re.sub("[µμ]|mc", "u", doses[0][1])}
     return Event(note.time_s, note.text, data)
+
+
+def _doubts_of_dose(bolus: Event, weight_kg: object) -> list[str]:
+    doubts = [] if bolus.data.get("certain", True) else ["The dose is not confirmed."]
+    then_kg, is_per_kg = bolus.data.get("weight_kg"), "/kg" in str(bolus.data.get("dose_unit"))
+    if is_per_kg and then_kg and isinstance(weight_kg, int | float) and then_kg != weight_kg:
+        doubts.append(
+            f"The dose was drawn up for {then_kg:g} kg, and the subject weighs {weight_kg:g} kg."
+        )
+    return doubts
 
 
 def _courses(survey: Survey) -> Iterator[_Course]:
@@ -215,16 +228,15 @@ def _respond(course: _Course, bolus: Event, start_s: float, end_s: float) -> Bol
         quantity=course.quantity,
         window_s=max(end_s - at_s, 0.0),
     )
-    warnings = [] if bolus.data.get("certain", True) else ["The dose is not confirmed."]
     before = course.values[course.times_s < at_s]
     if len(before) < _SMOOTHED_CYCLES:
-        return replace(response, warnings=(*warnings, "Too few beats came before it."))
+        return replace(response, warnings=("Too few beats came before it.",))
     baseline = float(np.median(before))
     times_s, after = course.smoothed(at_s, max(end_s, at_s))
     is_known = np.isfinite(after)
     if is_known.sum() < _STEPS_IN_SMOOTHING:
-        warnings.append("Too few beats came after it.")
-        return replace(response, baseline=baseline, warnings=tuple(warnings))
+        return replace(response, baseline=baseline, warnings=("Too few beats came after it.",))
+    warnings = []
     times_s, changes = times_s[is_known], after[is_known] - baseline
     peak = int(np.argmax(np.abs(changes)))
     swing = np.abs(np.nan_to_num(course.smoothed(start_s, at_s)[1] - baseline)).max()

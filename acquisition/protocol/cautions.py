@@ -16,11 +16,6 @@ from hemobench.instruments.subject import DRUGS
 # No interval of a beat, velocity of blood, integral of it, share or rodent's volume is larger.
 _MOST_IN_KEYS_UNIT = {"_s": 3.0, "_m_s": 8.0, "_m": 2.0, "_fraction": 1.0, "_ml": 2.0}
 
-REHEARSED_HAND_DOSE = (
-    "The rig's pump is simulated, so a dose by hand counts only as a rehearsal's does. "
-    "For a real subject, take [pump] out of the rig."
-)
-
 
 def forbidden_target(number: str, step: Titrate, protocol: Protocol) -> list[str]:
     return [
@@ -78,11 +73,10 @@ def _of_dosing(protocol: Protocol, rig: Rig, solutions: Mapping[str, Solution]) 
         )
     if protocol.pumped_drugs and not protocol.guards:
         found.append("The protocol has no guard. Only a lost device will stop an infusion.")
-    if pump and pump.simulated and rig.has_real_device:
-        if protocol.pumped_drugs:
-            found.append("The pump is simulated: the real subject gets no drug.")
+    if pump and pump.simulated and rig.has_real_device and protocol.pumped_drugs:
+        found.append("The pump is simulated: the real subject gets no drug.")
         if any(isinstance(s, Bolus) and s.by == "hand" for _, s in protocol.listed_steps):
-            found.append(REHEARSED_HAND_DOSE)
+            found.append("So this is a rehearsal, and its doses by hand count only as such.")
     if has_twin_pump(rig) and rig.physiology:
         found += [
             f"{name} has no effect on the simulated subject, which knows {', '.join(DRUGS)}, "

@@ -32,7 +32,7 @@ class Drug(Settings):
     """What a syringe holds, and the most that a run may give of it, with the runs it follows."""
 
     concentration: Concentration | None = None
-    max_rate: Rate
+    max_rate: Rate | None = None
     max_total: Dose
 
 
@@ -83,6 +83,12 @@ class Protocol:
             raise InputError("Two drugs have the same name. Rename one.")
         if not callable(self.steps) and len(self.listed_steps) > MAX_STEPS:
             raise InputError(f"With its repeats the protocol has over {MAX_STEPS} steps.")
+        for name, drug in self.drugs.items():
+            if drug.max_rate is None and name in self.pumped_drugs:
+                raise InputError(
+                    f"Give {name} a max_rate. Only a drug that listed steps give by hand alone "
+                    "needs none."
+                )
 
     @property
     def listed_steps(self) -> list[tuple[str, Step]]:

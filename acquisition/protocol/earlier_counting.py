@@ -46,6 +46,11 @@ def has_twin_pump(rig: Rig) -> bool:
     return rig.tables.pump.simulated if rig.tables.pump else not rig.has_real_device
 
 
+def is_rehearsal(rig: Rig, *, doses_by_hand_only: bool) -> bool:
+    """A hand doses a real subject, whatever pump stands beside it."""
+    return not rig.has_real_device if doses_by_hand_only else has_twin_pump(rig)
+
+
 class History:
     """All that is known of earlier runs: the ledger, the files in `after`, and those nearby.
 
@@ -242,6 +247,8 @@ class History:
         pump = self.rig.tables.pump
         if run.served_twin_port and not (pump and pump.port == run.served_twin_port):
             return False
+        if run.by_hand_only and run.doses and not run.simulated and self.rig.has_real_device:
+            return True
         return run.simulated == has_twin_pump(self.rig)
 
     def _is_in_reach(self, run: EarlierRun) -> bool:

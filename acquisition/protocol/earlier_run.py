@@ -57,7 +57,7 @@ class EarlierRun:
     subject_id: str
     weight_kg: float | None
     simulated: bool
-    """Whether the rig called its pump simulated."""
+    """Whether the rig called its pump simulated or, for doses by hand alone, all its devices."""
     state: str = "unfinished"
     last_step: str = ""
     last_stage: str = ""

@@ -27,7 +27,7 @@ class Solution:
 
     name: str
     concentration: Amount | None
-    max_rate: Amount
+    max_rate: Amount | None
     max_total: Amount
     weight_kg: float | None
     earlier_ml: float = 0.0
@@ -37,6 +37,12 @@ class Solution:
     @property
     def concentration_text(self) -> str | None:
         return str(self.concentration) if self.concentration else None
+
+    @property
+    def pump_limit(self) -> Amount:
+        if self.max_rate is None:
+            raise InputError(f"The pump cannot give {self.name}, which has no max_rate.")
+        return self.max_rate
 
     def to_ml(self, amount: Amount) -> float:
         """A dose in millilitres, or a rate in millilitres a minute."""
@@ -67,7 +73,7 @@ class Solution:
         return f"{self.dose(volume_ml):.4g} {self.max_total.unit}"
 
     def rate_text(self, rate_ml_min: float) -> str:
-        return f"{rate_ml_min / self.ml_per_unit(self.max_rate):.4g} {self.max_rate.unit}"
+        return f"{rate_ml_min / self.ml_per_unit(self.pump_limit):.4g} {self.pump_limit.unit}"
 
     def equivalent_ml(self, given: Given) -> float:
         """A limit on volume holds for the fluid, and for the drug that is in it."""
@@ -103,7 +109,7 @@ class Solution:
         return held.value * held.size / self.weight_kg
 
     def check_rate(self, rate_ml_min: float) -> None:
-        if not rate_ml_min <= self.to_ml(self.max_rate) * ROUNDING:
+        if not rate_ml_min <= self.to_ml(self.pump_limit) * ROUNDING:
             raise InputError(
                 f"{self.rate_text(rate_ml_min)} of {self.name} is above its max_rate of "
                 f"{self.max_rate}. Lower the rate."
@@ -177,6 +183,7 @@ class Order:
                 "ordered_dose": self._stated.value,
                 "volume_ml": given_ml,
                 "concentration": solution.concentration_text,
+                "weight_kg": solution.weight_kg,
                 "route": route,
                 "certain": is_certain,
             },
@@ -209,7 +216,8 @@ class Prescriber:
         self.solutions: dict[str, Solution] = {}
         for name, drug in protocol.drugs.items():
             solution = Solution(name, drug.concentration, drug.max_rate, drug.max_total, weight_kg)
-            solution.to_ml(solution.max_rate)
+            if drug.max_rate:
+                solution.to_ml(drug.max_rate)
             solution.to_ml(solution.max_total)
             files = (run.recording for run in earlier if solution.given_in([run]))
             self.solutions[name] = replace(
@@ -278,7 +286,9 @@ def bolus_order(step: Bolus, solution: Solution) -> Order:
     volume_ml = solution.to_ml(step.dose)
     rate_ml_min = math.inf
     if step.by == "pump":
-        rate_ml_min = 60 * volume_ml / step.over if step.over else solution.to_ml(solution.max_rate)
+        rate_ml_min = (
+            60 * volume_ml / step.over if step.over else solution.to_ml(solution.pump_limit)
+        )
     return Order(solution, rate_ml_min, volume_ml, (rate_ml_min, rate_ml_min), bolus=step)
 
 

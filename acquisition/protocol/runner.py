@@ -10,7 +10,7 @@ from uuid import uuid4
 from hemobench.acquisition.engine import Engine, Recorder
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
-from hemobench.acquisition.protocol.earlier_counting import History, has_twin_pump
+from hemobench.acquisition.protocol.earlier_counting import History, has_twin_pump, is_rehearsal
 from hemobench.acquisition.protocol.earlier_run import Place, id_of
 from hemobench.acquisition.protocol.guards import Guards
 from hemobench.acquisition.protocol.loading import explain
@@ -147,7 +147,9 @@ class Runner:
             "id": uuid4().hex,
             "subject_id": id_of(rig.subject),
             "weight_kg": rig.tables.subject.weight_kg,
-            "simulated": has_twin_pump(rig),
+            "simulated": is_rehearsal(
+                rig, doses_by_hand_only=bool(protocol.drugs) and not self._pump
+            ),
             "by_hand_only": self._pump is None,
             "after": [asdict(replace(run, after=())) for run in self._history.count.runs],
             "from_step": None if self._from_step is None else str(self._from_step),

@@ -11,11 +11,10 @@ from uuid import uuid4
 
 from hemobench.acquisition.protocol import Protocol
 from hemobench.acquisition.protocol.by_hand import HandPrompt
-from hemobench.acquisition.protocol.cautions import REHEARSED_HAND_DOSE
 from hemobench.acquisition.protocol.definition import Drug
-from hemobench.acquisition.protocol.earlier_counting import Count, has_twin_pump
+from hemobench.acquisition.protocol.earlier_counting import Count, is_rehearsal
 from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given, id_of
-from hemobench.acquisition.protocol.prescribing import Solution, bolus_order, check_weight
+from hemobench.acquisition.protocol.prescribing import ROUNDING, Solution, bolus_order, check_weight
 from hemobench.acquisition.protocol.quantities import (
     Amount,
     parse_concentration,
@@ -33,6 +32,7 @@ _PARSERS = {
     "max_rate": parse_rate,
 }
 DRUG_KEYS = tuple(_PARSERS)[1:]
+_BY_KEY = "A bolus by the bench's key"
 
 
 class BenchBolus:
@@ -47,9 +47,14 @@ class BenchBolus:
         dose, weight_kg = amounts["dose"], self._rig.tables.subject.weight_kg
         if not weight_kg and any(amount.per_kg for amount in amounts.values()):
             raise InputError("This needs the body weight. Press Esc, and give it with s.")
-        self._max_total = amounts.get("max_total")
-        # The dose stands in for the limits, of which it gives only the unit.
-        solution = Solution(drug, amounts.get("concentration"), dose, dose, weight_kg)
+        self._max_total, self._max_rate = amounts.get("max_total"), amounts.get("max_rate")
+        # The dose stands in for the limit, of which it gives only the unit.
+        solution = Solution(drug, amounts.get("concentration"), None, dose, weight_kg)
+        self._declared: Solution | None = None
+        for name, each in protocol_drugs(session).items():
+            if name.casefold() == drug.casefold():
+                limits = each.max_rate, each.max_total
+                self._declared = Solution(drug, each.concentration, *limits, weight_kg)
         for key in amounts.keys() - {"concentration"}:
             solution.to_ml(amounts[key])
         self.order = bolus_order(Bolus.model_construct(bolus=drug, dose=dose), solution)
@@ -60,8 +65,16 @@ class BenchBolus:
             return "The rig has no pump."
         if self._session.conductor.is_running:
             return "The pump cannot give it while a protocol runs."
-        if not (self.typed["max_total"] and self.typed["max_rate"]):
+        if not (self._max_total and self._max_rate):
             return "The pump needs the drug's max_total and max_rate."
+        if declared := self._declared:
+            for key, typed, limit in (
+                ("max_total", self._max_total, declared.max_total),
+                ("max_rate", self._max_rate, declared.max_rate),
+            ):
+                if limit and not self._is_within(typed, replace(declared, max_total=limit)):
+                    held = f", at {declared.concentration}" if declared.concentration else ""
+                    return f"The pump keeps to the protocol's {key} of {limit}{held}. Type no more."
         return ""
 
     def pump_protocol(self) -> Protocol:
@@ -69,7 +82,8 @@ class BenchBolus:
             raise InputError(self.why_not_by_pump)
         drug = Drug.model_validate({key: self.typed[key] or None for key in DRUG_KEYS})
         step = as_step({"bolus": self.drug, "dose": self.typed["dose"], "by": "pump"})
-        return Protocol(name=f"{self.drug} bolus", drugs={self.drug: drug}, steps=[step])
+        name = f"{self.drug} bolus"
+        return Protocol(name=name, description=_BY_KEY, drugs={self.drug: drug}, steps=[step])
 
     def look_back(self) -> tuple[str, list[str]]:
         """What the subject has had, and the warnings. It reads files, which may take long."""
@@ -81,6 +95,8 @@ class BenchBolus:
         try:
             count = self._session.conductor.look_back(protocol, self._session.folder).count
             had = f"Given so far: {self._had_text(count)}."
+            if others := self._other_drugs(count):
+                had += f" Counted apart, by their names: {', '.join(others)}."
             warnings[:0] = self._excess(count)
             warnings += [*count.doubts, *(f"Not counted: {run}" for run in count.uncounted)]
         except Exception as error:
@@ -99,9 +115,9 @@ class BenchBolus:
             recording="",
             subject_id=id_of(engine.subject),
             weight_kg=solution.weight_kg,
-            simulated=has_twin_pump(self._rig),
+            simulated=is_rehearsal(self._rig, doses_by_hand_only=True),
             state="complete",
-            doses=(Given(self.drug, solution.concentration_text, order.volume_ml),),
+            doses=(self._given(order.volume_ml),),
             recording_began_s=recorder.started_at.timestamp() if recorder else None,
             ended_s=time.time(),
             by_hand_only=True,
@@ -125,6 +141,22 @@ class BenchBolus:
             raise HemobenchError(f"{text}. {' '.join(faults)}")
         return f"{at_s - session.origin_s:.1f} s: {text}"
 
+    def _given(self, volume_ml: float) -> Given:
+        return Given(self.drug, self.order.solution.concentration_text, volume_ml)
+
+    def _is_within(self, typed: Amount, declared: Solution) -> bool:
+        """A limit that cannot be put in the declared one's unit is not."""
+        try:
+            typed_ml = declared.equivalent_ml(self._given(self.order.solution.to_ml(typed)))
+            return typed_ml <= declared.to_ml(declared.max_total) * ROUNDING
+        except InputError:
+            return False
+
+    def _other_drugs(self, count: Count) -> list[str]:
+        """One of them may be this drug, spelt in another way."""
+        names = {dose.drug.casefold(): dose.drug for run in count.runs for dose in run.doses}
+        return [name for key, name in names.items() if key != self.drug.casefold()]
+
     def _had_text(self, count: Count) -> str:
         solution = self.order.solution
         solution = replace(solution, max_total=self._max_total or solution.max_total)
@@ -133,14 +165,13 @@ class BenchBolus:
 
     def _excess(self, count: Count) -> list[str]:
         """A protocol's limit holds too, whatever is typed here."""
-        declared = protocol_drugs(self._session).items()
-        limits = [d.max_total for name, d in declared if name.casefold() == self.drug.casefold()]
-        warnings = []
-        for limit in dict.fromkeys(filter(None, [self._max_total, *limits])):
-            solution = replace(self.order.solution, max_total=limit)
-            total_ml = solution.given_in(count.runs) + self.order.volume_ml
+        limit, given = self._max_total, self._given(self.order.volume_ml)
+        typed = replace(self.order.solution, max_total=limit) if limit else None
+        warnings: list[str] = []
+        for solution in filter(None, [typed, self._declared]):
+            total_ml = solution.given_in(count.runs) + solution.equivalent_ml(given)
             warnings += solution.excess_warnings(total_ml)
-        return warnings
+        return list(dict.fromkeys(warnings))
 
     def _cautions(self, protocol: Protocol) -> list[str]:
         rig, conductor = self._rig, self._session.conductor
@@ -154,15 +185,14 @@ class BenchBolus:
             check_weight(protocol, rig)
         except InputError:
             warnings.append(f"Check the weight, which is not that of a {rig.species.name}.")
-        if has_twin_pump(rig) and rig.has_real_device:
-            warnings.append(REHEARSED_HAND_DOSE)
         return warnings
 
 
 def protocol_drugs(session: Session) -> Mapping[str, Drug]:
-    """Those of the protocol that is running, or that ran last."""
-    runner = session.conductor.runner
-    return runner.protocol.drugs if runner else {}
+    """Each as the last protocol that had it declared it. A bolus by the key declares none."""
+    protocols = [each for each in session.conductor.protocols if each.description != _BY_KEY]
+    latest = {name.casefold(): (name, d) for each in protocols for name, d in each.drugs.items()}
+    return dict(latest.values())
 
 
 def _amount(key: str, text: str) -> Amount:

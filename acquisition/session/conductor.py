@@ -22,6 +22,8 @@ class Conductor:
     def __init__(self, opened: OpenBench, engine: Engine) -> None:
         self.runner: Runner | None = None
         self.outcomes: list[tuple[str, Outcome]] = []
+        self.protocols: list[Protocol] = []
+        """All that have been started, in order."""
         self.ledger = Ledger()
         self._opened = opened
         self._engine = engine
@@ -62,6 +64,7 @@ class Conductor:
                 outcome = Outcome("failed", explained(error), {})
             self.outcomes.append((runner.protocol.name, outcome))
 
+        self.protocols.append(runner.protocol)
         self.runner, self._thread = runner, threading.Thread(target=run, name="protocol")
         self._thread.start()
 

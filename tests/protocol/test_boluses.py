@@ -1,11 +1,15 @@
 """A bolus is counted before it is given, whoever gives it, and is never given twice."""
 
+import sys
+from subprocess import PIPE, Popen
+from unittest.mock import patch
+
 import pytest
 
 import hemobench as hb
 from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.core.errors import InputError
-from hemobench.protocols import Bolus, Guard, Infuse, Measure, Wait
+from hemobench.protocols import Bolus, Drug, Guard, Infuse, Measure, Protocol, Wait
 from hemobench.report.log import dose_table
 from support.protocols import DRUG, protocol_of, real_pump, run, session, small_rig
 
@@ -194,3 +198,45 @@ def test_an_alarm_of_the_ledger_holds_a_hand_dose_back_and_an_abort_then_counts_
     assert done.events("hand")
     assert not prompts(done)
     assert done.outcome.given == {DRUG: "0 ug/kg"}
+
+
+@pytest.mark.parametrize("kept", ["the ledger", "the journal"])
+def test_a_dose_counts_and_is_not_asked_for_again_after_a_kill_at_its_prompt(tmp_path, kept):
+    path, out = tmp_path / "two.toml", tmp_path / "a.h5"
+    path.write_text(
+        f'drugs.{DRUG} = {{ concentration = "0.1 mg/ml", max_total = "20 ug/kg" }}\n'
+        f'steps = [{{ bolus = "{DRUG}", dose = "3 ug/kg" }}, '
+        f'{{ bolus = "{DRUG}", dose = "1 ug/kg" }}]',
+        encoding="utf-8",
+    )
+    rig = small_rig(tmp_path).with_subject(R7)
+    flags = ["--rig", tmp_path / "small.toml", "--subject", "id=R7", "--out", out]
+    command = [sys.executable, "-m", "hemobench", "run", path, *flags]
+    with Popen(command, stdin=PIPE, stderr=PIPE, encoding="utf-8") as process:
+        assert any("Draw up" in line for line in process.stderr)
+        process.kill()
+    assert in_ledger_ml() == pytest.approx(0.3)
+    for lost in [Ledger().path] if kept == "the journal" else tmp_path.glob("a.h5*"):
+        lost.unlink()
+    rest = run(hb.load_protocol(path), rig=rig, after=[out], from_step=1, answers=["", ""])
+    assert [given["dose"] for given in boluses(rest)] == [1]
+    assert rest.outcome.given == {DRUG: "4 ug/kg"}
+
+
+def test_only_a_drug_that_the_pump_may_give_needs_a_max_rate():
+    drugs = {DRUG: Drug(concentration="0.1 mg/ml", max_total="20 ug/kg")}
+    assert run(Protocol(drugs=drugs, steps=[hand(1)]), answers=[""]).outcome.state == "complete"
+    for steps in ([hand(1), Bolus(DRUG, dose="1 ug/kg", by="pump")], lambda: (yield hand(1))):
+        with pytest.raises(InputError, match="max_rate"):
+            Protocol(drugs=drugs, steps=steps)
+
+
+def test_a_hand_dose_on_a_real_rig_is_no_rehearsal_though_its_pump_is_simulated(bench, tmp_path):
+    rig = small_rig(tmp_path).with_subject(R7)
+    later = protocol_of([Bolus(DRUG, dose="6 ug/kg", by="pump")])
+    with patch.object(type(rig), "has_real_device", True):
+        run(protocol_of([hand(15)]), rig=rig, answers=[""])
+        for each in (rig, bench.rig.with_subject(R7)):
+            with pytest.raises(InputError, match="21 ug/kg in all"):
+                hb.plan_protocol(later, each)
+    assert not hb.plan_protocol(later, rig).after

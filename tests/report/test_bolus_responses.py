@@ -45,7 +45,16 @@ def test_comments_give_the_size_time_and_area_of_each_response():
 
 @pytest.mark.parametrize(
     "text",
-    ["3 ug/kg/min", "1,5 mg", "10 ug/ml", "1-3 ug", "2 ug in 5 mg", "3 ug per kg", "1e-3 mg"],
+    [
+        "in 300 g",
+        "3 ug/kg/min",
+        "1,5 mg",
+        "10 ug/ml",
+        "1-3 ug",
+        "2 ug in 5 mg",
+        "3 ug per kg",
+        "1e-3 mg",
+    ],
 )
 def test_what_may_not_be_the_dose_is_not_read_as_one(text):
     recording = recording_with({}, [Event(30, f"SNP {text}")])

@@ -1,13 +1,16 @@
 """A bolus by the bench's key is counted as a protocol's is."""
 
 import pytest
+from textual.events import Key
 
 import hemobench as hb
 from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.acquisition.session.boluses import BenchBolus
+from hemobench.acquisition.session.session import open_session
 from hemobench.analysis.stages import events_of
+from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import HemobenchError, InputError
-from hemobench.protocols import Bolus, Infuse
+from hemobench.protocols import Bolus, Infuse, Wait
 from support.protocols import DRUG, protocol_of, small_rig
 from support.screens import at_bench, driven
 
@@ -20,9 +23,10 @@ def rig(tmp_path, monkeypatch):
 
 async def fill(user, *texts):
     for text in texts[:-1]:
-        user.app.focused.insert_text_at_cursor(text)
+        user.app.focused.value = text
         await user.press("tab")
-    await user.type(texts[-1])
+    user.app.focused.value = texts[-1]
+    await user.press("enter")
 
 
 def words(user):
@@ -125,3 +129,74 @@ async def test_a_hand_dose_is_recorded_even_if_the_ledger_cannot_be_written(rig,
         with pytest.raises(HemobenchError, match="may miss this dose"):
             bolus.record()
     assert boluses(tmp_path / "d.h5") == [(1, "hand")]
+
+
+LIMITS = {"concentration": "0.1 mg/ml", "max_total": "20 ug/kg", "max_rate": "12 ug/kg/min"}
+
+
+def conduct(session, protocol):
+    conductor = session.conductor
+    runner = conductor.prepare(protocol, conductor.look_back(protocol, session.folder), None)
+    conductor.start(runner)
+    conductor.end("the test")
+
+
+@pytest.mark.parametrize(
+    ("max_total", "typed", "key"),
+    [
+        ("20 ug/kg", {"max_total": "1 mg/kg"}, "max_total"),
+        ("20 ug/kg", {"max_rate": "1 mg/kg/min"}, "max_rate"),
+        ("2 ml", {"max_total": "2 ml", "concentration": "1 mg/ml"}, "max_total"),
+    ],
+)
+def test_a_protocols_limits_outlast_a_bolus_and_hold_whatever_is_typed(
+    rig, tmp_path, max_total, typed, key
+):
+    with open_session(rig, VirtualClock(), tmp_path / "d.h5") as session:
+        session.start_recording()
+        conduct(session, protocol_of([Wait("1 s")], max_total=max_total))
+        for drug in (DRUG, "adenosine"):
+            conduct(session, BenchBolus(session, drug, {"dose": "1 ug", **LIMITS}).pump_protocol())
+        bolus = BenchBolus(session, DRUG.upper(), {"dose": "30 ug/kg", **LIMITS, **typed})
+        assert any(f"above its max_total of {max_total}" in w for w in bolus.look_back()[1])
+        with pytest.raises(InputError, match=f"the protocol's {key}"):
+            bolus.pump_protocol()
+        session.stop_recording()
+
+
+@driven
+async def test_a_doubled_key_gives_one_dose_and_a_changed_limit_or_name_is_shown(rig, tmp_path):
+    async with at_bench(rig, tmp_path / "d.h5") as user:
+        await user.press("r", "j")
+        await fill(user, "SNP", "1 ug/kg", "0.1 mg/ml", "5 ug/kg")
+        for _ in range(2):
+            user.app.post_message(Key("2", "2"))
+        await user.press()
+        await user.press("j", "1")
+        await fill(user, "9 ug/kg", "1 mg/ml", "50 ug/kg")
+        assert "max_total was 5 ug/kg, and is now 50 ug/kg" in user.text
+        assert "concentration was 0.1 mg/ml, and is now 1 mg/ml" in user.text
+        await user.press("1", "j", "2")
+        await fill(user, "nitroprusside", "1 ug/kg", "0.1 mg/ml")
+        assert "Counted apart" in user.text
+        assert "SNP." in user.text
+    assert boluses(tmp_path / "d.h5") == [(1, "hand")]
+
+
+def test_a_dose_for_a_weight_that_was_then_corrected_is_counted_and_doubted(rig, tmp_path):
+    with open_session(rig, VirtualClock(), tmp_path / "d.h5") as session:
+        session.start_recording()
+        session.engine.wait(1)
+        BenchBolus(session, DRUG, {"dose": "4 ug/kg", **LIMITS}).record()
+        session.set_subject({**session.engine.subject, "weight_kg": 8})
+        bolus = BenchBolus(session, DRUG, {"dose": "4 ug/kg", **LIMITS})
+        assert bolus.order.volume_ml == pytest.approx(0.32)
+        assert "Given so far: 5 ug/kg" in bolus.look_back()[0]
+        session.engine.wait(10)
+        bolus.record()
+        session.engine.wait(2)
+        session.stop_recording()
+    with hb.open_recording(tmp_path / "d.h5") as recording:
+        first, second = (r for r in hb.measure_boluses(recording) if r.name == "abp.mean_mmhg")
+    assert "The dose was drawn up for 10 kg, and the subject weighs 8 kg." in first.warnings
+    assert "drawn up" not in str(second.warnings)

@@ -54,6 +54,11 @@ class Injecting:
 
     def _offer(self, bolus: BenchBolus) -> None:
         """The first choice does nothing, so a stray Enter neither gives nor records a drug."""
+        changes = [
+            f"{key} was {before}, and is now {bolus.typed[key] or 'not given'}."
+            for key, before in self._known().get(bolus.drug, {}).items()
+            if before and before != bolus.typed[key]
+        ]
         self._typed[bolus.drug] = {key: bolus.typed[key] for key in DRUG_KEYS}
         choices: dict[str, Callable[[], None]] = {"Not now": lambda: None}
         dialog = Choice("Bolus", "Looking for earlier doses of this subject…", choices)
@@ -65,7 +70,7 @@ class Injecting:
             ways["By the pump…"] = partial(self._steering.propose, bolus.pump_protocol())
 
         def show(found: tuple[str, list[str]]) -> None:
-            had, warnings = found
+            had, warnings = found[0], [*found[1], *changes]
             said = filter(None, [bolus.order.drawing_up, had, bolus.why_not_by_pump])
             lines = [*(literal(f"WARNING: {w}", WARNING) for w in warnings), *map(literal, said)]
             dialog.offer(Text("\n").join(lines), choices | ways)

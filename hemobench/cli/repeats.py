@@ -16,6 +16,8 @@ _CHOOSING_NAMES = ("channel", "channels", "site", "second_site")
 class Several(tuple[str, ...]):
     """The different values of a channel's flag, in place of its one value."""
 
+    last: str
+
 
 def repeated_channels(command: Any, ctx: Any, args: list[str], *, allowed: bool) -> dict[str, Any]:
     """The values of each channel's flag that has several, or else a warning that they do not."""
@@ -45,15 +47,16 @@ def repeated_channels(command: Any, ctx: Any, args: list[str], *, allowed: bool)
 
 
 def _different(values: list[str]) -> Several:
-    """Each in the place where it came last."""
-    return Several(reversed(dict.fromkeys(reversed(values))))
+    several = Several(dict.fromkeys(values))
+    several.last = values[-1] if values else ""
+    return several
 
 
 def for_each_channel(kind: "Kind[Any]", values: Mapping[str, Any]) -> list[dict[str, Any]]:
     """A kind's options once for each channel that it is to measure."""
     several = {name: own for name, own in values.items() if isinstance(own, Several)}
     measured = next((name for name in several if name in kind.source_options), None)
-    last = {**values, **{name: own[-1] for name, own in several.items()}}
+    last = {**values, **{name: own.last for name, own in several.items()}}
     for name, own in several.items():
         if name != measured:
             _warn(name, own, f"for '{kind.name}'")
@@ -64,5 +67,5 @@ def _warn(name: str, values: Several, where: str) -> None:
     """Scripts rely on a later flag overriding an earlier one, so that is not refused."""
     print_warning(
         f"--{name.replace('_', '-')} is given as {' and as '.join(map(repr, values))}, but takes "
-        f"one value {where}. Only '{values[-1]}' is used."
+        f"one value {where}. Only '{values.last}' is used."
     )

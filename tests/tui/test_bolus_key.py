@@ -1,5 +1,7 @@
 """A bolus by the bench's key is counted as a protocol's is."""
 
+from unittest.mock import patch
+
 import pytest
 from textual.events import Key
 
@@ -200,3 +202,15 @@ def test_a_dose_for_a_weight_that_was_then_corrected_is_counted_and_doubted(rig,
         first, second = (r for r in hb.measure_boluses(recording) if r.name == "abp.mean_mmhg")
     assert "The dose was drawn up for 10 kg, and the subject weighs 8 kg." in first.warnings
     assert "drawn up" not in str(second.warnings)
+
+
+def test_a_hand_dose_on_a_real_rig_counts_against_a_real_pump_later(rig, tmp_path):
+    with open_session(rig, VirtualClock(), tmp_path / "d.h5") as session:
+        session.start_recording()
+        session.engine.wait(1)
+        with patch.object(type(rig), "has_real_device", True):
+            BenchBolus(session, DRUG, {"dose": "15 ug/kg", **LIMITS}).record()
+        session.stop_recording()
+    real = rig.edited(["pump", "port"], "COM4").edited(["pump", "simulated"], False)
+    with pytest.raises(InputError, match="21 ug/kg in all"):
+        hb.plan_protocol(protocol_of([Bolus(DRUG, dose="6 ug/kg", by="pump")]), real)

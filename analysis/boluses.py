@@ -29,7 +29,9 @@ _STEPS_IN_SMOOTHING = 4
 _LEAST_COVERED = 0.9
 # The extreme of a long window passes that of a short baseline by chance, but seldom threefold.
 _CLEAR_OF_SWING = 3.0
-_WITHIN_SWING = "The change is not clear of the baseline's own swing."
+WITHIN_SWING = "The change is not clear of the baseline's own swing."
+UNCONFIRMED = "The dose is not confirmed."
+UNRECOVERED = "The value had not recovered from the bolus before."
 # A baseline that holds more of the last response than this makes the next look much smaller.
 _MOST_LEFT_OVER = 0.25
 # No rate, concentration, range, body weight or number with a comma is taken for a dose.
@@ -38,6 +40,7 @@ _DOSE_IN_TEXT = re.compile(
     r"((?:[nuµμm]g|mcg|[uµμm]l|[pnuµμm]mol|m?U)(?:/kg)?|g/kg)"
     r"(?![\w·]|\.\w|\s*/|\s+(?:per|kg|min)\b)"
 )
+_ROUTE_IN_TEXT = re.compile(r"(?<![\w-])(?:i\.?v\.?|bolus)(?![\w-])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +134,7 @@ def responses_to(
     if not (0 < baseline_s < math.inf and 0 < window_s < math.inf):
         raise InputError("baseline_s and window_s must be numbers of seconds above 0.")
     profile, (first_s, last_s) = choose_species(species, recording.species)[0], extent_s(recording)
-    doses_s = [event.time_s for event in (*boluses, *_boluses(recording))]
+    doses_s = [event.time_s for event in (*boluses, *_boluses(recording), *dosed_notes(recording))]
     responses: list[BolusResponse] = []
     latest: dict[str, BolusResponse] = {}
     for done, bolus in enumerate(boluses):
@@ -150,6 +153,19 @@ def responses_to(
             responses.append(response)
             latest[course.name] = response
     return responses
+
+
+def dosed_notes(recording: Recording) -> list[Event]:
+    """As boluses, the notes and comments that state one dose. Their other words name the drug."""
+    recorded_s = [bolus.time_s for bolus in _boluses(recording)]
+    found = []
+    for note in recording.events:
+        # A note beside a recorded bolus tells of that one.
+        is_beside = any(abs(note.time_s - at_s) < BASELINE_S for at_s in recorded_s)
+        if note.data.get("kind") in (None, "note", "mark") and not is_beside:
+            words = _ROUTE_IN_TEXT.sub(" ", _DOSE_IN_TEXT.sub(" ", note.text)).split()
+            found.append(_as_bolus(note, " ".join(words).strip(" ,;:.") or "Bolus"))
+    return [bolus for bolus in found if "dose" in bolus.data]
 
 
 def _boluses(recording: Recording, matching: str | None = None) -> list[Event]:
@@ -175,13 +191,20 @@ def _as_bolus(note: Event, drug: str) -> Event:
 
 
 def _doubts_of_dose(bolus: Event, weight_kg: object) -> list[str]:
-    doubts = [] if bolus.data.get("certain", True) else ["The dose is not confirmed."]
+    doubts = [] if bolus.data.get("certain", True) else [UNCONFIRMED]
     then_kg, is_per_kg = bolus.data.get("weight_kg"), "/kg" in str(bolus.data.get("dose_unit"))
     if is_per_kg and then_kg and isinstance(weight_kg, int | float) and then_kg != weight_kg:
         doubts.append(
             f"The dose was drawn up for {then_kg:g} kg, and the subject weighs {weight_kg:g} kg."
         )
     return doubts
+
+
+def smoothed_courses(
+    survey: Survey, start_s: float, end_s: float
+) -> dict[str, tuple[Floats, Floats]]:
+    """The times and running medians that a peak is taken from, by each value's name."""
+    return {course.name: course.smoothed(start_s, end_s) for course in _courses(survey)}
 
 
 def _courses(survey: Survey) -> Iterator[_Course]:
@@ -243,7 +266,7 @@ def _respond(course: _Course, bolus: Event, start_s: float, end_s: float) -> Bol
     if not (is_covered := is_known.mean() >= _LEAST_COVERED):
         warnings.append("Beats are missing, so the peak may be too.")
     if abs(changes[peak]) <= _CLEAR_OF_SWING * swing:
-        warnings.append(_WITHIN_SWING)
+        warnings.append(WITHIN_SWING)
     elif end_s - times_s[peak] < course.smoothing_s:
         warnings.append("The value was still changing at the end.")
     return replace(
@@ -260,9 +283,8 @@ def _respond(course: _Course, bolus: Event, start_s: float, end_s: float) -> Bol
 def _with_leftover(response: BolusResponse, last: BolusResponse | None) -> BolusResponse:
     if not (last and last.change and last.baseline is not None and response.baseline is not None):
         return response
-    if _WITHIN_SWING in last.warnings:
+    if WITHIN_SWING in last.warnings:
         return response
     if (response.baseline - last.baseline) / last.change <= _MOST_LEFT_OVER:
         return response
-    warning = "The value had not recovered from the bolus before."
-    return replace(response, warnings=(*response.warnings, warning))
+    return replace(response, warnings=(*response.warnings, UNRECOVERED))

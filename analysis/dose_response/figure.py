@@ -47,7 +47,9 @@ def draw_dose_response(
     return figure
 
 
-def plot_dose_response(axes: Axes, results: Mapping[str, DoseResponseResult]) -> None:
+def plot_dose_response(
+    axes: Axes, results: Mapping[str, DoseResponseResult], font_size: float = 9
+) -> None:
     """Into axes that exist. A group's curve is bold, and those of its animals are faint."""
     zero_at = _lay_out_doses(axes, np.concatenate([r.series["dose"] for r in results.values()]))
     handles = []
@@ -63,7 +65,9 @@ def plot_dose_response(axes: Axes, results: Mapping[str, DoseResponseResult]) ->
             axes.plot(summary.ec50_ci, [half, half], "|-", color=color, linewidth=1.2)
         label = literal(f"{name}: {_stated(summary)}" if name else _stated(summary))
         handles.append(Line2D([], [], color=color, marker=marker, ms=4, label=label))
-    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=9)
+    axes.legend(
+        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=font_size
+    )
 
 
 def _stated(summary: DoseResponseSummary) -> str:

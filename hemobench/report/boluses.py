@@ -7,11 +7,11 @@ from itertools import groupby
 from string import ascii_lowercase
 from typing import Any
 
-from hemobench.analysis.boluses import BASELINE_S, BolusResponse, responses_to
+from hemobench.analysis.boluses import BASELINE_S, BolusResponse, dosed_notes, responses_to
 from hemobench.analysis.stages import events_of
 from hemobench.analysis.survey import SurveySettings
 from hemobench.core.quantity import HERTZ, MMHG, NUMBER, SECONDS, Unit
-from hemobench.core.recording import Recording
+from hemobench.core.recording import Event, Recording
 from hemobench.report.stages import StageSettings
 from hemobench.report.tables import Column, Table
 
@@ -30,10 +30,35 @@ _BOLUS = [
 ]
 
 
+def boluses_in(recording: Recording, settings: StageSettings) -> list[Event]:
+    """Those that were recorded, and the comments with a dose that `--around` chose."""
+    texts = [text.casefold() for text in settings.rows.around or ()]
+    noted = [n for n in dosed_notes(recording) if any(t in n.text.casefold() for t in texts)]
+    return sorted([*events_of(recording, "bolus"), *noted], key=lambda event: event.time_s)
+
+
 def bolus_responses(recording: Recording, settings: StageSettings) -> list[BolusResponse]:
-    boluses = events_of(recording, "bolus")
+    boluses = boluses_in(recording, settings)
+    _warn_of_unread_doses(recording, settings, boluses)
     own = SurveySettings(doppler=settings.doppler)
     return responses_to(recording, boluses, settings.species, own)
+
+
+def _warn_of_unread_doses(
+    recording: Recording, settings: StageSettings, boluses: Sequence[Event]
+) -> None:
+    """Where a text chose doses, a comment that it chose too was likely meant as one."""
+    for text in map(str.casefold, settings.rows.around or ()):
+        notes = [
+            event
+            for event in recording.events
+            if event.data.get("kind") in (None, "note", "mark") and text in event.text.casefold()
+        ]
+        unread = [note for note in notes if all(note.time_s != b.time_s for b in boluses)]
+        for note in unread if len(unread) < len(notes) else ():
+            warning = f"No dose was read from '{note.text}'. Write one as in 'SNP 1.5 ug/kg'."
+            if warning not in recording.warnings:
+                recording.warnings.append(warning)
 
 
 def response_tables(responses: Sequence[BolusResponse], pressure: Unit) -> list[Table]:

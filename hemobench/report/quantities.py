@@ -1,6 +1,7 @@
 """Which of a stage's measurements are shown, under which headings and in which tables."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -18,12 +19,14 @@ from hemobench.core.quantity import (
     Quantity,
     Unit,
 )
+from hemobench.core.recording import Recording
 from hemobench.report.readings import CATHETER, SYSTEMIC_LABEL, Labelled
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column
 
 PULMONARY = "Pulmonary artery pressure"
 PRESSURES = ("pasp", "pamp")
+_OF_CATHETER = {"systolic_mmhg": "catheter_pasp", "mean_mmhg": "catheter_pamp"}
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,43 @@ def endpoints(stages: Sequence[Stage], pressure: Unit, chosen: Sequence[str] = (
         for table, columns in columns_by_table(stages, pressure, chosen).items()
         for column in columns
     ]
+
+
+def main_columns(stages: Sequence[Stage], pressure: Unit, chosen: Sequence[str]) -> list[Column]:
+    """The few that are fitted and drawn: those chosen, or each pressure's own and the rate."""
+    columns = [c for c in endpoints(stages, pressure, chosen) if not c.is_yes_or_no]
+    if chosen:
+        return columns
+    pressures = [
+        column
+        for column in columns
+        if column.unit is pressure
+        and column.key.endswith(
+            "_systolic" if "ventricle" in column.group else ("_mean", "catheter_pamp")
+        )
+    ]
+    others = [column for column in columns if column.key != _RATE.column.key]
+    return [*(pressures or others[:1]), *(c for c in columns if c.key == _RATE.column.key)]
+
+
+def columns_by_live_name(
+    recording: Recording, stages: Sequence[Stage], pressure: Unit, columns: Sequence[Column]
+) -> dict[str, Column]:
+    """Those of `columns` that a recording has, by such names as "abp.mean_mmhg"."""
+    keys = {HEART_RATE: _RATE.column.key}
+    sites = Counter(probe.name for site in recording.sites for probe in recording.probes_at(site))
+    for reading in (reading for stage in stages for reading in stage.readings.values()):
+        finding = reading.finding
+        # A probe that was moved has one name for the values of several vessels.
+        if finding.is_probe and sites[finding.name] > 1:
+            continue
+        for key, quantity in finding.quantities.items():
+            own = _placed(reading, key, quantity, pressure).column.key
+            own = _OF_CATHETER.get(key, own) if reading.label == CATHETER else own
+            keys.setdefault(finding.short_name(key), own)
+            keys.setdefault(finding.short_name(f"{finding.kind.name}.{key}"), own)
+    by_key = {column.key: column for column in columns}
+    return {name: by_key[key] for name, key in keys.items() if key in by_key}
 
 
 def saved_columns(
@@ -134,7 +174,7 @@ def _of_reading(reading: Labelled, pressure: Unit) -> Iterator[tuple[_Placed, fl
     taken = set()
     for key in dict.fromkeys([*usual, *(key for key in quantities if key in kind.number_keys)]):
         # The catheter's two stand beside the estimate, in a table of their own.
-        if reading.label == CATHETER and key in ("systolic_mmhg", "mean_mmhg"):
+        if reading.label == CATHETER and key in _OF_CATHETER:
             continue
         place, value = _placed(reading, key, quantities[key], pressure), reading.value(key)
         column = replace(place.column, is_yes_or_no=key not in kind.number_keys)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hemobench.analysis.boluses import BolusResponse
 from hemobench.analysis.kind import CIRCULATION
 from hemobench.analysis.timing.kind import INTERVALS
 from hemobench.core.quantity import SECONDS, Unit
@@ -42,7 +43,9 @@ _ONE_SUBJECT = (
 )
 
 
-def single_page(run: Run, layout: Layout) -> Page:
+def single_page(
+    run: Run, responses: Sequence[BolusResponse], curves: Sequence[Block], layout: Layout
+) -> Page:
     recording, stages, unit = run.recording, run.stages, layout.unit
     settings = stages[0].settings
     species, is_assumed = (
@@ -55,7 +58,6 @@ def single_page(run: Run, layout: Layout) -> Page:
     left_out += comparison.OVERLAPPING if len(paired) < len(run.pooled) else ""
     cautions = methods.estimate_cautions(stages, recording.simulated)
     events, doses = log.event_table(recording), log.dose_table(recording)
-    responses = boluses.bolus_responses(recording, settings)
     responded = boluses.response_tables(responses, unit)
     sections: dict[str, Sequence[Block]] = {
         "Subject and rig": [
@@ -69,6 +71,7 @@ def single_page(run: Run, layout: Layout) -> Page:
             log.notable_events(events),
         ],
         "Responses to boluses": [boluses.METHOD, *responded] if responded else [],
+        "Dose and response": curves,
         "Estimate against catheter": [
             agreement_picture(paired, agreements, unit),
             comparison.agreement_table(agreements, unit, _ONE_SUBJECT + left_out),

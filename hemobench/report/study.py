@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hemobench.analysis.boluses import BolusResponse
 from hemobench.core.quantity import COUNT, Unit
-from hemobench.report import comparison, log, methods, provenance, quality, summary
+from hemobench.report import boluses, comparison, log, methods, provenance, quality, summary
 from hemobench.report.animals import AnimalRow
 from hemobench.report.figures.agreement import agreement_picture
 from hemobench.report.figures.subjects import subjects_picture
@@ -26,7 +27,13 @@ _REPEATED = (
 )
 
 
-def study_page(runs: Sequence[Run], rows: Sequence[AnimalRow], layout: Layout) -> Page:
+def study_page(
+    runs: Sequence[Run],
+    rows: Sequence[AnimalRow],
+    responses: Sequence[Sequence[BolusResponse]],
+    curves: Sequence[Block],
+    layout: Layout,
+) -> Page:
     recordings, pooled, unit = [run.recording for run in runs], pooled_stages(runs), layout.unit
     count = len({run.subject for run in runs})
     simulated = sum(recording.simulated for recording in recordings)
@@ -62,6 +69,7 @@ def study_page(runs: Sequence[Run], rows: Sequence[AnimalRow], layout: Layout) -
             if shown
             else ["Nothing could be measured. Report on one of the recordings to see why."],
             "Differences between groups": summary.difference_tables(shown, rows),
+            "Dose and response": curves,
             **{
                 "Estimate against catheter" + (f": {group}" if group else ""): blocks
                 for group, (blocks, *_) in compared.items()
@@ -87,6 +95,7 @@ def study_page(runs: Sequence[Run], rows: Sequence[AnimalRow], layout: Layout) -
             "formulas": formulas.with_text("caution", cautions.text),
             "recordings": listed,
             "doses": doses,
+            "boluses": _joined(runs, [boluses.response_csv(own, unit) for own in responses]),
         },
     )
 
@@ -161,7 +170,7 @@ def _recording_table(runs: Sequence[Run]) -> Table:
 
 
 def _joined(runs: Sequence[Run], tables: Sequence[Table]) -> Table:
-    columns = dict.fromkeys(column for table in tables for column in table.columns)
+    columns = {column.saved_key: column for table in tables for column in table.columns}.values()
     rows = [
         {"file": run.file, "subject": run.subject, "group": run.group, **row}
         for run, table in zip(runs, tables, strict=True)

@@ -17,6 +17,12 @@ from hemobench.report.tables import Column, Table
 # Excel's limits.
 _LONGEST_NAME, _LONGEST_TEXT = 31, 32767
 _BOLD = Font(name="Calibri", size=11, bold=True)
+_LISTS = {
+    "wide": ("All", "A row for each animal and stage, with every value"),
+    "ec50": ("EC50", "The Hill fit of each animal, and without a subject that of its group"),
+    "responses": ("Responses", "The doses and changes that were fitted"),
+    "boluses": ("Boluses", "Baseline, peak, time to peak and area after each bolus"),
+}
 _ABOUT = (
     "Each endpoint's sheet has a row for each stage and a column for each animal, with the groups "
     "side by side and equally wide. In Prism, make a grouped table with that many replicates, and "
@@ -26,7 +32,7 @@ _ABOUT = (
 
 def write_workbook(
     path: Path,
-    wide: Table,
+    tables: Mapping[str, Table],
     animals: Sequence[AnimalRow],
     endpoints: Sequence[Column],
     notes: Sequence[str],
@@ -42,9 +48,11 @@ def write_workbook(
         contents.merge_cells(f"A{cell.row}:B{cell.row}")
         contents.row_dimensions[cell.row].height = 15 * (1 + len(note) // 85)
     _add(contents, ["Sheet", "Holds"], bold=True, gap=1)
-    _add(contents, ["All", "A row for each animal and stage, with every value"])
     _widen(contents, [34, 60])
-    _fill_wide(book.create_sheet("All"), wide)
+    for key, (name, holds) in _LISTS.items():
+        if key == "wide" or tables.get(key):
+            _add(contents, [name, holds])
+            _fill_wide(book.create_sheet(name), tables[key])
     mark = " (simulated data)" if simulated else ""
     baseline = " or ".join(dict.fromkeys(row.baseline for row in animals if row.baseline))
     for column in endpoints:

@@ -16,7 +16,7 @@ import pytest
 from hemobench import load_protocol, load_rig, load_species, plan_protocol
 from hemobench.acquisition.formats.pictures.axes import read_axes
 from hemobench.core.settings import locate
-from support import stand_ins
+from support import stand_ins, unscripted
 from support.manual import PAGES, ROOT, find_command
 
 
@@ -66,6 +66,8 @@ def test_the_examples_work(page, desk, store, cli):
             json.loads(block.text)
         else:
             assert block.language in ONLY_SHOWN, f"Name the language at {page}:{block.line}."
+    if page.path.name == "unscripted.md":
+        unscripted.check_results()
 
 
 def test_every_exemption_is_needed():

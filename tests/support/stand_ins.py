@@ -11,6 +11,7 @@ import numpy as np
 from hemobench import Recording, Signal, export_recording, load_rig, open_recording, record
 from hemobench.core.settings import locate
 from hemobench.instruments.subject import Subject, load_physiology
+from support import unscripted
 from support.manual import COMMAND_LINE, ROOT, Page
 from support.meters import METERS_RIG
 from support.scanner import JET, Screen
@@ -125,7 +126,21 @@ _BEAMS = "beam1_i beam1_q beam2_i beam2_q"
 _OUTFLOWS = "ecg pulmonary_i pulmonary_q aortic_i aortic_q"
 _CATHETERS = {"II": "ecg", "ABP": "systemic", "PAP": "pulmonary"}
 
+
+def _labchart_rat(path):
+    supply(f"{path.stem}.h5", path.parent.parent)
+    unscripted.export_rat(f"{path.stem}.h5", path)
+
+
+def _groups(path):
+    (block,) = (b for b in Page(ROOT / "docs/unscripted.md").blocks if b.language == "csv")
+    path.write_text(block.text, encoding="utf-8")
+
+
 MAKERS = {
+    **{f"{rat}.h5": unscripted.record_rat for rat in unscripted.RATS},
+    **{f"{rat}.txt": _labchart_rat for rat in unscripted.RATS},
+    "groups.csv": _groups,
     "rig.toml": partial(_rig, "ni-bench"),
     "meters.toml": lambda path: path.write_text(METERS_RIG, encoding="utf-8"),
     "my-rig.toml": partial(_rig, "sim-rat"),

@@ -45,6 +45,14 @@ def command(
     ] = None,
     error: Annotated[str, _study("What follows each mean.", "SD|SEM")] = "SD",
     baseline: Annotated[str | None, _study("The row that changes are taken from.", "NAME")] = None,
+    figures: Annotated[
+        bool,
+        typer.Option(
+            "--figures",
+            help="Also write figures for a paper, as PDF and SVG.",
+            rich_help_panel="Tables and groups",
+        ),
+    ] = False,
     subjects: Annotated[
         Path | None, _study("A table of details, with a column 'file'.", "TABLE")
     ] = None,
@@ -94,7 +102,7 @@ def command(
                 spans_to_measure(recordings[-1], row_choice)
             except InputError as fault:
                 raise InputError(f"{path}: {fault}") from fault
-        check_report(recordings, out, force=force)
+        check_report(recordings, out, force=force, figures=figures)
         notes: list[str] = []
         if subjects:
             from hemobench.batch.subjects import read_subjects, with_details
@@ -107,7 +115,13 @@ def command(
         with progress_line():
             stages = [measure_stages(recording, settings) for recording in recordings]
             written = write_report(
-                recordings, out, stages=stages, show_unit=show_unit, force=force, **chosen
+                recordings,
+                out,
+                stages=stages,
+                show_unit=show_unit,
+                figures=figures,
+                force=force,
+                **chosen,
             )
     runs = runs_of(recordings, stages, by)
     records = records_of(runs, layout) if json else []

@@ -40,6 +40,7 @@ _STYLE: dict[str, Any] = {
     "legend.fontsize": 7,
     # Text is left to the browser, which has fonts for every script.
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,
     "svg.hashsalt": "hemobench",
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
 }
@@ -65,10 +66,14 @@ class Sheet:
         )
 
     def picture(self, description: str, caption: str = "") -> Picture:
-        svg = io.BytesIO()
-        self.figure.savefig(svg, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode('ascii')}"
-        return Picture(source, description, caption)
+        return picture_of(self.figure, description, caption)
+
+
+def picture_of(figure: Figure, description: str, caption: str = "") -> Picture:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode('ascii')}"
+    return Picture(source, description, caption)
 
 
 def label(text: str, longest: int) -> str:

@@ -20,7 +20,7 @@ METHOD = (
     "The response is the peak change after a bolus, or the change from the baseline row during an "
     "infusion. Each animal has its own Hill curve, which starts from no change. A group's EC50 is "
     "the geometric mean of its animals', with Student's 95 % interval. The flags that a doubt "
-    "names are those of `hemobench dose-response`, which can fit the table of responses."
+    "names are those of the command dose-response, which can fit the table of responses."
 )
 
 # Two doses are a comparison. From three on, a reader looks for a curve, or for why there is none.

@@ -28,7 +28,7 @@ def traces_figure(
         return None
     groups = groups_in(rows)
     most = max(_MOST_ACROSS // len(groups), 1)
-    shown = [pair for g in groups for pair in _typical(runs, rows, g, columns[0].key, most)]
+    shown = [pair for g in groups for pair in _typical(runs, rows, g, columns, most)]
     length_s = _CYCLES * runs[0].stages[0].settings.species_of(runs[0].recording).typical_cycle_s
     traces = [_traces(stage, length_s, pressure) for _, stage in shown]
     if not (lanes := list(dict.fromkeys(lane for own in traces for lane in own))):
@@ -55,10 +55,13 @@ def traces_figure(
 
 
 def _typical(
-    runs: Sequence[Run], rows: Sequence[AnimalRow], group: str, key: str, most: int
+    runs: Sequence[Run], rows: Sequence[AnimalRow], group: str, columns: Sequence[Column], most: int
 ) -> list[tuple[Run, Stage]]:
     """The stages of the animal that is nearest its group's median in the first stage."""
-    own = [row for row in rows if row.group == group and key in row.values]
+    own = [row for row in rows if row.group == group]
+    # Groups may have different catheters.
+    key = next((c.key for c in columns if any(c.key in row.values for row in own)), "")
+    own = [row for row in own if key in row.values]
     first = {row.subject: row.values[key] for row in own if row.stage == own[0].stage}
     if not first:
         return []

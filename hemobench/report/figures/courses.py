@@ -1,6 +1,5 @@
 """Time courses, aligned on an event that the animals share."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -107,10 +106,9 @@ def _aligned(run: Run, columns: Sequence[Column], layout: Layout) -> list[_Align
         if end_s <= start_s:
             continue
         survey = survey_of(run.recording, run.stages[0].settings, start_s, end_s)
-        event = re.sub(r"\bug\b", "µg", text.strip())
         for name, (times_s, values) in smoothed_courses(survey, start_s, end_s).items():
             if column := named.get(name):
                 even = np.interp(_TIMES_S, times_s - at_s, values, left=np.nan, right=np.nan)
                 shown = even * (column.unit or NUMBER).factor
-                found.append(_Aligned(event, run.group, run.subject, column.key, shown))
+                found.append(_Aligned(text.strip(), run.group, run.subject, column.key, shown))
     return found

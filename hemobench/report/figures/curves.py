@@ -28,6 +28,6 @@ def curves_figure(curves: Sequence[Curves]) -> Figure:
     figure, grid = panels(len(curves), 2, 2.4 + 0.15 * len(curves[0].fits))
     for axes, each in zip(grid, curves, strict=True):
         plot_dose_response(axes, each.fits, font_size=7)
-        axes.set_xlabel(wrapped(f"{each.drug} ({each.dose_unit.replace('ug', 'µg')})", 50))
+        axes.set_xlabel(wrapped(f"{each.drug} ({each.dose_unit})", 50))
         axes.set_ylabel(wrapped(f"Δ {each.column.title}", 36))
     return figure

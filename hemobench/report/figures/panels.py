@@ -1,5 +1,6 @@
 """What the figures for a paper share: a grid of panels, and the look of each group."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from itertools import cycle
@@ -38,4 +39,4 @@ def add_key(figure: Figure, groups: Sequence[str], title: str) -> None:
 
 def wrapped(text: str, width: int) -> str:
     """A user's text in full, since a paper's label cannot be cut short."""
-    return literal(textwrap.fill(text, width))
+    return literal(textwrap.fill(re.sub(r"\bug\b", "µg", text), width))

@@ -12,6 +12,7 @@ from hemobench.analysis.stages import events_of
 from hemobench.analysis.survey import SurveySettings
 from hemobench.core.quantity import HERTZ, MMHG, NUMBER, SECONDS, Unit
 from hemobench.core.recording import Event, Recording
+from hemobench.report.spans import holds
 from hemobench.report.stages import StageSettings
 from hemobench.report.tables import Column, Table
 
@@ -32,8 +33,8 @@ _BOLUS = [
 
 def boluses_in(recording: Recording, settings: StageSettings) -> list[Event]:
     """Those that were recorded, and the comments with a dose that `--around` chose."""
-    texts = [text.casefold() for text in settings.rows.around or ()]
-    noted = [n for n in dosed_notes(recording) if any(t in n.text.casefold() for t in texts)]
+    texts = settings.rows.around or ()
+    noted = [n for n in dosed_notes(recording) if any(holds(n.text, t) for t in texts)]
     return sorted([*events_of(recording, "bolus"), *noted], key=lambda event: event.time_s)
 
 
@@ -48,11 +49,11 @@ def _warn_of_unread_doses(
     recording: Recording, settings: StageSettings, boluses: Sequence[Event]
 ) -> None:
     """Where a text chose doses, a comment that it chose too was likely meant as one."""
-    for text in map(str.casefold, settings.rows.around or ()):
+    for text in settings.rows.around or ():
         notes = [
             event
             for event in recording.events
-            if event.data.get("kind") in (None, "note", "mark") and text in event.text.casefold()
+            if event.data.get("kind") in (None, "note", "mark") and holds(event.text, text)
         ]
         unread = [note for note in notes if all(note.time_s != b.time_s for b in boluses)]
         for note in unread if len(unread) < len(notes) else ():

@@ -126,19 +126,19 @@ def _around(recording: Recording, rows: RowChoice) -> Iterator[Span]:
     remarks = [event for event in recording.events if event.data.get("kind") in _REMARKS]
     found: set[tuple[float, str]] = set()
     for text in rows.around or ():
-        matches = [e for e in remarks if _holds(e.text, text) or _holds(_row_name(e), text)]
+        matches = [e for e in remarks if holds(e.text, text) or holds(row_name(e), text)]
         if not matches:
             texts = list(dict.fromkeys(event.text for event in remarks))
             hint = suggest(text, texts) if texts else "It has none. Add one with n in replay."
             raise InputError(f"No note or comment of the recording holds '{text}'. {hint}")
-        found |= {(event.time_s, _row_name(event)) for event in matches}
+        found |= {(event.time_s, row_name(event)) for event in matches}
     times_s = [*sorted(time_s for time_s, _ in found), math.inf]
     for time_s, text in sorted(found):
         next_s = min(times_s[bisect_right(times_s, time_s)], recording.duration_s)
         yield from _windows(text, time_s, rows) or [Span(text, text, time_s, next_s, "stage")]
 
 
-def _holds(remark: str, text: str) -> bool:
+def holds(remark: str, text: str) -> bool:
     """Spaces are free, but not so that two words make a third: "a change" does not hold "ACh"."""
     words = re.findall(r"[\d.,]+|[^\W\d]+|\S", text.casefold().replace("μ", "u"))
     pattern = r"\s*".join(map(re.escape, words))
@@ -148,7 +148,7 @@ def _holds(remark: str, text: str) -> bool:
     return bool(re.search(before + pattern + after, remark.casefold().replace("μ", "u")))
 
 
-def _row_name(event: Event) -> str:
+def row_name(event: Event) -> str:
     """A bolus's own text has its volume, which differs from animal to animal."""
     dose, ordered = number_in(event, "dose"), number_in(event, "ordered_dose")
     if event.data.get("kind") != "bolus" or dose is None:

@@ -17,6 +17,7 @@ from hemobench.report.figures.panels import add_key, looks, panels, wrapped
 from hemobench.report.layout import Layout
 from hemobench.report.quantities import columns_by_live_name
 from hemobench.report.runs import Run
+from hemobench.report.spans import holds, row_name, shared_spellings
 from hemobench.report.stages import survey_of
 from hemobench.report.tables import Column
 
@@ -37,9 +38,9 @@ def courses_figure(runs: Sequence[Run], columns: Sequence[Column], layout: Layou
     found = [each for run in runs for each in _aligned(run, columns, layout)]
     if not found:
         return None
-    spellings: dict[str, str] = {}
-    found = [replace(f, event=spellings.setdefault(f.event.casefold(), f.event)) for f in found]
-    events = list(spellings.values())
+    spelt = shared_spellings(each.event for each in found)
+    found = [replace(each, event=spelt[each.event]) for each in found]
+    events = list(dict.fromkeys(spelt.values()))
     columns = [column for column in columns if any(each.key == column.key for each in found)]
     groups = list(dict.fromkeys(run.group for run in runs))
     across = min(len(events), _MOST_ACROSS)
@@ -81,17 +82,12 @@ def _draw_group(axes: Axes, animals: Mapping[str, list[Floats]], color: str, err
 def _events(run: Run) -> list[tuple[float, str]]:
     """The boluses, or else what `--around` chose, or else the stages, or else the notes."""
     recording, settings = run.recording, run.stages[0].settings
-    texts = [text.casefold() for text in settings.rows.around or ()]
-    boluses = [
-        (
-            event.time_s,
-            f"{data.get('drug')} {data['dose']:g}\N{NO-BREAK SPACE}{data.get('dose_unit')}",
-        )
-        for event in boluses_in(recording, settings)
-        if isinstance((data := event.data).get("dose"), int | float) and data.get("certain", True)
-    ]
+    texts = settings.rows.around or ()
+    given = boluses_in(recording, settings)
+    # A comment's own words may differ between animals where its drug and dose do not.
+    boluses = [(e.time_s, row_name(replace(e, data={**e.data, "kind": "bolus"}))) for e in given]
     notes = [e for e in recording.events if e.data.get("kind") in (None, "note", "mark")]
-    chosen = [(e.time_s, e.text) for e in notes if any(t in e.text.casefold() for t in texts)]
+    chosen = [(e.time_s, e.text) for e in notes if any(holds(e.text, t) for t in texts)]
     stages = [(stage.start_s, stage.name) for stage in stage_times(recording)[1:]]
     return boluses or chosen or stages or [(e.time_s, e.text) for e in events_of(recording, "note")]
 

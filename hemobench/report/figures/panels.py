@@ -39,4 +39,7 @@ def add_key(figure: Figure, groups: Sequence[str], title: str) -> None:
 
 def wrapped(text: str, width: int) -> str:
     """A user's text in full, since a paper's label cannot be cut short."""
-    return literal(textwrap.fill(re.sub(r"\bug\b", "µg", text), width))
+    with_whole_doses = re.sub(
+        r"(?<=\d) (?=µg|[nm]g)", "\N{NO-BREAK SPACE}", re.sub(r"\bug\b", "µg", text)
+    )
+    return literal(textwrap.fill(with_whole_doses, width))

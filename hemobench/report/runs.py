@@ -15,6 +15,8 @@ from hemobench.report.stages import Stage
 
 # Spans that were placed by hand may overlap by a few beats, and still are two measurements.
 _MOST_SHARED = 0.1
+# No animal changes these, so an id that has two values of one names two animals.
+_LASTING = ("group", "sex", "strain", "genotype")
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def runs_of(
         for recording, file, subject, group, details, found in zip(
             recordings,
             files,
-            _subjects(recordings),
+            _told_apart(_subjects(recordings), _details(recordings), by),
             groups_of(recordings, by),
             _details(recordings),
             stages,
@@ -109,6 +111,12 @@ def group_doubts(runs: Sequence[Run]) -> list[str]:
     spellings = Counter(group.casefold() for group in groups)
     if alike := [group for group in groups if spellings[group.casefold()] > 1]:
         doubts.append(f"These differ only in capitals, and are kept apart: {', '.join(alike)}.")
+    if split := [run.subject for run in runs if _is_told_apart(run)]:
+        doubts.append(
+            "These share an ID, and count as different animals: "
+            f"{quality.named(list(dict.fromkeys(split)))}. If one animal was in several groups, "
+            "as in a crossover, give the detail another name, such as treatment."
+        )
     memberships = Counter(name for name, _ in dict.fromkeys((r.subject, r.group) for r in runs))
     if shared := [subject for subject, count in memberships.items() if count > 1]:
         doubts.append(
@@ -117,6 +125,28 @@ def group_doubts(runs: Sequence[Run]) -> list[str]:
             "give each an ID of its own."
         )
     return doubts
+
+
+def _is_told_apart(run: Run) -> bool:
+    name = provenance.subject_name(run.recording)
+    return bool(name) and run.subject.endswith(")") and run.subject.casefold() != name.casefold()
+
+
+def _told_apart(
+    names: Sequence[str], details: Sequence[Mapping[str, Any]], by: str | None
+) -> list[str]:
+    """Labs often number the animals of each group from 1: these become "1 (control)", and so on."""
+    for key in (key for key in _LASTING if key in ("group", (by or "").casefold())):
+        values = [_detail(own, key) for own in details]
+        known: dict[str, dict[str, str]] = {name: {} for name in names}
+        for name, value in zip(names, values, strict=True):
+            if name and value:
+                known[name].setdefault(value.casefold(), value)
+        names = [
+            f"{name} ({known[name][value.casefold()]})" if value and len(known[name]) > 1 else name
+            for name, value in zip(names, values, strict=True)
+        ]
+    return list(names)
 
 
 def _is_chosen(stage: Stage) -> bool:

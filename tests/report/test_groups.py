@@ -75,6 +75,27 @@ def test_intervals_are_those_of_the_t_tests():
     assert paired.ci == pytest.approx(stats.ttest_rel(a, b).confidence_interval())
 
 
+@pytest.mark.parametrize(
+    ("detail", "by", "count", "method"),
+    [
+        ("group", "group", 4, "Welch"),
+        ("group", None, 4, None),
+        ("sex", "sex", 4, "Welch"),
+        ("week", "week", 2, "paired"),
+    ],
+)
+def test_animals_numbered_from_1_in_each_group_are_not_one(tmp_path, detail, by, count, method):
+    rats = [
+        pressure_recording({"Baseline": mmhg}, subject={"id": name, detail: value})
+        for name, value, mmhg in (("1", "a", 20), ("2", "a", 26), ("1", "b", 50), ("2", "b", 60))
+    ]
+    page = Page(write_report(rats, tmp_path / "s.html", by=by)[0])
+    assert len({row["subject"] for row in rows_of(tmp_path / "s-wide.csv")}) == count
+    assert ("count as different animals: 1 (a)" in page.text) == (count == 4)
+    if by:
+        assert rows_of(tmp_path / "s-differences.csv")[0]["method"] == method
+
+
 def test_pooled_groups_are_pointed_out_and_a_missing_group_is_refused(rats, tmp_path):
     page = Page(write_report(rats[3:5], tmp_path / "s.html")[0])
     assert "different groups are averaged: control, =sick" in page.text

@@ -7,7 +7,7 @@ from typing import Any
 from hemobench.core.errors import InputError
 from hemobench.tui.dialogs import Form
 
-_USUAL_KEYS = ("id", "weight_kg", "sex", "age", "strain", "operator", "comment")
+_USUAL_KEYS = ("id", "weight_kg", "sex", "group", "age", "strain", "operator", "comment")
 
 
 def subject_form(subject: Mapping[str, Any], *, is_dosing: bool) -> Form[dict[str, Any]]:

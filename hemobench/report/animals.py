@@ -96,6 +96,17 @@ def by_animal(measured: Sequence[Measured], baseline: str | None = None) -> list
     ]
 
 
+def baseline_doubts(rows: Sequence[AnimalRow], asked: str | None) -> list[str]:
+    """Where the first row had to stand in, which may well come after a drug."""
+    stages = stages_in(rows)
+    if asked is not None or len(stages) < 2 or any(map(_BASELINE.fullmatch, stages)):
+        return []
+    return [
+        f"No row is called Baseline, so changes are taken from '{stages[0]}'. Choose another "
+        "with --baseline."
+    ]
+
+
 def stages_in(rows: Sequence[AnimalRow]) -> list[str]:
     return list(dict.fromkeys(row.stage for row in rows))
 

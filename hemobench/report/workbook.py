@@ -20,6 +20,7 @@ _BOLD = Font(name="Calibri", size=11, bold=True)
 _LISTS = {
     "wide": ("All", "A row for each animal and stage, with every value"),
     "ec50": ("EC50", "The Hill fit of each animal, and without a subject that of its group"),
+    "potency": ("Potency", "The ratio of two groups' EC50s, with its 95 % interval"),
     "responses": ("Responses", "The doses and changes that were fitted"),
     "boluses": ("Boluses", "Baseline, peak, time to peak and area after each bolus"),
 }

@@ -10,7 +10,7 @@ from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable, new_file
 from hemobench.core.progress import report
 from hemobench.core.recording import Recording
-from hemobench.report.animals import animal_rows
+from hemobench.report.animals import animal_rows, baseline_doubts
 from hemobench.report.boluses import bolus_responses
 from hemobench.report.layout import layout_of
 from hemobench.report.quantities import check_chosen, endpoints
@@ -32,6 +32,7 @@ _TABLES = (
     "boluses",
     "responses",
     "ec50",
+    "potency",
     "events",
     "beats",
     "gaps",
@@ -102,6 +103,7 @@ def write_report(
     from hemobench.report.figures.paper import paper_figures, save_figure
     from hemobench.report.figures.sheet import report_style
     from hemobench.report.methods import estimate_cautions
+    from hemobench.report.potency import ratio_csv
     from hemobench.report.single import single_page
     from hemobench.report.study import study_page
     from hemobench.report.workbook import write_workbook
@@ -116,6 +118,7 @@ def write_report(
     caution = estimate_cautions(pooled_stages(runs), page.simulated).text
     wide = wide_table(rows, shown).with_text("caution", caution)
     tables = page.csv | {"wide": wide, "ec50": fit_csv(curves), "responses": point_csv(curves)}
+    tables["potency"] = ratio_csv(curves)
     drawn = paper_figures(runs, rows, curves, layout) if figures else {}
     written, targets = [path], table_paths(path)
     workbook = targets.pop(_WORKBOOK)
@@ -137,6 +140,7 @@ def write_report(
             elif force and figure_path.exists():
                 files.enter_context(new_file(figure_path, force=True)).touch()
         notes = [text for text in (*(box.text for box in page.alerts), caution) if text]
+        notes += baseline_doubts(rows, layout.baseline)
         partial = files.enter_context(new_file(workbook, force=force))
         write_workbook(partial, tables, rows, shown, notes, simulated=page.simulated)
     return [*written, workbook]

@@ -50,6 +50,12 @@ def test_pooling_is_never_silent(fit):
     assert fit(*GROUPS).err == fit("--by", "animal").err == ""
 
 
+@pytest.mark.parametrize("heading", ["response", "last_bolus_drug", "Unit"])
+def test_a_table_of_several_series_is_not_one_curve_in_silence(fit, heading):
+    retype(("group", heading))
+    assert f"2 values of '{heading}'" in fit("--subject-column", "animal").err
+
+
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [

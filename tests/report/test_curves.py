@@ -1,10 +1,12 @@
 """Responses with a known EC50, as boluses in comments and as a ladder, and their figures."""
 
 import csv
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import hemobench as hb
 from hemobench.core.errors import InputError
@@ -16,6 +18,7 @@ from hemobench.report.animals import Measured, by_animal
 from hemobench.report.curves import curves_of, fit_csv
 from hemobench.report.layout import Layout
 from hemobench.report.runs import runs_of
+from support.reports import Page, rows_of
 
 RATE_HZ, BETWEEN_S = 250, 35
 DOSES = (0.1, 0.3, 1, 3, 10, 30)
@@ -65,6 +68,22 @@ def test_comments_give_each_animal_an_ec50_and_the_group_their_mean(tmp_path):
         assert "Systemic pressure" in words
         assert "kPa" in words
         assert b"/FontFile2" in (tmp_path / f"r-{name}.pdf").read_bytes()
+
+
+def test_two_groups_are_compared_by_the_ratio_of_their_ec50s(tmp_path):
+    ec50s = {"A": 0.8, "B": 1.25, "C": 2, "D": 4.5}
+    rats = [
+        replace(rat(name, ec50), subject={"id": name, "group": "sick" if ec50 >= 2 else "well"})
+        for name, ec50 in ec50s.items()
+    ]
+    found = fits(tmp_path, *rats, by="group")
+    logs = np.log([float(found[name]["ec50"]) for name in ec50s])
+    ci = np.exp(stats.ttest_ind(logs[2:], logs[:2], equal_var=False).confidence_interval())
+    (row,) = rows_of(tmp_path / "r-potency.csv")
+    assert (row["group"], row["reference"], row["n"]) == ("sick", "well", "2")
+    assert float(row["ratio"]) == pytest.approx(3, rel=0.05)
+    assert [float(row["ci_low"]), float(row["ci_high"])] == pytest.approx(ci, rel=0.01)
+    assert "Ratios of the groups' EC50s" in Page(tmp_path / "r.html").text
 
 
 def test_a_figure_that_exists_is_not_replaced_unasked(tmp_path):

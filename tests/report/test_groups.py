@@ -158,6 +158,14 @@ def test_each_stage_goes_by_the_baseline_before_it(tmp_path):
         assert found == pytest.approx(changes, abs=0.2)
 
 
+@pytest.mark.parametrize("baseline", [None, "Rest"])
+def test_a_baseline_that_was_guessed_is_pointed_out(tmp_path, baseline):
+    rat = animal("a", "x", Drug=30, Rest=20)
+    *_, workbook = write_report(rat, tmp_path / "a.html", baseline=baseline)
+    contents = str(list(load_workbook(workbook)["Contents"].values))
+    assert ("changes are taken from" in contents) == (baseline is None)
+
+
 def test_chosen_columns_narrow_the_page_and_only_add_to_the_stages(rats, tmp_path):
     page = Page(write_report(rats[0], tmp_path / "a.html", columns=["*_pulse_mmhg"])[0])
     assert "Pulse pressure" in page.text
@@ -185,3 +193,13 @@ def test_other_systems_files_get_their_groups_from_a_table(tmp_path, monkeypatch
     assert last["stages"][0]["values"][f"{PASP}_mmhg"] == pytest.approx(70, abs=0.2)
     assert last["summary"][0][f"{PASP}_mean_mmhg"] == pytest.approx(22, abs=0.2)
     assert last["differences"][0]["difference"] == pytest.approx(43, abs=0.2)
+
+
+def test_a_copy_of_an_export_does_not_pass_for_another_animal(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    samples = pressure_recording({"": 20}).channels[0].read()
+    table = np.column_stack([np.arange(len(samples)) / RATE_HZ, samples])
+    for name in ("a.csv", "b.csv"):
+        np.savetxt(name, table, "%.4f", ",", header="Time (s),PAP (mmHg)", comments="")
+    CliRunner().invoke(app, ["report", "a.csv", "b.csv", "--species", "dog", "--out", "s.html"])
+    assert "b.csv: It is a copy of a.csv" in Page(tmp_path / "s.html").text

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 _SHOWN = ("ec50", "ec50_ci", "hill", "bottom", "top", "direction")
 _HEADINGS_OF_ANIMALS = ("subject", "animal", "id", "rat", "mouse", "subjectid", "animalid")
+# With those of the report's own tables, where one file holds every drug and every response.
+_HEADINGS_OF_SERIES = (
+    *("group", "subjectgroup", "drug", "lastbolusdrug"),
+    *("unit", "doseunit", "lastbolusunit", "response"),
+)
 
 
 @dataclass(frozen=True)
@@ -106,9 +111,10 @@ def _pooling_notes(table: "Columns", rows: list[int], design: _Design) -> list[s
                 f"The points of {count} animals count as independent here, so the interval may be "
                 f"too narrow. Give --subject-column {column.name}."
             )
-        elif is_heading(column.name, ("group", "subjectgroup", "drug", "doseunit")):
+        elif is_heading(column.name, _HEADINGS_OF_SERIES) and column is not table[design.response]:
             notes.append(
-                f"This fit mixes {count} values of '{column.name}'. Give --by {column.name}."
+                f"This fit mixes {count} values of '{column.name}'. Give --by {column.name}, or "
+                "a table with only one of them."
             )
     return notes
 

@@ -1,8 +1,9 @@
 """`hemobench report`."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +17,9 @@ from hemobench.core.errors import InputError
 from hemobench.core.rows import RowChoice
 from hemobench.measuring import ReadOptions
 
+if TYPE_CHECKING:
+    from hemobench.core.recording import Recording
+
 
 def _option(help: str, metavar: str, panel: str = "Estimate") -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel=panel)
@@ -23,6 +27,16 @@ def _option(help: str, metavar: str, panel: str = "Estimate") -> Any:
 
 def _study(help: str, metavar: str) -> Any:
     return _option(help, metavar, "Tables and groups")
+
+
+def _warn_of_copies(files: Sequence[Path], recordings: Sequence["Recording"]) -> None:
+    """Another system's file has no id of its run, by which a copy would be refused."""
+    from hemobench.batch.copies import Copies
+
+    copies = Copies().warnings(map(str, files))
+    for path, recording in zip(files, recordings, strict=True):
+        if str(path) in copies:
+            recording.warnings.append(copies[str(path)])
 
 
 @grouped
@@ -103,6 +117,7 @@ def command(
             except InputError as fault:
                 raise InputError(f"{path}: {fault}") from fault
         check_report(recordings, out, force=force, figures=figures)
+        _warn_of_copies(files, recordings)
         notes: list[str] = []
         if subjects:
             from hemobench.batch.subjects import read_subjects, with_details

@@ -9,6 +9,7 @@ from hemobench.report.curves import METHOD, Curves, fit_tables
 from hemobench.report.figures.panels import panels, wrapped
 from hemobench.report.figures.sheet import picture_of
 from hemobench.report.page import Block
+from hemobench.report.potency import ratio_table
 
 _CAPTION = (
     "Points: each dose in each animal. Thin: an animal's curve. Thick: its group's, with a bar for "
@@ -21,7 +22,7 @@ def curve_blocks(curves: Sequence[Curves]) -> list[Block]:
     if not curves:
         return []
     picture = picture_of(curves_figure(curves), "Response against dose", _CAPTION)
-    return [picture, *fit_tables(curves), METHOD]
+    return [picture, *fit_tables(curves), ratio_table(curves), METHOD]
 
 
 def curves_figure(curves: Sequence[Curves]) -> Figure:

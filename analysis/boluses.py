@@ -32,6 +32,8 @@ _CLEAR_OF_SWING = 3.0
 WITHIN_SWING = "The change is not clear of the baseline's own swing."
 UNCONFIRMED = "The dose is not confirmed."
 UNRECOVERED = "The value had not recovered from the bolus before."
+CUT_SHORT = "The value was still changing when the next dose came."
+_UNNAMED = "Bolus"
 # A baseline that holds more of the last response than this makes the next look much smaller.
 _MOST_LEFT_OVER = 0.25
 # No rate, concentration, range, body weight or number with a comma is taken for a dose.
@@ -40,7 +42,8 @@ _DOSE_IN_TEXT = re.compile(
     r"((?:[nuµμm]g|mcg|[uµμm]l|[pnuµμm]mol|m?U)(?:/kg)?|g/kg)"
     r"(?![\w·]|\.\w|\s*/|\s+(?:per|kg|min)\b)"
 )
-_ROUTE_IN_TEXT = re.compile(r"(?<![\w-])(?:i\.?v\.?|bolus)(?![\w-])", re.IGNORECASE)
+_ROUTE_IN_TEXT = re.compile(r"(?<![\w-])(?:i\.?v\.?|bolus|flush(?:ed)?)(?![\w-])", re.IGNORECASE)
+_FLUSH_IN_TEXT = re.compile(r"flush|saline|nacl", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,11 +133,15 @@ def responses_to(
     settings: SurveySettings,
     baseline_s: float = BASELINE_S,
     window_s: float = WINDOW_S,
+    *,
+    unread: Sequence[Event] = (),
 ) -> list[BolusResponse]:
+    """`unread` are notes that were meant as doses. They end a response, and have none."""
     if not (0 < baseline_s < math.inf and 0 < window_s < math.inf):
         raise InputError("baseline_s and window_s must be numbers of seconds above 0.")
     profile, (first_s, last_s) = choose_species(species, recording.species)[0], extent_s(recording)
-    doses_s = [event.time_s for event in (*boluses, *_boluses(recording), *dosed_notes(recording))]
+    doses = (*boluses, *_boluses(recording), *dosed_notes(recording), *unread)
+    doses_s = [dose.time_s for dose in doses if not _is_flush(dose)]
     responses: list[BolusResponse] = []
     latest: dict[str, BolusResponse] = {}
     for done, bolus in enumerate(boluses):
@@ -147,7 +154,7 @@ def responses_to(
         survey = Survey(recording, profile, start_s, end_s, settings=settings)
         doubts = _doubts_of_dose(bolus, recording.subject.get("weight_kg"))
         for course in _courses(survey):
-            response = _respond(course, bolus, start_s, end_s)
+            response = _respond(course, bolus, start_s, end_s, is_cut=end_s in doses_s)
             response = replace(response, warnings=(*doubts, *response.warnings))
             response = _with_leftover(response, latest.get(course.name))
             responses.append(response)
@@ -164,7 +171,7 @@ def dosed_notes(recording: Recording) -> list[Event]:
         is_beside = any(abs(note.time_s - at_s) < BASELINE_S for at_s in recorded_s)
         if note.data.get("kind") in (None, "note", "mark") and not is_beside:
             words = _ROUTE_IN_TEXT.sub(" ", _DOSE_IN_TEXT.sub(" ", note.text)).split()
-            found.append(_as_bolus(note, " ".join(words).strip(" ,;:.") or "Bolus"))
+            found.append(_as_bolus(note, " ".join(words).strip(" ,;:.") or _UNNAMED))
     return [bolus for bolus in found if "dose" in bolus.data]
 
 
@@ -181,6 +188,14 @@ def _boluses(recording: Recording, matching: str | None = None) -> list[Event]:
     if not found:
         raise InputError(f"No note or comment holds '{matching}'. `hemobench info` lists them.")
     return sorted(found, key=lambda event: event.time_s)
+
+
+def _is_flush(bolus: Event) -> bool:
+    """A flush follows most doses within seconds, and is part of giving them."""
+    is_volume = str(bolus.data.get("dose_unit")).removesuffix("/kg") in ("ml", "ul")
+    drug = str(bolus.data.get("drug"))
+    names_no_drug = drug == _UNNAMED and _FLUSH_IN_TEXT.search(bolus.text)
+    return is_volume and bool(names_no_drug or _FLUSH_IN_TEXT.search(drug))
 
 
 def _as_bolus(note: Event, drug: str) -> Event:
@@ -240,7 +255,9 @@ def _course(name: str, quantity: Quantity, pairs: Sequence[Any], survey: Survey)
     return _Course(name, quantity, times_s, values, smoothing_s)
 
 
-def _respond(course: _Course, bolus: Event, start_s: float, end_s: float) -> BolusResponse:
+def _respond(
+    course: _Course, bolus: Event, start_s: float, end_s: float, *, is_cut: bool
+) -> BolusResponse:
     at_s, dose = bolus.time_s, bolus.data.get("dose")
     response = BolusResponse(
         time_s=at_s,
@@ -268,7 +285,7 @@ def _respond(course: _Course, bolus: Event, start_s: float, end_s: float) -> Bol
     if abs(changes[peak]) <= _CLEAR_OF_SWING * swing:
         warnings.append(WITHIN_SWING)
     elif end_s - times_s[peak] < course.smoothing_s:
-        warnings.append("The value was still changing at the end.")
+        warnings.append(CUT_SHORT if is_cut else "The value was still changing at the end.")
     return replace(
         response,
         baseline=baseline,

@@ -40,15 +40,20 @@ def boluses_in(recording: Recording, settings: StageSettings) -> list[Event]:
 
 def bolus_responses(recording: Recording, settings: StageSettings) -> list[BolusResponse]:
     boluses = boluses_in(recording, settings)
-    _warn_of_unread_doses(recording, settings, boluses)
+    unread = _unread_doses(recording, settings, boluses)
+    for note in unread:
+        warning = f"No dose was read from '{note.text}'. Write one as in 'SNP 1.5 ug/kg'."
+        if warning not in recording.warnings:
+            recording.warnings.append(warning)
     own = SurveySettings(doppler=settings.doppler)
-    return responses_to(recording, boluses, settings.species, own)
+    return responses_to(recording, boluses, settings.species, own, unread=unread)
 
 
-def _warn_of_unread_doses(
+def _unread_doses(
     recording: Recording, settings: StageSettings, boluses: Sequence[Event]
-) -> None:
+) -> list[Event]:
     """Where a text chose doses, a comment that it chose too was likely meant as one."""
+    found = []
     for text in settings.rows.around or ():
         notes = [
             event
@@ -56,10 +61,8 @@ def _warn_of_unread_doses(
             if event.data.get("kind") in (None, "note", "mark") and holds(event.text, text)
         ]
         unread = [note for note in notes if all(note.time_s != b.time_s for b in boluses)]
-        for note in unread if len(unread) < len(notes) else ():
-            warning = f"No dose was read from '{note.text}'. Write one as in 'SNP 1.5 ug/kg'."
-            if warning not in recording.warnings:
-                recording.warnings.append(warning)
+        found += unread if len(unread) < len(notes) else []
+    return found
 
 
 def response_tables(responses: Sequence[BolusResponse], pressure: Unit) -> list[Table]:

@@ -6,7 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hemobench.analysis.boluses import UNCONFIRMED, UNRECOVERED, WITHIN_SWING, BolusResponse
+from hemobench.analysis.boluses import (
+    CUT_SHORT,
+    UNCONFIRMED,
+    UNRECOVERED,
+    WITHIN_SWING,
+    BolusResponse,
+)
 from hemobench.analysis.dose_response import DoseResponseResult, fit_dose_response
 from hemobench.analysis.dose_response.result import rows_of
 from hemobench.core.quantity import COUNT, NUMBER
@@ -26,8 +32,8 @@ METHOD = (
 # Two doses are a comparison. From three on, a reader looks for a curve, or for why there is none.
 _FEWEST_DOSES = 3
 # An unconfirmed dose is only an upper bound. A change from a baseline that still holds the last
-# response is too small, which would pass for a plateau and lower the EC50.
-_UNFIT = {UNCONFIRMED, UNRECOVERED}
+# response is too small, which would pass for a plateau and lower the EC50. So is one cut short.
+_UNFIT = {UNCONFIRMED, UNRECOVERED, CUT_SHORT}
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0}
 _PREFIXED = re.compile(r"([pnum]?)((?:g|mol|l|U)(?:/.*)?)")
 
@@ -72,11 +78,28 @@ def curves_of(
     for point in sorted(points, key=lambda each: columns.index(each.column)):
         key = point.drug.casefold(), _split(point.dose_unit)[1], point.column.key
         series.setdefault(key, []).append(point)
-    return [
+    curves = [
         _fitted(own, runs)
         for own in map(_in_one_unit, series.values())
         if len({point.dose for point in own}) >= _FEWEST_DOSES
     ]
+    for run, own in zip(runs, responses, strict=True):
+        _warn_of_strays(run, own, curves)
+    return curves
+
+
+def _warn_of_strays(run: Run, responses: Sequence[BolusResponse], curves: Sequence[Curves]) -> None:
+    """A dose whose words or unit differ a little from its series' would drop out unseen."""
+    fitted = {(each.drug.casefold(), _split(each.dose_unit)[1]) for each in curves}
+    for each in responses:
+        drug, unit = each.drug.casefold(), _split(each.dose_unit)[1]
+        if each.dose and (drug, unit) not in fitted and any(name in drug for name, _ in fitted):
+            warning = (
+                f"'{each.drug}' at {each.dose:g} {each.dose_unit} is in no curve, since its words "
+                "or its unit differ from those of the other doses."
+            )
+            if warning not in run.recording.warnings:
+                run.recording.warnings.append(warning)
 
 
 def fit_tables(curves: Sequence[Curves]) -> list[Table]:

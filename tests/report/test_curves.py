@@ -125,3 +125,26 @@ def test_a_ladder_is_fitted_from_a_baseline_without_the_drug(has_baseline):
     found = fit_csv(curves_of(runs, [[]], by_animal(measured), Layout())).rows[0]
     assert found["ec50"] == (pytest.approx(2, rel=0.01) if has_baseline else None)
     assert ("Give --baseline" in found["warnings"]) != has_baseline
+
+
+def test_a_flush_ends_no_response_and_an_unread_dose_does(tmp_path):
+    plain = {dose: f"SNP {dose} ug/kg" for dose in DOSES}
+    flushed = rat("A", 2, texts=plain | {1: "SNP 1 ug/kg, flushed"})
+    flushes = [Event(e.time_s + 1.5, "saline flush 0.1 ml") for e in flushed.events]
+    flushed = replace(flushed, events=(*flushed.events, *flushes))
+    unread = rat("B", 2, texts=plain | {3: "SNP 3,0 ug/kg"})
+    stray = rat("C", 2, texts=plain | {1: "SNP 1 ug"})
+    found = fits(tmp_path, flushed, unread, stray)
+    assert [float(found[name]["ec50"]) for name in "ABC"] == pytest.approx([2, 2, 2], rel=0.05)
+    assert [found[name]["n"] for name in "ABC"] == ["6", "5", "5"]
+    page = Page(tmp_path / "r.html").text
+    assert "No dose was read from 'SNP 3,0 ug/kg'" in page
+    assert "'SNP' at 1 ug is in no curve" in page
+
+
+def test_a_response_that_another_drug_cuts_short_is_not_fitted(tmp_path):
+    cut = rat("A", 2)
+    other = Event(cut.events[3].time_s + 2.5, "atropine 1 mg/kg")
+    found = fits(tmp_path, replace(cut, events=(*cut.events, other)))["A"]
+    assert (float(found["ec50"]), found["n"]) == (pytest.approx(2, rel=0.05), "5")
+    assert "when the next dose came" in found["warnings"]

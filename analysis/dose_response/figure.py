@@ -73,8 +73,12 @@ def plot_dose_response(
 def _stated(summary: DoseResponseSummary) -> str:
     if summary.ec50 is None:
         return "no EC50"
-    ends = " to ".join(map(NUMBER.digits, summary.ec50_ci or ()))
-    return f"EC50 {NUMBER.digits(summary.ec50)}" + (f" (95 % interval {ends})" if ends else "")
+    ends = " to ".join(map(_three_digits, summary.ec50_ci or ()))
+    return f"EC50 {_three_digits(summary.ec50)}" + (f" (95 % interval {ends})" if ends else "")
+
+
+def _three_digits(dose: float) -> str:
+    return NUMBER.digits(float(f"{dose:.3g}"))
 
 
 def _plot_curve(

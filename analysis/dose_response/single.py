@@ -50,7 +50,7 @@ def _fitted(
     # The solver's tolerances then mean the same in any unit.
     scale, offset = np.array([size, size, 1, 1]), np.array([1, 1, 0, 0]) * responses.mean()
     scaled = curve.fit_curve(doses, (responses - responses.mean()) / size, (held - offset) / scale)
-    parameters = scaled * scale + offset
+    parameters = np.where(np.isnan(held), scaled * scale + offset, held)
     residuals = responses - curve.predict(doses, parameters)
     squares, freedom = float(residuals @ residuals), len(doses) - int(np.isnan(held).sum())
     _check_effect(doses, responses, held, squares, freedom)

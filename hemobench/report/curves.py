@@ -117,7 +117,7 @@ def fit_tables(curves: Sequence[Curves]) -> list[Table]:
         ]
         doubts: dict[str, list[str]] = {}
         for row in rows:
-            row["who"] = row["subject"] or f"Mean of {row['n']}"
+            row["who"] = row["subject"] or (f"Mean of {row['n']}" if row["n"] else "Mean")
             row["ci"] = row["ec50_ci_low"] and (row["ec50_ci_low"], row["ec50_ci_high"])
             for doubt in filter(None, (row["warnings"] or "").split(" | ")):
                 doubts.setdefault(doubt, []).append(row["subject"] or row["group"] or "The mean")

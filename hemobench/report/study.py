@@ -84,7 +84,8 @@ def study_page(
                 _warning_table(runs),
             ],
             "Methods": [
-                f"{methods.methods_paragraph(recordings, pooled, unit)} {summary.methods(layout)}"
+                f"{methods.methods_paragraph(recordings, pooled, unit)} {summary.methods(layout)}",
+                boluses.METHOD if any(responses) else None,
             ],
         },
         csv={

@@ -43,6 +43,8 @@ def courses_figure(runs: Sequence[Run], columns: Sequence[Column], layout: Layou
     events = list(dict.fromkeys(spelt.values()))
     columns = [column for column in columns if any(each.key == column.key for each in found)]
     groups = list(dict.fromkeys(run.group for run in runs))
+    is_known = np.isfinite([each.values for each in found]).any(axis=0)
+    last_s = _TIMES_S[is_known].max(initial=0.0)
     across = min(len(events), _MOST_ACROSS)
     each_value = -(-len(events) // across) * across
     figure, grid = panels(each_value * len(columns), across, 1.9)
@@ -59,7 +61,7 @@ def courses_figure(runs: Sequence[Run], columns: Sequence[Column], layout: Layou
             if k:
                 axes.sharey(own[0])
             axes.axvline(0, color=MUTED, linewidth=0.6, linestyle=":")
-            axes.set(xlim=(_TIMES_S[0], _TIMES_S[-1]), xlabel="Time (s)")
+            axes.set(xlim=(_TIMES_S[0], last_s), xlabel="Time (s)")
             axes.set_title(wrapped(event, 96 // across))
             axes.set_ylabel("" if k % across else wrapped(column.title, 24))
             axes.tick_params(labelleft=not k % across)

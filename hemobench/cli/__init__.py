@@ -6,6 +6,8 @@ import sys
 
 from hemobench.core.errors import HemobenchError
 
+_PATTERN_FLAGS = ("--row", "--columns", "--match")
+
 
 def main() -> None:
     from hemobench.cli.app import app
@@ -16,6 +18,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe on Windows takes only the characters of a legacy code page.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.platform == "win32":
+        sys.argv[1:] = _with_patterns_joined(sys.argv[1:])
     try:
         app(prog_name="hemobench")
     except HemobenchError as error:
@@ -28,3 +32,14 @@ def main() -> None:
     except OSError as error:
         print_error(f"{error.filename or 'System error'}: {error.strerror or error}.")
         sys.exit(1)
+
+
+def _with_patterns_joined(words: list[str]) -> list[str]:
+    """On Windows, Typer takes a lone `*` for the folder's files, but not `--row=*`."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in _PATTERN_FLAGS:
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined

@@ -10,7 +10,7 @@ import numpy as np
 
 from hemobench.analysis.finding import Finding
 from hemobench.analysis.result import rate_bpm_of, time_of
-from hemobench.analysis.stages import events_of, extent_s
+from hemobench.analysis.stages import events_of, extent_s, is_note
 from hemobench.analysis.survey import Survey, SurveySettings
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
@@ -169,7 +169,7 @@ def dosed_notes(recording: Recording) -> list[Event]:
     for note in recording.events:
         # A note beside a recorded bolus tells of that one.
         is_beside = any(abs(note.time_s - at_s) < BASELINE_S for at_s in recorded_s)
-        if note.data.get("kind") in (None, "note", "mark") and not is_beside:
+        if is_note(note) and not is_beside:
             words = _ROUTE_IN_TEXT.sub(" ", _DOSE_IN_TEXT.sub(" ", note.text)).split()
             found.append(_as_bolus(note, " ".join(words).strip(" ,;:.") or _UNNAMED))
     return [bolus for bolus in found if "dose" in bolus.data]
@@ -182,7 +182,7 @@ def _boluses(recording: Recording, matching: str | None = None) -> list[Event]:
         event if event.data.get("kind") == "bolus" else _as_bolus(event, matching)
         for event in recording.events
         # A protocol's other events name the drug too.
-        if event.data.get("kind") in (None, "note", "mark", "bolus")
+        if (is_note(event) or event.data.get("kind") == "bolus")
         and matching.casefold() in event.text.casefold()
     ]
     if not found:

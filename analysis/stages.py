@@ -64,3 +64,8 @@ def pooled_stage_notes(recording: Recording) -> list[str]:
         "--end, or in Python with recording.between(start_s, end_s). A report or a batch measures "
         "each stage apart."
     ]
+
+
+def is_note(event: Event) -> bool:
+    """A note or a mark of ours, or another system's comment, which has no kind."""
+    return event.data.get("kind") in (None, "note", "mark")

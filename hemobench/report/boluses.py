@@ -8,7 +8,7 @@ from string import ascii_lowercase
 from typing import Any
 
 from hemobench.analysis.boluses import BASELINE_S, BolusResponse, dosed_notes, responses_to
-from hemobench.analysis.stages import events_of
+from hemobench.analysis.stages import events_of, is_note
 from hemobench.analysis.survey import SurveySettings
 from hemobench.core.quantity import HERTZ, MMHG, NUMBER, SECONDS, Unit
 from hemobench.core.recording import Event, Recording
@@ -55,11 +55,7 @@ def _unread_doses(
     """Where a text chose doses, a comment that it chose too was likely meant as one."""
     found = []
     for text in settings.rows.around or ():
-        notes = [
-            event
-            for event in recording.events
-            if event.data.get("kind") in (None, "note", "mark") and holds(event.text, text)
-        ]
+        notes = [event for event in recording.events if is_note(event) and holds(event.text, text)]
         unread = [note for note in notes if all(note.time_s != b.time_s for b in boluses)]
         found += unread if len(unread) < len(notes) else []
     return found

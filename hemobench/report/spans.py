@@ -9,15 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from hemobench.acquisition.selections import selections_in
-from hemobench.analysis.stages import events_of, extent_s, stage_times
+from hemobench.analysis.stages import events_of, extent_s, is_note, stage_times
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.recording import Event, Recording
 from hemobench.core.rows import RowChoice
 
 Extent = Literal["span", "stage", "recording"]
 
-# What a person wrote or did. Other systems' comments have no kind.
-_REMARKS = (None, "note", "mark", "bolus")
 # A row for each 10 s of a day. More than that is a slip in --every, and would take hours.
 _MOST_ROWS = 8640
 # A window that misses less than this of the recording is whole, but for the rounding of times.
@@ -123,7 +121,9 @@ def _called(name: str, spans: Sequence[Span]) -> list[Span]:
 
 
 def _around(recording: Recording, rows: RowChoice) -> Iterator[Span]:
-    remarks = [event for event in recording.events if event.data.get("kind") in _REMARKS]
+    remarks = [
+        event for event in recording.events if (is_note(event) or event.data.get("kind") == "bolus")
+    ]
     found: set[tuple[float, str]] = set()
     for text in rows.around or ():
         matches = [e for e in remarks if holds(e.text, text) or holds(row_name(e), text)]

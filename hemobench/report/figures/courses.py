@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hemobench.analysis.boluses import BASELINE_S, WINDOW_S, smoothed_courses
 from hemobench.analysis.figures import MUTED
-from hemobench.analysis.stages import events_of, extent_s, stage_times
+from hemobench.analysis.stages import events_of, extent_s, is_note, stage_times
 from hemobench.core.arrays import Floats
 from hemobench.core.quantity import NUMBER
 from hemobench.report.boluses import boluses_in
@@ -88,7 +88,7 @@ def _events(run: Run) -> list[tuple[float, str]]:
     given = boluses_in(recording, settings)
     # A comment's own words may differ between animals where its drug and dose do not.
     boluses = [(e.time_s, row_name(replace(e, data={**e.data, "kind": "bolus"}))) for e in given]
-    notes = [e for e in recording.events if e.data.get("kind") in (None, "note", "mark")]
+    notes = [e for e in recording.events if is_note(e)]
     chosen = [(e.time_s, e.text) for e in notes if any(holds(e.text, t) for t in texts)]
     stages = [(stage.start_s, stage.name) for stage in stage_times(recording)[1:]]
     return boluses or chosen or stages or [(e.time_s, e.text) for e in events_of(recording, "note")]

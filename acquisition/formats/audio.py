@@ -41,9 +41,8 @@ def read(path: Path, hints: Hints) -> Recording:
         file = soundfile.SoundFile(path)
     except soundfile.LibsndfileError as error:
         raise InputError(
-            f"It is damaged, cut short or not a sound file ({error.error_string.rstrip('.')}). "
-            "Copy or export it again."
-        ) from None
+            "It is damaged, cut short or not a sound file. Copy or export it again."
+        ) from error
     if file.frames > _MAX_FRAMES_PER_BYTE * path.stat().st_size:
         file.close()
         raise InputError(

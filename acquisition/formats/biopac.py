@@ -53,17 +53,30 @@ class _HeaderFile(BoundedFile):
         return super().read(size)
 
 
+class _Headers(Reader):  # type: ignore[misc]
+    """The markers and the journal come after the samples, and their damage must not cost those."""
+
+    def _read_headers(self) -> None:
+        try:
+            super()._read_headers()
+        except Exception:
+            if self.data_length is None:
+                raise
+
+
 def read(path: Path, hints: Hints) -> Recording:
     with _HeaderFile(path) as file, silenced("bioread"):
         limits.check_limit(
             GraphHeaderReader.bootstrap(file).channel_count, limits.MAX_CHANNELS, "channels"
         )
         file.seek(0)
-        reader = Reader.read_headers(file)
+        reader = _Headers.read_headers(file)
     datafile = reader.datafile
     if datafile is None or not 0 < datafile.samples_per_second < 1e9:
         raise InputError(_DAMAGED)
     if any(c.frequency_divider < 1 or c.point_count < 0 for c in datafile.channels):
+        raise InputError(_DAMAGED)
+    if reader.is_compressed and len(reader.channel_compression_headers) != len(datafile.channels):
         raise InputError(_DAMAGED)
     spool = Spool()
     if reader.is_compressed:

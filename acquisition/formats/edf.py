@@ -37,6 +37,9 @@ SIGNAL_FIELDS = {
     "reserved": 32,
 }
 _ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_STAMP = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?")
+# Nobody types a note such as "+1.140000".
+_PRINTED_STAMP = re.compile(rb"[-+]\d+\.\d{6,}")
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -134,14 +137,42 @@ def _annotations(records: Records, spans: list[slice]) -> tuple[list[float], lis
         width = span.stop - span.start
         for batch in records.read(span, 0, records.count) if width else ():
             for at in range(0, len(batch), width):
-                for k, match in enumerate(_ANNOTATION.finditer(batch, at, at + width)):
-                    if k == 0 and span is spans[0]:
-                        onsets_s.append(float(match[1][:40]))
-                    data = {"duration_s": float(match[2][:40])} if match[2] else {}
-                    texts = filter(None, match[3].split(b"\x14"))
-                    events += [Event(float(match[1][:40]), _text(text), data) for text in texts]
+                lists = list(_ANNOTATION.finditer(batch, at, at + width))
+                if lists and span is spans[0]:
+                    onsets_s.append(float(lists[0][1][:40]))
+                events += _events(lists)
             limits.check_limit(len(events), limits.MAX_EVENTS, "annotations or more")
     return onsets_s, events
+
+
+def _events(lists: list[re.Match[bytes]]) -> list[Event]:
+    """Those of one record.
+
+    Some recorders leave out the zero byte that ends a list, so that the next list's time stands
+    among the texts. A program that saves such a file again gives that time a list of its own.
+    """
+    events = []
+    stamp = lists[0] if lists else None
+    for k, each in enumerate(lists):
+        if not (k and _is_lone_stamp(lists[k - 1], each)):
+            stamp = each
+        texts = each[3].removesuffix(b"\x14").split(b"\x14")
+        keeps_time = not texts[0]
+        for at, text in enumerate(texts):
+            has_text = at + 1 < len(texts)
+            is_printed = _PRINTED_STAMP.fullmatch(text) and (has_text or k + 1 < len(lists))
+            could_be = is_printed or (has_text and (b"\x15" in text or (keeps_time and at % 2)))
+            if could_be and (run_on := _STAMP.fullmatch(text)):
+                stamp = run_on
+            elif text and stamp:
+                data = {"duration_s": float(stamp[2][:40])} if stamp[2] else {}
+                events.append(Event(float(stamp[1][:40]), _text(text), data))
+    return events
+
+
+def _is_lone_stamp(before: re.Match[bytes], after: re.Match[bytes]) -> bool:
+    """Whether one list holds nothing but the true time of the next."""
+    return before[1] == after[1] and bool(_PRINTED_STAMP.fullmatch(before[3].strip(b"\x14")))
 
 
 def _runs(onsets_s: list[float], count: int, record_s: float) -> list[tuple[int, int, float]]:
@@ -157,11 +188,17 @@ def _runs(onsets_s: list[float], count: int, record_s: float) -> list[tuple[int,
 
 def _scale(signal: dict[str, str], warnings: list[str]) -> tuple[float, float, float] | None:
     """The lowest digital value, its physical value, and the physical size of a step."""
-    low, high, digital_low, digital_high = (
-        _number(signal[f"{kind} {end}"], f"{kind} {end} of '{signal['label']}'")
-        for kind in ("physical", "digital")
-        for end in ("minimum", "maximum")
-    )
+    ends = []
+    for field in ("physical minimum", "physical maximum", "digital minimum", "digital maximum"):
+        try:
+            ends.append(_number(signal[field], field))
+        except InputError:
+            warnings.append(
+                f"Channel '{signal['label']}' stays in counts, because its {field} reads "
+                f"{signal[field]!r}."
+            )
+            return None
+    low, high, digital_low, digital_high = ends
     if low == high or digital_low == digital_high:
         warnings.append(f"Channel '{signal['label']}' has no calibration, and stays in counts.")
         return None

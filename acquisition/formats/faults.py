@@ -1,5 +1,6 @@
 """Turning whatever a library raises on a bad file into a message."""
 
+import errno
 import io
 import logging
 from collections.abc import Iterator
@@ -7,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hemobench.core.errors import HemobenchError, InputError
+
+_DRIVE_FAULTS = (errno.EIO, errno.ENODEV, errno.ENXIO, errno.ESTALE)
 
 
 def check_file(path: Path) -> None:
@@ -47,9 +50,12 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.strerror and error.filename:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
-        detail = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        if isinstance(error, OSError) and error.errno in _DRIVE_FAULTS:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check its drive.") from error
+        # The library's words mean nothing to a user. A programmer finds them in the cause.
         raise InputError(
-            f"{path} is damaged or cut short ({detail}). Copy or export it again."
+            f"{path} is damaged or cut short, or of a kind that hemobench does not know. "
+            "Copy or export it again."
         ) from error
 
 

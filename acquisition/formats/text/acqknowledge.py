@@ -40,6 +40,8 @@ def read(file: TextFile, hints: Hints) -> Recording:
     stated_hz = float(f"{1000 / float(header[1].replace(',', '.')):.12g}")
     rate_hz = chosen_rate_hz(stated_hz, hints.rate_hz, file.warnings)
     recording = table.read_rows(file, layout, [0] * has_time, replace(hints, rate_hz=rate_hz))
+    claimed = max((int(cell[:18]) for cell in totals if has_totals and cell.isdecimal()), default=0)
+    table.check_length(recording, claimed / rate_hz)
     return replace(recording, format=ACQKNOWLEDGE_TEXT.name)
 
 

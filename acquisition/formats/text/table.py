@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import join_blocks, unique_names
+from hemobench.acquisition.formats.faults import cut_short
 from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.text.cells import (
     is_number,
@@ -82,6 +83,13 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
         warnings=warnings,
         close=row_format.spool.close,
     )
+
+
+def check_length(recording: Recording, claimed_s: float) -> None:
+    """Warns if a header has promised more rows than there were."""
+    longest = max(recording.channels, key=len)
+    if recording.duration_s < claimed_s - 0.5 / longest.rate_hz:
+        recording.warnings.append(cut_short(recording.duration_s, claimed_s))
 
 
 def add_rows(file: TextFile, layout: Layout, rows: Rows) -> None:

@@ -17,7 +17,7 @@ from typing import BinaryIO, Self
 
 from zlib_ng import zlib_ng
 
-from hemobench.acquisition.storage.system import sync_file, sync_folder, try_lock
+from hemobench.acquisition.storage.system import open_shared, sync_file, sync_folder, try_lock
 from hemobench.core.errors import InputError
 
 MAGIC = b"HEMOJNL"
@@ -95,30 +95,53 @@ class JournalWriter:
 
 
 class JournalReader:
-    """Gives the frames that are whole. `lost_frames` counts those missing between them."""
+    """Gives the frames that are whole. `lost_frames` counts those missing between them.
+
+    It does not keep a recorder from removing the journal, and can still be read after that.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._file = path.open("rb")
+        self._file = open_shared(path)
+        self._seeking = threading.Lock()
         self.size_bytes = os.fstat(self._file.fileno()).st_size
         self._marker = self._first_marker()
-        self.lost_frames = 0
+        self.rewind()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._file.close()
+        self.close()
+
+    def close(self) -> None:
+        with self._seeking:
+            self._file.close()
 
     @property
     def run_id(self) -> bytes:
         return self._marker[len(_OPENING) :]
 
     def read_at(self, position: int, length: int) -> bytes:
-        self._file.seek(position)
-        return self._file.read(length)
+        with self._seeking:
+            if self._file.closed:
+                raise self._closed()
+            self._file.seek(position)
+            return self._file.read(length)
+
+    def rewind(self) -> None:
+        self._position = self._expected = self.lost_frames = 0
 
     def frames(self) -> Iterator[Frame]:
+        self.rewind()
+        return self.new_frames()
+
+    def new_frames(self) -> Iterator[Frame]:
+        """Those after the last one given. One that is half written comes in a later call."""
+        with self._seeking:
+            if self._file.closed:
+                raise self._closed()
+            self.size_bytes = os.fstat(self._file.fileno()).st_size
         if not self._marker:
             start = self.read_at(0, len(_OPENING))
             if start.startswith(MAGIC) and start > _OPENING:
@@ -126,15 +149,19 @@ class JournalReader:
                     f"{self.path} was written by a newer hemobench. Upgrade hemobench."
                 )
             return
-        position = expected = self.lost_frames = 0
+        position = self._position
         while position < self.size_bytes:
             frame = self._frame_at(position)
-            if frame is None or frame.sequence < expected:
+            if frame is None or frame.sequence < self._expected:
                 position = self._find(self._marker, position + 1)
                 continue
-            self.lost_frames += frame.sequence - expected
-            position, expected = frame.position + len(frame.payload), frame.sequence + 1
+            self.lost_frames += frame.sequence - self._expected
+            self._position = position = frame.position + len(frame.payload)
+            self._expected = frame.sequence + 1
             yield frame
+
+    def _closed(self) -> InputError:
+        return InputError(f"{self.path} has been closed. Read its samples before closing it.")
 
     def _first_marker(self) -> bytes:
         """How this run's frames begin, going by the first whole header. Empty if there is none."""
@@ -157,7 +184,7 @@ class JournalReader:
         start = position + FRAME_OVERHEAD_BYTES
         if start + length > self.size_bytes:
             return None
-        payload = self._file.read(length)
+        payload = self.read_at(start, length)
         return Frame(sequence, kind, payload, start) if zlib_ng.crc32(payload) == crc else None
 
     def _find(self, marker: bytes, position: int) -> int:

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hemobench.acquisition.storage.contents import Contents, Scaling, StoredChannel, StoredDevice
+from hemobench.acquisition.storage.contents import (
+    Contents,
+    Scaling,
+    StoredChannel,
+    StoredDevice,
+    as_recording,
+    scale,
+)
 from hemobench.acquisition.storage.entries import (
     Calibrated,
     DeviceSetup,
@@ -21,8 +28,8 @@ from hemobench.acquisition.storage.entries import (
 )
 from hemobench.acquisition.sync.pulses import rising_edges
 from hemobench.acquisition.sync.timeline import DeviceClock, Timeline, align
-from hemobench.core.arrays import Integers
-from hemobench.core.recording import Event
+from hemobench.core.arrays import Floats, Integers
+from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Gap
 from hemobench.core.timebase import Timebase
 
@@ -38,6 +45,8 @@ class DeviceBlocks:
     readings: NDArray[Any]
     losses: Mapping[int, str]
     load: Callable[[int], NDArray[Any]]
+    known_edges: dict[int, Floats] = field(default_factory=dict)
+    """Of the sync pulse. Views of a run that grows share them, and so look at each sample once."""
 
     @cached_property
     def starts(self) -> Integers:
@@ -78,6 +87,15 @@ class RecordedRun:
     def live_contents(self) -> Contents:
         """On the bench's clock."""
         return self._contents(align(self._clocks(), None), None, None)
+
+    def as_recording(self, contents: Contents) -> Recording:
+        """Either of its contents, with samples that are read from its blocks on demand."""
+
+        def read(position: int, row: int, first: int, stop: int) -> Floats:
+            scalings = contents.devices[position].channels[row].scalings
+            return scale(self.tracks[position].read(first, stop, row), first, scalings)
+
+        return as_recording(contents, read)
 
     def _contents(self, timeline: Timeline, start_s: float | None, end_s: float | None) -> Contents:
         setup = self.setup
@@ -199,7 +217,9 @@ def _clock(device: DeviceSetup, track: DeviceBlocks, *, with_pulse: bool) -> Dev
     if not (with_pulse and rows):
         return clock
     row = rows[0]
-    edges = rising_edges(lambda a, b: track.read(a, b, row), track.starts[-1], stream.rate_hz)
+    edges = rising_edges(
+        lambda a, b: track.read(a, b, row), track.starts[-1], stream.rate_hz, track.known_edges
+    )
     delay_s = device.channels[row].delay_s + stream.inputs[row].delay_s
     return replace(clock, pulse_edges=edges, pulse_delay_s=delay_s)
 

@@ -16,18 +16,39 @@ def try_lock(file: BinaryIO) -> bool:
     return _try_lock(file)
 
 
+def open_shared(path: Path) -> BinaryIO:
+    """Open a file for reading in a way that lets others rename and remove it, even on Windows."""
+    return open(path, "rb", opener=_open_shared)
+
+
 if sys.platform == "win32":
+    import _winapi
     import ctypes
     import msvcrt
-    from ctypes.wintypes import DWORD, HANDLE
+    from ctypes.wintypes import DWORD, HANDLE, LPCWSTR, LPVOID
 
     # Windows locks bytes against readers too, so the lock lies far past any data. msvcrt.locking
     # would have to seek there, which fails past the largest file that the disk can hold.
     _LOCK_POSITION = 1 << 60
-    _lock_file = ctypes.WinDLL("kernel32", use_last_error=True).LockFile
+    _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
+    _create_file = _kernel.CreateFileW
+    _create_file.argtypes = [LPCWSTR, DWORD, DWORD, LPVOID, DWORD, DWORD, HANDLE]
+    _create_file.restype = HANDLE
+    _lock_file = _kernel.LockFile
     _lock_file.argtypes = [HANDLE, DWORD, DWORD, DWORD, DWORD]
     _LOCK_VIOLATION = 33
     _NO_LOCKS = (1, 50)  # "Incorrect function" and "not supported".
+    _SHARE_READ_WRITE_DELETE = 7
+
+    def _open_shared(path: str, flags: int) -> int:
+        access, sharing = _winapi.GENERIC_READ, _SHARE_READ_WRITE_DELETE
+        handle = _create_file(
+            os.fspath(path), access, sharing, None, _winapi.OPEN_EXISTING, 0, None
+        )
+        if handle == HANDLE(-1).value:
+            code = ctypes.get_last_error()
+            raise OSError(None, ctypes.FormatError(code), os.fspath(path), code)
+        return msvcrt.open_osfhandle(handle, flags)
 
     def _try_lock(file: BinaryIO) -> bool:
         high, low = divmod(_LOCK_POSITION, 1 << 32)
@@ -44,6 +65,7 @@ else:
     import fcntl
 
     _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+    _open_shared = os.open
 
     def _try_lock(file: BinaryIO) -> bool:
         try:

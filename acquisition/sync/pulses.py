@@ -19,20 +19,39 @@ _MIN_PULSES = 3
 _COVERED_S = 30.0
 
 
-def rising_edges(read: Callable[[int, int], NDArray[Any]], count: int, rate_hz: float) -> Floats:
-    """Where the samples rise through the middle of their range, as fractional sample numbers."""
+def rising_edges(
+    read: Callable[[int, int], NDArray[Any]],
+    count: int,
+    rate_hz: float,
+    known: dict[int, Floats] | None = None,
+) -> Floats:
+    """Where the samples rise through the middle of their range, as fractional sample numbers.
+
+    `known` keeps the edges of each whole piece, for a later call on more of the same samples.
+    """
+    known = {} if known is None else known
     length = max(2, round(_PIECE_S * rate_hz))
-    found = [np.empty(0)]
+    found: list[Floats] = [np.empty(0)]
     for first in range(0, count - 1, length):
-        piece = read(first, min(count, first + length + 1))
-        low, high = float(piece.min()), float(piece.max())
-        middle = (low + high) / 2
-        before = np.flatnonzero((piece[:-1] <= middle) & (piece[1:] > middle))
-        # An input with nothing on it crosses its middle all the time.
-        if len(before) <= 1 + len(piece) / rate_hz / (2 * MAX_OFFSET_S):
-            below, above = piece[before].astype(float), piece[before + 1].astype(float)
-            found.append(first + before + (middle - below) / (above - below))
+        stop = first + length + 1
+        if stop > count:
+            found.append(_edges_in(read(first, count), first, rate_hz))
+            continue
+        if first not in known:
+            known[first] = _edges_in(read(first, stop), first, rate_hz)
+        found.append(known[first])
     return np.concatenate(found)
+
+
+def _edges_in(piece: NDArray[Any], first: int, rate_hz: float) -> Floats:
+    low, high = float(piece.min()), float(piece.max())
+    middle = (low + high) / 2
+    before = np.flatnonzero((piece[:-1] <= middle) & (piece[1:] > middle))
+    # An input with nothing on it crosses its middle all the time.
+    if len(before) > 1 + len(piece) / rate_hz / (2 * MAX_OFFSET_S):
+        return np.empty(0)
+    below, above = piece[before].astype(float), piece[before + 1].astype(float)
+    return np.asarray(first + before + (middle - below) / (above - below))
 
 
 def refine(

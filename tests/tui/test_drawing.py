@@ -84,6 +84,13 @@ def test_a_tone_is_drawn_where_the_axis_says(frequency_hz, setting, steps, shown
     assert abs(brightest - lane.shown_scale.row(shown_khz, 30)) <= 1
 
 
+def test_a_line_breaks_at_a_missing_point_and_is_cut_off_at_the_edge():
+    canvas = Canvas.blank(10, 2, "true")
+    xs, ys = np.array([[0, 0.29, np.nan, 0.6, 1e12], [0.99, 0.99, np.nan, 0, 0]])
+    canvas.line(xs, ys, Ink.TEXT)
+    assert [strip.text for strip in canvas.strips()] == ["⠉⠉⠉       ", "      ⣀⣀⣀⣀"]
+
+
 @given(st.lists(st.tuples(st.integers(0, 11), st.text("a血\x1b\u0301\n[", max_size=8)), max_size=4))
 def test_any_text_keeps_a_line_its_width(writes):
     canvas = Canvas.blank(12, 1, "256")

@@ -31,11 +31,21 @@ class Lane(ABC):
         self.unit = unit
         self.ink = ink
         self.scale = Scale(math.inf, math.inf)
+        self._fixed: Scale | None = None
         self.forget()
 
     @property
+    def fixed(self) -> Scale | None:
+        """The range in `unit`, once the user has set it. With None it follows the signal."""
+        return self._fixed
+
+    @fixed.setter
+    def fixed(self, scale: Scale | None) -> None:
+        self._fixed = scale
+
+    @property
     def shown_scale(self) -> Scale:
-        return self.scale if math.isfinite(self.scale.span) else Scale()
+        return self.fixed or (self.scale if math.isfinite(self.scale.span) else Scale())
 
     def title(self, recording: Recording, time_s: float) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name

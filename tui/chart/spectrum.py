@@ -1,7 +1,7 @@
 """The lane that shows a probe's spectrogram and its envelope."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,6 +74,14 @@ class SpectrumLane(Lane):
         self._noise_db = self._peak_db = math.inf
         self._weights: tuple[object, Floats] = None, np.empty(0)
         super().__init__(probe.name, probe.channels[0], unit.symbol, Ink.FLOW)
+
+    @property
+    def fixed(self) -> Scale | None:
+        return self.look.fixed
+
+    @fixed.setter
+    def fixed(self, scale: Scale | None) -> None:
+        self.look = replace(self.look, fixed=scale or self.default_look.fixed)
 
     @property
     def shown_scale(self) -> Scale:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rich.cells import cell_len
 from textual import events
 from textual.message import Message
 
@@ -52,7 +53,13 @@ class Chart(Drawn):
             return
         view, grid, top = self.view, self.grid, 0
         below = 2 if canvas.height >= _ROWS_FOR_EVENT_LINE else 1
-        for lane, rows in view.rows(canvas.height - below).items():
+        heights = view.rows(canvas.height - below)
+        if hidden := [lane.name for lane in view.lanes if lane not in heights]:
+            # The tallest lane gives up the row, so that saying this hides no further one.
+            if heights:
+                heights[max(heights, key=heights.__getitem__)] -= 1
+            canvas.text(1, canvas.height - below - 1, _hidden(hidden, canvas.width - 1), Ink.DIM)
+        for lane, rows in heights.items():
             self.places[lane] = range(top, top + rows)
             top += rows
         for lane, place in self.places.items():
@@ -60,8 +67,6 @@ class Chart(Drawn):
         plots = canvas.part(GUTTER, 0, grid.count, canvas.height)
         axis = plots.part(0, canvas.height - below, grid.count, 1)
         label_times(axis, grid.start_s - view.origin_s, grid.end_s - view.origin_s)
-        if left_out := len(view.lanes) - len(view.hidden) - len(self.places):
-            canvas.text(0, canvas.height - below, f"+{left_out} (l)", Ink.DIM)
         self._draw_events(plots, grid, top)
         self._draw_selections(plots, grid, top)
         self._draw_cursors(plots, grid, top)
@@ -163,6 +168,16 @@ class Chart(Drawn):
                 scale, row = lane.shown_scale, event.y - place.start - 1
                 value = scale.high - (row + 0.5) / (len(place) - 1) * scale.span
                 self.post_message(self.Pointed(lane, time_s, value if row >= 0 else None, dragged))
+
+
+def _hidden(names: list[str], room: int) -> str:
+    """As many of the names as fit, and a count of the others."""
+    for count in range(len(names), -1, -1):
+        more = [f"{len(names) - count} more"] if count < len(names) else []
+        text = f"Hidden (l): {', '.join(names[:count] + more)}"
+        if cell_len(text) <= room:
+            break
+    return text
 
 
 def _between(plot: Canvas, grid: Grid, start_s: float, end_s: float) -> Canvas:

@@ -1,4 +1,20 @@
-"""A grid of character cells held in arrays, and the widget that shows one."""
+"""A grid of character cells held in arrays, and the widget that shows one.
+
+A `Drawn` widget draws once, in `draw`, and gets braille dots or real pixels as the terminal allows.
+It cuts a plot out of its canvas with `part`, in cells, and gives places within that as shares:
+0 is the left or the bottom, and 1 the right or the top.
+
+    plot = canvas.part(GUTTER, 1, canvas.width - GUTTER, canvas.height - 2)
+    plot.bars(lows, highs, ink)       # a signal: one pair for each of `plot.dots_across`
+    plot.line(xs, ys, ink)            # any path, such as a loop
+    plot.points(xs, ys, ink)
+    plot.picture(shares)              # `plot.picture_rows` by `plot.dots_across`
+    plot.upright(x, ink)              # rules and shading, after the traces, which they never hide
+    plot.level(y, ink)
+    plot.shade(left, right)
+
+Text takes its whole cell, also out of a plot. `pointer_of` says where the mouse is.
+"""
 
 import unicodedata
 from dataclasses import dataclass
@@ -7,6 +23,7 @@ from typing import Self
 
 import numpy as np
 from rich.cells import get_character_cell_size
+from textual import events
 from textual.app import App
 from textual.geometry import Region
 from textual.strip import Strip
@@ -14,6 +31,7 @@ from textual.widget import Widget
 
 from hemobench.core.arrays import Booleans, Floats, Integers
 from hemobench.tui.drawing.colours import LEVELS, RAMP, Depth, Ink
+from hemobench.tui.drawing.paths import along, dots_at
 from hemobench.tui.drawing.strips import BLANK, FILLER, strips_of
 
 DOTS_ACROSS, DOTS_DOWN = 2, 4
@@ -62,6 +80,18 @@ class Canvas:
     def height(self) -> int:
         return int(self.glyphs.shape[0])
 
+    @property
+    def dots_across(self) -> int:
+        return self.width * DOTS_ACROSS
+
+    @property
+    def dots_down(self) -> int:
+        return self.height * DOTS_DOWN
+
+    @property
+    def picture_rows(self) -> int:
+        return self.height * 2
+
     def part(self, x: int, y: int, width: int, height: int) -> "Canvas":
         """Drawing on the part draws on the whole."""
         cells = np.s_[y : y + max(0, height), x : x + max(0, width)]
@@ -99,6 +129,31 @@ class Canvas:
             tops, bottoms = (np.floor((1 - shares) * rows) for shares in (highs, lows))
         row = np.arange(rows)[:, None]
         self._dots((row >= np.minimum(tops, rows - 1)) & (row <= np.maximum(bottoms, 0)), ink)
+
+    def line(self, xs: Floats, ys: Floats, ink: int) -> None:
+        """Joins the points in their order. It breaks at NaN, and is cut off at the edges."""
+        self.points(*along(xs, ys, self.dots_across, self.dots_down), ink)
+
+    def points(self, xs: Floats, ys: Floats, ink: int) -> None:
+        dots = np.zeros((self.dots_down, self.dots_across), bool)
+        dots[dots_at(xs, ys, self.dots_across, self.dots_down)] = True
+        self._dots(dots, ink)
+
+    def upright(self, x: float, ink: int, glyph: str = "┊") -> None:
+        """A rule from top to bottom, as solid or as broken as its glyph: one of │╎┆┊."""
+        if 0 <= x <= 1:
+            self.part(min(int(x * self.width), self.width - 1), 0, 1, self.height).fill(glyph, ink)
+
+    def level(self, y: float, ink: int, glyph: str = "┈") -> None:
+        """A rule from side to side: ─ or ┈."""
+        if 0 <= y <= 1:
+            row = min(int((1 - y) * self.height), self.height - 1)
+            self.part(0, row, self.width, 1).fill(glyph, ink)
+
+    def shade(self, left: float, right: float) -> None:
+        if right >= 0:
+            papers = self.papers[:, int(max(left, 0) * self.width) : int(right * self.width) + 1]
+            papers[papers <= RAMP] = Ink.SELECTED
 
     def picture(self, shares: Floats) -> None:
         """Two by two pixels to a cell, top row first, each from 0 for dark to 1 for bright."""
@@ -153,6 +208,10 @@ class Drawn(Widget):
     def redraw(self) -> None:
         self._drawn = None
         self.refresh()
+
+    def pointer_of(self, event: events.MouseEvent) -> tuple[float, float]:
+        """In cells from the top left corner: the middle of the cell, or of the pixel if known."""
+        return event.x + 0.5, event.y + 0.5
 
     def render_lines(self, crop: Region) -> list[Strip]:
         # Textual's own way restyles every segment, which would double the cost of a frame.

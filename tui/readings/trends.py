@@ -9,7 +9,7 @@ import numpy as np
 
 from hemobench.core.quantity import NUMBER, Quantity
 from hemobench.tui.chart.columns import line_extremes
-from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas, Drawn
+from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.drawing.scales import GUTTER, Scale, label_times
 from hemobench.tui.readings.readings import Reading
@@ -49,7 +49,7 @@ class Trend:
         if not plot.glyphs.size:
             return
         times_s, *lines = np.array(self.points, float).reshape(-1, 3).T
-        edges_s = np.linspace(start_s, end_s, plot.width * DOTS_ACROSS + 1)
+        edges_s = np.linspace(start_s, end_s, plot.dots_across + 1)
         columns = np.array([line_extremes(times_s, line, edges_s) for line in lines])
         least_span = _LEAST_CHANGE * float(np.nan_to_num(np.abs(columns)).max())
         is_fetal = self.reading.key == "FHR"

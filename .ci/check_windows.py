@@ -113,6 +113,19 @@ def two_recorders_on_one_name():
     expect_sound(path)
 
 
+def a_reader_during_the_sealing():
+    import hemobench
+
+    path = FOLDER / "read.h5"
+    with recorder(path) as process, hemobench.open_recording(path) as early:
+        expect("still being recorded" in early.warnings[0], "a warning", early.warnings)
+        subprocess.run([sys.executable, "-c", PRESS_CTRL_C, str(process.pid)], check=True)
+        expect(process.wait(TIMEOUT_S) == 0, "an orderly end", process.stderr.read())
+        expect_sound(path)
+        mean = early.channel("abp").samples[:].mean()
+        expect(60 < mean < 150, "samples after the sealing", mean)
+
+
 def ctrl_c():
     path = FOLDER / "stopped.h5"
     with recorder(path) as process:
@@ -158,6 +171,7 @@ if __name__ == "__main__":
         a_killed_recording,
         two_recorders_on_one_name,
         ctrl_c,
+        a_reader_during_the_sealing,
         a_protocol,
         a_batch,
     ):

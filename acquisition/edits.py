@@ -11,7 +11,14 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from hemobench.acquisition.selections import Selection, event_of, is_selection, selections_in
+from hemobench.acquisition.selections import (
+    Selection,
+    event_of,
+    is_selection,
+    numbered_selections,
+    selections_in,
+)
+from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.core.edits import BeatEdit, Move, Rejection
 from hemobench.core.errors import HemobenchError, InputError, suggest
 from hemobench.core.recording import Event, Recording
@@ -65,6 +72,9 @@ class _Contents(Settings):
     )
     taken_over: tuple[Selection, ...] = Field((), max_length=_MAX_EDITS, fail_fast=True)
     """The recording's own selections that `edits` now speaks for: kept, changed or deleted."""
+    taken_over_numbers: tuple[str, ...] = Field((), max_length=_MAX_EDITS, fail_fast=True)
+    """Takes its place until the recording is sealed. Until then the bench can change a selection,
+    and its times shift a little as the clocks become better known."""
 
     @model_validator(mode="after")
     def _spans_run_forward(self) -> Self:
@@ -88,24 +98,36 @@ class EditFile:
     def __init__(self, recording: Recording) -> None:
         if recording.path is None:
             raise InputError("Only a recording that was read from a file can be edited.")
-        self.path = recording.path.with_name(recording.path.name + EDITS_SUFFIX)
+        self.path = edits_of(recording.path)
         self._recording = recording
         self._run_id = str(recording.metadata.get("run_id", ""))
-        self._recorded = selections_in((*recording.earlier_events, *recording.events))
+        self._recorded = numbered_selections((*recording.earlier_events, *recording.events))
+        self._is_unsealed = is_unsealed(recording.metadata)
         self._done: list[tuple[tuple[Edit, ...], tuple[Edit, ...]]] = []
         self._undone: list[tuple[tuple[Edit, ...], tuple[Edit, ...]]] = []
 
     def read(self) -> tuple[Edit, ...]:
         contents = self._contents()
         known = {*contents.taken_over, *contents.edits}
-        return (*(each for each in self._recorded if each not in known), *contents.edits)
+        recorded = [
+            each
+            for number, each in self._own_selections(contents).items()
+            if each not in known and number not in contents.taken_over_numbers
+        ]
+        return (*recorded, *contents.edits)
+
+    def _own_selections(self, contents: _Contents) -> dict[str, Selection]:
+        """If the recording was sealed after it was opened, the file has their final form."""
+        return {} if self._is_unsealed and contents.taken_over else self._recorded
 
     def _contents(self) -> _Contents:
         if not self.path.exists():
             return _Contents(duration_s=self._recording.whole_duration_s)
         contents = check(_Contents, _FORMAT.read(self.path), self.path)
         mismatch_s = abs(contents.duration_s - self._recording.whole_duration_s)
-        if contents.run_id != self._run_id or mismatch_s > _DURATION_TOLERANCE_S:
+        # A run is known by its id, and may have been edited while it grew.
+        is_other_length = mismatch_s > _DURATION_TOLERANCE_S and not self._run_id
+        if contents.run_id != self._run_id or is_other_length:
             raise OtherRecordingError(
                 f"{self.path} was made for another recording, or at another sample rate, "
                 "so its edits are not applied. Move it away."
@@ -200,18 +222,29 @@ class EditFile:
     def _change(self, before: tuple[Edit, ...], after: tuple[Edit, ...]) -> None:
         if after != before:
             self._write(after)
-            self._done.append((before, after))
+            self._done.append((before, self.read()))
             self._undone.clear()
 
     def _write(self, edits: tuple[Edit, ...]) -> None:
+        contents = self._contents()
+        own = self._own_selections(contents)
+        taken_over, numbers = dict.fromkeys(contents.taken_over), []
+        if self._is_unsealed:
+            # Those that are left as they were stay the bench's.
+            numbers = [number for number in contents.taken_over_numbers if number not in own]
+            numbers += [number for number, each in own.items() if each not in edits]
+            edits = tuple(edit for edit in edits if edit not in own.values())
+        else:
+            taken_over |= dict.fromkeys(own.values())
         table = {"duration_s": self._recording.whole_duration_s, "run_id": self._run_id}
         table["edits"] = [{"kind": edit.kind} | vars(edit) for edit in edits]
-        taken_over = dict.fromkeys([*self._contents().taken_over, *self._recorded])
         table["taken_over"] = [vars(selection) for selection in taken_over]
+        table["taken_over_numbers"] = numbers
         checked = check(_Contents, table, "The edit").model_dump()
-        if not taken_over:
-            del checked["taken_over"]
-        has_selections = taken_over or any(isinstance(edit, Selection) for edit in edits)
+        for key in ("taken_over", "taken_over_numbers"):
+            if not checked[key]:
+                del checked[key]
+        has_selections = taken_over or numbers or any(isinstance(edit, Selection) for edit in edits)
         stored = _FORMAT if has_selections else _FORMAT_WITHOUT_SELECTIONS
         stored.write(self.path, checked, force=True)
 
@@ -248,12 +281,27 @@ def _create(path: Path) -> bool:
     return True
 
 
-def write_recorded_selections(recording: Recording) -> None:
-    """Put the selections that were made at the bench beside the file that was just sealed."""
-    file = EditFile(recording)
-    if file._recorded:
-        with _locked(file.path):
-            file._write(file.read())
+def edits_of(recording: Path) -> Path:
+    return recording.with_name(recording.name + EDITS_SUFFIX)
+
+
+def settle_edits(sealed: Recording, intended: Path, *, keep: bool) -> None:
+    """Put the bench's selections beside a file that was just sealed, with the edits made so far.
+
+    Those lie beside its `intended` name. If it got another, they stay there only with `keep`.
+    """
+    file, early = EditFile(sealed), EditFile(replace(sealed, path=intended))
+    with _locked(file.path):
+        edits, is_elsewhere = file.read(), early.path != file.path and early.path.exists()
+        if is_elsewhere:
+            try:
+                edits = early.read()
+            except OtherRecordingError:
+                is_elsewhere = False
+        if edits or file._recorded or file.path.exists():
+            file._write(edits)
+        if is_elsewhere and not keep:
+            early.path.unlink()
 
 
 def with_saved_edits(recording: Recording) -> Recording:

@@ -29,6 +29,10 @@ def is_selection(event: Event) -> bool:
 
 
 def selections_in(events: Iterable[Event]) -> list[Selection]:
+    return list(numbered_selections(events).values())
+
+
+def numbered_selections(events: Iterable[Event]) -> dict[str, Selection]:
     """A journal only grows, so at the bench an event replaces earlier ones of the same `number`.
 
     One without a span deletes the selection.
@@ -36,10 +40,10 @@ def selections_in(events: Iterable[Event]) -> list[Selection]:
     latest: dict[str, Any] = {}
     for place, event in enumerate(filter(is_selection, events)):
         latest[str(event.data.get("number", f"at {place}"))] = event.data
-    found = []
-    for data in latest.values():
+    found = {}
+    for number, data in latest.items():
         start_s, end_s, name = (data.get(key) for key in ("start_s", "end_s", "name"))
         is_timed = all(isinstance(t, int | float) and math.isfinite(t) for t in (start_s, end_s))
         if is_timed and start_s < end_s and isinstance(name, str) and name.strip():
-            found.append(Selection(float(start_s), float(end_s), name))
+            found[number] = Selection(float(start_s), float(end_s), name)
     return found

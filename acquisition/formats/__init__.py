@@ -45,6 +45,9 @@ def open_recording(
 ) -> Recording:
     """Open a recording of ours or another system's file. Samples are read on demand.
 
+    A recording of ours that is still being made or sealed is read as far as it has come, with a
+    warning that says so.
+
     The five keywords from `rate_hz` to `encoding` settle what a text file may leave open. By
     default each is found from the file, and an `InputError` names the one that is needed.
 

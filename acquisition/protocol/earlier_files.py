@@ -16,7 +16,7 @@ from hemobench.acquisition.storage.damage import EVENTS_MAY_BE_MISSING, ForeignH
 from hemobench.acquisition.storage.entries import SubjectChanged
 from hemobench.acquisition.storage.journal import JournalReader
 from hemobench.acquisition.storage.names import journal_of, recording_of
-from hemobench.acquisition.storage.system import try_lock
+from hemobench.acquisition.storage.system import is_locked
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event
 
@@ -57,8 +57,8 @@ def read_named(path: Path) -> list[RunFile]:
     """The recording of that name and its journal, as far as they are there."""
     files = [file for file in ([path, journal_of(path)] if path.name else []) if file.is_file()]
     for journal in (file for file in files if file != recording_of(file)):
-        with suppress(OSError), journal.open("rb") as held:
-            if not try_lock(held):
+        with suppress(OSError):
+            if is_locked(journal):
                 raise InputError(f"{recording_of(path)} is still being recorded. End it first.")
     return [_read(file) for file in files]
 

@@ -1,14 +1,20 @@
 """Our own recordings: the journal, the HDF5 file, and the way from one to the other."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from hemobench.acquisition.format_table import OURS, START_BYTES
 from hemobench.acquisition.storage.damage import Damage, DamagedFileError
-from hemobench.acquisition.storage.names import recording_of, unfinished_note
+from hemobench.acquisition.storage.names import (
+    is_under_way,
+    journal_of,
+    recording_of,
+    unfinished_note,
+)
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 
-__all__ = ["examine", "is_ours", "read_recording", "verify", "write_recording"]
+__all__ = ["examine", "is_ours", "journal_of", "read_recording", "verify", "write_recording"]
 
 
 def is_ours(path: Path) -> bool:
@@ -25,8 +31,15 @@ def is_ours(path: Path) -> bool:
 
 
 def read_recording(path: Path) -> Recording:
+    """One that is under way is read from its journal, as far as it has come."""
+    from hemobench.acquisition.storage.following import read_so_far
     from hemobench.acquisition.storage.hdf5_reader import SealedFile
 
+    if is_under_way(path):
+        path = recording_of(path)
+        # Without its journal, it has been sealed in this very moment.
+        with suppress(FileNotFoundError):
+            return read_so_far(path)
     note = _refuse_unfinished(path)
     recording = SealedFile(path).recording()
     recording.warnings.extend([note] if note else [])

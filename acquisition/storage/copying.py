@@ -9,6 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemobench.acquisition.storage.contents import Contents, StoredChannel, StoredDevice
+from hemobench.acquisition.storage.damage import (
+    COPIED_EARLY,
+    STILL_RECORDING,
+    UNDER_WAY,
+    is_unsealed,
+)
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
 from hemobench.acquisition.storage.system import sync_file
 from hemobench.core.derived import DEFINITIONS
@@ -31,6 +37,10 @@ def copy_to_hdf5(recording: Recording, path: Path, *, force: bool) -> None:
     members = list(groups.values())
     # A derived channel is copied as its values, since those that it rests on may be left out.
     metadata = {k: v for k, v in recording.metadata.items() if k not in ("run_id", DEFINITIONS)}
+    if is_unsealed(metadata):
+        del metadata[UNDER_WAY]
+        if metadata.get("completion") == STILL_RECORDING:
+            metadata["completion"] = COPIED_EARLY
     origin = {"file": recording.path.name if recording.path else None, "format": recording.format}
     contents = Contents(
         devices=tuple(_device(group) for group in members),

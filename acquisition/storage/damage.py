@@ -10,6 +10,10 @@ from hemobench.core.errors import InputError
 SALVAGE = "salvage"
 UNCHECKED_CHANNELS = "unchecked_channels"
 EVENTS_MAY_BE_MISSING = "events_may_be_missing"
+# Of a recording that was read from its journal: a key of its metadata, and its `completion`.
+UNDER_WAY = "under_way"
+STILL_RECORDING = "still being recorded"
+COPIED_EARLY = "copied while it was still being recorded"
 
 LOST_SAMPLES = "samples"
 UNCHECKED_SAMPLES = "unchecked samples"
@@ -42,6 +46,16 @@ def salvage_of(metadata: Mapping[str, Any]) -> Mapping[str, Any]:
     return mark if isinstance(mark, Mapping) and {"file", "lost"} <= mark.keys() else {}
 
 
+def is_unsealed(metadata: Mapping[str, Any]) -> bool:
+    """Whether the recording was read while it was under way."""
+    return metadata.get(UNDER_WAY) is True
+
+
+def with_marks_of_journal(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    is_damaged = metadata.get("lost_journal_entries")
+    return {**metadata, **({EVENTS_MAY_BE_MISSING: True} if is_damaged else {})}
+
+
 def unchecked_among(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
     return [name for name in names if name in metadata.get(UNCHECKED_CHANNELS, ())]
 
@@ -55,6 +69,8 @@ def doubts(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
             parts.append(f"samples of {', '.join(channels)}, where there are gaps now")
         lost = f"Lost: {'; '.join(parts)}." if parts else "Nothing was lost."
         found.append(f"It was salvaged from {salvage['file']}. {lost}")
+    if metadata.get("completion") == COPIED_EARLY:
+        found.append(f"It was {COPIED_EARLY}, so it lacks the rest of its run.")
     if unchecked := unchecked_among(names, metadata):
         found.append(
             f"Samples of {', '.join(unchecked)} are unchecked, because their checksums were "

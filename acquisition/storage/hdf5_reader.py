@@ -202,8 +202,8 @@ class SealedFile:
 
     def _with_marks(self, contents: Contents) -> Contents:
         """Doubts go in the metadata, which every copy of the recording takes along."""
-        metadata = dict(contents.metadata)
-        if "the events" in self.damaged_parts or metadata.get("lost_journal_entries"):
+        metadata = damage.with_marks_of_journal(contents.metadata)
+        if "the events" in self.damaged_parts:
             metadata[damage.EVENTS_MAY_BE_MISSING] = True
         self.inherited_unchecked = list(metadata.get(damage.UNCHECKED_CHANNELS, ()))
         if unchecked := [

@@ -9,15 +9,14 @@ import os
 import shutil
 import struct
 import threading
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+import weakref
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, NamedTuple, Self, TypeAlias
 
 from zlib_ng import zlib_ng
 
-from hemobench.acquisition.storage.system import open_shared, sync_file, sync_folder, try_lock
+from hemobench.acquisition.storage.system import open_shared, sync_file, sync_folder, take_lock
 from hemobench.core.errors import InputError
 
 MAGIC = b"HEMOJNL"
@@ -29,16 +28,20 @@ _CRC = struct.Struct("<I")
 FRAME_OVERHEAD_BYTES = _HEADER.size + _CRC.size
 _MARKER_BYTES = 16
 _SEARCH_BYTES = 1 << 20
-_LOCK_TRIES = 50
+_SKIMMED_BYTES = 64
+
+Skim: TypeAlias = Callable[[int, bytes, int], bool]
+"""Takes a frame's kind, its payload's opening and its length. Says if the rest can wait."""
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     sequence: int
     kind: int
     payload: bytes
     position: int
     """Where the payload starts in the file."""
+    length: int
+    """That of the whole payload. Of a frame that was skimmed, `payload` is only the opening."""
 
 
 class JournalWriter:
@@ -103,6 +106,8 @@ class JournalReader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file = open_shared(path)
+        # As with a sealed file, a recording that is merely dropped lets go of it.
+        weakref.finalize(self, self._file.close)
         self._seeking = threading.Lock()
         self.size_bytes = os.fstat(self._file.fileno()).st_size
         self._marker = self._first_marker()
@@ -129,6 +134,11 @@ class JournalReader:
             self._file.seek(position)
             return self._file.read(length)
 
+    def payload_at(self, position: int) -> bytes | None:
+        """That of the frame with this `position`, or None if it fails its checks."""
+        frame = self._frame_at(position - FRAME_OVERHEAD_BYTES, None)
+        return frame.payload if frame else None
+
     def rewind(self) -> None:
         self._position = self._expected = self.lost_frames = 0
 
@@ -136,7 +146,7 @@ class JournalReader:
         self.rewind()
         return self.new_frames()
 
-    def new_frames(self) -> Iterator[Frame]:
+    def new_frames(self, skim: Skim | None = None) -> Iterator[Frame]:
         """Those after the last one given. One that is half written comes in a later call."""
         with self._seeking:
             if self._file.closed:
@@ -151,12 +161,12 @@ class JournalReader:
             return
         position = self._position
         while position < self.size_bytes:
-            frame = self._frame_at(position)
+            frame = self._frame_at(position, skim)
             if frame is None or frame.sequence < self._expected:
                 position = self._find(self._marker, position + 1)
                 continue
             self.lost_frames += frame.sequence - self._expected
-            self._position = position = frame.position + len(frame.payload)
+            self._position = position = frame.position + frame.length
             self._expected = frame.sequence + 1
             yield frame
 
@@ -173,19 +183,22 @@ class JournalReader:
         return b""
 
     def _header_at(self, position: int) -> bytes:
-        raw = self.read_at(position, FRAME_OVERHEAD_BYTES)
-        header, stored_crc = raw[: _HEADER.size], raw[_HEADER.size :]
-        return header if stored_crc == _CRC.pack(zlib_ng.crc32(header)) else b""
+        return _checked_header(self.read_at(position, FRAME_OVERHEAD_BYTES))
 
-    def _frame_at(self, position: int) -> Frame | None:
-        if not (header := self._header_at(position)).startswith(self._marker):
+    def _frame_at(self, position: int, skim: Skim | None) -> Frame | None:
+        raw = self.read_at(position, FRAME_OVERHEAD_BYTES + _SKIMMED_BYTES)
+        if not (header := _checked_header(raw)).startswith(self._marker):
             return None
-        *_, sequence, kind, length, crc = _HEADER.unpack(header)
+        _, _, _, sequence, kind, length, crc = _HEADER.unpack(header)
         start = position + FRAME_OVERHEAD_BYTES
         if start + length > self.size_bytes:
             return None
+        opening = raw[FRAME_OVERHEAD_BYTES:]
+        if skim and length > _SKIMMED_BYTES and skim(kind, opening, length):
+            return Frame(sequence, kind, opening, start, length)
         payload = self.read_at(start, length)
-        return Frame(sequence, kind, payload, start) if zlib_ng.crc32(payload) == crc else None
+        is_whole = zlib_ng.crc32(payload) == crc
+        return Frame(sequence, kind, payload, start, length) if is_whole else None
 
     def _find(self, marker: bytes, position: int) -> int:
         for start in range(position, self.size_bytes, _SEARCH_BYTES):
@@ -195,12 +208,13 @@ class JournalReader:
         return self.size_bytes
 
 
+def _checked_header(raw: bytes) -> bytes:
+    header, stored_crc = raw[: _HEADER.size], raw[_HEADER.size : FRAME_OVERHEAD_BYTES]
+    return header if stored_crc == _CRC.pack(zlib_ng.crc32(header)) else b""
+
+
 def _create_locked(path: Path) -> BinaryIO:
     file = path.open("x+b", buffering=0)
-    # Another command may hold the lock for a moment, to see whether anyone does.
-    for _ in range(_LOCK_TRIES):
-        if try_lock(file):
-            break
-        time.sleep(0.01)
+    take_lock(file)
     sync_folder(path.parent)
     return file

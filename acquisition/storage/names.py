@@ -3,17 +3,20 @@
 import re
 import shlex
 import sys
+import time
 from itertools import count
 from pathlib import Path
 
 from hemobench.acquisition.format_table import OURS, named_format
-from hemobench.acquisition.storage.system import try_lock
+from hemobench.acquisition.storage.system import is_locked
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable
 
 _SUFFIX = ".journal"
 # Of our reports and settings, which hold no samples.
 _DOCUMENT_SUFFIXES = (".html", ".json", ".toml")
+# A recorder is without its lock just after it creates a journal, and just before it removes it.
+_UNLOCKED_LOOKS, _LOOK_INTERVAL_S = 25, 0.01
 
 
 def journal_of(recording: Path) -> Path:
@@ -52,14 +55,33 @@ def check_name(path: Path) -> None:
     check_writable(path, force=True)
 
 
+def is_under_way(path: Path) -> bool:
+    """Whether the recording is being made or sealed, so that its journal is in good hands."""
+    recording = recording_of(path)
+    if not recording.name:
+        return False
+    journal = journal_of(recording)
+    for _ in range(_UNLOCKED_LOOKS):
+        try:
+            if not journal.is_file():
+                return False
+            if is_locked(journal):
+                return True
+            if journal.stat().st_size and not recording.exists():
+                return is_locked(journal)
+        except FileNotFoundError:
+            return False
+        time.sleep(_LOOK_INTERVAL_S)
+    return False
+
+
 def unfinished_note(path: Path) -> str | None:
     """The cause and the remedy, if the recording has a journal."""
     recording = recording_of(path)
+    if is_under_way(recording):
+        return f"{recording} is still being recorded. Wait for that run to end."
     if not recording.name or not journal_of(recording).is_file():
         return None
-    with journal_of(recording).open("rb") as journal:
-        if not try_lock(journal):
-            return f"{recording} is still being recorded. Wait for that run to end."
     if recording.exists():
         return (
             f"Beside {recording} lies the journal of an unfinished recording of that name. "

@@ -1,5 +1,6 @@
 """From a run's entries to a recording's contents. The live view and the sealing both use it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from hemobench.acquisition.storage.contents import (
     as_recording,
     scale,
 )
+from hemobench.acquisition.storage.damage import STILL_RECORDING
 from hemobench.acquisition.storage.entries import (
     Calibrated,
     DeviceSetup,
@@ -69,12 +71,27 @@ class RecordedRun:
     notes: Sequence[Note] = field(default_factory=list)
     lost_entries: int = 0
 
+    @property
+    def ended(self) -> Ended | None:
+        return next((note for note in self.notes if isinstance(note, Ended)), None)
+
     def sealed_contents(self) -> Contents:
         """On the recording's own timeline, which starts at zero."""
+        return self._from_zero(self.ended, _SILENCE_S)
+
+    def contents_so_far(self) -> Contents:
+        """As they will be sealed. A device that is not lost may yet send what it is behind by."""
+        if self.ended:
+            return self.sealed_contents()
+        times_s = [note.time_s for note in self.notes if isinstance(note, Event | Lost)]
+        times_s += [t.readings["host_time_s"][-1] for t in self.tracks if len(t.readings)]
+        latest_s = float(max(times_s, default=self.setup.origin_s))
+        return self._from_zero(Ended(latest_s, STILL_RECORDING), math.inf)
+
+    def _from_zero(self, ended: Ended | None, silence_s: float) -> Contents:
         timeline = align(self._clocks(), self.setup.origin_s)
-        ended = next((note for note in self.notes if isinstance(note, Ended)), None)
         end_s = timeline.from_host(ended.time_s) if ended else None
-        contents = self._contents(timeline, 0.0, end_s)
+        contents = self._contents(timeline, 0.0, end_s, silence_s)
         metadata = {
             "completion": ended.completion if ended else "recovered from an unfinished journal",
             "host_time_at_start_s": self.setup.origin_s,
@@ -86,7 +103,7 @@ class RecordedRun:
 
     def live_contents(self) -> Contents:
         """On the bench's clock."""
-        return self._contents(align(self._clocks(), None), None, None)
+        return self._contents(align(self._clocks(), None), None, None, _SILENCE_S)
 
     def as_recording(self, contents: Contents) -> Recording:
         """Either of its contents, with samples that are read from its blocks on demand."""
@@ -97,14 +114,17 @@ class RecordedRun:
 
         return as_recording(contents, read)
 
-    def _contents(self, timeline: Timeline, start_s: float | None, end_s: float | None) -> Contents:
+    def _contents(
+        self, timeline: Timeline, start_s: float | None, end_s: float | None, silence_s: float
+    ) -> Contents:
+        """A device that ends more than `silence_s` early has a gap there, as has a lost one."""
         setup = self.setup
         devices = [self._device(position, timeline) for position in range(len(setup.devices))]
-        last_s = max(_end_s(device) for device in devices)
+        end_s = max(map(_end_s, devices)) if end_s is None else end_s
         gaps = [
             gap
             for position, device in enumerate(devices)
-            for gap in self._gaps(position, device, start_s, last_s if end_s is None else end_s)
+            for gap in self._gaps(position, device, start_s, end_s, silence_s)
         ]
         subjects = [note.subject for note in self.notes if isinstance(note, SubjectChanged)]
         events = [_moved(n, timeline.from_host) for n in self.notes if isinstance(n, Event)]
@@ -182,7 +202,12 @@ class RecordedRun:
         return tuple(by_sample.values())
 
     def _gaps(
-        self, position: int, device: StoredDevice, start_s: float | None, end_s: float
+        self,
+        position: int,
+        device: StoredDevice,
+        start_s: float | None,
+        end_s: float,
+        silence_s: float,
     ) -> list[Gap]:
         track, timebase = self.tracks[position], device.timebase
         names = tuple(channel.name for channel in device.channels)
@@ -204,7 +229,7 @@ class RecordedRun:
         first_s = float(timebase.time_of(0))
         if start_s is not None and first_s > start_s + (0 if 0 in track.losses else _SILENCE_S):
             gaps.append(Gap(start_s, first_s, cause(0), names))
-        if end_s > _end_s(device) + (0 if faults else _SILENCE_S):
+        if end_s > _end_s(device) + (0 if faults else silence_s):
             gaps.append(Gap(_end_s(device), end_s, tail_cause, names))
         return gaps
 

@@ -1,6 +1,8 @@
 """From a journal's frames to its run. The samples stay in the journal."""
 
+import math
 import struct
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +18,8 @@ from hemobench.core.errors import InputError
 from hemobench.core.progress import report
 
 _JOURNAL_DAMAGE = "lost from the journal"
+# A device that is silent for longer counts as lost.
+_USUAL_ARRIVAL_S = 3.0
 
 
 class NoStartError(InputError):
@@ -23,9 +27,15 @@ class NoStartError(InputError):
 
 
 class RunReader:
-    """Each `read` takes up where the last one stopped, so it can follow a journal that grows."""
+    """Each `read` takes up where the last one stopped, so it can follow a journal that grows.
 
-    def __init__(self, journal: JournalReader) -> None:
+    With `on_damage`, samples are checked only when they are asked for, which saves reading them
+    all. Those that fail then are NaN, and it is called with the name of their device.
+    """
+
+    def __init__(
+        self, journal: JournalReader, on_damage: Callable[[str], None] | None = None
+    ) -> None:
         first = next((f for f in journal.frames() if f.kind == entries.SETUP_KIND), None)
         if first is None:
             raise NoStartError(
@@ -35,13 +45,16 @@ class RunReader:
         journal.rewind()
         self.setup: entries.Setup = entries.decode(first.kind, first.payload)
         self._journal = journal
-        self._builders = [_TrackBuilder(device, journal) for device in self.setup.devices]
+        self._builders = [
+            _TrackBuilder(device, journal, on_damage) for device in self.setup.devices
+        ]
+        self._skim = self._can_skim if on_damage else None
         self._notes: list[entries.Note] = []
 
     def read(self) -> RecordedRun:
         """All that is written so far. A later call does not change it."""
         journal = self._journal
-        for frame in journal.new_frames():
+        for frame in journal.new_frames(self._skim):
             if frame.kind == entries.SAMPLES_KIND:
                 self._builders[entries.SAMPLES_HEADER.unpack_from(frame.payload)[0]].add(frame)
             elif frame.kind != entries.SETUP_KIND:
@@ -54,29 +67,55 @@ class RunReader:
         tracks = [builder.track() for builder in self._builders]
         return RecordedRun(self.setup, tracks, list(self._notes), journal.lost_frames)
 
+    def _can_skim(self, kind: int, opening: bytes, length: int) -> bool:
+        if kind != entries.SAMPLES_KIND:
+            return False
+        device, _, _, count, time_s, _, loss_length = entries.SAMPLES_HEADER.unpack_from(opening)
+        if loss_length or device >= len(self._builders):
+            return False
+        return self._builders[int(device)].expects(count, time_s, length)
+
 
 class _TrackBuilder:
     """Notes where a device's blocks lie in the journal, in a few bytes for each."""
 
-    def __init__(self, device: entries.DeviceSetup, journal: JournalReader) -> None:
+    def __init__(
+        self,
+        device: entries.DeviceSetup,
+        journal: JournalReader,
+        on_damage: Callable[[str], None] | None,
+    ) -> None:
+        self._name, self._on_damage = device.name, on_damage
         self._rows = len(device.channels)
         self._dtype = np.dtype(device.stream.dtype).newbyteorder("<")
         self._journal = journal
         self._readings = bytearray()
         self._positions = bytearray()
         self._losses: dict[int, str] = {}
+        self._loss_lengths: dict[int, int] = {}
         self._lost_frames = 0
         self._known_edges: dict[int, Floats] = {}
+        self._arrival_s = -math.inf
+
+    def expects(self, count: int, arrival_s: float, length: int) -> bool:
+        """Whether an unchecked clock reading can be believed. Otherwise its frame is checked."""
+        is_next = 0 <= arrival_s - self._arrival_s < _USUAL_ARRIVAL_S
+        return is_next and length == entries.SAMPLES_HEADER.size + self._bytes_of(count)
+
+    def _bytes_of(self, count: int) -> int:
+        return count * self._rows * self._dtype.itemsize
 
     def add(self, frame: Frame) -> None:
         size = entries.SAMPLES_HEADER.size
-        *_, loss_length = entries.SAMPLES_HEADER.unpack_from(frame.payload)
+        *_, self._arrival_s, _, loss_length = entries.SAMPLES_HEADER.unpack_from(frame.payload)
         loss = frame.payload[size : size + loss_length].decode()
         if loss or self._journal.lost_frames > self._lost_frames:
             self._losses[len(self._readings) // READING.itemsize] = loss or _JOURNAL_DAMAGE
+        if loss_length:
+            self._loss_lengths[frame.position] = loss_length
         self._lost_frames = self._journal.lost_frames
         self._readings += frame.payload[2 : 2 + READING.itemsize]
-        self._positions += struct.pack("<q", frame.position + size + loss_length)
+        self._positions += struct.pack("<q", frame.position)
 
     def track(self) -> DeviceBlocks:
         # Copies, since a buffer cannot grow while an array looks at it.
@@ -85,8 +124,16 @@ class _TrackBuilder:
 
         @lru_cache(maxsize=1)
         def load(number: int) -> NDArray[Any]:
-            length = int(readings["count"][number]) * self._rows * self._dtype.itemsize
-            raw = self._journal.read_at(int(positions[number]), length)
-            return np.frombuffer(raw, self._dtype).reshape(self._rows, -1)
+            return self._counts_at(int(positions[number]), int(readings["count"][number]))
 
         return DeviceBlocks(readings, dict(self._losses), load, self._known_edges)
+
+    def _counts_at(self, position: int, count: int) -> NDArray[Any]:
+        skipped = entries.SAMPLES_HEADER.size + self._loss_lengths.get(position, 0)
+        if self._on_damage is None:
+            raw = self._journal.read_at(position + skipped, self._bytes_of(count))
+            return np.frombuffer(raw, self._dtype).reshape(self._rows, -1)
+        if payload := self._journal.payload_at(position):
+            return np.frombuffer(payload, self._dtype, offset=skipped).reshape(self._rows, -1)
+        self._on_damage(self._name)
+        return np.full((self._rows, count), np.nan)

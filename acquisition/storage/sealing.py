@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hemobench.acquisition.edits import edits_of, settle_edits
 from hemobench.acquisition.storage.damage import Damage
 from hemobench.acquisition.storage.entries import ENDED_KIND
 from hemobench.acquisition.storage.journal import JournalReader
@@ -22,7 +23,7 @@ from hemobench.acquisition.storage.names import (
     recording_of,
     unfinished_note,
 )
-from hemobench.acquisition.storage.system import sync_folder, try_lock
+from hemobench.acquisition.storage.system import is_locked, remove, sync_folder, take_lock
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.output import check_writable
 from hemobench.core.progress import report
@@ -54,6 +55,7 @@ def seal(journal: Path, out: Path, *, force: bool) -> Sealed:
     prefix = f"sealing-{zlib.crc32(os.fsencode(out.name)):08x}"
     for stale in out.parent.glob(f"{prefix}-*.part"):
         discard(stale)
+    asked = out
     partial = out.with_name(f"{prefix}-{os.getpid()}.part")
     try:
         outcome = _rebuild_elsewhere(journal, partial)
@@ -63,24 +65,24 @@ def seal(journal: Path, out: Path, *, force: bool) -> Sealed:
     finally:
         discard(partial)
     sync_folder(out.parent)
-    if outcome.pop("has_selections"):
-        _write_selections(out)
+    intended = recording_of(journal)
+    if outcome.pop("has_selections") or edits_of(intended).exists():
+        _settle_edits(out, intended, keep=asked != intended)
     return Sealed(out, **outcome)
 
 
-def _write_selections(path: Path) -> None:
-    from hemobench.acquisition.edits import write_recorded_selections
+def _settle_edits(path: Path, intended: Path, *, keep: bool) -> None:
     from hemobench.acquisition.storage.hdf5_reader import SealedFile
 
-    # The recording holds them too, so nothing is lost if its edits cannot be written.
+    # Nothing is lost if this fails: the recording holds its selections, and old edits stay.
     with suppress(HemobenchError, OSError), SealedFile(path) as file:
-        write_recorded_selections(file.recording())
+        settle_edits(file.recording(), intended, keep=keep)
 
 
 def discard(path: Path) -> None:
     """Remove what is no longer needed. If another program holds it, that is no failure."""
     with suppress(OSError):
-        path.unlink()
+        remove(path)
 
 
 def _put_in_place(partial: Path, out: Path, *, force: bool) -> Path:
@@ -124,7 +126,7 @@ def recover(path: str | Path, out: str | Path | None = None, *, force: bool = Fa
     if not is_intended:
         _check_other_name(target, journal)
     with journal.open("rb") as held:
-        if not try_lock(held):
+        if is_locked(journal) or not take_lock(held):
             raise InputError(f"{intended} is still being recorded. Stop that recorder first.")
         force = force or _is_sealed_from(target, journal)
         if target.exists() and not force:

@@ -1,6 +1,7 @@
 """The estimate from one recording, from a file for each site, or from what a survey has found."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hemobench.analysis.kind import Measured, Task
@@ -57,6 +58,13 @@ def from_survey(survey: "Survey") -> PapResult:
     return estimate_over(survey.recording, survey.species, timings, systemic, survey.settings.pap)
 
 
+def _are_same(first: Path, second: Path) -> bool:
+    """A recording that is under way has no file yet."""
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return first.resolve() == second.resolve()
+
+
 def from_a_file_for_each_site(
     options: PapOptions, recordings: dict[str, Recording], *, series: bool
 ) -> Measured:
@@ -65,7 +73,8 @@ def from_a_file_for_each_site(
         aortic
         and not aortic.sites
         and pulmonary.path
-        and pulmonary.path.samefile(aortic.path or "")
+        and aortic.path
+        and _are_same(pulmonary.path, aortic.path)
     ):
         raise InputError("--pulmonary and --aortic name the same file. Give one for each site.")
     species, notes = choose_species(options.species, *(r.species for r in recordings.values()))

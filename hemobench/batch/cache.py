@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hemobench.acquisition.storage.names import is_under_way, recording_of
 from hemobench.analysis.added import code_of
 from hemobench.analysis.catalogue import find_kind
 from hemobench.batch.analysis import named_files
@@ -34,6 +36,9 @@ def _state(path: Path) -> Any:
     """Reading a study's large files again would take nearly as long as measuring them."""
     try:
         status = path.stat()
+        if path != recording_of(path) and is_under_way(path):
+            # Never the same twice, so nothing that was measured before the sealing is kept.
+            return os.urandom(16)
         if not path.is_file():
             return status.st_size, status.st_mtime_ns, status.st_ctime_ns
         if status.st_size > _LARGEST_HASHED_BYTES:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.analysis.catalogue import find_kind
 from hemobench.batch.analysis import Analysis
 from hemobench.core.errors import HemobenchError, InputError
@@ -55,7 +56,9 @@ def _measure_spans(job: Job, recording: Recording) -> list[dict[str, Any]]:
     asked.refuse_with(job.rows)
     if job.stages and asked == SpanOptions() and (stages := _suited_stages(job, recording)):
         # Ours open at once, and each row then has only its own damage. Text is slow to read again.
-        opened = None if "run_id" in recording.metadata else recording
+        # So is a journal, which would also have grown from row to row.
+        is_sealed = "run_id" in recording.metadata and not is_unsealed(recording.metadata)
+        opened = None if is_sealed else recording
         spans = []
         for stage in stages:
             found = _measure(job, {"start": stage["start_s"], "end": stage["end_s"]}, opened)

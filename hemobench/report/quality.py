@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from hemobench.acquisition.storage.damage import COPIED_EARLY, STILL_RECORDING
 from hemobench.analysis.stages import events_of
 from hemobench.core.caveat import Code, without_code
 from hemobench.core.edits import Move, Rejection
@@ -143,7 +144,9 @@ def _misalignments_s(some: Sequence[Signal], others: Sequence[Signal]) -> list[f
 def troubles(recording: Recording) -> list[str]:
     """What a reader must know before trusting the numbers. Ask after the samples were read."""
     found = []
-    if (completion := recording.metadata.get("completion", "complete")) != "complete":
+    completion = recording.metadata.get("completion", "complete")
+    # A run that has not ended has a warning of its own.
+    if completion not in ("complete", STILL_RECORDING, COPIED_EARLY):
         found.append(f"The run ended as: {completion}.")
     if alarms := events_of(recording, "alarm"):
         found.append(f"{len(alarms)} alarm event(s), first at {alarms[0].time_s:.1f} s.")

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import cast
 
+from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.analysis.recognition import recognised
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable, new_file
@@ -162,7 +163,9 @@ def check_report(
     seen: dict[str, Recording] = {}
     for recording in recordings:
         place = recording.path.resolve() if recording.path else id(recording)
-        key = f"{recording.metadata.get('run_id') or place} {recording.duration_s}"
+        # One that is under way is longer each time that it is opened.
+        length = "" if is_unsealed(recording.metadata) else recording.duration_s
+        key = f"{recording.metadata.get('run_id') or place} {length}"
         if key in seen:
             raise InputError(
                 f"{seen[key].path or 'One'} and {recording.path or 'another'} are the same "

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar
 
 from textual.app import App, SystemCommand
@@ -45,7 +46,7 @@ def require_terminal(instead: str) -> None:
 class Shell(App[Any]):
     """Shows one main screen, and offers that screen's keys in the command palette."""
 
-    CSS_PATH = "style.tcss"
+    CSS_PATH = Path(__file__).with_name("style.tcss")
     TITLE = "hemobench"
     BINDINGS: ClassVar[list[BindingType]] = [
         key("ctrl+c", "quit", "Quit", "Quit"),

@@ -16,7 +16,10 @@ from textual.widgets import Footer, Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from hemobench.acquisition.formats import open_recording
+from hemobench.acquisition.session.cards import Card
+from hemobench.acquisition.session.link import RecorderGoneError
 from hemobench.acquisition.session.recent import recent_recordings
+from hemobench.acquisition.session.running import running_benches
 from hemobench.analysis.recognition import recognised
 from hemobench.core.errors import DeviceError, InputError
 from hemobench.core.settings import read_toml, shipped
@@ -30,6 +33,7 @@ _NAME_COLUMNS = 18
 class Picked:
     name: str
     is_rig: bool
+    running: Card | None = None
 
 
 class Picker(Screen[None]):
@@ -87,7 +91,12 @@ class Picker(Screen[None]):
         own = {path.name: path for path in sorted(Path.cwd().glob("*.toml"))}
         simulated = {n: path for n, path in shipped("rigs").items() if n.startswith("sim-")}
         templates = {n: path for n, path in shipped("rigs").items() if n not in simulated}
+        running = [
+            (_label(Path(bench.name).name, bench.doing), Picked(bench.name, False, bench.card))
+            for bench in running_benches()
+        ]
         return {
+            "Running now": running,
             "Rigs in this folder": _rigs(own),
             "Simulated rigs": _rigs(simulated),
             "Recent recordings": recent,
@@ -118,19 +127,23 @@ def _label(name: str, details: str) -> Text:
     return literal(f"  {name:<{_NAME_COLUMNS}} ", "bold") + literal(details, "not bold")
 
 
-def pick(run_rig: Callable[[str], None] | None = None) -> None:
+def pick(
+    run_rig: Callable[[str], None] | None = None, attach: Callable[[Card], None] | None = None
+) -> None:
     """Opens what the user picks. If it cannot be opened, says why and asks again."""
     problem = ""
     while picked := Shell(Picker(problem, with_rigs=run_rig is not None)).show():
         try:
-            if picked.is_rig and run_rig:
+            if picked.running and attach:
+                attach(picked.running)
+            elif picked.is_rig and run_rig:
                 run_rig(picked.name)
             else:
                 from hemobench.tui.replay.run import run_replay
 
                 with open_recording(picked.name, edits=False) as recording:
                     run_replay(recognised(recording))
-        except (InputError, DeviceError) as error:
+        except (InputError, DeviceError, RecorderGoneError) as error:
             problem = str(error)
         else:
             return

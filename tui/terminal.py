@@ -1,12 +1,14 @@
 """Keeping the program alive when its terminal is slow, stopped or gone."""
 
+import errno
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 _PATIENCE_S = 0.04
+_CLOSED = errno.EIO, errno.EPIPE, errno.ENXIO
 
 
 class Terminal:
@@ -17,6 +19,7 @@ class Terminal:
     """
 
     def __init__(self) -> None:
+        self.is_gone = False
         self._writing_since: float | None = None
 
     @property
@@ -39,8 +42,10 @@ class Terminal:
     @contextmanager
     def writing(self) -> Iterator[None]:
         self._writing_since = time.monotonic()
-        with suppress(OSError):
+        try:
             yield
+        except OSError as error:
+            self.is_gone = error.errno in _CLOSED
         self._writing_since = None
 
 

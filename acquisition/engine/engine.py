@@ -56,7 +56,6 @@ class Engine:
         self.sites = {probe.name: probe.site for probe in bench.probes}
         self.calibrations = {c.name: c.calibration for d in bench.devices for c in d.channels}
         self._history_s = history_s
-        self._derived_reach_s = 0.0
         self._readers = [
             DeviceReader(position, device, bench.clock, self._take_samples, self._take_note)
             for position, device in enumerate(bench.devices)
@@ -89,7 +88,7 @@ class Engine:
     @property
     def history_s(self) -> float:
         """How far back `recent` reaches. A very fast rig keeps less than was asked for."""
-        return self._history.length_s
+        return self.history.length_s
 
     @property
     def devices(self) -> list[DeviceSetup]:
@@ -123,9 +122,7 @@ class Engine:
 
     def recent(self, seconds: float) -> Recording:
         """The last `seconds`, as a recording that any analysis takes. It does not change later."""
-        start_s = self.clock.now_s() - seconds
-        recording = self._history.since(start_s - self._derived_reach_s)
-        return self._with_derived(recording).between(start_s) if self.bench.derived else recording
+        return self.history.since(self.clock.now_s() - seconds)
 
     def health(self) -> list[DeviceHealth]:
         return [reader.health() for reader in self._readers]
@@ -198,7 +195,7 @@ class Engine:
                     floor_bytes=floor_bytes,
                 )
                 with self._passing:
-                    for samples in self._history.arrived_since(setup.origin_s):
+                    for samples in self.history.arrived_since(setup.origin_s):
                         recorder.add_samples(samples)
                     for note in self._notes_meanwhile:
                         recorder.add_note(note)
@@ -214,9 +211,17 @@ class Engine:
     def stop_recording(self, completion: str = "complete") -> Sealed:
         """Take the samples that are still on their way, then seal the file. Devices run on."""
         with self._switching:
-            recorder = self.recorder
-            if recorder is None:
-                raise InputError("Nothing is being recorded.")
+            recorder = self._require_recorder()
+            try:
+                self.end_recording()
+            finally:
+                sealed = recorder.finish(completion)
+            return sealed
+
+    def end_recording(self) -> None:
+        """The first half of `stop_recording`. The caller must then finish the recorder."""
+        with self._switching:
+            recorder = self._require_recorder()
             recorder.end_s = min(recorder.end_s, self.clock.now_s())
             give_up_s = self.clock.now_s() + _DRAIN_S
             try:
@@ -226,13 +231,16 @@ class Engine:
                     self.wait(_STEP_S)
             finally:
                 self.recorder = None
-                sealed = recorder.finish(completion)
-            return sealed
+
+    def _require_recorder(self) -> Recorder:
+        if self.recorder is None:
+            raise InputError("Nothing is being recorded.")
+        return self.recorder
 
     def _start(self) -> None:
         for reader in self._readers:
             reader.open()
-        self._history = RecentSamples(self._setup({}), self._history_s)
+        self.history = RecentSamples(self._setup({}), self._history_s)
         for reader in self._readers:
             reader.start()
         if not isinstance(self.clock, VirtualClock):
@@ -251,10 +259,7 @@ class Engine:
         self.wait(_SETTLE_S)
         if self.bench.derived:
             # A mistake in an expression is refused now, before anything is recorded.
-            self._derived_reach_s = derived.live_reach_s(self.recent(_SETTLE_S))
-
-    def _with_derived(self, recording: Recording) -> Recording:
-        return derived.derive_channels(recording, self.bench.derived)
+            self.history.derived_reach_s = derived.live_reach_s(self.recent(_SETTLE_S))
 
     def _run(self, reader: DeviceReader) -> None:
         while not self._closing.wait(max(0.0, reader.next_poll_s - self.clock.now_s())):
@@ -274,7 +279,7 @@ class Engine:
 
     def _take_samples(self, samples: Samples) -> None:
         with self._passing:
-            self._history.add_samples(samples)
+            self.history.add_samples(samples)
             recorder = self.recorder
         if recorder:
             recorder.add_samples(samples)
@@ -284,7 +289,7 @@ class Engine:
             recorder = self.recorder
             if durable and not recorder:
                 raise HemobenchError("Nothing is being recorded, so this cannot be written down.")
-            self._history.add_note(note)
+            self.history.add_note(note)
             if self._notes_meanwhile is not None:
                 self._notes_meanwhile.append(note)
         if recorder:

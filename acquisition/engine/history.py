@@ -2,7 +2,8 @@
 
 import threading
 from collections import deque
-from itertools import takewhile
+from itertools import islice, takewhile
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,26 +18,36 @@ from hemobench.acquisition.storage.entries import (
 )
 from hemobench.acquisition.storage.run import DeviceBlocks, RecordedRun
 from hemobench.acquisition.sync.arrivals import READING
+from hemobench.analysis.derived import derive_channels
 from hemobench.core.arrays import Floats
+from hemobench.core.derived import DEFINITIONS
 from hemobench.core.recording import Event, Recording
 
 _MAX_BYTES = 256 << 20
 # Aligning clocks takes more arrivals and pulses than a short view holds.
 _ALIGNMENT_SPAN_S = 20.0
 _LONE_DEVICE_SPAN_S = 3.0
+# A few seconds of blocks, so that packing them holds up no device.
+_BATCH = 100
+
+_T = TypeVar("_T")
 
 
 class RecentSamples:
     """Blocks are never changed, so a view of them stays valid while new ones arrive."""
 
     def __init__(self, setup: Setup, length_s: float) -> None:
-        self._setup = setup
+        self.setup = setup
+        self.derived_reach_s = 0.0
+        """How much earlier signal the derived channels need."""
         self.length_s = min(length_s, _MAX_BYTES / sum(d.bytes_per_s for d in setup.devices))
         self._blocks: list[deque[Samples]] = [deque() for _ in setup.devices]
         self._notes: deque[tuple[float, Note]] = deque()
         self._still_in_force: dict[object, Note] = {}
         self._latest_s = setup.origin_s
-        self._lock = threading.Lock()
+        # How many blocks each device has ever added, and then how many notes there have been.
+        self._counts = [0] * (len(setup.devices) + 1)
+        self._lock = threading.Condition()
 
     def add_samples(self, samples: Samples) -> None:
         with self._lock:
@@ -48,6 +59,8 @@ class RecentSamples:
             while self._notes and self._notes[0][0] < self._latest_s - 2 * self.length_s:
                 note = self._notes.popleft()[1]
                 self._still_in_force[_topic(note)] = note
+            self._counts[samples.device] += 1
+            self._lock.notify_all()
 
     def arrived_since(self, start_s: float) -> list[Samples]:
         with self._lock:
@@ -56,20 +69,51 @@ class RecentSamples:
     def add_note(self, note: Note) -> None:
         with self._lock:
             self._notes.append((self._latest_s, note))
+            self._counts[-1] += 1
+            self._lock.notify_all()
+
+    def after(self, had: list[int], wait_s: float) -> tuple[list[Samples | Note], list[int], bool]:
+        """What a copy lacks, which has `had` these counts. A new copy gives none.
+
+        Also gives its new counts, and whether more is waiting.
+        """
+        had = had or [0] * len(self._counts)
+        entries: list[Samples | Note] = []
+        with self._lock:
+            self._lock.wait_for(lambda: had != self._counts, wait_s)
+            counts = [*self._counts]
+            for device, blocks in enumerate(self._blocks):
+                lacking = _last(blocks, counts[device] - had[device])
+                entries += lacking[:_BATCH]
+                counts[device] -= len(lacking[_BATCH:])
+            if counts[-1] - had[-1] > len(self._notes):
+                entries += self._still_in_force.values()
+            entries += [note for _, note in _last(self._notes, counts[-1] - had[-1])]
+            return entries, counts, counts != self._counts
 
     def since(self, start_s: float) -> Recording:
+        if not (definitions := self.setup.metadata.get(DEFINITIONS)):
+            return self._acquired_since(start_s)
+        acquired = self._acquired_since(start_s - self.derived_reach_s)
+        return derive_channels(acquired, definitions).between(start_s)
+
+    def _acquired_since(self, start_s: float) -> Recording:
         span_s = _ALIGNMENT_SPAN_S if len(self._blocks) > 1 else _LONE_DEVICE_SPAN_S
         with self._lock:
             blocks = [_newest(device_blocks, start_s, span_s) for device_blocks in self._blocks]
             notes = [*self._still_in_force.values(), *(note for _, note in self._notes)]
         tracks = [_track(device_blocks) for device_blocks in blocks]
-        contents = RecordedRun(self._setup, tracks, notes).live_contents()
+        contents = RecordedRun(self.setup, tracks, notes).live_contents()
 
         def read(position: int, row: int, first: int, stop: int) -> Floats:
             scalings = contents.devices[position].channels[row].scalings
             return scale(tracks[position].read(first, stop, row), first, scalings)
 
         return as_recording(contents, read).between(start_s)
+
+
+def _last(items: deque[_T], count: int) -> list[_T]:
+    return list(islice(reversed(items), count))[::-1]
 
 
 def _topic(note: Note) -> object:

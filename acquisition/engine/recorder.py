@@ -106,6 +106,11 @@ class Recorder:
         return self._given_path if target == self._given_target else target
 
     @property
+    def target(self) -> Path:
+        """The absolute path that it will have."""
+        return self._place.target
+
+    @property
     def news(self) -> str:
         """What became of the recording if its folder was moved or deleted. Otherwise empty."""
         return self._place.news

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -26,6 +26,7 @@ from hemobench.core.errors import HemobenchError, InputError
 from hemobench.instruments.pump import Pump
 
 _REAL_TURN_S = 0.1
+_LISTENING_S = 0.01
 # Twins are much faster in long blocks.
 _VIRTUAL_TURN_S = 0.5
 
@@ -124,7 +125,7 @@ class ControlLoop:
     def turn(self, at_most_s: float = _VIRTUAL_TURN_S) -> None:
         """Let a moment pass. Raises if the operator ends the step or the protocol."""
         was_held = self.held
-        self.engine.wait(min(at_most_s, _VIRTUAL_TURN_S if self._is_virtual else _REAL_TURN_S))
+        self._pass_time(at_most_s)
         ending = self._obey()
         self._watch()
         self.bookkeeper.watch_subject()
@@ -199,6 +200,29 @@ class ControlLoop:
         if self.doser:
             self.doser.end(outcome)
 
+    @property
+    def _is_flowing_in_real_time(self) -> bool:
+        return not self._is_virtual and self.doser is not None and self.doser.flowing
+
+    def _pass_time(self, at_most_s: float) -> None:
+        if self._is_flowing_in_real_time:
+            self._controls.halting.wait(min(at_most_s, _REAL_TURN_S))
+        else:
+            self.engine.wait(min(at_most_s, _VIRTUAL_TURN_S if self._is_virtual else _REAL_TURN_S))
+
+    def _check_guards(self, *, infusing: bool) -> None:
+        """The stop key does not wait for a slow analysis. The watchdog is not fed meanwhile."""
+        if not self._is_flowing_in_real_time:
+            self.guards.check(infusing=infusing)
+            return
+        with ThreadPoolExecutor(1, "guards") as pool:
+            checking = pool.submit(self.guards.check, infusing=infusing)
+            while wait([checking], _LISTENING_S).not_done:
+                if self._controls.halting.is_set():
+                    self._halt()
+                    break
+        checking.result()
+
     def _unpumped_ml(self, solution: Solution) -> float:
         return self.bookkeeper.earlier_ml(solution) + self.by_hand_ml[solution.name]
 
@@ -211,6 +235,7 @@ class ControlLoop:
 
     def _obey(self) -> SkippedError | None:
         """Gives what to raise, if the step is to end."""
+        self._controls.halting.clear()
         if self._controls.abort_cause:
             raise AbortedError(self._controls.abort_cause)
         self._check_recording()
@@ -250,7 +275,7 @@ class ControlLoop:
     def _watch(self) -> None:
         """A fault that was confirmed is borne until it has passed, or until a drug is to flow."""
         infusing = self.doser is not None and self.doser.infusion is not None
-        self.guards.check(infusing=infusing)
+        self._check_guards(infusing=infusing)
         faults = self.guards.faults
         unstopped = self.doser is not None and self.doser.may_be_moving
         self._confirmed = {

@@ -3,6 +3,7 @@
 import queue
 import threading
 from dataclasses import dataclass
+from itertools import count
 from typing import Literal, Protocol, TypeAlias
 
 from hemobench.acquisition.protocol.steps import Ask
@@ -13,12 +14,15 @@ Answer: TypeAlias = float | str | None
 State: TypeAlias = Literal["running", "asking", "paused", "alarm", "complete", "aborted", "failed"]
 Command: TypeAlias = Literal["pause", "resume", "skip", "confirm", "stop-infusion", "ladder"]
 
+_PROMPT_NUMBERS = count(1)
+
 
 class Prompt:
     """One question. An answer belongs to its prompt, so a late one cannot answer the next."""
 
     def __init__(self, question: Ask) -> None:
         self.question = question
+        self.number = next(_PROMPT_NUMBERS)
         self.answered = threading.Event()
         self.value: Answer = None
         self.automatic = False
@@ -96,10 +100,13 @@ class Controls:
     def __init__(self) -> None:
         self.commands: queue.SimpleQueue[Command] = queue.SimpleQueue()
         self.abort_cause = ""
+        self.halting = threading.Event()
+        """A command that stops the pump is waiting."""
 
     def pause(self) -> None:
         """Stop the pump and the step's time. The rest of the dose is given after `resume`."""
         self.commands.put("pause")
+        self.halting.set()
 
     def resume(self) -> None:
         """Does nothing while an alarm awaits `confirm`. It leaves a ladder that was stopped."""
@@ -120,10 +127,12 @@ class Controls:
     def stop_infusion(self) -> None:
         """Stop the pump, drop the rest of its dose, and pause. Recording goes on."""
         self.commands.put("stop-infusion")
+        self.halting.set()
 
     def abort(self, cause: str = "the operator") -> None:
         """Stop the pump and end the protocol."""
         self.abort_cause = self.abort_cause or cause
+        self.halting.set()
 
 
 class Operator(Protocol):

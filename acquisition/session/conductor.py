@@ -14,6 +14,7 @@ from hemobench.core.recording import Event
 from hemobench.instruments.rig import OpenBench, Rig
 
 _DOSED_BY = "id", "weight_kg"
+_UNATTENDED = "No screen is in control"
 
 
 class Conductor:
@@ -28,10 +29,15 @@ class Conductor:
         self._opened = opened
         self._engine = engine
         self._thread: threading.Thread | None = None
+        self._was_unattended = self._is_pausing = False
 
     @property
     def is_running(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
+
+    @property
+    def running(self) -> Runner | None:
+        return self.runner if self.is_running else None
 
     @property
     def premises(self) -> tuple[object, ...]:
@@ -65,8 +71,9 @@ class Conductor:
             self.outcomes.append((runner.protocol.name, outcome))
 
         self.protocols.append(runner.protocol)
-        self.runner, self._thread = runner, threading.Thread(target=run, name="protocol")
-        self._thread.start()
+        self.runner, thread = runner, threading.Thread(target=run, name="protocol")
+        thread.start()
+        self._thread = thread
 
     def end(self, cause: str) -> None:
         """Returns once the pump has been stopped."""
@@ -74,11 +81,29 @@ class Conductor:
             self.runner.controls.abort(cause)
             self._thread.join()
 
+    def pause_unattended(self) -> None:
+        """Only an operator's key resumes it."""
+        if runner := self.running:
+            self._is_pausing = True
+            runner.controls.pause()
+
+    def alarms(self) -> list[str]:
+        if not (runner := self.running):
+            last = self.outcomes[-1:]
+            return [outcome_text(name, ended) for name, ended in last if ended.state == "failed"]
+        paused = "The protocol was paused, because no screen was in control. h resumes it."
+        return [*runner.status.alarms, *([paused] if self._was_unattended else [])]
+
     def show(self, status: Status, controls: Controls) -> None:
-        pass
+        if status.state in ("running", "asking"):
+            self._was_unattended = False
 
     def tell(self, event: Event) -> None:
-        pass
+        if event.data.get("action") == "pause" and self._is_pausing:
+            self._was_unattended = True
+            self._engine.add_event(_UNATTENDED, {"kind": "control", "action": "unattended"})
+        if event.data.get("kind") in ("control", "protocol"):
+            self._is_pausing = False
 
     def rig(self) -> Rig:
         """With the id and the weight that the operator has typed."""

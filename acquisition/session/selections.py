@@ -1,9 +1,12 @@
 """The selections of the recording that is being made."""
 
+import threading
+
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.selections import SELECTION, Selection
 from hemobench.core.errors import InputError
-from hemobench.core.recording import Recording
+
+NOT_RECORDING = "Nothing is being recorded, so a selection would not be saved."
 
 # A selection's number, and what it was before a change and after it.
 _Change = tuple[int, Selection | None, Selection | None]
@@ -18,16 +21,17 @@ class LiveSelections:
         self._numbered: dict[int, Selection | None] = {}
         self._done: list[_Change] = []
         self._undone: list[_Change] = []
+        self._following = threading.Lock()
 
     @property
     def selections(self) -> list[Selection]:
         self._follow_recorder()
-        return [each for each in self._numbered.values() if each]
+        return [each for each in [*self._numbered.values()] if each]
 
     @property
     def bounds_s(self) -> tuple[float, float]:
         if (recorder := self._engine.recorder) is None:
-            raise InputError("Nothing is being recorded, so a selection would not be saved.")
+            raise InputError(NOT_RECORDING)
         return recorder.origin_s, self._engine.clock.now_s()
 
     def add(self, selection: Selection) -> None:
@@ -57,19 +61,11 @@ class LiveSelections:
         self._done.append(self._undone.pop())
         return True
 
-    def samples_of(self, selection: Selection) -> Recording:
-        engine = self._engine
-        if selection.start_s < engine.clock.now_s() - engine.history_s:
-            raise InputError(
-                f"It is saved, but the bench keeps only the last {engine.history_s:g} s at hand. "
-                "Replay will show its values."
-            )
-        return engine.recent(engine.history_s)
-
     def _follow_recorder(self) -> None:
-        if self._recorder is not self._engine.recorder:
-            self._recorder = self._engine.recorder
-            self._numbered, self._done, self._undone = {}, [], []
+        with self._following:
+            if self._recorder is not (recorder := self._engine.recorder):
+                self._recorder = recorder
+                self._numbered, self._done, self._undone = {}, [], []
 
     def _do(self, change: _Change) -> None:
         self._set(change[0], change[2])

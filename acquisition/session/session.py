@@ -4,12 +4,13 @@ import re
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from hemobench.acquisition.engine import Engine, stop_signals
+from hemobench.acquisition.engine import Engine, Recorder, stop_signals
 from hemobench.acquisition.protocol import Runner
 from hemobench.acquisition.session.conductor import Conductor
 from hemobench.acquisition.session.recent import remember
@@ -43,11 +44,15 @@ class Session:
         self.faults: list[str] = []
         self.fault = ""
         """Why the last recording ended by itself or could not be sealed."""
-        self.is_sealing = False
+        self.sealing: dict[Recorder, threading.Thread] = {}
         self.has_ended = False
+        self.mark_count = 0
+        self.switching = threading.RLock()
+        """Held while a recording or a protocol starts or ends."""
         self._floor_bytes = floor_bytes
         self._gaps_before = 0
-        self._sealing = threading.Lock()
+        self._is_ending = False
+        self._first_folder = self.folder.absolute()
 
     @property
     def now_s(self) -> float:
@@ -56,6 +61,19 @@ class Session:
     @property
     def folder(self) -> Path:
         return self.out if self.out.is_dir() else self.out.parent
+
+    @property
+    def absolute_folder(self) -> Path:
+        try:
+            return self.folder.absolute()
+        except OSError:
+            return self._first_folder
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether it is recording or sealing."""
+        with self.switching:
+            return bool(self.engine.recorder or self.sealing)
 
     @property
     def gap_count(self) -> int:
@@ -67,33 +85,42 @@ class Session:
         self.conductor.note_subject()
 
     def start_recording(self, runner: Runner | None = None) -> None:
-        if self.is_sealing:
-            raise InputError("The last recording is still being sealed.")
-        # A device that is away now starts the recording with a gap.
-        gaps = sum(d.gap_count - (not d.connected) for d in self.engine.health())
-        recorder = (runner or self.engine).start_recording(
-            self._free_name(), floor_bytes=self._floor_bytes
-        )
-        self.origin_s, self.fault, self._gaps_before = recorder.origin_s, "", gaps
+        with self.switching:
+            if self._is_ending:
+                raise InputError("The bench has been told to end.")
+            # A device that is away now starts the recording with a gap.
+            gaps = sum(d.gap_count - (not d.connected) for d in self.engine.health())
+            recorder = (runner or self.engine).start_recording(
+                self._free_name(), floor_bytes=self._floor_bytes
+            )
+            self.origin_s, self.fault, self._gaps_before = recorder.origin_s, "", gaps
+            self.mark_count = 0
 
-    def stop_recording(self, completion: str = "complete") -> None:
-        """Ends any protocol, and blocks until the file is sealed. A failure is kept in `fault`."""
-        with self._sealing:
+    def end_recording(self, completion: str = "complete") -> None:
+        """Ends any protocol first. The next recording can start while this one is sealed."""
+        with self.switching:
             self.conductor.end("the end of the recording")
             if (recorder := self.engine.recorder) is None:
                 return
-            self.is_sealing = True
+            sealer = threading.Thread(target=self._seal, args=[recorder, completion], name="sealer")
+            self.sealing[recorder] = sealer
             try:
-                self.sealed.append(self.engine.stop_recording(completion))
-                remember(self.sealed[-1].path)
-                self.fault = recorder.fault
+                self.engine.end_recording()
+            finally:
                 if recorder.news:
                     self.out = recorder.path.parent
-            except Exception as error:
-                self.fault = explained(error)
-            finally:
-                self.faults += filter(None, [self.fault])
-                self.is_sealing = False
+                sealer.start()
+
+    def stop_recording(self, completion: str = "complete") -> None:
+        """Blocks until every file is sealed. A failure is kept in `fault`."""
+        with self.switching:
+            self.end_recording(completion)
+            sealers = [*self.sealing.values()]
+        for sealer in sealers:
+            sealer.join()
+
+    def ask_to_end(self) -> None:
+        self._is_ending = True
 
     def alarms(self) -> list[str]:
         alarms = [self.fault] if self.fault else []
@@ -119,15 +146,17 @@ class Session:
         is_virtual = isinstance(self.engine.clock, VirtualClock)
 
         def watch() -> None:
-            while not (closing.is_set() or stop):
+            while not (closing.is_set() or stop or self._is_ending):
                 if is_virtual and not self.conductor.is_running:
                     self.engine.wait(_STEP_S)
                 else:
                     closing.wait(_STEP_S)
-                if (recorder := self.engine.recorder) and recorder.fault:
-                    self.stop_recording()
-            if stop:
-                self.stop_recording(f"stopped by {stop.cause}")
+                with self.switching:
+                    if (recorder := self.engine.recorder) and recorder.fault:
+                        self.end_recording()
+            self._is_ending = True
+            if stop or not closing.is_set():
+                self.stop_recording(f"stopped by {stop.cause}" if stop else "complete")
                 self.has_ended = True
 
         with stop_signals() as stop:
@@ -138,7 +167,23 @@ class Session:
             finally:
                 closing.set()
                 thread.join()
-                self.stop_recording("stopped because the screen closed")
+                self.stop_recording("stopped by a fault in the recorder")
+                self.has_ended = True
+
+    def _seal(self, recorder: Recorder, completion: str) -> None:
+        try:
+            sealed = recorder.finish(completion)
+            self.sealed.append(replace(sealed, path=recorder.target.with_name(sealed.path.name)))
+            remember(self.sealed[-1].path)
+            fault = recorder.fault
+        except Exception as error:
+            fault = explained(error)
+        if recorder.news and not self.engine.recorder:
+            self.out = recorder.path.parent
+        if fault:
+            self.fault = fault
+            self.faults.append(fault)
+        del self.sealing[recorder]
 
     def _free_name(self) -> Path:
         path = self.out

@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 import time
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -32,6 +33,13 @@ def free_name(taken: Path) -> Path:
     """F-2.h5 for F.h5, or the next name that has neither a file nor a journal."""
     names = (taken.with_stem(f"{taken.stem}-{number}") for number in count(2))
     return next(name for name in names if not (name.exists() or journal_of(name).exists()))
+
+
+def as_typed(path: Path) -> Path:
+    """From the working folder, if it lies in that."""
+    with suppress(OSError, ValueError):
+        return path.relative_to(Path.cwd())
+    return path
 
 
 def quoted(path: Path) -> str:

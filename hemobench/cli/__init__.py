@@ -7,9 +7,19 @@ import sys
 from hemobench.core.errors import HemobenchError
 
 _PATTERN_FLAGS = ("--row", "--columns", "--match")
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 def main() -> None:
+    # Our matrices are small, and a library's idle threads would spin on every core. This must
+    # come before NumPy is loaded, and passes to the recorder and to a batch's workers.
+    if not any(name in os.environ for name in _THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     from hemobench.cli.app import app
     from hemobench.cli.printing import print_error
 

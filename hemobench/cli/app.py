@@ -14,7 +14,7 @@ from hemobench.core.version import VERSION
 # Each `--help` lists its commands in the order of use. One that is not named here comes last.
 _PANELS = {
     "Start": ("demo", "init", "doctor", "calibrate"),
-    "Record": ("bench", "record", "run"),
+    "Record": ("bench", "attach", "stop", "record", "run"),
     "Measure": ("replay", "analyse", "report", "batch", "dose-response", "biometry"),
     "Files": ("info", "convert", "verify", "recover"),
     "Simulate": ("simulate", "twins"),

@@ -22,6 +22,13 @@ Seed = Annotated[int, typer.Option(min=0, help="Seed of the simulation.")]
 Speed = Annotated[
     str | None, typer.Option(metavar="N|max", help="Run a simulated rig this many times faster.")
 ]
+FramesPerS = Annotated[
+    int, typer.Option(min=2, max=60, help="Frames a second. Fewer suit a slow link.")
+]
+RunningRecording = Annotated[
+    Path | None,
+    typer.Argument(metavar="[F.h5]", help="Its recording, if several benches are running."),
+]
 MinFreeMb = Annotated[
     int, typer.Option(min=0, help="Stop in order before the disk has less than this left.")
 ]

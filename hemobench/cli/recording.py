@@ -47,6 +47,16 @@ def damage_text(damage: "Damage") -> str:
     return f"{span} is readable, but unchecked" if damage.part == UNCHECKED_SAMPLES else span
 
 
+def sealed_keys(sealed: "Sealed") -> dict[str, Any]:
+    return {
+        "recording": str(sealed.path),
+        "duration_s": sealed.duration_s,
+        "gap_count": sealed.gap_count,
+        "completion": sealed.completion,
+        "warnings": sealed.warnings,
+    }
+
+
 def announce_sealed(sealed: "Sealed", *, json: bool, **more_keys: Any) -> None:
     if sealed.gap_count:
         print_warning(f"The recording has {sealed.gap_count} gap(s). `hemobench info` lists them.")
@@ -55,15 +65,6 @@ def announce_sealed(sealed: "Sealed", *, json: bool, **more_keys: Any) -> None:
     for warning in sealed.warnings:
         print_warning(warning)
     if json:
-        print_json(
-            {
-                "recording": str(sealed.path),
-                "duration_s": sealed.duration_s,
-                "gap_count": sealed.gap_count,
-                "completion": sealed.completion,
-                "warnings": sealed.warnings,
-                **more_keys,
-            }
-        )
+        print_json(sealed_keys(sealed) | more_keys)
     else:
         print_line(f"Saved {sealed.duration_s:.1f} s to {sealed.path} ({sealed.completion}).")

@@ -24,11 +24,13 @@ else:
 
 
 class SystemClock:
-    def __init__(self) -> None:
-        self._origin_s = _monotonic_s()
+    """Given another's `zero_s`, it tells the same time, in any process on the computer."""
+
+    def __init__(self, zero_s: float | None = None) -> None:
+        self.zero_s = _monotonic_s() if zero_s is None else zero_s
 
     def now_s(self) -> float:
-        return _monotonic_s() - self._origin_s
+        return _monotonic_s() - self.zero_s
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(seconds, 0))

@@ -121,8 +121,7 @@ class Rig:
         """
         from hemobench.core.toml_editing import with_value
 
-        text = with_value(self.text, keys, value)
-        return _checked(self.path, text, parse_toml(text, self.path))
+        return parse_rig(self.path, with_value(self.text, keys, value))
 
 
 @dataclass
@@ -162,6 +161,11 @@ def load_rig(name_or_path: str | Path | Rig) -> Rig:
         return name_or_path
     path = locate("rigs", name_or_path)
     return _checked(path, *read_toml(path))
+
+
+def parse_rig(path: Path, text: str) -> Rig:
+    """As if the file at `path` held `text`."""
+    return _checked(path, text, parse_toml(text, path))
 
 
 def _with_paired_angles(tables: RigTables) -> RigTables:

@@ -128,7 +128,7 @@ async def test_a_catheter_is_calibrated_at_the_bench(path, tmp_path):
 @driven
 async def test_a_zero_during_a_recording_is_no_flow(path, tmp_path):
     async with at_bench(path, tmp_path) as user:
-        session = user.screen.session
+        session = user.session
         session.engine.start_recording(tmp_path / "a.h5")
         await user.wait(1)
         await user.press("z", "3", "enter")

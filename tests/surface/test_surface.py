@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import h5py
@@ -15,6 +16,7 @@ from hemobench import demo, protocols, rigs
 from hemobench.acquisition.formats.pictures.axes import Axes
 from hemobench.cli.app import app
 from support import surface
+from support.recorders import launched
 from support.recordings import sealing_in_process
 from support.stand_ins import MAKERS
 
@@ -36,7 +38,9 @@ doctor sim-dog --duration 2
 twins sim-mouse --duration 0.01
 info rest.h5 gap.h5 --stats
 verify dog.h5 damaged.h5
+stop running.h5
 recover unfinished.h5
+stop running.h5
 recover spoilt.h5 --out salvaged.h5
 convert dog.h5 ecg.csv --channels ecg
 simulate --out sound.wav --duration 0.1
@@ -195,7 +199,8 @@ def test_json_keys(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(demo, "run_demo", short_demo)
     now = {}
     for line in COMMANDS.strip().splitlines():
-        with sealing_in_process():
+        bench = launched("sim-fetal", "running.h5") if name_of(line) == "stop" else nullcontext()
+        with sealing_in_process(), bench:
             outcome = cli(*line.split(), "--json")
         assert outcome.code == int("damaged" in line), f"{line}: {outcome.err}"
         printed = [json.loads(text) for text in outcome.out.splitlines()]

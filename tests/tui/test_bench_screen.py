@@ -14,10 +14,7 @@ from hemobench.acquisition.session.session import open_session
 from hemobench.acquisition.storage import disk, sealing
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig
-from hemobench.tui.app import Shell
 from hemobench.tui.chart.cursors import Cursors
-from hemobench.tui.live import run
-from hemobench.tui.live.screen import BenchScreen
 from support.screens import at_bench, driven
 from support.windows import not_on_windows
 
@@ -88,7 +85,7 @@ async def test_live_readings_equal_analyse_on_the_same_span(tmp_path, cli):
         await user.press("r")
         await user.wait(9)
         assert "dog.h5" in user.text.splitlines()[0]
-        live, found, origin_s = values_of(user), user.screen.found, user.screen.session.origin_s
+        live, found, origin_s = values_of(user), user.screen.found, user.session.origin_s
         assert {mark.channel for mark in user.screen.view.marks} >= {"ecg", "abp", "aortic_i"}
         assert not any(reading.doubt for reading in user.screen.readings)
     span = ["--start", found.start_s - origin_s, "--end", found.end_s - origin_s]
@@ -207,7 +204,7 @@ async def test_quitting_during_a_sealing_waits_for_it(tmp_path, monkeypatch):
     async with at_bench("sim-fetal", tmp_path) as user:
         await user.press("r")
         await user.wait(1)
-        session = user.screen.session
+        session = user.session
         sealer = threading.Thread(target=session.stop_recording)
         sealer.start()
         try:
@@ -219,23 +216,10 @@ async def test_quitting_during_a_sealing_waits_for_it(tmp_path, monkeypatch):
         finally:
             may_seal.set()
             sealer.join()
+        user.catch_up()
         user.screen.tick()
         assert user.app.return_code == 0
     assert len(session.sealed) == 1
-
-
-def test_a_crash_of_the_screen_seals_the_file(tmp_path, monkeypatch):
-    def crash(screen):
-        screen.session.engine.wait(1)
-        raise RuntimeError("a bug")
-
-    monkeypatch.setattr(BenchScreen, "advance", crash)
-    monkeypatch.setattr(Shell, "show", lambda app: app.run(headless=True))
-    session = run.run_bench(load_rig("sim-fetal"), tmp_path / "a.h5", record=True, speed=5)
-    assert session.faults == ["The screen failed."]
-    assert [path.name for path in tmp_path.glob("*.h5*")] == ["a.h5"]
-    with open_recording(tmp_path / "a.h5") as recording:
-        assert recording.duration_s >= 1
 
 
 def test_a_full_disk_seals_without_the_screen_and_no_name_is_used_twice(tmp_path, monkeypatch):
@@ -307,7 +291,7 @@ async def test_keys_that_arrive_together_reach_their_own_fields(tmp_path):
         for key in [*"D7abcdefgh", "tab", "1", "backspace", "9", "down", "f", "enter"]:
             user.app.post_message(events.Key(key, key if len(key) == 1 else None))
         await user.until(lambda: user.app.screen is user.screen)
-        subject = user.screen.session.engine.subject
+        subject = user.session.engine.subject
         assert (subject["id"], subject["weight_kg"], subject["sex"]) == ("D7abcdefgh", 9, "f")
         await user.press("n")
         for key in ["1", "5", "backspace", "0", "enter"]:

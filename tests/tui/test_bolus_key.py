@@ -1,5 +1,6 @@
 """A bolus by the bench's key is counted as a protocol's is."""
 
+from functools import partial
 from unittest.mock import patch
 
 import pytest
@@ -58,7 +59,7 @@ async def test_hand_doses_are_warned_of_recorded_and_counted_later(rig, tmp_path
             await fill(user, "9 ug/kg")
             assert "WARNING: This takes phenylephrine to 21 ug/kg" in user.text
             await user.press(choice)
-        subject = user.screen.session.opened.subject
+        subject = user.session.opened.subject
         (before, *_), (after, *_) = subject.beats(0, 2), subject.beats(18, 20)
         assert after.cycle_s > 1.1 * before.cycle_s
     assert boluses(tmp_path / "d.h5") == [(12, "hand"), (9, "hand")]
@@ -75,7 +76,7 @@ async def test_hand_doses_are_warned_of_recorded_and_counted_later(rig, tmp_path
 @driven
 async def test_the_pump_gives_a_declared_drug_within_what_the_hand_has_left(rig, tmp_path):
     async with at_bench(rig, tmp_path / "d.h5") as user:
-        conductor = user.screen.session.conductor
+        conductor = user.session.conductor
         await user.press("r", "j")
         await fill(user, DRUG, "3 ug/kg", "0.1 mg/ml", "5 ug/kg", "30 ug/kg/min")
         await user.press("2", "j", "1")
@@ -97,8 +98,8 @@ async def test_the_pump_gives_a_declared_drug_within_what_the_hand_has_left(rig,
 async def test_a_hand_dose_stops_the_pump_of_a_protocol_and_keeps_to_its_limit(rig, tmp_path):
     protocol = protocol_of([Infuse(DRUG, rate="1 ug/kg/min", dose="15 ug/kg")])
     async with at_bench(rig, tmp_path / "d.h5", speed=4) as user:
-        steering, session = user.screen.steering, user.screen.session
-        steering.propose(protocol)
+        steering, session = user.screen.steering, user.session
+        steering.propose("Mine", partial(user.desk.offers.make, protocol))
         await user.press()
         await user.press("2")
         await user.until(lambda: steering.status.prompt)
@@ -126,7 +127,7 @@ async def test_a_hand_dose_is_recorded_even_if_the_ledger_cannot_be_written(rig,
         await user.wait(1)
         Ledger().path.mkdir(parents=True)
         typed = {"dose": "1 ml", "concentration": "", "max_total": "", "max_rate": ""}
-        bolus = BenchBolus(user.screen.session, "saline", typed)
+        bolus = BenchBolus(user.session, "saline", typed)
         assert "cannot be read" in bolus.look_back()[1][0]
         with pytest.raises(HemobenchError, match="may miss this dose"):
             bolus.record()

@@ -43,7 +43,7 @@ async def start_with_a_loaded_syringe(user):
 async def test_a_protocol_is_steered_by_keys(tmp_path):
     (tmp_path / "mine.toml").write_text(PROTOCOL, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24), speed=4) as user:
-        session, steering = user.screen.session, user.screen.steering
+        session, steering = user.session, user.screen.steering
 
         def is_flowing():
             return bool(steering.status.infusion and steering.status.infusion.flowing)
@@ -88,7 +88,7 @@ async def test_a_protocol_is_steered_by_keys(tmp_path):
         assert steering.status.prompt
         await user.press("ctrl+u")
         await user.type("3")
-        await user.until(lambda: not steering.runner)
+        await user.until(lambda: not steering.status)
         assert "Protocol mine complete. Given, at most" in user.text
         assert "● REC" in user.text
 
@@ -111,7 +111,7 @@ async def test_a_protocol_after_an_abort_counts_what_was_given(tmp_path):
         await start_with_a_loaded_syringe(user)
         await user.until(lambda: (given := steering.status.infusion) and given.delivered_ml)
         await user.press("P", "3")
-        await user.until(lambda: not steering.runner)
+        await user.until(lambda: not steering.status)
         await user.press("P", "1")
         assert "Counted against the limits" in user.text
         assert "Go on from step 1, where it ended" in user.text
@@ -120,7 +120,7 @@ async def test_a_protocol_after_an_abort_counts_what_was_given(tmp_path):
         await user.press("1")
         assert "Go on from step 1, and record" in user.text
         await user.press("2")
-        (planned,) = steering.runner.plan.doses
+        (planned,) = user.session.conductor.runner.plan.doses
         assert planned.earlier_dose > 0
         assert planned.dose + planned.earlier_dose == pytest.approx(20)
 
@@ -131,10 +131,10 @@ async def test_a_complete_run_counts_against_the_next_on_the_same_id(tmp_path):
     step = '[[steps]]\ninfuse = "phenylephrine"\nrate = "10 ug/kg/min"\nduration = "1 s"\n'
     (tmp_path / "mine.toml").write_text(head + step, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", speed=4) as user:
-        steering, engine = user.screen.steering, user.screen.session.engine
+        steering, engine = user.screen.steering, user.session.engine
         engine.set_subject({"id": "R1", "weight_kg": 0.3})
         await start_with_a_loaded_syringe(user)
-        await user.until(lambda: not steering.runner)
+        await user.until(lambda: not steering.status)
         await user.press("P", "1")
         assert "above its max_total" in " ".join(user.text.replace("│", " ").split())
         assert "tart it" not in user.text
@@ -146,10 +146,10 @@ async def test_a_complete_run_counts_against_the_next_on_the_same_id(tmp_path):
         ledger.read()
         assert [run.subject_ids for run in ledger.runs.values()] == [["R1", "7"]]
 
-        user.screen.session.stop_recording()
+        user.session.stop_recording()
         await user.press("escape", "P", "1")
         assert "tart it" not in user.text
-        user.screen.session.set_subject({"id": "R2", "weight_kg": 0.3})
+        user.session.set_subject({"id": "R2", "weight_kg": 0.3})
         await user.press("escape", "P", "1")
         assert "Start it, and record" in user.text
 
@@ -182,10 +182,10 @@ async def test_the_screen_runs_on_while_earlier_runs_are_looked_for(tmp_path, mo
         await user.settle()
         assert "ug/kg in" in user.text
         # The command palette reaches the subject's details from under the dialog.
-        user.screen.session.engine.set_subject({"weight_kg": 0.2})
+        user.session.engine.set_subject({"weight_kg": 0.2})
         await user.press("2")
         assert "Nothing was started" in user.text
-        assert not user.screen.steering.runner
+        assert not user.screen.steering.status
 
 
 @driven
@@ -202,7 +202,7 @@ async def test_a_complete_run_heads_a_proposal_that_is_too_long_to_fit(tmp_path)
     guards = "".join(f'[[guards]]\nwatch = "abp.mean_mmhg"\nmin = {n}\n' for n in range(20, 40))
     (tmp_path / "mine.toml").write_text(PROTOCOL + guards, encoding="utf-8")
     async with at_bench("sim-rat", tmp_path / "rat.h5", size=(80, 24)) as user:
-        user.screen.session.engine.set_subject({"id": "R1", "weight_kg": 0.3})
+        user.session.engine.set_subject({"id": "R1", "weight_kg": 0.3})
         await user.press("P", "1")
         await user.press("down")
         parts = ("counts its doses from 0", "0.25 ml", "limit 100", "Dose again", "PgDn")
@@ -228,7 +228,7 @@ async def test_after_the_stop_key_the_operator_chooses_about_the_ladder(tmp_path
             await user.press("h")
             assert "Left of it: 1 ug/kg/min, 2 ug/kg/min" in user.text
             await user.press(choice)
-        await user.until(lambda: not steering.runner)
+        await user.until(lambda: not steering.status)
         assert "complete" in user.text
 
 
@@ -248,7 +248,7 @@ async def test_a_number_that_is_typed_straight_at_a_prompt_is_its_answer(tmp_pat
         user.app.post_message(events.Paste("125"))
         await user.settle()
         await user.press("enter")
-        await user.until(lambda: not steering.runner)
+        await user.until(lambda: not steering.status)
     with open_recording(tmp_path / "rat.h5") as recording:
         values = [event.data["value"] for event in recording.events if "question" in event.data]
     assert values == [0.5, -3, 50, 125]

@@ -88,7 +88,7 @@ async def test_a_row_is_measured_again_after_its_beats_are_rejected(tmp_path):
 async def test_a_selection_at_the_bench_reaches_the_edits_even_after_a_crash(tmp_path):
     path, crashed = tmp_path / "dog.h5", tmp_path / "crashed.h5"
     async with at_bench("sim-dog", path) as user:
-        engine = user.screen.session.engine
+        engine = user.session.engine
         await user.wait(3)
         await user.press("S")
         assert "would not be saved" in user.text

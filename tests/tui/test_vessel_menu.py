@@ -1,8 +1,8 @@
 import pytest
 
+from hemobench.acquisition.session.vessels import offered_vessels, require_vessel
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig, open_bench
-from hemobench.tui.live.vessels import offered_vessels, require_vessel
 from support.screens import at_bench, driven
 
 
@@ -15,7 +15,7 @@ async def test_a_mouse_is_offered_its_own_vessels_and_refused_a_cord(tmp_path):
         await user.press("end", "enter")
         await user.type("umbilical")
         assert "The simulated mouse has no 'umbilical'" in user.text
-        assert user.screen.session.engine.sites["probe"] == "aortic"
+        assert user.session.engine.sites["probe"] == "aortic"
 
 
 @pytest.mark.parametrize(

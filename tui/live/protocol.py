@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from rich.text import Text
 
-from hemobench.acquisition.protocol import Protocol, Runner, Status, load_protocol
-from hemobench.acquisition.session.conductor import outcome_text
-from hemobench.acquisition.session.session import Session
+from hemobench.acquisition.session.attached import Attached
+from hemobench.acquisition.session.commands import Steer
+from hemobench.acquisition.session.state import Offer, ProtocolState
 from hemobench.core.errors import InputError
-from hemobench.core.settings import read_toml, shipped
+from hemobench.core.settings import locate, read_toml, shipped
 from hemobench.tui.background import Background
 from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import BADGE
@@ -26,50 +27,45 @@ _STATES = {
 
 
 class Steering:
-    def __init__(self, screen: Viewer, session: Session) -> None:
-        self._screen, self._session = screen, session
-        self._conductor = session.conductor
+    def __init__(self, screen: Viewer, session: Attached) -> None:
+        self._screen, self._session, self._commands = screen, session, session.commands
         self.planner = Background(screen.info.warn)
+        self._shown_alarms: tuple[str, ...] = ()
 
     @property
-    def runner(self) -> Runner | None:
-        """The protocol that is running."""
-        return self._conductor.runner if self._conductor.is_running else None
-
-    @property
-    def status(self) -> Status | None:
-        runner = self.runner
-        return runner.status if runner else None
+    def status(self) -> ProtocolState | None:
+        """Of the protocol that is running."""
+        return None if self._session.is_gone else self._session.state.protocol
 
     def possible(self) -> dict[str, bool]:
         """Which of the screen's actions make sense now."""
-        status, runner = self.status, self.runner
+        status = self.status
         state = status.state if status else ""
         return {
+            "protocol": True,
             "answer": bool(status and status.prompt),
             "confirm": state == "alarm",
             "pause": state in ("running", "asking"),
             "resume": state == "paused",
-            "stop_infusion": bool(runner and runner.protocol.drugs),
         }
 
-    def alarms(self) -> list[str]:
-        if status := self.status:
-            return [*status.alarms]
-        last = self._conductor.outcomes[-1:]
-        return [outcome_text(name, outcome) for name, outcome in last if outcome.state == "failed"]
+    @property
+    def is_dosing(self) -> bool:
+        status = self.status
+        return bool(status and status.has_drugs)
 
     def lines(self) -> Text:
-        status, runner = self.status, self.runner
-        if not (status and runner and status.state in _STATES):
-            return literal(" ".join(outcome_text(*each) for each in self._conductor.outcomes[-1:]))
+        status = self.status
+        self._shown_alarms = status.alarms if status else ()
+        if not (status and status.state in _STATES):
+            return literal(" ".join(self._session.state.outcomes[-1:]))
         word, colour = _STATES[status.state]
         head = Text(word, f"{BADGE} {colour}")
-        where = literal(f" {status.stage or runner.protocol.name}: ", "bold")
+        where = literal(f" {status.stage or status.name}: ", "bold")
         detail = f" ({status.detail})" if status.detail else ""
         now = literal(f"{status.step}{detail}")
         if prompt := status.prompt:
-            how = "Type it, then Enter." if prompt.question.takes_number else "Then press Enter."
+            how = "Type it, then Enter." if prompt.takes_number else "Then press Enter."
             now = literal(f"{prompt.text} {how}", WARNING)
         if status.stopped_ladder:
             now = literal("The ladder was stopped. Press h to go on with it, or leave it.", WARNING)
@@ -85,61 +81,63 @@ class Steering:
         return Text.assemble(head, where, now, "\n", literal("   ".join(later)))
 
     def menu(self) -> None:
-        if not (runner := self.runner):
+        if not (status := self.status):
             self._choose()
             return
         choices: dict[str, Callable[[], None]] = {
             "Go on": lambda: None,
-            "Skip this step": lambda: self._skip(runner, step),
-            "Abort the protocol: the pump stops, and recording goes on": runner.controls.abort,
+            "Skip this step": partial(self._commands.skip, status.step),
+            "Abort the protocol: the pump stops, and recording goes on": self._steer("abort"),
         }
-        step = runner.status.step
-        self._screen.open(Choice(runner.protocol.name, step, choices), lambda act: act())
+        self._screen.open(Choice(status.name, status.step, choices), lambda act: act())
 
     def answer(self, typed: str = "") -> None:
         if (status := self.status) and (prompt := status.prompt):
             label = prompt.hint or "Answer" if prompt.takes_value else "Done? Add any remark"
-            self._screen.entry.ask(label, prompt.answer, typed)
+            self._screen.entry.ask(label, partial(self._commands.answer, prompt.number), typed)
 
     def begins_answer(self, character: str) -> bool:
         """Whether this starts a number that the prompt awaits. A minus also slows the sweep."""
-        prompt = self.status.prompt if self.status else None
-        if not (prompt and prompt.takes_value):
+        status = self.status
+        prompt = status.prompt if status else None
+        if not (prompt and prompt.takes_value and self._session.is_in_control):
             return False
-        ask = prompt.question
-        return character != "-" or (ask.takes_number and (ask.min is None or ask.min < 0))
+        return character != "-" or prompt.takes_negative
+
+    def confirm(self) -> None:
+        self._commands.confirm(self._shown_alarms)
 
     def resume(self) -> None:
-        if not (runner := self.runner):
+        if not (status := self.status):
             return
-        if not (rates := runner.status.stopped_ladder):
-            runner.controls.resume()
+        if not (rates := status.stopped_ladder):
+            self._commands.steer("resume")
             return
         choices: dict[str, Callable[[], None]] = {
             "Stay paused": lambda: None,
-            "Leave the ladder, and resume with the next step": runner.controls.resume,
-            "Go on with the ladder": runner.controls.resume_ladder,
+            "Leave the ladder, and resume with the next step": self._steer("resume"),
+            "Go on with the ladder": self._steer("resume_ladder"),
         }
         question = f"The ladder was stopped. Left of it: {rates}."
-        self._screen.open(Choice(runner.protocol.name, question, choices), lambda act: act())
+        self._screen.open(Choice(status.name, question, choices), lambda act: act())
 
-    def propose(self, protocol: Protocol) -> None:
-        Proposal(self._screen, self._session, self.planner, protocol).show()
+    def propose(self, title: str, lay_out: Callable[[str | None], Offer]) -> None:
+        Proposal(self._screen, self._session, self.planner, title, lay_out).show()
 
-    def _skip(self, runner: Runner, step: str) -> None:
-        if runner.status.step != step:
-            raise InputError("That step had ended already, so nothing was skipped.")
-        runner.controls.skip()
+    def propose_file(self, name: str) -> None:
+        # The recorder may have been started in another folder.
+        path = locate("protocols", name.strip()).absolute()
+        self.propose(path.stem, partial(self._commands.offer_protocol, path))
+
+    def _steer(self, action: Steer) -> Callable[[], None]:
+        return partial(self._commands.steer, action)
 
     def _choose(self) -> None:
-        def load(name: str) -> None:
-            self.propose(load_protocol(name.strip()))
-
         def chosen(name: str) -> None:
             if name:
-                load(name)
+                self.propose_file(name)
             else:
-                self._screen.entry.ask("Protocol file", load)
+                self._screen.entry.ask("Protocol file", self.propose_file)
 
         names = []
         for path in sorted(Path.cwd().glob("*.toml")):

@@ -1,37 +1,54 @@
-"""Opening a rig on the screen, and leaving every recording sealed."""
+"""Showing a running bench until the operator quits."""
 
+import sys
+import threading
+from dataclasses import dataclass
 from pathlib import Path
 
-from hemobench.acquisition.engine import clock_for
-from hemobench.acquisition.protocol import Protocol
-from hemobench.acquisition.session.session import Session, open_session
-from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
-from hemobench.instruments.rig import Rig
-from hemobench.tui.app import Shell
+from hemobench.acquisition.engine import stop_signals
+from hemobench.acquisition.session.attached import Attached
+from hemobench.acquisition.session.state import BenchState
+from hemobench.tui.live.ending import unfinished
 from hemobench.tui.live.screen import BenchScreen
+from hemobench.tui.live.shell import BenchShell
+
+# While an analysis runs, the thread that reads the keys waits this long for each of its turns.
+_TURN_S = 0.002
+_WATCHING_S = 0.1
 
 
-def run_bench(
-    rig: Rig,
-    out: Path = Path(),
-    *,
-    record: bool = False,
-    protocol: Protocol | None = None,
-    seed: int = 0,
-    speed: float | None = None,
-    frames_per_s: float = 20,
-    floor_bytes: int = DEFAULT_FLOOR_BYTES,
-) -> Session:
-    """Returns once the operator has quit. The session holds what was sealed, and any faults."""
-    with open_session(
-        rig, clock_for(rig, speed), out, seed=seed, floor_bytes=floor_bytes
-    ) as session:
+@dataclass(frozen=True)
+class Parting:
+    """How the screen left the bench. `unfinished` is what a recorder that died has left."""
+
+    state: BenchState
+    has_died: bool
+    unfinished: list[Path]
+    wants_recovery: bool
+    has_screen_failed: bool
+
+
+def run_bench(session: Attached, *, protocol: str = "", frames_per_s: float = 20) -> Parting:
+    sys.setswitchinterval(_TURN_S)
+    with session, stop_signals() as stop:
         screen = BenchScreen(session, frames_per_s, protocol)
-        app = Shell(screen)
-        with session.supervised():
-            if record:
-                session.start_recording()
+        app, closing = BenchShell(screen), threading.Event()
+
+        def leave_when_told() -> None:
+            while not closing.wait(_WATCHING_S):
+                if stop or app.terminal.is_gone:
+                    # The terminal may take no more, so control is given up before tidying it.
+                    session.detach()
+                    app.call_later(app.exit)
+                    return
+
+        threading.Thread(target=leave_when_told, name="signals", daemon=True).start()
+        try:
             app.show()
-    if app.return_code:
-        session.faults.append("The screen failed.")
-    return session
+        finally:
+            closing.set()
+    has_died = session.is_gone and not session.state.has_ended
+    left = unfinished(session) if has_died else []
+    return Parting(
+        session.state, has_died, left, screen.ending.wants_recovery, bool(app.return_code)
+    )

@@ -2,20 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from hemobench.acquisition.protocol import Protocol
 from hemobench.acquisition.selections import Selection
-from hemobench.acquisition.session.selections import LiveSelections
-from hemobench.acquisition.session.session import Session
+from hemobench.acquisition.session.attached import Attached
+from hemobench.acquisition.storage.names import as_typed
 from hemobench.analysis.survey import Survey, longest_live_span_s
-from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import InputError
 from hemobench.core.sites import FETAL_HEART, effective_site
 from hemobench.tui import keys
@@ -28,11 +25,13 @@ from hemobench.tui.dialogs import Choice, literal
 from hemobench.tui.lines import Line
 from hemobench.tui.live.bolus import Injecting
 from hemobench.tui.live.calibration import Calibrating
+from hemobench.tui.live.ending import Ending
 from hemobench.tui.live.monitor import Monitor
 from hemobench.tui.live.protocol import Steering
+from hemobench.tui.live.selections import RecordersSelections
+from hemobench.tui.live.shell import BenchShell
 from hemobench.tui.live.status import status_line
 from hemobench.tui.live.subject import subject_form
-from hemobench.tui.live.vessels import offered_vessels, require_vessel
 from hemobench.tui.readings.readings import Reading, readings_of
 from hemobench.tui.readings.trends import Trends
 from hemobench.tui.readings.window import examine, window_s
@@ -69,6 +68,7 @@ class BenchScreen(Viewer):
             key("s", "subject", "Subject", "The subject's details"),
             key("v", "vessel", "Vessel", "Say which vessel the probe is on"),
             key("z", "calibrate", "Zero or calibrate", "Zero or calibrate a channel"),
+            key("C", "take_control", "Take control", "Take control from another screen", show=True),
         ],
         "A protocol": [
             key(
@@ -101,11 +101,9 @@ class BenchScreen(Viewer):
         *keys.bindings_of(KEYS),
     ]
 
-    def __init__(
-        self, session: Session, frames_per_s: float = 20, protocol: Protocol | None = None
-    ) -> None:
-        species = session.engine.bench.species
-        super().__init__(View(session.engine.recent(1), species), frames_per_s)
+    def __init__(self, session: Attached, frames_per_s: float = 20, protocol: str = "") -> None:
+        species = session.species
+        super().__init__(View(session.recent(1), species), frames_per_s)
         self.session = session
         self.monitor = Monitor(species)
         self.status, self.alarms = Line(id="status"), Line(id="alarms")
@@ -117,16 +115,15 @@ class BenchScreen(Viewer):
         self._first_protocol = protocol
         self.analyst = Background(self._on_fault, _ANALYSIS_SHARE)
         self.marker = Background(self._on_fault, _MARKING_SHARE)
-        self.sealer = Background(self.info.warn)
-        self.backgrounds += [self.analyst, self.marker, self.sealer, self.steering.planner]
-        self.selecting = Selecting(self, LiveSelections(session.engine), self._go_to)
+        self.ending = Ending(self, session)
+        self.backgrounds += [self.analyst, self.marker, self.ending.stopper, self.steering.planner]
+        self.selecting = Selecting(self, RecordersSelections(session), self._go_to)
         self.backgrounds.append(self.selecting.measurer)
         slowest_s = longest_live_span_s(self.view.recording, species)
         self._analysed_span_s = max(window_s(species), slowest_s)
         self._analysed_s = self._marked_s = -math.inf
         self._state_at = self._panel_at = 0.0
-        self._mark_count = 0
-        self._is_asked_to_stop = self._is_leaving = self._is_late = False
+        self._is_late = False
         self._possible: dict[str, bool] = {}
         self._alarm_count = 0
         self._trends_chosen = False
@@ -142,7 +139,7 @@ class BenchScreen(Viewer):
 
     def on_mount(self) -> None:
         if protocol := self._first_protocol:
-            self.call_after_refresh(self.steering.propose, protocol)
+            self.call_after_refresh(self.attempt, lambda: self.steering.propose_file(protocol))
 
     def on_paste(self, event: events.Paste) -> None:
         if not self.entry.is_open and self.steering.begins_answer(event.text):
@@ -169,22 +166,21 @@ class BenchScreen(Viewer):
         return _YIELDING_FRAME_S if self._is_late else super().least_frame_s()
 
     def tick(self) -> None:
-        if self.session.has_ended or (self._is_leaving and not self.session.is_sealing):
-            self.app.exit()
+        self.ending.advance()
         super().tick()
 
     def advance(self) -> None:
         session, view, monitor = self.session, self.view, self.monitor
-        now_s, engine = session.now_s, session.engine
-        view.origin_s = self.trends.origin_s = session.origin_s
+        now_s, session.seen_at = session.now_s, cast(BenchShell, self.app).seen_at()
+        view.origin_s = self.trends.origin_s = session.state.origin_s
         if self.is_moving:
-            view.recording = engine.recent(view.sweep_s + window_s(view.species))
+            view.recording = session.recent(view.sweep_s + window_s(view.species))
             newest_s = max(channel.end_s for channel in view.recording.channels)
             view.end_s = max(min(now_s - _LAG_S, newest_s), now_s - _MOST_LAG_S)
             self.chart.redraw()
         else:
             self.examine_view()
-        health = engine.health()
+        health = session.state.health
         self._is_late = all(device.connected and device.silent_s > _LATE_S for device in health)
         monitor.note_clipping([name for device in health for name in device.clipped], now_s)
         self.calibrating.advance()
@@ -197,15 +193,15 @@ class BenchScreen(Viewer):
         now_s = self.session.now_s
         if self.analyst.is_ready and now_s - self._analysed_s >= _ANALYSIS_INTERVAL_S:
             self._analysed_s = now_s
-            recording = self.session.engine.recent(self._analysed_span_s)
+            recording = self.session.recent(self._analysed_span_s)
             self.analyst.start(lambda: self.monitor.measure(recording, now_s), self._take_live)
         elif self.is_moving:
             self._mark_traces(now_s)
 
     def hold(self) -> None:
         if self.is_moving:
-            engine, now_s = self.session.engine, self.session.now_s
-            self.view.reload(engine.recent(engine.history_s))
+            now_s = self.session.now_s
+            self.view.reload(self.session.recent(self.session.history_s))
             channels = self.view.recording.channels
             first_s = min((c.start_s for c in channels if len(c)), default=self.view.start_s)
             self.frozen_s = first_s, now_s
@@ -213,7 +209,7 @@ class BenchScreen(Viewer):
     def hear(self) -> Heard:
         if not (lane := self.view.spectrum):
             return None
-        probe = self.session.engine.recent(1).probes[lane.position]
+        probe = self.session.recent(1).probes[lane.position]
         return probe, probe.channels[0].end_s, lane.look.wall_hz
 
     def take(self, found: Survey) -> None:
@@ -230,12 +226,18 @@ class BenchScreen(Viewer):
         return self.possible().get(action, True) and super().check_action(action, parameters)
 
     def possible(self) -> dict[str, bool]:
-        is_recording = self.session.engine.recorder is not None
-        return self.steering.possible() | {
+        session = self.session
+        is_recording = session.state.recording is not None
+        commanding = self.steering.possible() | {
+            **dict.fromkeys(("note", "mark", "select", "bolus", "subject"), True),
             "record": not is_recording,
             "stop": is_recording,
             "vessel": bool(self.view.probe_name),
             "calibrate": self.calibrating.is_offered,
+        }
+        return {action: fits and session.is_in_control for action, fits in commanding.items()} | {
+            "stop_infusion": self.steering.is_dosing,
+            "take_control": not (session.is_in_control or session.is_gone),
         }
 
     def action_freeze(self) -> None:
@@ -248,33 +250,36 @@ class BenchScreen(Viewer):
             self.refresh_bindings()
 
     def action_record(self) -> None:
-        if self.attempt(self.session.start_recording):
-            self._mark_count = 0
+        self.attempt(self.session.commands.start_recording)
 
     def action_stop(self) -> None:
-        self._confirm_stop("Stop recording", lambda: None)
+        self.ending.stop_recording()
 
     def action_leave(self) -> None:
-        if self.session.is_sealing:
-            self._is_leaving = True
-            self.info.warn("The bench will close once the recording is sealed.")
-        elif self.session.engine.recorder is None:
-            self.app.exit()
-        elif not self._is_asked_to_stop:
-            self._confirm_stop("Stop recording and quit", self.app.exit)
+        self.ending.leave()
+
+    def action_take_control(self) -> None:
+        take = self.session.commands.take_control
+        if not self.session.state.controller:
+            take()
+            return
+        question = "Another screen is in control. It will then only watch."
+        choices = {"Go on watching": lambda: None, "Take control": take}
+        self.open(Choice("Control", question, choices), lambda act: act())
 
     def action_note(self) -> None:
         at_s = self.session.now_s
 
         def add(text: str) -> None:
             if text.strip():
-                self._add_event(text.strip(), "note", at_s)
+                self.session.commands.add_event(text.strip(), {"kind": "note"}, at_s)
+                self._say_added(text.strip(), at_s)
 
-        self.entry.ask(f"Note at {at_s - self.session.origin_s:.1f} s", add)
+        self.entry.ask(f"Note at {at_s - self.session.state.origin_s:.1f} s", add)
 
     def action_mark(self) -> None:
-        self._mark_count += 1
-        self._add_event(f"Mark {self._mark_count}", "mark", self.session.now_s)
+        at_s = self.session.now_s
+        self._say_added(self.session.commands.add_mark(at_s), at_s)
 
     def action_select(self) -> None:
         view, now_s = self.view, self.session.now_s
@@ -290,19 +295,15 @@ class BenchScreen(Viewer):
         self.attempt(self.injecting.begin)
 
     def action_subject(self) -> None:
-        subject, is_dosing = self.session.engine.subject, self.possible()["stop_infusion"]
-        self.open(subject_form(subject, is_dosing=is_dosing), self.session.set_subject)
+        form = subject_form(self.session.state.subject, is_dosing=self.steering.is_dosing)
+        self.open(form, self.session.commands.set_subject)
 
     def action_vessel(self) -> None:
-        engine, probe = self.session.engine, self.view.probe_name
-        sites = dict.fromkeys(
-            [*offered_vessels(engine.bench), *filter(None, engine.sites.values())]
-        )
+        commands, probe = self.session.commands, self.view.probe_name
+        sites = commands.vessels()
 
         def move(site: str) -> None:
-            site = site.strip().casefold()
-            require_vessel(engine.bench, probe, site)
-            engine.move_probe(probe, site)
+            commands.move_probe(probe, site.strip().casefold())
 
         def choose(site: str) -> None:
             if site == "?":
@@ -311,7 +312,7 @@ class BenchScreen(Viewer):
                 move(site)
 
         choices = {"None: it is being moved": "", **{s: s for s in sites}, "Another vessel": "?"}
-        question = f"'{probe}' is on: {engine.sites[probe] or 'no vessel'}."
+        question = f"'{probe}' is on: {self.session.state.sites[probe] or 'no vessel'}."
         self.open(Choice("Vessel", question, choices), choose)
 
     def action_calibrate(self) -> None:
@@ -327,16 +328,13 @@ class BenchScreen(Viewer):
         self.steering.answer(typed)
 
     def action_stop_infusion(self) -> None:
-        if runner := self.steering.runner:
-            runner.controls.stop_infusion()
+        self.session.stop_infusion()
 
     def action_confirm(self) -> None:
-        if runner := self.steering.runner:
-            runner.controls.confirm()
+        self.steering.confirm()
 
     def action_pause(self) -> None:
-        if runner := self.steering.runner:
-            runner.controls.pause()
+        self.session.commands.steer("pause")
 
     def action_resume(self) -> None:
         self.steering.resume()
@@ -346,13 +344,13 @@ class BenchScreen(Viewer):
 
     def action_export(self) -> None:
         self.hold()
-        recorder = self.session.engine.recorder
-        path = recorder.path if recorder else self.session.folder / self.session.rig.name
+        state = self.session.state
+        path = as_typed(state.recording.path if state.recording else state.folder / state.rig_name)
         title = f"{path.name}   {time.strftime('%Y-%m-%d %H:%M')}"
         self.save_picture(str(path.with_suffix("")), title)
 
     def _go_to(self, selection: Selection) -> None:
-        if selection.end_s < self.session.now_s - self.session.engine.history_s:
+        if selection.end_s < self.session.now_s - self.session.history_s:
             raise InputError("It is too far back for the bench's chart. Replay will show it.")
         if not self.is_moving:
             # The picture may have been frozen before the selection ended.
@@ -361,28 +359,12 @@ class BenchScreen(Viewer):
         frame(self.view, selection.start_s, selection.end_s)
         self.changed()
 
-    def _add_event(self, text: str, kind: str, at_s: float) -> None:
-        self.session.engine.add_event(text, {"kind": kind}, at_s=at_s)
-        said = f"{at_s - self.session.origin_s:.1f} s: {text}"
-        if self.session.engine.recorder:
+    def _say_added(self, text: str, at_s: float) -> None:
+        said = f"{at_s - self.session.state.origin_s:.1f} s: {text}"
+        if self.session.state.recording:
             self.info.say(said)
         else:
             self.info.warn(f"{said} –{_UNSAVED}")
-
-    def _confirm_stop(self, label: str, then: Callable[[], object]) -> None:
-        def stop(is_sure: bool | None) -> None:
-            self._is_asked_to_stop = False
-            if is_sure:
-                self.sealer.close(finish=True)
-                self.sealer.start(self.session.stop_recording, lambda _: then())
-
-        choices = {label: True, "Go on recording": False}
-        question = "The bench is recording."
-        if self.steering.runner:
-            question += " Stopping aborts the protocol, and stops the pump."
-            choices = dict(reversed(choices.items()))
-        self._is_asked_to_stop = True
-        self.app.push_screen(Choice("Recording", question, choices), stop)
 
     def _take_live(self, outcome: tuple[Survey, list[Reading]]) -> None:
         found = outcome[0]
@@ -408,7 +390,7 @@ class BenchScreen(Viewer):
         session, monitor = self.session, self.monitor
         self.status.show(status_line(session, self.size.width, frozen=not self.is_moving))
         self.steps.show(self.steering.lines())
-        alarms = self.steering.alarms() + session.alarms()
+        alarms = [*filter(None, [session.link_fault]), *session.state.alarms]
         if len(alarms) > self._alarm_count:
             self.app.bell()
         self._alarm_count = len(alarms)
@@ -422,7 +404,7 @@ class BenchScreen(Viewer):
             self._panel_at, self.readings = time.monotonic(), monitor.readings
             shown = self.shown_readings()
             # A simulated subject that runs faster than the analysis does not make it stale.
-            is_racing = isinstance(session.engine.clock, VirtualClock)
+            is_racing = session.is_virtual
             judged_s = monitor.found.end_s if is_racing and monitor.found else now_s
             self.panel.show(shown, judged_s, f"Live, last {window_s(monitor.species):.0f} s")
             self.info.explain(shown, monitor.found.problems if monitor.found else ())

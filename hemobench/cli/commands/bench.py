@@ -1,15 +1,14 @@
 """`hemobench bench`."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hemobench.cli.options import MinFreeMb, Seed, Speed, SubjectDetails
-from hemobench.cli.printing import print_line, print_status
-from hemobench.cli.recording import announce_sealed, parse_subject
-from hemobench.core.errors import HemobenchError
+from hemobench.cli.options import FramesPerS, MinFreeMb, Seed, Speed, SubjectDetails
+from hemobench.cli.printing import print_status
+from hemobench.cli.recording import parse_subject
+from hemobench.cli.screen import show_bench
 
 
 def command(
@@ -25,9 +24,7 @@ def command(
         str | None, typer.Option(help="Offer this protocol: a shipped name, or a file.")
     ] = None,
     subject: SubjectDetails = None,
-    fps: Annotated[
-        int, typer.Option(min=2, max=60, help="Frames a second. Fewer suit a slow link.")
-    ] = 20,
+    fps: FramesPerS = 20,
     seed: Seed = 0,
     speed: Speed = None,
     min_free_mb: MinFreeMb = 100,
@@ -37,6 +34,7 @@ def command(
     from hemobench.acquisition.protocol import load_protocol
     from hemobench.acquisition.protocol.earlier_counting import Count
     from hemobench.acquisition.protocol.plan import lay_out, rig_for
+    from hemobench.acquisition.session.launch import Launch, Orders
     from hemobench.instruments.rig import load_rig
     from hemobench.tui.app import require_terminal
 
@@ -50,27 +48,9 @@ def command(
             lay_out(script, rig_for(script, loaded, details), Count())
         require_terminal("`hemobench record` records without one.")
         print_status(f"Opening {loaded.name}.")
-        from hemobench.acquisition.session.conductor import outcome_text
-        from hemobench.tui.live.run import run_bench
-
-        session = run_bench(
-            loaded,
-            out,
-            record=record,
-            protocol=script,
-            seed=seed,
-            speed=pace,
-            frames_per_s=fps,
-            floor_bytes=round(min_free_mb * 1e6),
-        )
-        # The terminal may be what has gone.
-        with suppress(OSError):
-            for ended in session.conductor.outcomes:
-                print_line(outcome_text(*ended))
-            for sealed in session.sealed:
-                announce_sealed(sealed, json=False)
-        if session.faults:
-            raise HemobenchError(" ".join(session.faults))
+        floor_bytes = round(min_free_mb * 1e6)
+        orders = Orders(loaded.path.absolute(), loaded.text, out, record, seed, pace, floor_bytes)
+        show_bench(Launch(orders), fps, protocol or "")
 
     if rig := rig or (script.rig if script else None):
         run(rig)
@@ -78,4 +58,4 @@ def command(
     require_terminal("`hemobench init` lists the rigs.")
     from hemobench.tui.picker import pick
 
-    pick(run)
+    pick(run, lambda card: show_bench(card, fps))

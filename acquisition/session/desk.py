@@ -1,0 +1,78 @@
+"""A session as its screens share it: whatever must outlive any one of them."""
+
+import threading
+from itertools import count
+
+from hemobench.acquisition.session.calibrator import Calibrator
+from hemobench.acquisition.session.conductor import outcome_text
+from hemobench.acquisition.session.offers import Offers
+from hemobench.acquisition.session.screens import Screens
+from hemobench.acquisition.session.selections import LiveSelections
+from hemobench.acquisition.session.session import Session
+from hemobench.acquisition.session.state import BenchState, RecordingState, protocol_state
+
+_USUAL_PATIENCE_S = 3.0
+# Of the watchdog's time, this much is left for noticing a silent screen and stopping the pump.
+_STOPPING_S = 1.0
+
+
+class Desk:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        pump = session.rig.tables.pump
+        patience_s = pump.watchdog_s - _STOPPING_S if pump else _USUAL_PATIENCE_S
+        self.screens = Screens(patience_s, session.conductor.pause_unattended)
+        self.selections = LiveSelections(session.engine)
+        self.offers = Offers(session)
+        self.calibrator: Calibrator | None = None
+        self.typed_drugs: dict[str, dict[str, str]] = {}
+        """The concentration and the limits that were last typed for a bolus of each."""
+        self.notices: list[str] = []
+        self.stoppers: set[object] = set()
+        """Connections that have asked for the end, and have yet to hear of it."""
+        self._numbers = count()
+        self._describing = threading.Lock()
+
+    def watch_screens(self) -> None:
+        """Also undoes a start or a resumption that crossed with the loss of its screen."""
+        self.screens.check()
+        runner = self.session.conductor.running
+        if runner and runner.status.state != "paused" and not self.screens.controller:
+            self.session.conductor.pause_unattended()
+
+    def state(self) -> BenchState:
+        with self._describing:
+            return self._state()
+
+    def _state(self) -> BenchState:
+        session, engine, conductor = self.session, self.session.engine, self.session.conductor
+        # In the order in which a recording passes through them, so that it is always in one.
+        has_ended, recorder, runner = session.has_ended, engine.recorder, conductor.running
+        sealing = [each.target for each in [*session.sealing] if each is not recorder]
+        recording = None
+        if recorder:
+            recording = RecordingState(
+                recorder.target, recorder.origin_s, recorder.elapsed_s, recorder.time_left_s
+            )
+        return BenchState(
+            number=next(self._numbers),
+            now_s=session.now_s,
+            origin_s=session.origin_s,
+            rig_name=session.rig.name,
+            folder=session.absolute_folder,
+            simulated=engine.simulated,
+            subject=dict(engine.subject),
+            sites=dict(engine.sites),
+            health=engine.health(),
+            gap_count=session.gap_count,
+            alarms=[*conductor.alarms(), *session.alarms(), *self.notices],
+            recording=recording,
+            sealing=sealing,
+            sealed=[*session.sealed],
+            faults=[*session.faults],
+            protocol=protocol_state(runner) if runner else None,
+            outcomes=[outcome_text(*ended) for ended in [*conductor.outcomes]],
+            selections=self.selections.selections,
+            controller=self.screens.controller,
+            has_ended=has_ended,
+        )

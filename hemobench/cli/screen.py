@@ -1,0 +1,81 @@
+"""What `bench`, `attach` and `stop` have in common: the screen, and what is said afterwards."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hemobench.cli.printing import print_line
+from hemobench.cli.progress import progress_line
+from hemobench.cli.recording import announce_sealed
+from hemobench.core.errors import HemobenchError
+
+if TYPE_CHECKING:
+    from hemobench.acquisition.session.cards import Card
+    from hemobench.acquisition.session.launch import Launch
+    from hemobench.acquisition.session.state import BenchState
+    from hemobench.tui.live.run import Parting
+
+
+def show_bench(recorder: "Card | Launch", frames_per_s: int, protocol: str = "") -> None:
+    """Of a recorder that runs, or of one that is starting."""
+    from hemobench.acquisition.session.launch import Launch
+
+    try:
+        from hemobench.acquisition.session.attached import Attached
+        from hemobench.tui.live.run import run_bench
+
+        session = Attached(recorder.card() if isinstance(recorder, Launch) else recorder)
+    except BaseException:
+        if isinstance(recorder, Launch):
+            recorder.cancel()
+        raise
+    parting = run_bench(session, protocol=protocol, frames_per_s=frames_per_s)
+    if isinstance(recorder, Launch):
+        recorder.reap()
+    faults = [*parting.state.faults, *(["The screen failed."] if parting.has_screen_failed else [])]
+    # The terminal may be what has gone.
+    with suppress(OSError):
+        announce_ended(parting.state)
+        if not parting.has_died:
+            _announce_running(parting.state)
+    if parting.has_died:
+        faults += _after_a_death(parting)
+    if faults:
+        raise HemobenchError(" ".join(faults))
+
+
+def announce_ended(state: "BenchState") -> None:
+    from hemobench.acquisition.storage.names import as_typed
+
+    for outcome in state.outcomes:
+        print_line(outcome)
+    for sealed in state.sealed:
+        announce_sealed(replace(sealed, path=as_typed(sealed.path)), json=False)
+
+
+def _announce_running(state: "BenchState") -> None:
+    from hemobench.acquisition.storage.names import as_typed, quoted
+
+    for path in state.sealing:
+        print_line(f"{as_typed(path)} is still being sealed, which needs no screen.")
+    if state.recording:
+        name = quoted(as_typed(state.recording.path))
+        print_line(f"The bench is still recording to {as_typed(state.recording.path)}.")
+        print_line(f"`hemobench attach {name}` comes back to it.")
+        print_line(f"`hemobench stop {name}` ends it.")
+
+
+def _after_a_death(parting: "Parting") -> list[str]:
+    from hemobench.acquisition.session.cards import log_path
+    from hemobench.acquisition.storage.names import as_typed, unfinished_note
+    from hemobench.acquisition.storage.sealing import recover
+
+    faults = [f"The recorder ended unexpectedly. {log_path()} may say why."]
+    for path in map(as_typed, parting.unfinished):
+        if parting.wants_recovery:
+            with progress_line():
+                sealed = recover(path)
+            announce_sealed(sealed, json=False)
+        elif note := unfinished_note(path):
+            faults.append(note)
+    return faults

@@ -27,7 +27,9 @@ class ReadOptions:
 
     rate_hz: Annotated[float | None, _reading("Sample rate, for a table without one.")] = None
     time_column: Annotated[str | None, _reading("A table's column of times.", "COLUMN")] = None
-    time_unit: Annotated[str | None, _reading("Its unit: s, ms, us, ns, min or h.", "UNIT")] = None
+    time_unit: Annotated[str | None, _reading("Its unit: s, ms, us, ns, min, h or d.", "UNIT")] = (
+        None
+    )
     decimal: Annotated[str | None, _reading("The decimal mark: point or comma.", "MARK")] = None
     encoding: Annotated[str | None, _reading("A code page, such as cp1250.", "NAME")] = None
     axes: Annotated[Path | None, _reading("A picture's scale.", "FILE")] = None

@@ -58,7 +58,7 @@ def open_recording(
         path: The file.
         rate_hz: The sample rate.
         time_column: The column that holds the time: a name, or a number from 1.
-        time_unit: That column's unit: "s", "ms", "us", "ns", "min" or "h".
+        time_unit: That column's unit: "s", "ms", "us", "ns", "min", "h" or "d".
         decimal: The decimal mark: "point" or "comma".
         encoding: The code page, such as "cp1250".
         axes: A TOML file with the picture's scale.

@@ -1,5 +1,6 @@
 """Channels that a file stores in several blocks, joined on one timeline with gaps between."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,7 +15,12 @@ from hemobench.core.arrays import Floats
 from hemobench.core.signal import Gap, LazySamples, Signal
 from hemobench.core.timebase import Timebase
 
-_UNKNOWN_PAUSE_S = 1.0
+UNKNOWN_PAUSE_S = 1.0
+UNKNOWN_PAUSE = "new block, after a pause of unknown length"
+UNKNOWN_PAUSE_WARNING = (
+    "The file does not tell how long the pause before a block was. "
+    "Times within each block are right, but not times from one to the next."
+)
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,9 @@ class BlockClock:
         elif stamp_s is not None and stamp_s + self._shift_s > self._end_s + least_s:
             start_s = round(stamp_s + self._shift_s, 6)
         else:
-            start_s = self._end_s + max(_UNKNOWN_PAUSE_S, 1 / rate_hz)
-            cause = "new block, after a pause of unknown length"
-            self._warnings.append(
-                "The file does not tell how long the pause before a block was. "
-                "Times within each block are right, but not times from one to the next."
-            )
+            start_s = self._end_s + max(UNKNOWN_PAUSE_S, 1 / rate_hz)
+            cause = UNKNOWN_PAUSE
+            self._warnings.append(UNKNOWN_PAUSE_WARNING)
         if stamp_s is not None:
             self._shift_s = start_s - stamp_s
         self._end_s = start_s + duration_s
@@ -103,7 +106,22 @@ def join_blocks(blocks: Iterable[Sequence[Piece]]) -> tuple[tuple[Signal, ...], 
                 by_channel[key].append(piece)
     names = unique_names([name for name, *_ in by_channel])
     channels = tuple(map(_join, names, by_channel.values()))
-    return channels, shared_gaps(channels)
+    gaps = [*shared_gaps(channels), *_between_namesakes(channels, list(by_channel.values()))]
+    return channels, tuple(sorted(gaps, key=lambda gap: gap.start_s))
+
+
+def _between_namesakes(channels: Sequence[Signal], pieces: list[list[Piece]]) -> list[Gap]:
+    """A pause after which every channel goes on as another lies in none of them."""
+    gaps: list[Gap] = []
+    seen, end_s = set(), -math.inf
+    for channel, (first, *_) in sorted(
+        zip(channels, pieces, strict=True), key=lambda c: c[0].start_s
+    ):
+        if first.name in seen and channel.start_s - end_s >= 0.5 / channel.rate_hz:
+            gaps.append(Gap(round(end_s, 9), round(channel.start_s, 9), first.cause))
+        seen.add(first.name)
+        end_s = max(end_s, channel.end_s)
+    return gaps
 
 
 def shared_gaps(channels: Sequence[Signal]) -> tuple[Gap, ...]:

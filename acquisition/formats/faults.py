@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from hemobench.core.errors import HemobenchError, InputError
 
 _DRIVE_FAULTS = (errno.EIO, errno.ENODEV, errno.ENXIO, errno.ESTALE)
@@ -36,7 +38,8 @@ def start_of(path: Path, size: int) -> bytes:
 def reading(path: Path) -> Iterator[None]:
     """Names the file in every error. Format libraries raise any type of error on damage."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except InputError as error:
         if str(path) in str(error):
             raise

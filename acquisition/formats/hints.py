@@ -7,8 +7,16 @@ from pathlib import Path
 
 from hemobench.core.errors import InputError, suggest
 
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 SECONDS_PER_DAY = 86_400
+SECONDS_PER_UNIT = {
+    "s": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": float(SECONDS_PER_DAY),
+}
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 # No ruler has coarser ticks than these, so a larger number was meant in cm/s or ms.
 _LARGEST_TICK_M_S = 2.0

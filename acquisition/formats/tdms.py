@@ -1,5 +1,6 @@
 """National Instruments TDMS, with the file's own scaling applied."""
 
+import math
 import threading
 from collections import defaultdict
 from dataclasses import replace
@@ -14,11 +15,27 @@ from nptdms import TdmsFile
 from numpy.typing import NDArray
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.blocks import join_blocks, scaled, unique_names
+from hemobench.acquisition.formats.blocks import (
+    UNKNOWN_PAUSE,
+    UNKNOWN_PAUSE_S,
+    UNKNOWN_PAUSE_WARNING,
+    cut,
+    join_blocks,
+    scaled,
+    unique_names,
+)
 from hemobench.acquisition.formats.faults import BoundedFile, reading, silenced
 from hemobench.acquisition.formats.hints import SECONDS_PER_UNIT, Hints
+from hemobench.acquisition.formats.tdms_parts import Part, parts_of, unit_s
 from hemobench.acquisition.formats.text import headings
-from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
+from hemobench.acquisition.formats.text.times import (
+    Timing,
+    even_timing,
+    find_timing,
+    own_or_given,
+    unit_at_rate_s,
+    usual_step,
+)
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
 from hemobench.core.signal import LazySamples
@@ -26,10 +43,11 @@ from hemobench.core.signal import LazySamples
 # A waveform that was never stamped starts at LabVIEW's day zero, in 1904.
 _EARLIEST_STAMP = np.datetime64("1980-01-01")
 _SECOND = np.timedelta64(1, "s")
+_SAMPLES_TO_SHOW_A_STEP = 2000
 
 
 class _Source:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, warnings: list[str]) -> None:
         self.path = path
         self.file = BoundedFile(path)
         self._lock = threading.Lock()
@@ -39,8 +57,9 @@ class _Source:
         limits.check_limit(len(self.channels), limits.MAX_CHANNELS, "channels")
         if any(len(channel) > self.file.size * 8 for channel in self.channels):
             raise InputError("Its header claims more samples than it holds. Copy it again.")
-        stamps = [stamp for c in self.channels if (stamp := _stamp(c)) is not None]
         with silenced("nptdms"):
+            self.parts = parts_of(self.channels, self.file, warnings)
+            stamps = [stamp for p in self.parts if (stamp := _stamp(p.channel)) is not None]
             stamps += [
                 c[0] for c in self.channels if c.dtype.kind == "M" and c[0] > _EARLIEST_STAMP
             ]
@@ -48,7 +67,7 @@ class _Source:
 
     def samples(self, channel: Any, factor: float = 1.0) -> LazySamples:
         def read_samples(first: int, stop: int) -> NDArray[Any]:
-            with reading(self.path), self._lock, silenced("nptdms"), np.errstate(all="ignore"):
+            with reading(self.path), self._lock, silenced("nptdms"):
                 values = channel.read_data(first, stop - first)
                 if values.dtype.kind == "M":
                     is_dated = channel[0] > _EARLIEST_STAMP
@@ -59,19 +78,23 @@ class _Source:
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    source = _Source(path)
     warnings: list[str] = []
+    source = _Source(path, warnings)
     if source.tdms.file_status.incomplete_final_segment:
         warnings.append("The file is cut short, or was never closed. What it holds was read.")
-    timed, left_out = [], []
-    for channel in source.channels:
-        if _is_time(channel):
+    timed: list[tuple[Part, Timing]] = []
+    left_out: dict[str, None] = {}
+    for part in source.parts:
+        if _is_time(part.channel):
             continue
-        timing = _timing(source, channel, hints, warnings) if channel.dtype.kind in "biuf" else None
+        is_numeric = part.channel.dtype.kind in "biuf"
+        timing = _timing(source, part, hints, warnings) if is_numeric else None
         if timing is None:
-            left_out.append(channel.name)
+            left_out[part.channel.name] = None
+        elif timed and timed[-1][0].channel.path == part.channel.path:
+            timed.append((part, _after(timed[-1][1], part, timing, warnings)))
         else:
-            timed.append((channel, timing))
+            timed.append((part, timing))
     if not timed:
         raise InputError(
             "None of its channels has a sample rate. Give --rate-hz."
@@ -84,8 +107,10 @@ def read(path: Path, hints: Hints) -> Recording:
     origin_s = min(timing.start_s for _, timing in timed)
     channels, gaps = join_blocks(
         [replace(piece, start_s=piece.start_s - origin_s)]
-        for (channel, timing), name in zip(timed, _names(timed), strict=True)
-        for piece in timing.pieces(source.samples(channel), name, _unit(channel))
+        for (part, timing), name in zip(timed, _names(timed), strict=True)
+        for piece in timing.pieces(
+            cut(source.samples(part.channel), part.first, part.stop), name, _unit(part.channel)
+        )
     )
     return Recording(
         channels,
@@ -114,58 +139,80 @@ def _is_time(channel: Any) -> bool:
     return bool(channel.dtype.kind == "M" or is_named_so)
 
 
-def _timing(source: _Source, channel: Any, hints: Hints, warnings: list[str]) -> Timing | None:
+def _timing(source: _Source, part: Part, hints: Hints, warnings: list[str]) -> Timing | None:
     """From the channel's waveform properties, or else from a time channel in its group."""
+    channel = part.channel
     group = source.tdms[channel.group_name].channels()
     time = next((other for other in group if len(other) == len(channel) and _is_time(other)), None)
     step = float(channel.properties.get("wf_increment") or 0)
-    unit = headings.time_unit(str(channel.properties.get("wf_xunit_string") or "s"))
+    step_unit_s = unit_s(channel.properties)
     # LabVIEW writes a step of 1 s for samples that came without one.
-    is_default = (step, unit) == (1, "s") and (time is not None or hints.rate_hz)
+    is_default = (step, step_unit_s) == (1, 1) and (time is not None or hints.rate_hz)
     if step > 0 and not is_default:
-        return _by_properties(source, channel, step, SECONDS_PER_UNIT[unit]) if unit else None
+        return None if math.isnan(step_unit_s) else _by_properties(source, part, step, step_unit_s)
     if time is not None:
-        own = partial(_by_time_channel, source, time, hints)
-        return own_or_given(own, hints.rate_hz, len(channel), warnings)
-    return even_timing(hints.rate_hz, len(channel)) if hints.rate_hz else None
+        own = partial(_by_time_channel, source, time, part, hints)
+        return own_or_given(own, hints.rate_hz, len(part), warnings)
+    if not hints.rate_hz:
+        return None
+    timing = _by_properties(source, part, 1 / hints.rate_hz, 1.0)
+    return replace(timing, rate_hz=hints.rate_hz)
 
 
-def _by_properties(source: _Source, channel: Any, step: float, unit_s: float) -> Timing:
-    start_s = float(channel.properties.get("wf_start_offset") or 0) * unit_s
-    if (stamp := _stamp(channel)) is not None:
+def _by_properties(source: _Source, part: Part, step: float, step_unit_s: float) -> Timing:
+    start_s = float(part.channel.properties.get("wf_start_offset") or 0) * step_unit_s
+    if (stamp := _stamp(part.channel)) is not None:
         start_s += float((stamp - source.origin) / _SECOND)
-    return even_timing(float(f"{1 / (step * unit_s):.13g}"), len(channel)).starting_at(start_s)
+    return even_timing(float(f"{1 / (step * step_unit_s):.13g}"), len(part)).starting_at(start_s)
 
 
-def _by_time_channel(source: _Source, time: Any, hints: Hints) -> Timing:
+def _by_time_channel(source: _Source, time: Any, part: Part, hints: Hints) -> Timing:
     written = _unit(time) or headings.split_heading(time.name)[1]
     unit = "s" if time.dtype.kind == "M" else hints.time_unit or headings.time_unit(written)
-    if unit is None:
+    if unit is None and hints.rate_hz:
+        steps = np.diff(source.samples(time).read(0, min(len(time), _SAMPLES_TO_SHOW_A_STEP)))
+        factor = unit_at_rate_s(usual_step(steps), hints.rate_hz)
+    else:
+        factor = SECONDS_PER_UNIT.get(unit or "")
+    if factor is None:
         raise InputError(f"The channel '{time.name}' has no unit. Give --time-unit.")
-    return find_timing(source.samples(time, SECONDS_PER_UNIT[unit]))
+    return find_timing(cut(source.samples(time, factor), part.first, part.stop))
 
 
-def _in_file_order_by_time(timed: list[tuple[Any, Timing]]) -> list[tuple[Any, Timing]]:
+def _after(last: Timing, part: Part, timing: Timing, warnings: list[str]) -> Timing:
+    """A later part of a channel, which must not start before the last one has ended."""
+    if timing.start_s >= last.end_s and not part.carries_on:
+        return timing
+    if part.carries_on:
+        return timing.starting_at(last.end_s)
+    warnings.append(UNKNOWN_PAUSE_WARNING)
+    timing = timing.starting_at(last.end_s + max(UNKNOWN_PAUSE_S, 1 / timing.rate_hz))
+    return replace(timing, runs=[replace(timing.runs[0], cause=UNKNOWN_PAUSE), *timing.runs[1:]])
+
+
+def _in_file_order_by_time(timed: list[tuple[Part, Timing]]) -> list[tuple[Part, Timing]]:
     places: dict[str, int] = {}
-    for channel, _ in timed:
-        places.setdefault(channel.name, len(places))
-    return sorted(timed, key=lambda item: (places[item[0].name], item[1].start_s))
+    for part, _ in timed:
+        places.setdefault(part.channel.name, len(places))
+    return sorted(timed, key=lambda item: (places[item[0].channel.name], item[1].start_s))
 
 
-def _names(timed: list[tuple[Any, Timing]]) -> list[str]:
+def _names(timed: list[tuple[Part, Timing]]) -> list[str]:
     """Namesakes that follow one another are blocks of one channel. Others get their group."""
     namesakes = defaultdict(list)
-    for channel, timing in timed:
-        namesakes[channel.name].append(timing)
+    for part, timing in timed:
+        namesakes[part.channel.name].append(timing)
     overlapping = {
         name
         for name, timings in namesakes.items()
         if any(b.start_s < a.end_s - 0.5 / a.rate_hz for a, b in pairwise(timings))
     }
-    long_names = unique_names([f"{c.group_name}/{c.name}" for c, _ in timed])
+    channels = [part.channel for part, _ in timed]
+    by_path = {c.path: f"{c.group_name}/{c.name}" for c in channels}
+    long_names = dict(zip(by_path, unique_names(list(by_path.values())), strict=True))
     return [
-        long_name if channel.name in overlapping or not channel.name.strip() else channel.name
-        for (channel, _), long_name in zip(timed, long_names, strict=True)
+        long_names[c.path] if c.name in overlapping or not c.name.strip() else c.name
+        for c in channels
     ]
 
 

@@ -13,11 +13,13 @@ from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.channels import report_missing
 from hemobench.acquisition.formats.text.layout import Layout, find_layout
 from hemobench.acquisition.formats.text.lines import TextFile
+from hemobench.acquisition.formats.text.preambles import find_table
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
 from hemobench.acquisition.formats.text.table import add_rows
-from hemobench.acquisition.formats.text.table_times import (
+from hemobench.acquisition.formats.text.table_clocks import (
     column_called,
     holds_clock_times,
+    is_calendar,
     is_counter,
 )
 from hemobench.core.arrays import Floats
@@ -49,7 +51,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
 
 def _layout(file: TextFile, hints: Hints) -> tuple[Layout, Hints]:
     """Without a heading, "0,812" reads as two columns. No column of a beat table looks so."""
-    layout = find_layout(file.head(), hints.decimal_mark)
+    layout = find_table(file.head(), hints.decimal_mark)[0]
     if hints.decimal or layout.has_headings or layout.separator != "," or len(layout.names) != 2:
         return layout, hints
     wholes, fractions = layout.sample
@@ -73,7 +75,7 @@ def _recording(rows: Rows, layout: Layout, hints: Hints, warnings: list[str]) ->
     if hints.time_column is not None:
         rising = [column_called(hints.time_column, layout)]
     times = [k for k in rising if k in columns and not is_counter(layout, k)]
-    kept = [k for k in columns if k not in rising]
+    kept = [k for k in columns if k not in rising and not is_calendar(layout, k)]
     if not kept:
         raise InputError(
             "Its numbers only rise, like the times of beats. --intervals needs the differences "

@@ -1,17 +1,19 @@
-"""Numbers and clock times as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 from functools import lru_cache
 
 import numpy as np
 
+from hemobench.acquisition.formats.text.clocks import parse_clock_s
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
+
+__all__ = ["find_decimal", "is_number", "parse_clock_s", "parse_column", "parse_number"]
 
 _MISSING = re.compile(
     r"(?i)|[-+]?(nan|inf(inity)?|1\.#\w+)|n/?a|n\.a\.|null|none|[-–—.?*]+|#[\w/]+[!?]?"
@@ -24,12 +26,6 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
-DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
-_CLOCK = re.compile(
-    rf"(?i)\[?({DATE.pattern}[ T]+)?"
-    r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?) ?([ap]m)?\]?"
-)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 
 
 def _plain(cell: str) -> str:
@@ -51,30 +47,6 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
 def is_number(cell: str) -> bool:
     value = parse_number(cell)
     return value is not None and not math.isnan(value)
-
-
-def parse_clock_s(cell: str) -> float | None:
-    """Seconds from "1:02.5", "13:01:02,5" or an ISO date and time."""
-    cell = cell.strip(" '")
-    if _ISO_DATE.match(cell):
-        with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(cell)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    if not (match := _CLOCK.fullmatch(cell)):
-        return None
-    date, *fields, half_day = match.groups()
-    if fields[0] is None and (date or half_day) and fields[2].isdecimal():
-        fields = [*fields[1:], None]  # A time of day leaves out its seconds, never its hours.
-    hours, minutes, seconds = (float((field or "0").replace(",", ".")) for field in fields)
-    if half_day:
-        hours = hours % 12 + 12 * (half_day.lower() == "pm")
-    return 3600 * hours + 60 * minutes + seconds
-
-
-def unread_date(cell: str) -> str | None:
-    """The date in a cell, if `parse_clock_s` passes over it. 01/03 may be in January or March."""
-    cell = cell.strip(" '[")
-    return None if _ISO_DATE.match(cell) or not (match := DATE.match(cell)) else match[0]
 
 
 def parse_column(cells: Sequence[str], decimal: str) -> tuple[Floats, list[int]]:

@@ -42,8 +42,8 @@ def column_pieces(
                 unit,
                 timing.rate_hz / stride,
                 run.start_s + (first - run.first) / timing.rate_hz,
-                _every(samples, range(first, run.stop, stride)),
-                "rows missing from the file" if pieces else cause,
+                every(samples, range(first, run.stop, stride)),
+                (run.cause or "rows missing from the file") if pieces else cause,
                 run.follows,
             )
         )
@@ -78,7 +78,7 @@ def _stride(column: RowColumn, timing: Timing) -> int:
     return stride if is_regular else 1
 
 
-def _every(samples: LazySamples, rows: range) -> LazySamples:
+def every(samples: LazySamples, rows: range) -> LazySamples:
     return LazySamples(
         len(rows), lambda first, stop: samples.read(rows[first], rows[stop - 1] + 1)[:: rows.step]
     )

@@ -13,12 +13,19 @@ _TIME_UNITS = {
     "ns": "ns|nanoseconds?",
     "min": "mins?|minutes?",
     "h": "h|hrs?|hours?",
+    "d": "d|days?",
 }
 _TIME_NAME = re.compile(
     r"((elapsed|relative|rel|sample|unix)[ _.-]?)?"
     r"(t|time|time[ _-]?stamps?|times|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|aika|время"
     r"|时间|時間|x-axis|x_value)([ _]?(elapsed|\d+))?(\.\d+)?"
 )
+_NOT_TIMES = ("h", "hr", "min", "us", "ns")
+_CLOCK_NAME = re.compile(
+    r"time[ _-]?stamp|date[ _/&-]*(and )?time|uhrzeit|time[ _]of[ _]day"
+    r"|\b(clock|epoch|utc|(host|pc|system|device|sensor|local|real|wall) ?time)\b"
+)
+_DATE_NAME = re.compile(r"\b(date|datum|fecha|dato)(time)?\b|日期|日付|дата")
 # A name can end in these without brackets. "PA" is more often an artery than a unit.
 _SUFFIX_UNITS = [
     *(u for u in MMHG_PER_UNIT if u != "Pa"),
@@ -59,8 +66,25 @@ def is_time(name: str) -> bool:
     """Whether a column of this name holds the time of each row."""
     folded = name.casefold()
     stem, unit = _split_suffix(folded)
-    is_bare_unit = time_unit(folded) is not None and folded not in ("h", "hr", "min", "us", "ns")
+    is_bare_unit = time_unit(folded) not in (None, "d") and folded not in _NOT_TIMES
     return bool(is_bare_unit or _TIME_NAME.fullmatch(stem if time_unit(unit) else folded))
+
+
+def names_a_clock(name: str) -> bool:
+    """As in "Sensor timestamp". It takes a column that rises, too, to be one."""
+    return bool(_CLOCK_NAME.search(_words(name)))
+
+
+def is_date(name: str) -> bool:
+    return bool(_DATE_NAME.search(_words(name)))
+
+
+def mentions_time(name: str) -> bool:
+    return any(is_time(word) for word in _words(name).split())
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).casefold()
 
 
 def split_heading(heading: str) -> tuple[str, str]:
@@ -97,7 +121,7 @@ def _split_suffix(name: str) -> tuple[str, str]:
 
 def _unit_in_name(name: str) -> str:
     """The unit of "time_ms", "abp_kPa" or "velocity, cm/s"."""
-    if is_time(name):
+    if is_time(name) or names_a_clock(name):
         return time_unit(name) or time_unit(_split_suffix(name)[1]) or ""
     words = re.sub(r"[ _/,]+", "/", name.casefold())
     return next((unit for unit in _SUFFIX_UNITS if words.endswith(f"/{unit.casefold()}")), "")

@@ -12,10 +12,12 @@ from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import BlockClock, Piece, join_blocks, unique_names
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, SECONDS_PER_UNIT, Hints
 from hemobench.acquisition.formats.text import headings
-from hemobench.acquisition.formats.text.cells import DATE, parse_clock_s, parse_number
+from hemobench.acquisition.formats.text.cells import parse_number
 from hemobench.acquisition.formats.text.channels import column_pieces, timing_warnings
+from hemobench.acquisition.formats.text.clocks import DATE, parse_clock_s
 from hemobench.acquisition.formats.text.layout import split_line
 from hemobench.acquisition.formats.text.lines import Lines, TextFile
+from hemobench.acquisition.formats.text.repeats import without_repeats
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
 from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
 from hemobench.core.errors import InputError
@@ -25,6 +27,7 @@ _HEADER = re.compile(r'\s*"?([A-Za-z]+)="?([\t,; ]?)(.*)')
 _COMMENT = re.compile(r"(?:^|\s)#(\*|\d+)(?:\s+|$)")
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 _ROWS_TO_FIND_COLUMNS = 50
+_FIRST_KEYS = ("Interval=", "ExcelDateTime=", "ChannelTitle=")
 
 Header = dict[str, list[str]]
 
@@ -106,7 +109,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
     is_spaced = separator not in first_row and " " in first_row.partition("#")[0].strip()
     row_format = RowFormat(" " if is_spaced else separator, hints.decimal_mark, file.warnings)
     clock = BlockClock(file.warnings)
-    pieces: list[list[Piece]] = []
+    pieces: list[Piece] = []
     events: list[Event] = []
     zeros_s: dict[float | None, float] = {}
     metadata: dict[str, float] = {}
@@ -119,13 +122,12 @@ def read(file: TextFile, hints: Hints) -> Recording:
         timing = timing.starting_at(start_s)
         for k, name in enumerate(unique_names(block.titles)):
             column = block.first_channel + k
-            found = column_pieces(
+            pieces += column_pieces(
                 block.rows, column, name, block.unit(k), timing, file.warnings, cause
             )
-            pieces += [[piece] for piece in found]
         for row, text in block.comments + block.rows.remarks:
             events += _events(timing.time_of(row), text)
-    channels, gaps = join_blocks(pieces)
+    channels, gaps = join_blocks([piece] for piece in without_repeats(pieces, file.warnings))
     is_dated = clock.origin_s is not None and SECONDS_PER_DAY * 365 < clock.origin_s < 1e10
     return Recording(
         channels,
@@ -142,7 +144,7 @@ def read(file: TextFile, hints: Hints) -> Recording:
 def _blocks(file: TextFile, separator: str, row_format: RowFormat) -> Iterator[_Block]:
     header: Header = {}
     block, count = None, 0
-    for lines in file.batches():
+    for lines in _first_export(file, separator):
         at_headers = [k for k, t in enumerate(lines.texts) if "=" in t and _HEADER.match(t)]
         for before, at in pairwise([-1, *at_headers, len(lines)]):
             if data := lines[before + 1 : at]:
@@ -161,6 +163,26 @@ def _blocks(file: TextFile, separator: str, row_format: RowFormat) -> Iterator[_
         yield block
     elif count:
         file.warnings.append("The file is cut short: its last block has no samples.")
+
+
+def _first_export(file: TextFile, separator: str) -> Iterator[Lines]:
+    """The lines without any export that was pasted to the right of the first in a spreadsheet."""
+    width = None
+    for lines in file.batches():
+        for text in (text for text in lines.texts if "=" in text and width is None):
+            cells = [cell.strip(' "') for cell in text.split(separator)]
+            if beside := [k for k, cell in enumerate(cells) if k > 1 and cell in _FIRST_KEYS]:
+                width = beside[0]
+                file.warnings.append(
+                    f"Left out the columns from number {width + 1} on, which hold another export. "
+                    "Save that in a file of its own, or below the first."
+                )
+        if width is None:
+            yield lines
+            continue
+        cut = [separator.join(t.split(separator)[:width]).rstrip(separator) for t in lines.texts]
+        kept = [k for k, text in enumerate(cut) if text.strip()]
+        yield Lines([cut[k] for k in kept], [lines.numbers[k] for k in kept])
 
 
 def _number(cell: str) -> float:

@@ -14,10 +14,9 @@ from hemobench.acquisition.formats.spool import Spool
 from hemobench.acquisition.formats.text.cells import (
     find_decimal,
     is_number,
-    parse_clock_s,
     parse_column,
-    unread_date,
 )
+from hemobench.acquisition.formats.text.clocks import parse_clock_s, unread_date
 from hemobench.acquisition.formats.text.layout import ONE_COLUMN, columns_of, split_line
 from hemobench.acquisition.formats.text.lines import Lines
 from hemobench.core.arrays import Floats
@@ -25,6 +24,8 @@ from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
 
 _ROWS_TO_FIND_DECIMAL = 200
+# A spreadsheet saves fine times as "59:59.9", without their hour, and some clocks lack "p.m.".
+_SHORTER_TURNS_S = (3600, SECONDS_PER_DAY / 2)
 
 
 @dataclass
@@ -55,6 +56,7 @@ class RowColumn:
     stride: int = 0
     last_text: tuple[int, str] = (-1, "")
     last_clock_s: float = math.nan
+    turned_s: float = 0.0
 
     @property
     def samples(self) -> LazySamples:
@@ -88,9 +90,13 @@ class RowColumn:
         if len(known):
             before_s = times_s[known[0]] if math.isnan(self.last_clock_s) else self.last_clock_s
             steps_s = np.diff(times_s[known], prepend=before_s)
-            days = np.cumsum(np.maximum(0, np.round(-steps_s / SECONDS_PER_DAY)))
-            times_s[known] += days * SECONDS_PER_DAY
             self.last_clock_s = float(times_s[known[-1]])
+            turns_s = np.maximum(0, np.round(-steps_s / SECONDS_PER_DAY)) * SECONDS_PER_DAY
+            step_s = max(1.0, 2 * float(np.median(steps_s)))
+            for turn_s in _SHORTER_TURNS_S:
+                turns_s[(steps_s < 0) & (np.abs(steps_s + turn_s) <= step_s)] = turn_s
+            times_s[known] += self.turned_s + np.cumsum(turns_s)
+            self.turned_s += float(turns_s.sum())
         return times_s
 
 
@@ -98,7 +104,7 @@ class Rows:
     """Columns that grow as lines are added. Text beyond the last column goes to `remarks`.
 
     `clocks` are the columns that may hold times such as "10:02:03.5", and `wordy` those whose
-    cells are text even where they look like numbers.
+    cells are text even where they look like numbers. The dates of the `dated` ones are noted.
     """
 
     def __init__(
@@ -107,6 +113,7 @@ class Rows:
         width: int,
         clocks: Collection[int] = (),
         wordy: Collection[int] = (),
+        dated: Collection[int] = (),
     ) -> None:
         limits.check_limit(width - 1, limits.MAX_CHANNELS, "channels")
         self.columns = [RowColumn() for _ in range(width)]
@@ -116,8 +123,10 @@ class Rows:
         self._format = format
         self._clocks = clocks
         self._wordy = wordy
+        self._dated = dated
         self._lines: list[LazySamples] = []
         self._next_line = 0
+        self._has_numbers_beside = False
 
     def line_of(self, row: int) -> int:
         return int(concatenated(self._lines).read(row, row + 1)[0])
@@ -188,7 +197,7 @@ class Rows:
             else:
                 values, texts = parse_column(cells, self._format.decimal or ".")
             for at in texts:
-                if self._clocks:
+                if k in self._clocks or k in self._dated:
                     self.columns[k].note_date(self.count + at, cells[at])
                 if k in self._clocks and (time_s := parse_clock_s(cells[at])) is not None:
                     values[at] = time_s
@@ -202,6 +211,13 @@ class Rows:
             raise InputError(
                 f"Line {line} has more numbers than there are columns. Correct or delete that line."
             )
-        if text := " ".join(" ".join(cells).split()):
+        filled = [cell for cell in cells if cell.strip()]
+        if filled and all(map(is_number, filled)) and not cells[0].strip():
+            if not self._has_numbers_beside:
+                self._format.warnings.append(
+                    f"Left out the numbers to the right of the table, from line {line}."
+                )
+            self._has_numbers_beside = True
+        elif text := " ".join(" ".join(cells).split()):
             limits.check_limit(len(self.remarks), limits.MAX_EVENTS, "comments or more")
             self.remarks.append((self.count + at, text))

@@ -1,30 +1,38 @@
 """Signal tables, with a row for each sample: CSV, TSV and the like."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import join_blocks, unique_names
 from hemobench.acquisition.formats.faults import cut_short
-from hemobench.acquisition.formats.hints import Hints
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
 from hemobench.acquisition.formats.text.cells import (
     is_number,
 )
 from hemobench.acquisition.formats.text.channels import column_pieces, timing_warnings
 from hemobench.acquisition.formats.text.layout import (
     Layout,
-    find_layout,
     is_fence,
     is_summary,
     split_line,
 )
 from hemobench.acquisition.formats.text.lines import TextFile
+from hemobench.acquisition.formats.text.preambles import find_table
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
-from hemobench.acquisition.formats.text.table_times import (
+from hemobench.acquisition.formats.text.table_clocks import (
+    best_clock,
+    clocks_for,
     holds_clock_times,
+    is_calendar,
     is_counter,
-    time_column_for,
     time_columns,
+)
+from hemobench.acquisition.formats.text.table_times import (
+    other_clock_warnings,
+    started_at,
     timing_of,
 )
 from hemobench.acquisition.formats.text.times import Timing
@@ -32,11 +40,20 @@ from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 
 _COMMENTS = re.compile(r"(?i)(comment|note|remark|annotation|event text)s?")
+_LONGEST_STUDY_S = 365 * SECONDS_PER_DAY
 
 
 def read(file: TextFile, hints: Hints) -> Recording:
-    layout = find_layout(file.head(), hints.decimal_mark)
-    return read_rows(file, layout, time_columns(layout, hints, file.warnings), hints)
+    layout, preamble = find_table(file.head(), hints.decimal_mark)
+    if preamble.refusal:
+        raise InputError(preamble.refusal)
+    recording = read_rows(file, layout, time_columns(layout, hints, file.warnings), hints)
+    check_length(recording, preamble.row_count / recording.channels[0].rate_hz)
+    if preamble.started_at:
+        with suppress(OverflowError):
+            first = timedelta(seconds=recording.metadata.get("first_time_s", 0))
+            return replace(recording, started_at=preamble.started_at + first)
+    return recording
 
 
 def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) -> Recording:
@@ -45,19 +62,25 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
     clocks = [k for k in times if holds_clock_times(layout.sample[k])]
     wordy = [k for k, name in enumerate(layout.names) if _COMMENTS.fullmatch(name)]
     row_format = RowFormat(layout.separator, hints.decimal_mark, warnings)
-    rows = Rows(row_format, len(layout.names), clocks, wordy)
+    calendars = [k for k in range(len(layout.names)) if k not in wordy and is_calendar(layout, k)]
+    rows = Rows(row_format, len(layout.names), clocks, wordy, calendars)
     add_rows(file, layout, rows)
-    others = [k for k in range(len(layout.names)) if k not in times]
+    others = [k for k in range(len(layout.names)) if k not in times and k not in calendars]
     numeric = [k for k in others if rows.columns[k].number_count > rows.columns[k].text_count]
     signals = [k for k in numeric if not is_counter(layout, k)] or numeric
     if not signals:
         raise InputError("It has no column of numbers other than the time.")
 
-    clock_of = {k: time_column_for(k, times, layout) for k in others}
+    groups = {k: clocks_for(k, times, layout) for k in others}
+    best = {group: best_clock(group, layout) for group in set(groups.values()) if group}
+    clock_of = {k: best.get(groups[k]) for k in others}
     timings = {
         time: timing_of(rows, layout, time, hints, warnings)
         for time in dict.fromkeys(clock_of[k] for k in signals)
     }
+    for spare in (k for k in times if k not in timings and len(timings) == 1):
+        warnings += other_clock_warnings(rows, layout, spare, *timings.values())
+    timings = _on_one_timeline(timings, layout, warnings)
     origin_s = min(timing.start_s for timing in timings.values())
     for time, timing in timings.items():
         warnings += timing_warnings(rows, (k for k in signals if clock_of[k] == time), timing)
@@ -78,11 +101,39 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
         channels,
         tuple(events),
         gaps,
+        started_at=_started_at(rows, layout, times, timings),
         format="table",
         metadata={"first_time_s": origin_s} if times else {},
         warnings=warnings,
         close=row_format.spool.close,
     )
+
+
+def _on_one_timeline(
+    timings: dict[int | None, Timing], layout: Layout, warnings: list[str]
+) -> dict[int | None, Timing]:
+    """Clocks that count from different zeros must not set their channels years apart."""
+    (leading, first), *others = timings.items()
+    placed = dict(timings)
+    for time, timing in others:
+        apart_s = max(timing.start_s - first.end_s, first.start_s - timing.end_s)
+        kinds = {holds_clock_times(layout.sample[k or 0]) for k in (leading, time)}
+        if apart_s > (0 if len(kinds) > 1 else _LONGEST_STUDY_S):
+            placed[time] = timing.starting_at(first.start_s)
+            warnings.append(
+                "Its columns of times count from different zeros. Their channels were taken to "
+                "start together."
+            )
+    return placed
+
+
+def _started_at(
+    rows: Rows, layout: Layout, times: list[int], timings: dict[int | None, Timing]
+) -> datetime | None:
+    """Only where the first row is time 0 for every channel."""
+    if any(timing.start_s or timing.runs[0].first for timing in timings.values()):
+        return None
+    return next(filter(None, (started_at(rows, layout, k) for k in times)), None)
 
 
 def check_length(recording: Recording, claimed_s: float) -> None:

@@ -1,124 +1,64 @@
-"""Which columns of a table hold its times, and the timing that they or its titles give."""
+"""The timing that a table's clocks, its row counter or its titles give."""
 
 import math
 import re
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 
+from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import scaled
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, SECONDS_PER_UNIT, Hints
 from hemobench.acquisition.formats.text import headings
-from hemobench.acquisition.formats.text.cells import (
-    parse_clock_s,
-    parse_column,
-    parse_number,
+from hemobench.acquisition.formats.text.cells import parse_number
+from hemobench.acquisition.formats.text.clocks import SERIAL_ZERO, iso_moment
+from hemobench.acquisition.formats.text.dates import (
+    Dates,
+    dated_times,
+    first_moment,
+    numbered_dates,
 )
-from hemobench.acquisition.formats.text.layout import (
-    Layout,
-)
+from hemobench.acquisition.formats.text.even_times import fit_even_times
+from hemobench.acquisition.formats.text.layout import Layout
 from hemobench.acquisition.formats.text.rows import Rows
-from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
+from hemobench.acquisition.formats.text.table_clocks import (
+    AMBIGUOUS_STEP,
+    holds_clock_times,
+    is_calendar,
+    is_counter,
+    is_serial,
+    sample_values,
+)
+from hemobench.acquisition.formats.text.times import (
+    Timing,
+    even_timing,
+    find_timing,
+    own_or_given,
+    unit_at_rate_s,
+    usual_step,
+)
+from hemobench.acquisition.formats.text.timing import paused_timing
 from hemobench.core.arrays import Floats
-from hemobench.core.errors import InputError, suggest
+from hemobench.core.errors import InputError
+from hemobench.core.signal import LazySamples
 
-_COUNTERS = re.compile(r"(?i)|#|n|no\.?|index|idx|row|samples?([ _]?(#|no\.?|number|index))?")
 _STATED_RATE = re.compile(
     r"(?i)\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|fs)[ _(\[]*(k?hz)?[)\]]?[\s:=,;\"]+"
     r"(\d+(?:[.,]\d+)?) ?(k?hz)?[\s,;\"]*$"
 )
-# Times without a unit are seconds, unless steps this long make milliseconds as likely.
+# From this step on, times without a unit could be milliseconds.
 _DOUBTFUL_STEP = 0.015
-_AMBIGUOUS_STEP = 0.3
-_JUST_PAST_MIDNIGHT_S = 60
-
-
-def holds_clock_times(cells: tuple[str, ...]) -> bool:
-    return any(parse_clock_s(cell) is not None for cell in cells)
-
-
-def _sample_values(layout: Layout, column: int) -> Floats:
-    """The first numbers of a column. Near enough to judge it, with either decimal mark."""
-    cells = layout.sample[column]
-    if holds_clock_times(cells):
-        values = np.array([parse_clock_s(cell) for cell in cells], dtype=float)
-    else:
-        has_commas = any("," in cell and "." not in cell for cell in cells)
-        values = parse_column(cells, "," if has_commas else ".")[0]
-    return np.compress(~np.isnan(values), values)
-
-
-def _rises(values: Floats) -> bool:
-    steps = np.diff(values)
-    backwards = np.sum(steps < 0)
-    return bool(backwards < np.sum(steps > 0) and backwards <= 1 + len(steps) // 100)
-
-
-def _step_if_even(values: Floats) -> float | None:
-    steps = np.diff(values)
-    if len(steps) < 2 or not (step := float(np.median(steps))) > 0:
-        return None
-    return step if np.mean(np.abs(steps - step) < 0.4 * step) > 0.95 else None
-
-
-def is_counter(layout: Layout, column: int) -> bool:
-    is_named_so = layout.has_headings and _COUNTERS.fullmatch(layout.names[column])
-    return bool(is_named_so) and _step_if_even(_sample_values(layout, column)) == 1
-
-
-def _holds_times(layout: Layout, column: int) -> bool:
-    name, unit = layout.names[column], layout.units[column]
-    values = _sample_values(layout, column)
-    if holds_clock_times(layout.sample[column]):
-        return _rises(values)
-    if re.fullmatch(r".\d*", name) and (column or (unit and not headings.time_unit(unit))):
-        # A "T" or "T1" may be a temperature that happens to rise.
-        could_be = headings.is_time(name) and (not unit or headings.time_unit(unit))
-        return bool(could_be and _step_if_even(values))
-    return headings.is_time(name) and _rises(values)
-
-
-def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]:
-    if hints.time_column is not None:
-        return [column_called(hints.time_column, layout)]
-    found = [k for k in range(len(layout.names)) if _holds_times(layout, k)]
-    # One that is plainly named so but does not rise must be refused, not taken for a signal.
-    named = [k for k, name in enumerate(layout.names) if len(name) > 3 and headings.is_time(name)]
-    found = found or [k for k in named if len(_sample_values(layout, k))][:1]
-    if found or len(layout.names) == 1:
-        return found
-    # Under an unknown heading or none, a first column that rises evenly can only be the time.
-    values = _sample_values(layout, 0)
-    step = _step_if_even(values)
-    if step and (headings.time_unit(layout.units[0]) or hints.time_unit):
-        return [0]
-    if step and step < _AMBIGUOUS_STEP and len(values) > 10 and not layout.units[0]:
-        warnings.append("Took the first column, which rises evenly, as the time in seconds.")
-        return [0]
-    return []
-
-
-def column_called(wanted: str, layout: Layout) -> int:
-    for k, names in enumerate(zip(layout.names, layout.headings, strict=True)):
-        if wanted.strip().casefold() in (name.casefold() for name in names):
-            return k
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(layout.names):
-        return int(wanted) - 1
-    hint = suggest(wanted, filter(None, layout.names))
-    raise InputError(f"It has no column '{wanted}'. {hint} A number from 1 works too.")
-
-
-def time_column_for(column: int, times: list[int], layout: Layout) -> int | None:
-    """The nearest to its left. Of time columns side by side, one with a unit says the most."""
-    if not times:
-        return None
-    group = [max((k for k in times if k < column), default=times[0])]
-    while group[0] - 1 in times:
-        group.insert(0, group[0] - 1)
-    while group[-1] + 1 in times:
-        group.append(group[-1] + 1)
-    return max(group, key=lambda k: (bool(layout.units[k]), len(set(layout.sample[k]))))
+# As seconds, a smaller step would mean over 500 kHz.
+_FINEST_STEP = 2e-6
+# As parts of a day, these steps in seconds would mean rates such as 86 400 Hz, which nobody uses.
+_LOGGERS_STEPS_S = (0.2, 0.25, 0.5, 1, 2, 5, 10)
+# In seconds from midnight, a date of ours with a smaller step would be sampled at over 1 kHz.
+_FINEST_SERIAL_STEP = 0.9e-3
+# Two clocks may differ by a burst of rows at each end, and by a cheap resonator's error.
+_CLOCKS_AGREE_S, _CLOCKS_AGREE = 2.0, 0.01
 
 
 def timing_of(
@@ -127,15 +67,119 @@ def timing_of(
     """By the column `time`, if there is one."""
     if time is None:
         return _without_times(rows, layout, hints, warnings)
+    stated_hz = _rate_above(layout)
 
     def written() -> Timing:
-        factor = _seconds_per_unit(layout, time, hints, [] if hints.rate_hz else warnings)
-        timing = find_timing(scaled(rows.columns[time].samples, factor), rows.line_of)
-        if holds_clock_times(layout.sample[time]):
-            warnings.extend(_date_warnings(rows, time))
-        return timing
+        times_s = _times_s(rows, layout, time, hints, warnings)
+        is_time_of_day = holds_clock_times(layout.sample[time])
+        timing = find_timing(times_s, rows.line_of, stated_hz, is_time_of_day=is_time_of_day)
+        return _with_lost_rows(timing, rows, layout, stated_hz) if timing.stamp_warning else timing
 
-    return own_or_given(written, hints.rate_hz, rows.count, warnings)
+    try:
+        return own_or_given(written, hints.rate_hz, rows.count, warnings)
+    except InputError as error:
+        if stated_hz is None or hints.rate_hz:
+            raise
+        refusal = error
+    # Times that give no rate can still show the pauses, if they do not contradict the header.
+    hints, doubts = replace(hints, rate_hz=stated_hz), len(warnings)
+    timing = own_or_given(written, stated_hz, rows.count, warnings)
+    if any("--rate-hz" in text or "backwards" in text for text in warnings[doubts:]):
+        raise refusal
+    warnings.append(f"Its times give no rate, so the stated {stated_hz:.7g} Hz was used.")
+    return timing
+
+
+def started_at(rows: Rows, layout: Layout, time: int) -> datetime | None:
+    """When the first row was taken, if a column of times says so beyond doubt."""
+    if moment := iso_moment(layout.sample[time][0].strip(" '")):
+        return moment
+    first = float(rows.columns[time].samples.read(0, 1)[0])
+    if holds_clock_times(layout.sample[time]):
+        return first_moment(_dates(rows, layout, time), first)
+    values = sample_values(layout, time)
+    if layout.units[time] or not _is_in_days(layout.names[time], values):
+        return None
+    dates = [(0, SERIAL_ZERO.isoformat())] if is_serial(values) else _dates(rows, layout, time)
+    return first_moment(dates, round(first * SECONDS_PER_DAY, 3))
+
+
+def other_clock_warnings(rows: Rows, layout: Layout, clock: int, timing: Timing) -> list[str]:
+    """A device's clock may stand still in a pause that the computer's shows."""
+    with suppress(InputError):
+        times_s = _times_s(rows, layout, clock, Hints(), [])
+        first, last = timing.runs[0].first, timing.runs[-1].stop - 1
+        other_s = float(times_s.read(last, last + 1)[0] - times_s.read(first, first + 1)[0])
+        own_s = timing.time_of(last) - timing.start_s
+        steps_s = np.diff(sample_values(layout, clock))
+        tick_s = float(steps_s.max(initial=0)) if is_calendar(layout, clock) else 0.0
+        if other_s - own_s > _CLOCKS_AGREE_S + _CLOCKS_AGREE * own_s + min(tick_s, 60):
+            return [
+                f"Column '{layout.names[clock] or clock + 1}' spans {other_s:.6g} s, but the times "
+                f"that were used span {own_s:.6g} s. If the recording was paused, give "
+                f"--time-column {clock + 1}."
+            ]
+    return []
+
+
+def _times_s(
+    rows: Rows, layout: Layout, time: int, hints: Hints, warnings: list[str]
+) -> LazySamples:
+    samples = rows.columns[time].samples
+    if not holds_clock_times(layout.sample[time]):
+        unit_s = _seconds_per_unit(layout, time, hints, warnings)
+        samples = scaled(samples, unit_s)
+        if unit_s != SECONDS_PER_DAY or not (sample_values(layout, time) < 1).all():
+            return samples
+    return dated_times(samples, _dates(rows, layout, time), rows.line_of, warnings)
+
+
+def _dates(rows: Rows, layout: Layout, time: int) -> Dates:
+    """Those in the column of times itself, or else in a column of dates."""
+    if rows.columns[time].dates or iso_moment(layout.sample[time][0].strip(" '")):
+        return rows.columns[time].dates
+    for k in sorted(range(len(layout.names)), key=lambda k: abs(k - time)):
+        column = rows.columns[k]
+        if k == time or not is_calendar(layout, k) or holds_clock_times(layout.sample[k]):
+            continue
+        return column.dates or numbered_dates(column.samples.read(0, rows.count))
+    return []
+
+
+def _with_lost_rows(timing: Timing, rows: Rows, layout: Layout, stated_hz: float | None) -> Timing:
+    """Stamps are too rough to show a few lost rows, but the board's counter shows them."""
+    if (counter := _counter(rows, layout)) is None:
+        return timing
+    counts = rows.columns[counter].samples.read(0, rows.count)
+    lost = np.diff(counts) - 1
+    lost[lost < -1] += np.ptp(counts) + 1
+    pauses = {
+        run.first: (
+            run.start_s - before.start_s - (run.first - before.first) / timing.rate_hz,
+            run.cause,
+        )
+        for before, run in pairwise(timing.runs)
+    }
+    jumps = [row for row in (np.flatnonzero(lost > 0) + 1).tolist() if row not in pauses]
+    lost_rows = sum(lost[row - 1] for row in jumps)
+    if not jumps or len(jumps) > limits.MAX_BLOCKS or lost_rows > rows.count:
+        return timing
+    # The mean rate of the rows leaves out those that were lost.
+    rate_hz = float(f"{timing.rate_hz * (1 + lost_rows / rows.count):.5g}")
+    if stated_hz and (timing.rate_hz == stated_hz or abs(rate_hz / stated_hz - 1) < timing.doubt):
+        rate_hz = stated_hz
+    pauses |= {row: (float(lost[row - 1]) / rate_hz, "") for row in jumps}
+    warning = (
+        "Its times are uneven, as when a computer stamps rows on arrival. The rows were placed by "
+        f"their counter, at {rate_hz:.7g} Hz. If you know the true rate, give --rate-hz."
+    )
+    counted = paused_timing(rate_hz, rows.count, pauses).starting_at(timing.start_s)
+    return replace(counted, stamp_warning=warning, doubt=timing.doubt)
+
+
+def _counter(rows: Rows, layout: Layout) -> int | None:
+    counter = next((k for k in range(len(layout.names)) if is_counter(layout, k)), None)
+    return None if counter is None or rows.columns[counter].number_count < rows.count else counter
 
 
 def _without_times(rows: Rows, layout: Layout, hints: Hints, warnings: list[str]) -> Timing:
@@ -148,35 +192,31 @@ def _without_times(rows: Rows, layout: Layout, hints: Hints, warnings: list[str]
         rows.count,
         warnings,
     )
-    counter = next((k for k in range(len(layout.names)) if is_counter(layout, k)), None)
-    if counter is None or rows.columns[counter].number_count < rows.count:
+    if (counter := _counter(rows, layout)) is None:
         return even
     with suppress(InputError):
-        counted = find_timing(scaled(rows.columns[counter].samples, 1 / even.rate_hz))
+        counted = fit_even_times(
+            scaled(rows.columns[counter].samples, 1 / even.rate_hz), rows.line_of, None
+        )
         if math.isclose(counted.rate_hz, even.rate_hz) and counted.stray_s < 0.1 / even.rate_hz:
             return replace(counted, rate_hz=even.rate_hz)
     warnings.append("Its row counter does not rise evenly. The rows were taken as unbroken.")
     return even
 
 
-def _date_warnings(rows: Rows, time: int) -> list[str]:
-    times_s = rows.columns[time].samples
-    return [
-        f"The date changes at line {rows.line_of(row)}, but only times of day were read, so whole "
-        "days may be missing there. Write times as 2024-03-01 10:00:00 to have the dates read."
-        for column in rows.columns
-        for row, _ in column.dates[1:]
-        if times_s.read(row, row + 1)[0] % SECONDS_PER_DAY > _JUST_PAST_MIDNIGHT_S
-    ][:1]
-
-
-def _stated_rate_hz(layout: Layout) -> float:
+def _rate_above(layout: Layout) -> float | None:
     for line in layout.above:
         # "1,000" and "1.000" could each be a thousand.
         if (match := _STATED_RATE.search(line[:200])) and not re.search(r"[.,]\d{3}$", match[2]):
             is_khz = "k" in f"{match[1]}{match[3]}".lower()
-            if rate_hz := (parse_number(match[2]) or 0) * (1000 if is_khz else 1):
+            if (rate_hz := (parse_number(match[2]) or 0) * (1000 if is_khz else 1)) > 0:
                 return rate_hz
+    return None
+
+
+def _stated_rate_hz(layout: Layout) -> float:
+    if rate_hz := _rate_above(layout):
+        return rate_hz
     for name, cells in zip(layout.names, layout.sample, strict=True):
         if headings.is_time(name) and parse_number(cells[0]) is None:
             raise InputError(
@@ -189,22 +229,47 @@ def _stated_rate_hz(layout: Layout) -> float:
     )
 
 
+def _is_in_days(name: str, values: Floats) -> bool:
+    """A spreadsheet keeps a time as a part of a day, and saves it so if its format is lost."""
+    if not (step := usual_step(np.diff(values))):
+        return False
+    if is_serial(values):
+        return headings.is_date(name) or step < _FINEST_SERIAL_STEP
+    if values.min() < 0 or values.max() >= 1:
+        return False
+    step_s = step * SECONDS_PER_DAY
+    if step < _FINEST_STEP:
+        # An oscilloscope's megahertz do not come out as a whole number of hertz.
+        rate_hz = round(float(f"{1 / step_s:.3g}"), 0)
+        return math.isclose(rate_hz * step_s, 1, rel_tol=2e-4)
+    return any(math.isclose(step_s, usual_s, rel_tol=2e-4) for usual_s in _LOGGERS_STEPS_S)
+
+
 def _seconds_per_unit(layout: Layout, time: int, hints: Hints, warnings: list[str]) -> float:
-    if holds_clock_times(layout.sample[time]):
-        return 1.0
     written = layout.units[time]
     if unit := hints.time_unit or headings.time_unit(written):
         return SECONDS_PER_UNIT[unit]
-    values = _sample_values(layout, time)
-    steps = np.diff(values)
-    step = float(np.median(steps) or np.mean(steps)) if len(steps) else 0.0
+    values = sample_values(layout, time)
+    step = usual_step(np.diff(values))
     name = layout.names[time] or time + 1
-    if written or step > _AMBIGUOUS_STEP:
+    if not written and _is_in_days(layout.names[time], values):
+        if not headings.is_date(layout.names[time]):
+            warnings.append(
+                f"Took the times in column '{name}' as days, as a spreadsheet keeps them. "
+                "If not, give --time-unit."
+            )
+        return SECONDS_PER_DAY
+    is_open = written or step > AMBIGUOUS_STEP
+    if rate_hz := hints.rate_hz or _rate_above(layout):
+        unit_s = unit_at_rate_s(step, rate_hz)
+        if unit_s and (unit_s in SECONDS_PER_UNIT.values() or (is_open and hints.rate_hz)):
+            return unit_s
+    if is_open:
         problem = f"is in '{written}'" if written else f"has no unit, and steps of {step:g}"
         raise InputError(
             f"The time column '{name}' {problem}. "
             f"Give --time-unit ({', '.join(SECONDS_PER_UNIT)}) or --rate-hz."
         )
-    if step > _DOUBTFUL_STEP:
+    if step > _DOUBTFUL_STEP and not hints.rate_hz:
         warnings.append(f"Took the times in column '{name}' as seconds. If not, give --time-unit.")
     return 1.0

@@ -1,100 +1,120 @@
-"""The rate and the gaps that a column of times stands for.
-
-Written times are rounded, so a step is never taken from one pair of rows.
-"""
+"""The rate and the gaps that a column of times stands for, and what --rate-hz makes of them."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.blocks import Piece, cut
+from hemobench.acquisition.formats.blocks import (
+    UNKNOWN_PAUSE,
+    UNKNOWN_PAUSE_S,
+    UNKNOWN_PAUSE_WARNING,
+    cut,
+)
+from hemobench.acquisition.formats.hints import SECONDS_PER_UNIT
+from hemobench.acquisition.formats.text.even_times import fit_even_times, plainest_rate_hz
+from hemobench.acquisition.formats.text.stamps import Stamps, read_stamps
+from hemobench.acquisition.formats.text.timing import Run, Timing, even_timing, paused_timing
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
 
-_ROWS_AT_ONCE = 2**13
-_ROWS_TO_FIND_STEP = 2**16
-# If more of the steps than this are long, the steps are uneven and the long ones are not gaps.
-_GAP_SHARE = 0.02
-_FEW_GAPS = 3
-_MAX_DRIFT = 1e-3
+__all__ = [
+    "Run",
+    "Timing",
+    "chosen_rate_hz",
+    "even_timing",
+    "find_timing",
+    "own_or_given",
+    "unit_at_rate_s",
+    "usual_step",
+]
+
 _SAME_RATE = 1e-3
-_REMEDY = "Correct the times, or give --rate-hz to take the rows as evenly spaced."
+# A board's resonator and a computer's clock differ by up to this.
+_SAME_MEAN_RATE = 0.01
+# Three years. A time above it counts from an epoch, and not from the start of the recording.
+_EPOCH_S = 1e8
+# Where time goes back after fewer rows than this, the rows are out of order.
+_SHORTEST_BLOCK = 10
+# A new block starts within this share of the last one's length from where that one started.
+_RESTART_SHARE = 0.05
+# More runs than this, each shorter than a second and than its gap, may be bursts of one run.
+_FEW_RUNS, _LONGEST_BURST_S = 4, 1.0
+_PAUSE = "pause in the times of the rows"
+
+LineOf = Callable[[int], int]
 
 
-@dataclass(frozen=True)
-class Run:
-    """Rows that are evenly spaced. One that `follows` only corrects the drift of the last."""
+class _UnusableTimesError(InputError):
+    """They give no rate, but they may still show pauses once the user has given one."""
 
-    first: int
-    stop: int
-    start_s: float
-    follows: bool = False
-
-
-@dataclass(frozen=True)
-class Timing:
-    """`stray_s` is how far the written times lie from even ones, unless fine rounding did it."""
-
-    rate_hz: float
-    runs: list[Run]
-    stray_s: float = 0.0
-
-    @property
-    def start_s(self) -> float:
-        return self.runs[0].start_s
-
-    @property
-    def end_s(self) -> float:
-        return self.time_of(self.runs[-1].stop - 1) + 1 / self.rate_hz
-
-    @property
-    def row_count(self) -> int:
-        return sum(run.stop - run.first for run in self.runs)
-
-    def time_of(self, row: int) -> float:
-        run = self.runs[max(0, bisect_right(self.runs, row, key=lambda run: run.first) - 1)]
-        return run.start_s + (min(max(row, run.first), run.stop) - run.first) / self.rate_hz
-
-    def starting_at(self, start_s: float) -> "Timing":
-        origin_s = self.start_s
-        runs = [replace(run, start_s=run.start_s - origin_s + start_s) for run in self.runs]
-        return replace(self, runs=runs)
-
-    def pieces(
-        self, samples: LazySamples, name: str, unit: str, cause: str = "not recorded"
-    ) -> list[Piece]:
-        """Those of a channel that has a sample in every row."""
-        return [
-            Piece(
-                name, unit, self.rate_hz, r.start_s, cut(samples, r.first, r.stop), cause, r.follows
-            )
-            for r in self.runs
-        ]
+    def __init__(self, message: str, times_s: Floats, line_of: LineOf) -> None:
+        super().__init__(message)
+        self.times_s = times_s
+        self.line_of = line_of
 
 
-def even_timing(rate_hz: float, row_count: int) -> Timing:
-    return Timing(rate_hz, [Run(0, row_count, 0.0)])
+def find_timing(
+    times_s: LazySamples,
+    line_of: LineOf = lambda row: row + 1,
+    stated_rate_hz: float | None = None,
+    *,
+    is_time_of_day: bool = False,
+) -> Timing:
+    """A rate from the header is used if the times fit it. Call this through `own_or_given`.
+
+    Even times are read a part at a time, and a row whose time is NaN belongs to no run. Other
+    times are held in memory while they are judged.
+    """
+    find = partial(_of_block, is_time_of_day=is_time_of_day)
+    try:
+        return find(times_s, line_of, stated_rate_hz)
+    except InputError as error:
+        refusal = error
+    all_s = times_s.read(0, times_s.count)
+    if restarts := _restarts(all_s):
+        try:
+            return _of_blocks(times_s, restarts, line_of, stated_rate_hz, find)
+        except InputError as error:
+            refusal = error
+    stamps = None if restarts else read_stamps(all_s)
+    rate = f" (the times suggest {1 / stamps.step_s:.4g})" if stamps else ""
+    raise _UnusableTimesError(
+        f"{refusal} Correct the times, or give --rate-hz{rate} to take the rows between its "
+        "pauses as evenly spaced.",
+        all_s,
+        line_of,
+    )
 
 
 def own_or_given(
     own: Callable[[], Timing], given_hz: float | None, row_count: int, warnings: list[str]
 ) -> Timing:
-    """The file's `own` timing, with its gaps, unless it has none or --rate-hz contradicts it."""
-    if given_hz is None:
-        return own()
+    """The file's `own` timing, at the rate of --rate-hz if that is given. Its pauses stay."""
     try:
         timing = own()
-    except InputError:
-        return even_timing(given_hz, row_count)
-    if _contradicts(timing.rate_hz, given_hz, warnings):
-        return even_timing(given_hz, row_count)
-    return Timing(given_hz if len(timing.runs) == 1 else timing.rate_hz, timing.runs)
+    except InputError as error:
+        if given_hz is None:
+            raise
+        timing = even_timing(given_hz, row_count)
+        if isinstance(error, _UnusableTimesError):
+            timing = _at_given_rate(error.times_s[:row_count], given_hz, error.line_of, warnings)
+    if given_hz is None:
+        warnings += filter(None, [timing.stamp_warning])
+    elif (
+        _contradicts(timing.rate_hz, given_hz, warnings, timing.doubt)
+        or timing.stamp_warning
+        or len(timing.runs) == 1
+    ):
+        timing = timing.at_rate(given_hz)
+    if any(run.cause == UNKNOWN_PAUSE for run in timing.runs):
+        warnings.append(UNKNOWN_PAUSE_WARNING)
+    return timing if given_hz is None else replace(timing, stray_s=0.0)
 
 
 def chosen_rate_hz(stated_hz: float, given_hz: float | None, warnings: list[str]) -> float:
@@ -104,118 +124,147 @@ def chosen_rate_hz(stated_hz: float, given_hz: float | None, warnings: list[str]
     return given_hz or stated_hz
 
 
-def _contradicts(own_hz: float, given_hz: float, warnings: list[str]) -> bool:
-    if differs := not math.isclose(own_hz, given_hz, rel_tol=_SAME_RATE):
+def usual_step(steps: Floats) -> float:
+    """The mean of the steps that are no pauses, since bursts and rounding spoil the median."""
+    rising = steps[steps > 0]
+    if not len(rising):
+        return 0.0
+    longest = 3 * np.quantile(rising, 0.99 if len(rising) > 100 else 0.5, method="lower")
+    return float(steps[(steps >= 0) & (steps <= longest)].mean())
+
+
+def unit_at_rate_s(step: float, rate_hz: float) -> float | None:
+    """The seconds in a unit that the file does not name, which the length of a pause needs."""
+    if not 0 < step * rate_hz < math.inf:
+        return None
+    near_s = [unit_s for unit_s in SECONDS_PER_UNIT.values() if 0.5 < unit_s * step * rate_hz < 2]
+    return near_s[0] if near_s else 1 / (step * rate_hz)
+
+
+def _contradicts(own_hz: float, given_hz: float, warnings: list[str], doubt: float = 0.0) -> bool:
+    if differs := not math.isclose(own_hz, given_hz, rel_tol=max(_SAME_RATE, doubt)):
         warnings.append(f"The file gives {own_hz:.7g} Hz. That was set aside for --rate-hz.")
     return differs
 
 
-def find_timing(
-    times_s: LazySamples,
-    line_of: Callable[[int], int] = lambda row: row + 1,
-    stated_rate_hz: float | None = None,
+def _of_block(
+    times_s: LazySamples, line_of: LineOf, stated_rate_hz: float | None, *, is_time_of_day: bool
 ) -> Timing:
-    """Rows whose time is NaN belong to no run. A rate from the header is used if the times fit."""
-    step_s, longest_s, rounding_s = _usual_steps(times_s, stated_rate_hz)
-    spans = list(_spans(times_s, longest_s + step_s / 2, line_of))
-    gaps = [second[0] for first, second in pairwise(spans) if first[1] == second[0]]
-    if len(gaps) > max(_FEW_GAPS, _GAP_SHARE * times_s.count):
-        raise _uneven(times_s, gaps[0], line_of)
-    starts_s = [_at(times_s, first) for first, _ in spans]
-    length_s = sum(_at(times_s, b - 1) - s for (_, b), s in zip(spans, starts_s, strict=True))
-    if not length_s > 0 and stated_rate_hz is None:
-        raise _uneven(times_s, 0, line_of)
-    if length_s > 0:
-        step_s = length_s / sum(stop - first - 1 for first, stop in spans)
-    knots, stray_s, drift_s = [], 0.0, 0.0
-    allowed_s = max(step_s, 2 * rounding_s) * (1 + 1e-6)
-    for (first, stop), start_s in zip(spans, starts_s, strict=True):
-        for row in range(first, stop, _ROWS_AT_ONCE):
-            part_s = times_s.read(row, min(row + _ROWS_AT_ONCE + 1, stop))
-            errors_s = part_s - part_s[0] - np.arange(len(part_s)) * step_s
-            scatter_s = float(np.ptp(errors_s - np.linspace(0, errors_s[-1], len(part_s))))
-            drift_allowed_s = allowed_s + _MAX_DRIFT * len(part_s) * step_s
-            if scatter_s > allowed_s or abs(errors_s[-1]) > drift_allowed_s:
-                raise _uneven(times_s, row, line_of)
-            stray_s = max(stray_s, scatter_s)
-            drift_s = max(drift_s, abs(part_s[0] - start_s - (row - first) * step_s))
-            if row < stop - 1:
-                end = min(row + _ROWS_AT_ONCE, stop - 1)
-                knots.append(Run(row, end, float(part_s[0]), row > first))
-        knots.append(Run(stop - 1, stop, _at(times_s, stop - 1), stop - 1 > first))
-    noise_s = max(stray_s, rounding_s) + 2 * float(np.spacing(abs(starts_s[-1]) + length_s))
-    doubt = noise_s * math.sqrt(len(spans)) / length_s if length_s > 0 else math.inf
-    if drift_s <= 2 * noise_s + step_s / 100:
-        knots = [Run(*span, start_s) for span, start_s in zip(spans, starts_s, strict=True)]
-    if stray_s < 2 * rounding_s <= 1.02 * step_s:
-        stray_s = 0.0
-    return Timing(_plainest_rate_hz(step_s, doubt, stated_rate_hz), knots, stray_s)
+    """By the samples' own clock if the times are even, or else as stamps."""
+
+    def as_stamps() -> Timing | None:
+        all_s = times_s.read(0, times_s.count)
+        stamps = read_stamps(all_s, is_wall_clock=_is_wall_clock(all_s, is_time_of_day))
+        if stamps is None or not stamps.fits_a_board:
+            return None
+        return _stamped(stamps, len(all_s), stated_rate_hz).starting_at(float(np.nanmin(all_s)))
+
+    try:
+        timing = fit_even_times(times_s, line_of, stated_rate_hz)
+    except InputError:
+        if stamped := as_stamps():
+            return stamped
+        raise
+    if _may_be_bursts(timing) and (stamped := as_stamps()):
+        # Triggered sweeps look the same, but an instrument times them exactly.
+        is_exact = not (
+            timing.stray_s or _is_wall_clock(np.array([timing.start_s]), is_time_of_day)
+        )
+        if stamped.rate_hz == stated_rate_hz or not (is_exact or timing.rate_hz == stated_rate_hz):
+            return stamped
+    return timing
 
 
-def _at(times_s: LazySamples, row: int) -> float:
-    return float(times_s.read(row, row + 1)[0])
+def _is_wall_clock(times_s: Floats, is_time_of_day: bool) -> bool:
+    return is_time_of_day or bool((times_s > _EPOCH_S).any())
 
 
-def _usual_steps(times_s: LazySamples, stated_rate_hz: float | None) -> tuple[float, float, float]:
-    """The mean step, the longest that is not a gap, and what the times were rounded to."""
-    steps_s = np.diff(times_s.read(0, min(times_s.count, _ROWS_TO_FIND_STEP)))
-    steps_s = steps_s[steps_s >= 0]
-    if not steps_s.any():
-        if stated_rate_hz is None:
-            raise InputError(f"Its times do not rise, so they give no sample rate. {_REMEDY}")
-        return 1 / stated_rate_hz, 1 / stated_rate_hz, 0.0
-    longest_s = float(np.quantile(steps_s, 1 - _GAP_SHARE, method="lower") or steps_s.max())
-    usual_s = steps_s[steps_s <= longest_s * 1.001]
-    # Rounding leaves steps of just two lengths, and the shorter is a multiple of their difference.
-    spread_s = float(np.ptp(usual_s))
-    if spread_s <= longest_s * 0.001:
-        return float(usual_s.mean()), longest_s, 0.0
-    multiples = usual_s / spread_s
-    is_rounded = np.abs(multiples - np.round(multiples)).max() < 0.05
-    return float(usual_s.mean()), longest_s, spread_s if is_rounded else 0.0
+def _may_be_bursts(timing: Timing) -> bool:
+    runs = sum(not run.follows for run in timing.runs)
+    sampled_s = timing.row_count / timing.rate_hz
+    is_mostly_gaps = 2 * sampled_s < timing.end_s - timing.start_s
+    return runs > _FEW_RUNS and sampled_s < runs * _LONGEST_BURST_S and is_mostly_gaps
 
 
-def _spans(
-    times_s: LazySamples, gap_s: float, line_of: Callable[[int], int]
-) -> Iterator[tuple[int, int]]:
-    first, last, last_s, count = -1, -1, math.nan, 0
-    for offset in range(0, times_s.count, _ROWS_TO_FIND_STEP):
-        part_s = times_s.read(offset, min(offset + _ROWS_TO_FIND_STEP, times_s.count))
-        known = np.flatnonzero(~np.isnan(part_s))
-        rows = np.concatenate([[last], known + offset])
-        known_s = np.concatenate([[last_s], part_s[known]])
-        steps_s = np.diff(known_s)
-        if len(back := np.flatnonzero(steps_s < 0)):
+def _stamped(stamps: Stamps, row_count: int, stated_rate_hz: float | None) -> Timing:
+    doubt = _SAME_MEAN_RATE + stamps.doubt
+    rate_hz = plainest_rate_hz(stamps.step_s, min(stamps.doubt, _SAME_RATE), None)
+    source, aside = "their mean rate", ""
+    if stated_rate_hz and math.isclose(stated_rate_hz, rate_hz, rel_tol=doubt):
+        rate_hz, source = stated_rate_hz, "the stated rate"
+    elif stated_rate_hz:
+        aside = f" The header states {stated_rate_hz:.7g} Hz."
+    elif not math.isclose(stamps.steady_step_s, stamps.step_s, rel_tol=_SAME_MEAN_RATE):
+        aside = f" Most of them came at {1 / stamps.steady_step_s:.4g} Hz."
+    warning = (
+        f"Its times are uneven by up to {stamps.stray_s:.3g} s, as when a computer stamps rows on "
+        f"arrival. The rows were taken as evenly spaced, at {source} of {rate_hz:.7g} Hz.{aside} "
+        "If you know the true rate, give --rate-hz."
+    )
+    pauses = {row: (lost_s, _PAUSE) for row, lost_s in stamps.pauses.items()}
+    return replace(paused_timing(rate_hz, row_count, pauses), stamp_warning=warning, doubt=doubt)
+
+
+def _restarts(times_s: Floats) -> list[int]:
+    """The rows at which time starts again, as in blocks without headers or after a reset."""
+    rows = np.flatnonzero(~np.isnan(times_s))
+    known_s = times_s[rows]
+    backwards = np.flatnonzero(np.diff(known_s) < 0) + 1
+    restarts, first = [], 0
+    for at in backwards[: limits.MAX_BLOCKS].tolist():
+        length_s = known_s[at - 1] - known_s[first]
+        starts_again = known_s[at] <= known_s[first] + _RESTART_SHARE * length_s
+        # After one mistyped time, the next goes on from the one before.
+        is_slip = at + 1 < len(rows) and known_s[at + 1] > known_s[at - 1]
+        if starts_again and not is_slip and at - first >= _SHORTEST_BLOCK:
+            restarts.append(int(rows[first := at]))
+    return restarts
+
+
+def _of_blocks(
+    times_s: LazySamples,
+    restarts: list[int],
+    line_of: LineOf,
+    stated_rate_hz: float | None,
+    find: Callable[[LazySamples, LineOf, float | None], Timing],
+) -> Timing:
+    def of_block(first: int, stop: int, rate_hz: float | None) -> Timing:
+        return find(cut(times_s, first, stop), lambda row: line_of(first + row), rate_hz)
+
+    spans = list(pairwise([0, *restarts, times_s.count]))
+    longest = of_block(*max(spans, key=lambda span: span[1] - span[0]), stated_rate_hz)
+    joined = replace(longest, runs=[])
+    for first, stop in spans:
+        block = of_block(first, stop, longest.rate_hz)
+        if not math.isclose(block.rate_hz, longest.rate_hz, rel_tol=max(_SAME_RATE, block.doubt)):
             raise InputError(
-                f"Time runs backwards at line {line_of(rows[back[0] + 1])}, from "
-                f"{known_s[back[0]]:.9g} to {known_s[back[0] + 1]:.9g} s. {_REMEDY}"
+                f"Time starts again at line {line_of(first or stop)}, and the blocks differ in "
+                f"rate: {block.rate_hz:.7g} and {longest.rate_hz:.7g} Hz. Save them apart."
             )
-        for k in np.flatnonzero(~(steps_s < gap_s) | (np.diff(rows) > 1)):
-            if first >= 0:
-                yield first, int(rows[k]) + 1
-            first, count = int(rows[k + 1]), count + 1
-            if count > limits.MAX_BLOCKS:
-                raise _uneven(times_s, first, line_of)
-        last, last_s = int(rows[-1]), float(known_s[-1])
-    if first < 0:
-        raise InputError(f"Its time column is empty. {_REMEDY}")
-    yield first, last + 1
+        if joined.runs:
+            block = block.starting_at(joined.end_s + max(UNKNOWN_PAUSE_S, 1 / joined.rate_hz))
+            block.runs[0] = replace(block.runs[0], cause=UNKNOWN_PAUSE)
+        joined.runs.extend(
+            replace(r, first=r.first + first, stop=r.stop + first) for r in block.runs
+        )
+    return joined
 
 
-def _uneven(times_s: LazySamples, row: int, line_of: Callable[[int], int]) -> InputError:
-    part_s: Floats = times_s.read(max(0, row - 1), min(times_s.count, row + _ROWS_AT_ONCE))
-    steps_s = np.diff(part_s[~np.isnan(part_s)])
-    sizes = f" of {steps_s.min():.4g} to {steps_s.max():.4g} s" if len(steps_s) else ""
-    return InputError(f"It has uneven time steps{sizes}, from line {line_of(row)}. {_REMEDY}")
-
-
-def _plainest_rate_hz(step_s: float, doubt: float, stated_rate_hz: float | None) -> float:
-    """The rate with the fewest digits, in itself or in its step, that the times allow."""
-    if stated_rate_hz and abs(stated_rate_hz * step_s - 1) <= max(doubt, 1e-6):
-        return stated_rate_hz
-    for digits in range(1, 13):
-        by_step_hz = 1 / float(f"{step_s:.{digits}g}")
-        for rate_hz in (float(f"{1 / step_s:.{digits}g}"), float(f"{by_step_hz:.14g}")):
-            if abs(rate_hz * step_s - 1) <= max(min(doubt, 0.01), 1e-12):
-                return rate_hz
-    return 1 / step_s
+def _at_given_rate(
+    times_s: Floats, given_hz: float, line_of: LineOf, warnings: list[str]
+) -> Timing:
+    restarts = _restarts(times_s)
+    pauses = dict.fromkeys(restarts, (UNKNOWN_PAUSE_S, UNKNOWN_PAUSE))
+    for first, stop in pairwise([0, *restarts, len(times_s)]):
+        if stamps := read_stamps(times_s[first:stop]):
+            pauses |= {first + row: (lost_s, _PAUSE) for row, lost_s in stamps.pauses.items()}
+            mean_hz = float(f"{1 / stamps.step_s:.4g}")
+            _contradicts(mean_hz, given_hz, warnings, _SAME_MEAN_RATE + stamps.doubt)
+    backwards = np.setdiff1d(np.flatnonzero(np.diff(times_s) < 0) + 1, restarts)
+    if len(backwards):
+        warnings.append(
+            f"Time runs backwards at line {line_of(int(backwards[0]))}. The rows were taken in "
+            "the order of the file, with no gap there."
+        )
+    limits.check_limit(len(pauses), limits.MAX_BLOCKS, "pauses")
+    return paused_timing(given_hz, len(times_s), pauses)

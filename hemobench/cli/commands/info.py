@@ -1,5 +1,6 @@
 """`hemobench info`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,6 +28,8 @@ _CHANNEL_COLUMNS = {
     "mean": "Mean",
 }
 _OPTIONAL_COLUMNS = ("role", "site", "timing_uncertainty_s")
+# A protocol's stages and doses fit. A mark for every beat would push the channels off the screen.
+_MOST_ROWS, _FIRST_ROWS, _LAST_ROWS = 50, 20, 5
 
 
 @grouped
@@ -129,12 +132,20 @@ def _print(file: dict[str, Any]) -> None:
     for channel in channels:
         if "expression" in channel:
             print_line(f"Derived: {channel['name']} = {channel['expression']}")
-    if file["events"]:
-        print_table(["At, s", "Event"], [(f"{e['time_s']:.3f}", e["text"]) for e in file["events"]])
-    if file["gaps"]:
-        rows = [(f"{g['start_s']:.3f}", f"{g['end_s']:.3f}", g["cause"]) for g in file["gaps"]]
-        print_table(["Gap from, s", "To, s", "Cause"], rows)
+    events = [(f"{e['time_s']:.3f}", e["text"]) for e in file["events"]]
+    _print_list(["At, s", "Event"], events, "events")
+    gaps = [(f"{g['start_s']:.3f}", f"{g['end_s']:.3f}", g["cause"]) for g in file["gaps"]]
+    _print_list(["Gap from, s", "To, s", "Cause"], gaps, "gaps")
     if "axes_file" in file:
         print_line(f"Wrote {file['axes_file']}.")
     for warning in file["warnings"]:
         print_warning(warning)
+
+
+def _print_list(headings: list[str], rows: Sequence[tuple[str, ...]], what: str) -> None:
+    if len(rows) > _MOST_ROWS:
+        print_table(headings, [*rows[:_FIRST_ROWS], ("...",) * len(headings), *rows[-_LAST_ROWS:]])
+        shown = _FIRST_ROWS + _LAST_ROWS
+        print_line(f"Showing {shown} of {len(rows)} {what}. --json lists them all.")
+    elif rows:
+        print_table(headings, rows)

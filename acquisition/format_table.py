@@ -3,12 +3,16 @@
 It names its readers and writers without importing them, so that `--help` can use it too.
 """
 
+import importlib
 import pkgutil
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
+
+from hemobench.core.errors import InputError
 
 if TYPE_CHECKING:
     from hemobench.core.recording import Recording
@@ -16,6 +20,15 @@ if TYPE_CHECKING:
 START_BYTES = 256
 """Enough of a file to recognise any format by."""
 _START_CHARACTERS = 1000
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A library that is not installed by default. `advice` follows the way to install it."""
+
+    name: str
+    library: str
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,7 @@ class Format:
     """Of the files that hold the samples, if the format's own file is only a header."""
     remedy: str = ""
     """What to do with a file that has no reader."""
+    extra: Extra | None = None
     is_text: bool = False
     is_picture: bool = False
     needs_scale: bool = False
@@ -54,8 +68,20 @@ class Format:
     def header_in(self, text: str) -> re.Match[str] | None:
         return re.search(self.first_text, text[:_START_CHARACTERS]) if self.first_text else None
 
+    def check_extra(self) -> None:
+        if self.extra is None:
+            return
+        try:
+            importlib.import_module(self.extra.library)
+        except ImportError as error:
+            raise InputError(
+                f"{self.name} files need the library {self.extra.library}. Install it with "
+                f'`pip install "hemobench[{self.extra.name}]"`. {self.extra.advice}'.strip()
+            ) from error
+
     def read(self, *arguments: Any) -> "Recording":
         """Takes the path, or a text format's `TextFile`, and for other systems' files `Hints`."""
+        self.check_extra()
         return cast("Recording", _function(self.reader)(*arguments))
 
     def write(self, recording: "Recording", path: Path, *, force: bool) -> list[str]:
@@ -82,6 +108,8 @@ def _text(name: str, endings: tuple[str, ...], reader: str, **traits: Any) -> Fo
     return Format(name, endings, reader=f"formats.text.{reader}:read", is_text=True, **traits)
 
 
+EXPORT_FROM_LABCHART = "Export it from LabChart as text or MATLAB."
+_NEO = Extra("formats", "neo")
 _READ_SOUND = "formats.audio:read"
 _READ_EDF, _WRITE_EDF = "formats.edf:read", "formats.export.edf:write_edf"
 _WRITE_TABLE = "formats.export.table:write_table"
@@ -110,6 +138,19 @@ ACQKNOWLEDGE_TEXT = _text(
     first_text=r"(?m)^(?=\S*[1-9])(\d{1,9}(?:[.,]\d{1,20})?) msec/sample\s+(\d{1,4}) channels?",
 )
 _CSV = _text("CSV", (".csv",), "table", writer=_WRITE_TABLE)
+# Its sheet is read as text. In a folder it more often holds a study's details or results.
+WORKBOOK = _text("Excel workbook", (".xlsx", ".xlsm", ".xls", ".ods"), "table", is_sought=False)
+WFDB_ANNOTATIONS = Format(
+    "WFDB annotations", (".atr", ".qrs"), reader="formats.physionet:read_annotated", is_sought=False
+)
+NWB = Format(
+    "NWB",
+    (".nwb",),
+    writer="formats.export.nwb:write_nwb",
+    remedy="hemobench only writes NWB. Open the file that it was made from.",
+    extra=Extra("nwb", "pynwb"),
+    is_sought=False,
+)
 
 # Where a file's ending and its first bytes disagree, the earlier format is taken.
 FORMATS = (
@@ -136,7 +177,7 @@ FORMATS = (
     Format("BDF", (".bdf",), rb"\xffBIOSEMI" + _EDF_FIELDS, reader=_READ_EDF, writer=_WRITE_EDF),
     Format("TDMS", (".tdms",), rb"TDSm", reader="formats.tdms:read"),
     Format("BIOPAC ACQ", (".acq",), reader="formats.biopac:read"),
-    Format("LabChart MATLAB", (".mat",), reader="formats.labchart_mat:read"),
+    Format("MATLAB", (".mat",), rb"MATLAB [57]\.\d MAT-file", reader="formats.matlab:read"),
     _text(
         "LabChart text",
         (".txt",),
@@ -148,24 +189,31 @@ FORMATS = (
     ACQKNOWLEDGE_TEXT,
     _CSV,
     _text("TSV", (".tsv",), "table", writer=_WRITE_TABLE),
-    # These are sought, because their owner must hear that they were not measured.
+    WORKBOOK,
     Format(
         "LabChart's own",
         (".adicht", ".adidat"),
-        remedy="Export it from LabChart as text or MATLAB.",
+        reader="formats.adicht:read",
+        extra=Extra(
+            "labchart", "adichtion", f"It is GPL. Or do without it. {EXPORT_FROM_LABCHART}"
+        ),
     ),
+    Format("WinDaq", (".wdq", ".wdh"), reader="formats.windaq:read"),
+    Format("Spike2", (".smr",), rb"..\(C\) CED 87", reader="formats.spike2:read", extra=_NEO),
+    Format("Axon ABF", (".abf",), rb"ABF2\0|ABF .{5}\0", reader="formats.axon:read", extra=_NEO),
+    WFDB_ANNOTATIONS,
+    NWB,
+    # This is sought, because its owner must hear that it was not measured.
+    Format("Spike2's 64-bit", (".smrx",), remedy="Export it from Spike2 as .smr or MATLAB."),
     Format(
-        "Spreadsheet",
-        (".xlsx", ".xls", ".xlsm", ".ods", ".numbers"),
-        remedy="Save the sheet as CSV.",
+        "Other spreadsheets",
+        (".xlsb", ".numbers"),
+        remedy="Save it as .xlsx or CSV.",
         is_sought=False,
     ),
     Format("Archive", (".zip", ".gz", ".7z"), remedy="Unpack it first.", is_sought=False),
     Format(
         "TDMS index", (".tdms_index",), remedy="Open the .tdms file beside it.", is_sought=False
-    ),
-    Format(
-        "WFDB annotations", (".atr", ".qrs"), remedy="Open the record's .hea file.", is_sought=False
     ),
 )
 READ = tuple(each for each in FORMATS if each.reader)
@@ -201,9 +249,17 @@ def header_of(path: Path) -> Path | None:
             header = path.with_suffix(each.endings[0])
         else:
             continue
-        if header.is_file():
+        may_stand_alone = path.exists() and named_format(path)
+        if header.is_file() and (not may_stand_alone or _names(header, path)):
             return header
     return None
+
+
+def _names(header: Path, path: Path) -> bool:
+    """A MATLAB file may lie beside a record of the same name that was converted from it."""
+    with suppress(OSError), header.open("rb") as file:
+        return path.name.casefold() in file.read(2**20).decode("utf-8", "replace").casefold()
+    return True
 
 
 def names_text(formats: Iterable[Format]) -> str:

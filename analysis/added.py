@@ -29,6 +29,7 @@ COMMON_OPTIONS = frozenset(
     files rate_hz time_column time_unit decimal encoding axes tick_m_s tick_s edits derive start
     end json csv wide plot series force paths out match subjects subjects_decimal subjects_encoding
     per_file stages result against by stage workers scheduler serial cache redo help
+    sheet variable subjects_sheet
     """.split()  # noqa: SIM905
 )
 

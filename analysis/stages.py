@@ -41,6 +41,20 @@ def stage_times(recording: Recording) -> list[StageTimes]:
     return stages
 
 
+def infusion_events(recording: Recording) -> list[tuple[Event, Event | None]]:
+    """The start and the end of each, in order. There is no end if the recording stops first."""
+    pairs: list[tuple[Event, Event | None]] = []
+    running: dict[str, Event] = {}
+    for event in events_of(recording, "infusion"):
+        drug = str(event.data.get("drug", ""))
+        if "delivered_ml" in event.data:
+            pairs.append((running.pop(drug, event), event))
+        else:
+            running.setdefault(drug, event)
+    pairs += [(start, None) for start in running.values()]
+    return sorted(pairs, key=lambda pair: pair[0].time_s)
+
+
 def pooled_stage_notes(recording: Recording) -> list[str]:
     """Warns if the recording, or the part that it is, covers more than one stage."""
     first_s, last_s = extent_s(recording)

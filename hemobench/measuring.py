@@ -32,6 +32,8 @@ class ReadOptions:
     )
     decimal: Annotated[str | None, _reading("The decimal mark: point or comma.", "MARK")] = None
     encoding: Annotated[str | None, _reading("A code page, such as cp1250.", "NAME")] = None
+    sheet: Annotated[str | None, _reading("A workbook's sheet.", "NAME")] = None
+    variable: Annotated[str | None, _reading("A MATLAB file's signals.", "NAME,...")] = None
     axes: Annotated[Path | None, _reading("A picture's scale.", "FILE")] = None
     tick_m_s: Annotated[
         float | None, _reading("Or the smallest step between its velocity ticks.", "M/S")

@@ -7,9 +7,11 @@ from pathlib import Path
 from hemobench.acquisition import storage
 from hemobench.acquisition.edits import with_saved_edits
 from hemobench.acquisition.format_table import (
+    NWB,
     OURS,
     READ,
     START_BYTES,
+    WFDB_ANNOTATIONS,
     binary_format,
     header_of,
     named_format,
@@ -19,7 +21,7 @@ from hemobench.acquisition.format_table import (
 from hemobench.acquisition.formats.faults import check_file, reading
 from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import UNCHECKED
-from hemobench.acquisition.formats.text.lines import TextFile
+from hemobench.acquisition.formats.workbooks import table_file
 from hemobench.acquisition.storage.damage import UNCHECKED_CHANNELS, doubts
 from hemobench.analysis import derived
 from hemobench.core.derived import DEFINITIONS
@@ -42,6 +44,8 @@ def open_recording(
     tick_s: float | None = None,
     edits: bool = True,
     intervals: str | int | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
 ) -> Recording:
     """Open a recording of ours or another system's file. Samples are read on demand.
 
@@ -68,6 +72,8 @@ def open_recording(
             False.
         intervals: For a table with a row for each heartbeat: the column of the intervals, in
             seconds or milliseconds. Each channel then has one sample for each beat.
+        sheet: A workbook's sheet: a name, or a number from 1.
+        variable: A MATLAB file's variable, such as "rat.abp", or several with commas between.
 
     Returns:
         The recording. Use it in a `with` block, or `close` it, to release the file.
@@ -79,6 +85,7 @@ def open_recording(
     """
     axes_path = None if axes is None else Path(axes)
     hints = Hints(rate_hz, time_column, time_unit, decimal, encoding, axes_path, tick_m_s, tick_s)
+    hints = replace(hints, sheet=None if sheet is None else str(sheet), variable=variable)
     if intervals is not None:
         hints = replace(hints, intervals=str(intervals).strip(), rate_hz=None)
     recording = _open(Path(path), hints)
@@ -89,7 +96,8 @@ def open_recording(
 def _open(path: Path, hints: Hints) -> Recording:
     with reading(path):
         is_ours = storage.is_ours(path)
-    if is_ours:
+    # NWB is HDF5 too.
+    if is_ours and not NWB.is_named(path):
         return OURS.read(path)
     path = header_of(path) or path
     with reading(path):
@@ -107,16 +115,19 @@ def _read(path: Path, hints: Hints) -> Recording:
         start = file.read(START_BYTES)
     if binary := binary_format(path, start):
         return binary.read(path, hints)
-    text = TextFile(path, hints.encoding)
-    if text.is_text and hints.intervals is not None:
-        from hemobench.acquisition.formats.text import beat_table
+    with table_file(path, hints) as (text, hints):
+        if text.is_text and hints.intervals is not None:
+            from hemobench.acquisition.formats.text import beat_table
 
-        return beat_table.read(text, hints)
-    if text.is_text:
-        return text_format(text.start).read(text, hints)
+            return beat_table.read(text, hints)
+        if text.is_text:
+            return text_format(text.start).read(text, hints)
     named = named_format(path)
     if named and named.remedy:
         raise InputError(f"Its format is not known. {named.remedy}")
+    # An annotator may have any name, and gives it to its file as the ending.
+    if path.with_suffix(".hea").is_file():
+        return WFDB_ANNOTATIONS.read(path, hints)
     raise InputError(f"Its format is not known. hemobench reads {names_text(READ)}.")
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from hemobench.acquisition.formats.text.layout import (
     split_line,
 )
 from hemobench.acquisition.formats.text.lines import Lines, TextFile
+from hemobench.acquisition.formats.workbooks import table_file
+from hemobench.acquisition.formats.workbooks.sheets import holds_numbers
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
 
@@ -99,20 +102,22 @@ def read_columns(
     *,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
     key: Sequence[str] = (),
 ) -> Columns:
-    """Read a whole table. `decimal` is "point" or "comma", where the file leaves it open.
+    """Read a whole table, of text or in a workbook. `decimal` is "point" or "comma".
 
     A table is found by its numbers. `key` lists headings that the column naming each row may
     have: a table with one of them is found by that, needs no number, and has that column first.
     """
     path = Path(path)
-    hints = Hints(decimal=decimal, encoding=encoding)
+    hints = Hints(decimal=decimal, encoding=encoding, sheet=sheet)
+    fits = partial(_has_heading, key) if key else holds_numbers
     with reading(path):
         check_file(path)
-        file = TextFile(path, encoding, typed=True)
+    with reading(path), table_file(path, hints, typed=True, fits=fits) as (file, hints):
         if not file.is_text:
-            raise InputError("It is not a text table. Save it as CSV.")
+            raise InputError("It is not a table. Save it as CSV or as .xlsx.")
         head = file.head()
         layout, key_at = _by_key(head, key) or (_by_numbers(head, hints, key), None)
         if not layout.has_headings:
@@ -146,6 +151,10 @@ def read_columns(
 
 def is_heading(cell: str, names: Sequence[str]) -> bool:
     return re.sub(r"[\W_]", "", cell).casefold() in names
+
+
+def _has_heading(names: Sequence[str], rows: list[list[str]]) -> bool:
+    return any(is_heading(cell, names) for row in rows for cell in row)
 
 
 def _by_numbers(head: Lines, hints: Hints, key: Sequence[str]) -> Layout:

@@ -34,6 +34,8 @@ class Hints:
     tick_m_s: float | None = None
     tick_s: float | None = None
     intervals: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
 
     def __post_init__(self) -> None:
         numbers = {"--rate-hz": self.rate_hz, "--tick-m-s": self.tick_m_s, "--tick-s": self.tick_s}

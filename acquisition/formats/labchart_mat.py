@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 
@@ -16,9 +15,8 @@ from hemobench.acquisition.formats.blocks import (
     scaled,
     unique_names,
 )
-from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
-from hemobench.acquisition.formats.matlab import Matrix, read_matrices
-from hemobench.acquisition.formats.spool import Spool
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
+from hemobench.acquisition.formats.matlab.arrays import Matrix
 from hemobench.acquisition.formats.text.times import find_timing
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
@@ -40,9 +38,13 @@ _ALWAYS_EXPORTED = ("titles", "unittext", "unittextmap", "blocktimes", "tickrate
 _DAMAGED = "Its list of blocks does not fit its data. Copy or export it again."
 
 
-def read(path: Path, hints: Hints) -> Recording:
-    spool = Spool()
-    matrices = read_matrices(path, spool)
+def is_export(matrices: dict[str, Matrix]) -> bool:
+    """Also one that is cut short, whose `data` must not pass for one plain channel."""
+    marks = r"datastart|dataend|unittextmap|blocktimes|(data|ticktimes)_block\d+"
+    return any(re.fullmatch(marks, name) for name in matrices)
+
+
+def read(matrices: dict[str, Matrix]) -> Recording:
     if {"data", "datastart", "dataend", "samplerate"} <= matrices.keys():
         _check_shapes(matrices)
         recording = _standard(matrices)
@@ -51,9 +53,9 @@ def read(path: Path, hints: Hints) -> Recording:
     else:
         raise InputError(
             "It is not a whole LabChart export: it lacks data, datastart, dataend or samplerate. "
-            "Export it again, or save the signals as CSV."
+            "Export it again."
         )
-    return replace(recording, format="LabChart MATLAB", close=spool.close)
+    return replace(recording, format="LabChart MATLAB")
 
 
 def _check_shapes(matrices: dict[str, Matrix]) -> None:

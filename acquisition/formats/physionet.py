@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import wfdb
+from wfdb.io._signal import _rd_segment
 
+from hemobench.acquisition.format_table import WFDB_ANNOTATIONS
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import Piece, held, join_blocks
 from hemobench.acquisition.formats.faults import cut_short, reading
 from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.marks import SIMULATED, further_records
+from hemobench.acquisition.formats.physionet_annotations import read_annotations
+from hemobench.acquisition.formats.physionet_header import read_header
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
@@ -24,7 +29,29 @@ _BYTES_PER_SAMPLE_PACKED = {"212": 3 / 2, "310": 4 / 3, "311": 4 / 3}
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    header = _header(path)
+    """With the annotations of the usual annotators, if they lie beside it."""
+    recording, rate_hz = _read_record(path)
+    events = list(recording.events)
+    for file in filter(Path.is_file, map(path.with_suffix, WFDB_ANNOTATIONS.endings)):
+        try:
+            with reading(file):
+                events += read_annotations(file, rate_hz)
+        except InputError as error:
+            recording.warnings.append(f"Left out the annotations. {error}")
+    return replace(recording, events=tuple(events))
+
+
+def read_annotated(path: Path, hints: Hints) -> Recording:
+    """The record that a file of annotations belongs to, with that file's alone."""
+    if not (header := path.with_suffix(".hea")).is_file():
+        raise InputError(f"It holds a record's annotations. Put {header.name} beside it.")
+    recording, rate_hz = _read_record(header)
+    return replace(recording, events=(*recording.events, *read_annotations(path, rate_hz)))
+
+
+def _read_record(path: Path) -> tuple[Recording, float]:
+    """With its rate of frames."""
+    header, started_at = read_header(path)
     warnings: list[str] = []
     if isinstance(header, wfdb.MultiRecord):
         limits.check_limit(header.n_seg, limits.MAX_BLOCKS, "segments")
@@ -32,13 +59,13 @@ def read(path: Path, hints: Hints) -> Recording:
         for name, length in zip(header.seg_name, header.seg_len, strict=True):
             if name != "~" and length:
                 part = path.with_name(f"{name}.hea")
-                blocks.append(_pieces(part, _header(part), frame / header.fs, warnings))
+                blocks.append(_pieces(part, read_header(part)[0], frame / header.fs, warnings))
             frame += length
     else:
         blocks = [_pieces(path, header, 0.0, warnings)]
     for name in further_records("\n".join(header.comments)):
         if (part := path.with_name(f"{name}.hea")).is_file():
-            blocks.append(_pieces(part, _header(part), 0.0, warnings))
+            blocks.append(_pieces(part, read_header(part)[0], 0.0, warnings))
         else:
             warnings.append(f"The channels in {part.name} are missing. Put it beside {path.name}.")
     channels, gaps = join_blocks(blocks)
@@ -46,12 +73,12 @@ def read(path: Path, hints: Hints) -> Recording:
         channels,
         tuple(_events(header.comments)),
         gaps,
-        started_at=header.base_datetime,
+        started_at=started_at,
         simulated=SIMULATED in header.comments,
         format="WFDB",
         metadata={"comments": header.comments} if header.comments else {},
         warnings=warnings,
-    )
+    ), header.fs
 
 
 def _events(comments: list[str]) -> Iterator[Event]:
@@ -59,18 +86,6 @@ def _events(comments: list[str]) -> Iterator[Event]:
     for comment in comments:
         if match := re.fullmatch(r"Event at (-?\d+\.\d+) s: ?(.*)", comment):
             yield Event(float(match[1]), match[2].encode().decode("unicode_escape", "replace"))
-
-
-def _record_name(path: Path) -> str:
-    # An absolute path, because wfdb would fetch a name that looks like an address.
-    return str(path.absolute().with_suffix(""))
-
-
-def _header(path: Path) -> Any:
-    limits.check_limit(path.stat().st_size, limits.MAX_HEADER_BYTES, "bytes of header")
-    header = wfdb.rdheader(_record_name(path))
-    limits.check_limit(header.n_sig, limits.MAX_CHANNELS, "channels")
-    return header
 
 
 def _pieces(path: Path, header: Any, start_s: float, warnings: list[str]) -> list[Piece]:
@@ -82,18 +97,13 @@ def _pieces(path: Path, header: Any, start_s: float, warnings: list[str]) -> lis
     units = _units(path, header)
     if header.sig_len and frames < header.sig_len:
         warnings.append(cut_short(frames / header.fs, header.sig_len / header.fs))
-    # wfdb cannot seek without a stated length, or among samples that are stored as differences.
-    can_seek = bool(header.sig_len) and "8" not in (header.fmt or ())
-    whole = None if can_seek or not frames else _read_whole(path, header, frames)
     return [
         Piece(
             header.sig_name[k] or "",
             units[k],
             header.fs * per_frame,
             start_s,
-            LazySamples(frames * per_frame, partial(_read_samples, path, k, per_frame))
-            if whole is None
-            else held(whole[k]),
+            _samples(path, header, frames, k),
         )
         for k, per_frame in enumerate(header.samps_per_frame or ())
     ]
@@ -123,19 +133,42 @@ def _frames_on_disk(path: Path, header: Any) -> int:
     return int(min(counts, default=0))
 
 
-def _read_whole(path: Path, header: Any, frames: int) -> Any:
-    stop = frames if header.sig_len else None
-    return wfdb.rdrecord(_record_name(path), sampto=stop, smooth_frames=False).e_p_signal
-
-
-def _read_samples(path: Path, channel: int, per_frame: int, first: int, stop: int) -> Floats:
-    with reading(path):
-        record = wfdb.rdrecord(
-            _record_name(path),
-            sampfrom=first // per_frame,
-            sampto=-(-stop // per_frame),
-            channels=[channel],
-            smooth_frames=False,
-        )
-    samples: Floats = record.e_p_signal[0][first % per_frame :][: stop - first]
+def _read_frames(
+    path: Path, header: Any, frames: int, channel: int, first: int, stop: int
+) -> Floats:
+    """What `wfdb.rdrecord` does, which would parse the header again and refuse a loose one."""
+    counts = _rd_segment(
+        file_name=header.file_name,
+        # Absolute, because wfdb would fetch a name that looks like an address.
+        dir_name=str(path.absolute().parent),
+        pn_dir=None,
+        fmt=header.fmt,
+        n_sig=header.n_sig,
+        sig_len=frames,
+        byte_offset=header.byte_offset,
+        samps_per_frame=header.samps_per_frame,
+        skew=header.skew,
+        init_value=header.init_value,
+        sampfrom=first,
+        sampto=stop,
+        channels=[channel],
+        ignore_skew=False,
+    )
+    own = {name: [getattr(header, name)[channel]] for name in ("fmt", "adc_gain", "baseline")}
+    samples: Floats = wfdb.Record(e_d_signal=counts, n_sig=1, **own).dac(expanded=True)[0]
     return samples
+
+
+def _samples(path: Path, header: Any, frames: int, channel: int) -> LazySamples:
+    per_frame = header.samps_per_frame[channel]
+    read_frames = partial(_read_frames, path, header, frames, channel)
+    # One cannot seek among samples that are stored as differences.
+    if header.fmt[channel] == "8" and frames:
+        return held(read_frames(0, frames))
+
+    def read(first: int, stop: int) -> Floats:
+        with reading(path):
+            samples = read_frames(first // per_frame, -(-stop // per_frame))
+        return samples[first % per_frame :][: stop - first]
+
+    return LazySamples(frames * per_frame, read)

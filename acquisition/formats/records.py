@@ -82,3 +82,15 @@ def typed(raw: LazySamples, dtype: np.dtype[Any]) -> LazySamples:
         raw.count // size,
         lambda first, stop: np.frombuffer(raw.read(first * size, stop * size), dtype),
     )
+
+
+def interleaved(
+    path: Path, offset: int, dtype: np.dtype[Any], channel_count: int, frames: int, channel: int
+) -> LazySamples:
+    """One channel of frames that hold a sample of each."""
+    size = dtype.itemsize
+    records = Records(path, offset, channel_count * size, frames)
+    where = slice(channel * size, (channel + 1) * size)
+    return LazySamples(
+        frames, lambda first, stop: np.frombuffer(records.samples(where, size, first, stop), dtype)
+    )

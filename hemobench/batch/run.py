@@ -51,6 +51,7 @@ def run_batch(
     subjects: str | Path | None = None,
     subjects_decimal: str | None = None,
     subjects_encoding: str | None = None,
+    subjects_sheet: str | None = None,
     per_file: Mapping[str, str] | None = None,
     stages: bool = True,
     rows: RowChoice | None = None,
@@ -73,6 +74,7 @@ def run_batch(
         subjects: A table of the subjects' details, with a column `file`.
         subjects_decimal: Its decimal mark, "point" or "comma". Default: found from the table.
         subjects_encoding: Its code page. Default: found from the table.
+        subjects_sheet: Its sheet, if it is a workbook with several.
         per_file: Maps an option to the column of that table which holds each file's value.
         stages: If false, a recording gives one row, whatever stages it has.
         rows: Which spans become rows. Default: the stages and the selections.
@@ -100,7 +102,11 @@ def run_batch(
     chosen = [Analysis(item) if isinstance(item, str) else item for item in analyses]
     per_file = {option.replace("-", "_"): column for option, column in (per_file or {}).items()}
     _check(chosen, per_file, has_table=subjects is not None)
-    table = read_subjects(Path(subjects), subjects_decimal, subjects_encoding) if subjects else None
+    table = (
+        read_subjects(Path(subjects), subjects_decimal, subjects_encoding, subjects_sheet)
+        if subjects
+        else None
+    )
     warnings: list[str] = []
     unmatched: list[str] = []
     files = find_recordings(

@@ -24,10 +24,14 @@ _TIMES = {"start": "start_s", "end": "end_s"}
 _UNIT_SPELLINGS = {"°": "deg", "degrees": "deg", "sec": "s", "seconds": "s", "1_m": "per_m"}
 
 
-def read_subjects(path: Path, decimal: str | None, encoding: str | None) -> Columns:
+def read_subjects(
+    path: Path, decimal: str | None, encoding: str | None, sheet: str | None = None
+) -> Columns:
     """The rows that name a file, with the column of files first."""
     try:
-        table = read_columns(path, decimal=decimal, encoding=encoding, key=_FILE_HEADINGS)
+        table = read_columns(
+            path, decimal=decimal, encoding=encoding, sheet=sheet, key=_FILE_HEADINGS
+        )
     except InputError as error:
         raise InputError(_for_subjects(str(error))) from error
     files = table.columns[0]
@@ -51,7 +55,7 @@ def read_subjects(path: Path, decimal: str | None, encoding: str | None) -> Colu
 
 def _for_subjects(message: str) -> str:
     """In a batch, the flags that the readers name apply to the recordings."""
-    return re.sub(r"--(decimal|encoding)\b", r"--subjects-\1", message)
+    return re.sub(r"--(decimal|encoding|sheet)\b", r"--subjects-\1", message)
 
 
 class Subjects:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from hemobench.acquisition.format_table import WORKBOOK
 from hemobench.core.errors import InputError
 from hemobench.measuring import ReadOptions
 
@@ -26,7 +28,9 @@ def read_cases(
     if out.resolve() == path.resolve():
         raise InputError(f"{out} is the table being read. Write the fit to another file.")
     check_writable(out, force=force)
-    table = read_columns(path, decimal=reading.decimal, encoding=reading.encoding, key=["file"])
+    table = read_columns(
+        path, decimal=reading.decimal, encoding=reading.encoding, sheet=reading.sheet, key=["file"]
+    )
     for warning in table.warnings:
         warn(warning)
     return table
@@ -43,6 +47,9 @@ def measure_cases(
     from hemobench.core.species import choose_species
 
     files = table["file"]
+    if WORKBOOK.is_named(table.path):
+        # --sheet has chosen the cases, and says nothing about their recordings.
+        reading = replace(reading, sheet=None)
     limits_s = [
         table[name].numbers if name in table else [math.nan] * len(table)
         for name in ("start_s", "end_s")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hemobench.analysis.stages import events_of
+from hemobench.analysis.stages import events_of, infusion_events
 from hemobench.core.quantity import MILLILITRES, SECONDS
 from hemobench.core.recording import Event, Recording
 from hemobench.report.spans import number_in
@@ -108,19 +108,10 @@ def notable_events(events: Table) -> Table:
 
 
 def _infusions(recording: Recording) -> list[_Infusion]:
-    pairs: list[tuple[Event, Event | None]] = []
-    running: dict[str, Event] = {}
-    for event in events_of(recording, "infusion"):
-        drug = str(event.data.get("drug", ""))
-        if "delivered_ml" in event.data:
-            pairs.append((running.pop(drug, event), event))
-        else:
-            running.setdefault(drug, event)
-    pairs += [(start, None) for start in running.values()]
     pump = events_of(recording, "pump")
     return [
         _Infusion(start, end, _flows(start, end.time_s if end else recording.duration_s, pump))
-        for start, end in sorted(pairs, key=lambda pair: pair[0].time_s)
+        for start, end in infusion_events(recording)
     ]
 
 

@@ -3,6 +3,8 @@
 import io
 import struct
 import tracemalloc
+from functools import partial
+from pathlib import Path
 
 import edfio
 import nptdms
@@ -10,6 +12,8 @@ import numpy as np
 import pytest
 import scipy.io
 import soundfile
+import wfdb
+from adichtion import synth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -23,10 +27,12 @@ from support.files import (
     labchart_matrices,
     load,
     lvm_segment,
+    notes,
     opensignals_text,
     pressure,
     table_text,
 )
+from support.foreign import COUNTS, axon, matlab, matlab_73, spike2, windaq, workbook
 
 ROWS = [[f"{k / 100:.2f}", f"{p:.2f}", f"{p - 50:.2f}"] for k, p in enumerate(pressure(60))]
 
@@ -48,6 +54,7 @@ EDF = edfio.Edf(
     [edfio.EdfSignal(pressure(100), 20, label="a"), edfio.EdfSignal(pressure(25), 5, label="b")],
     annotations=[edfio.EdfAnnotation(1, None, "dose")],
 ).to_bytes()
+CELLS = np.array(["a", 1.5], dtype=object)
 OUR_PARSERS = {
     "table.csv": table_text(60).encode(),
     "european.csv": table_text(60).replace(",", ";").replace(".", ",").encode("utf-16"),
@@ -62,8 +69,14 @@ OUR_PARSERS = {
     "level4.mat": written(lambda file: scipy.io.savemat(file, labchart_matrices(), format="4")),
     "level5.mat": written(lambda file: scipy.io.savemat(file, labchart_matrices())),
     "packed.mat": written(lambda f: scipy.io.savemat(f, labchart_matrices(), do_compression=True)),
+    "plain.mat": matlab({"rat": {"abp": pressure(60), "fs": 100, "unit": "mmHg", "x": CELLS}}),
+    "windaq.wdq": windaq((0, 0, -400, 8 - 2**31)),
+    "spike2.smr": spike2(),
 }
 LIBRARIES = {
+    "axon.abf": axon((1, 11)),
+    "version73.mat": matlab_73({"rat": {"abp": pressure(60), "fs": 100, "label": ("a",)}}),
+    "book.xlsx": workbook({"A": [["time (s)", "a", "b"], *([*map(float, row)] for row in ROWS)]}),
     "sound.wav": written(lambda file: soundfile.write(file, pressure() / 200, 100, format="WAV")),
     "sound.flac": written(lambda file: soundfile.write(file, pressure() / 200, 100, format="FLAC")),
     "labview.tdms": written(tdms),
@@ -109,7 +122,9 @@ def test_a_truncated_file_gives_only_true_samples(folder, name, share):
         if not any("how long the pause" in warning for warning in part.warnings):
             np.testing.assert_allclose(channel.times_s, times_s[: len(channel)], atol=1e-6)
     part.close()
-    assert part.warnings or is_text or name.endswith(".tdms")
+    # A Spike2 file ends in padding.
+    is_whole = name.endswith(".smr") and notes(part) == notes(whole)
+    assert part.warnings or is_text or name.endswith(".tdms") or is_whole
 
 
 EDITS = st.lists(
@@ -146,6 +161,29 @@ def test_a_corrupt_file_is_refused_or_read_soundly(folder, name, edits):
                 assert (np.diff(channel.times_s) >= 0).all()
 
 
+@pytest.mark.parametrize("ending", ["xls", "ods", "xlsx", "adicht", "atr", "hea"])
+@settings(max_examples=25)
+@given(edits=EDITS, share=st.integers(0, 3000))
+def test_further_files_cut_and_corrupt(folder, further, ending, edits, share):
+    content = corrupted(further[ending], edits)
+    content = content[: len(content) * share // 1000]
+    (folder / "rec.hea").write_bytes(further["hea"])
+    if recording := attempt(folder, f"rec.{ending}", content, partial(load, sheet="Dated")):
+        with recording:
+            assert np.isfinite([recording.duration_s, *(e.time_s for e in recording.events)]).all()
+
+
+@pytest.fixture(scope="module")
+def further(folder):
+    channels, record = [synth.SynthChannel("a")], synth.SynthRecord(600, data={0: COUNTS})
+    synth.write_synthetic(folder / "rec.adicht", channels, [record])
+    wfdb.wrann("rec", "atr", np.arange(9) * 700, ["N"] * 9, aux_note=["a"] * 9, write_dir=folder)
+    (folder / "rec.dat").write_bytes(COUNTS.tobytes())
+    (folder / "rec.hea").write_bytes(b"rec 1 100 600 1:2:3 4/5/2006\nrec.dat 16 100/mV\n")
+    paths = [*folder.glob("rec.*"), *(Path(__file__).parent / "workbooks").iterdir()]
+    return {path.suffix[1:]: path.read_bytes() for path in paths}
+
+
 @given(edits=EDITS)
 def test_corrupt_named_columns(folder, edits):
     if table := attempt(folder, "table.csv", corrupted(FILES["table.csv"], edits), read_columns):
@@ -153,7 +191,22 @@ def test_corrupt_named_columns(folder, edits):
 
 
 @pytest.mark.parametrize(
-    "suffix", ["csv", "wav", "edf", "hea", "tdms", "acq", "mat", "lvm", "xlsx"]
+    "suffix",
+    [
+        "csv",
+        "wav",
+        "edf",
+        "hea",
+        "tdms",
+        "acq",
+        "mat",
+        "lvm",
+        "xlsx",
+        "wdq",
+        "smr",
+        "abf",
+        "adicht",
+    ],
 )
 def test_missing_empty_and_meaningless_files(cli, tmp_path, suffix):
     path = tmp_path / f"a.{suffix}"

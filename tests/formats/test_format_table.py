@@ -1,7 +1,8 @@
 """What holds for every entry of the table of formats."""
 
 import pkgutil
-from pathlib import Path
+import sys
+import tomllib
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.tui.app import Shell
 from hemobench.tui.picker import Picked, Picker
+from support.manual import ROOT
 from support.screens import driven
 
 WAVE = np.sin(np.arange(500) / 10) / 2
@@ -25,6 +27,9 @@ NOT_TEXT = bytes(range(1, 9)) * 40
 
 def each_of(formats):
     return pytest.mark.parametrize("entry", formats, ids=lambda entry: entry.name)
+
+
+READ_BACK = [entry for entry in WRITTEN if entry.reader]
 
 
 def written(folder, ending):
@@ -41,7 +46,7 @@ def test_a_format_has_its_functions_or_else_a_remedy(entry):
         assert callable(pkgutil.resolve_name(f"hemobench.acquisition.{reference}"))
 
 
-@each_of(WRITTEN)
+@each_of(READ_BACK)
 def test_what_is_written_is_read_back_and_found_once_by_batch(entry, tmp_path):
     for number, ending in enumerate(entry.endings):
         path = written(tmp_path / str(number), ending)
@@ -53,14 +58,14 @@ def test_what_is_written_is_read_back_and_found_once_by_batch(entry, tmp_path):
         assert set(path.parent.iterdir()) <= set(belonging_to(path))
 
 
-@each_of([entry for entry in WRITTEN if entry.first_bytes])
+@each_of([entry for entry in READ_BACK if entry.first_bytes])
 def test_first_bytes_give_the_format_without_an_ending(entry, tmp_path):
     path = written(tmp_path / "study", entry.endings[0]).rename(tmp_path / "wave")
     with open_recording(path) as recording:
         assert recording.channels[0].samples == pytest.approx(WAVE, abs=1e-4)
 
 
-@each_of(WRITTEN)
+@each_of(READ_BACK)
 @driven
 async def test_the_picker_offers_what_was_written(entry, tmp_path):
     path = written(tmp_path / "study", entry.endings[0])
@@ -78,7 +83,22 @@ def test_a_file_that_cannot_be_read_gets_its_remedy(entry, tmp_path):
         with pytest.raises(InputError, match=entry.remedy):
             open_recording(tmp_path / f"a{ending}")
     found = find_recordings([tmp_path], (), (), [])
-    assert len(found) == (len(entry.endings) if entry.name == "LabChart's own" else 0)
+    assert len(found) == (len(entry.endings) if entry.name == "Spike2's 64-bit" else 0)
+
+
+@each_of([entry for entry in FORMATS if entry.extra])
+def test_without_its_extra_a_format_says_how_to_install_it(entry, cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, entry.extra.library, None)
+    path, other = tmp_path / f"a{entry.endings[0]}", written(tmp_path / "study", ".csv")
+    if entry.reader:
+        path.write_bytes(NOT_TEXT)
+    outcome = cli("info", path) if entry.reader else cli("convert", other, path)
+    assert outcome.code == 2
+    assert f'pip install "hemobench[{entry.extra.name}]"' in outcome.err
+    assert ("Export it from LabChart" in outcome.err) == (entry.extra.name == "labchart")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert project["optional-dependencies"][entry.extra.name][0].startswith(entry.extra.library)
+    assert not any(each.startswith(entry.extra.library) for each in project["dependencies"])
 
 
 def test_an_unknown_file_is_told_every_format_that_is_read(tmp_path):
@@ -96,7 +116,7 @@ def test_a_recording_cannot_take_another_formats_ending(tmp_path):
 
 @each_of(FORMATS)
 def test_the_manual_names_the_format(entry):
-    page = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/files.md").read_text(encoding="utf-8")
     assert entry.name in page
     if entry.writer:
         assert f"`{entry.endings[0]}`" in page.partition("## Converting")[2]

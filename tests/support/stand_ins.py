@@ -12,8 +12,10 @@ from hemobench import Recording, Signal, export_recording, load_rig, open_record
 from hemobench.core.settings import locate
 from hemobench.instruments.subject import Subject, load_physiology
 from support import unscripted
+from support.foreign import matlab, workbook
 from support.manual import COMMAND_LINE, ROOT, Page
 from support.meters import METERS_RIG
+from support.reports import pulse
 from support.scanner import JET, Screen
 
 
@@ -124,6 +126,8 @@ _RESPONSES = [
 ]
 _BEAMS = "beam1_i beam1_q beam2_i beam2_q"
 _OUTFLOWS = "ecg pulmonary_i pulmonary_q aortic_i aortic_q"
+_TIMES_S = np.arange(1500) / 500
+_SHEET = [("time (s)", "ABP (mmHg)"), *zip(_TIMES_S, 80 + 40 * pulse(3 * _TIMES_S), strict=True)]
 _CATHETERS = {"II": "ecg", "ABP": "systemic", "PAP": "pulmonary"}
 
 
@@ -170,6 +174,8 @@ MAKERS = {
     "041s.hea": partial(_traces, "human", 125, _CATHETERS),
     "export.txt": partial(_traces, "dog", 1000, _CATHETERS),
     "rat7.txt": partial(_traces, "rat", 1000, _CATHETERS),
+    "rat7.mat": lambda path: path.write_bytes(matlab({"abp": pulse(_TIMES_S), "fs": 500})),
+    "rat7.xlsx": lambda path: path.write_bytes(workbook({"Baseline": _SHEET})),
     "rat.csv": partial(_traces, "rat", 1000, {"abp": "kpa"}),
     "loops.csv": partial(_traces, "mouse", 2000, {"ECG": "ecg", "LVP": "lvp", "LVV": "lvv"}),
     "volume.csv": partial(_traces, "mouse", 500, {"LVV": "lvv"}),

@@ -1,10 +1,18 @@
 """Writing any recording in another format. Whatever that format cannot hold is reported."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from hemobench.acquisition.format_table import OURS, WRITTEN, Format, endings_text, named_format
+from hemobench.acquisition.format_table import (
+    NWB,
+    OURS,
+    WRITTEN,
+    Format,
+    endings_text,
+    named_format,
+)
 from hemobench.acquisition.formats.export.grid import leaders, origin_of
 from hemobench.acquisition.formats.marks import UNCHECKED
 from hemobench.acquisition.selections import selections_in
@@ -23,6 +31,7 @@ def check_target(path: Path, source: Path | None, *, force: bool) -> Format:
     chosen = named_format(path)
     if chosen is None or not chosen.writer:
         raise InputError(f"The ending of {path} chooses its format. Give {endings_text(WRITTEN)}.")
+    chosen.check_extra()
     targets = [path]
     if chosen.signal_endings:
         targets.append(path.with_suffix(chosen.signal_endings[0]))
@@ -40,16 +49,19 @@ def export_recording(
     channels: Sequence[str | int] | None = None,
     start_s: float | None = None,
     end_s: float | None = None,
+    subject: Mapping[str, Any] | None = None,
     force: bool = False,
 ) -> list[str]:
     """Write a recording, or a part of it, in another format.
 
     Args:
         recording: What to write.
-        path: Its ending chooses the format: .h5, .edf, .bdf, .wav, .hea (WFDB), .csv or .tsv.
+        path: Its ending chooses the format: .h5, .edf, .bdf, .wav, .hea (WFDB), .csv, .tsv or
+            .nwb.
         channels: Names, or numbers from 1. Default: all.
         start_s: Where to begin. Default: at the start.
         end_s: Where to stop. Default: at the end.
+        subject: Details to add or correct, for .h5 and .nwb. NWB needs `age` and `sex`.
         force: Replace a file that exists.
 
     Returns:
@@ -63,10 +75,11 @@ def export_recording(
     path = Path(path)
     target = check_target(path, recording.path, force=force)
     recording = _with_inherited_doubts(recording)
+    recording = replace(recording, subject={**recording.subject, **(subject or {})})
     chosen = recording if channels is None else _with_channels(recording, channels)
     chosen, warnings = _without_pictures(chosen)
     chosen = _in_whole_scans(chosen, start_s, end_s)
-    warnings += _lost_selections(recording, chosen, is_ours=target is OURS)
+    warnings += _lost_selections(recording, chosen, keeps_spans=target in (OURS, NWB))
     empty = [channel.name for channel in chosen.channels if not len(channel)]
     if len(empty) == len(chosen.channels):
         raise InputError("There are no samples to write. Choose another span or other channels.")
@@ -77,19 +90,24 @@ def export_recording(
         warnings.append("Rejected beats and moved landmarks stay with the old file only.")
     if target is OURS:
         return warnings + target.write(chosen, path, force=force)
+    if target is NWB:
+        warnings += ["Only .h5 keeps the probe settings."] * bool(chosen.probes)
+        return warnings + target.write(_with_doubt(chosen), path, force=force)
+    if subject:
+        warnings.append("Only .h5 and .nwb keep the subject's details.")
     if chosen.probes or chosen.species:
         warnings.append("Only .h5 keeps the species, the channels' roles and the probe settings.")
     return warnings + target.write(_with_doubt(chosen), path, force=force)
 
 
-def _lost_selections(whole: Recording, part: Recording, *, is_ours: bool) -> list[str]:
+def _lost_selections(whole: Recording, part: Recording, *, keeps_spans: bool) -> list[str]:
     kept = selections_in(part.events)
     warnings = [
         f"Left out the selection '{each.name}', which starts before this span."
         for each in selections_in(whole.events)
         if each not in kept and each.start_s < origin_of(part) < each.end_s
     ]
-    if kept and not is_ours:
+    if kept and not keeps_spans:
         warnings.append("Only .h5 keeps selections as spans that give rows.")
     return warnings
 

@@ -8,11 +8,13 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
+from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.export import grid
 from hemobench.acquisition.formats.export.edf import plain_ascii
 from hemobench.acquisition.formats.export.levels import ON_LEVEL, Levels, Quantiser, survey
@@ -23,6 +25,8 @@ from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 
 _MAX_BASELINE = 2**30
+# Half of what we read, which leaves room for the signals' own lines.
+_MAX_COMMENT_BYTES = limits.MAX_HEADER_BYTES // 2
 
 
 def write_wfdb(recording: Recording, path: Path, force: bool) -> list[str]:
@@ -39,6 +43,10 @@ def write_wfdb(recording: Recording, path: Path, force: bool) -> list[str]:
         for header, channels in records.items()
     }
     warnings = grid.timing_warnings([track for own in tracks.values() for track in own], origin_s)
+    comments = _comments(recording, origin_s)
+    if sum(map(len, comments)) > _MAX_COMMENT_BYTES:
+        comments = _comments(replace(recording, events=()), origin_s)
+        warnings.append(f"Left out {len(recording.events)} events, too many for a WFDB header.")
     with ExitStack() as files:
         partials = {
             target: files.enter_context(new_file(target, force=force))
@@ -51,7 +59,7 @@ def write_wfdb(recording: Recording, path: Path, force: bool) -> list[str]:
                 f"{header.stem} {_size(own)}{_start(recording, origin_s)}",
                 *_write_signals(own, partials[signals], signals.name, warnings),
                 *(f"# {FURTHER_RECORD}{other.stem}" for other in further if header == path),
-                *_comments(recording, origin_s),
+                *comments,
             ]
             partials[header].write_bytes("\n".join([*lines, ""]).encode())
     for header in further:

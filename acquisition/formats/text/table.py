@@ -11,6 +11,7 @@ from hemobench.acquisition.formats.faults import cut_short
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
 from hemobench.acquisition.formats.text.cells import (
     is_number,
+    parse_number,
 )
 from hemobench.acquisition.formats.text.channels import column_pieces, timing_warnings
 from hemobench.acquisition.formats.text.layout import (
@@ -19,7 +20,7 @@ from hemobench.acquisition.formats.text.layout import (
     is_summary,
     split_line,
 )
-from hemobench.acquisition.formats.text.lines import TextFile
+from hemobench.acquisition.formats.text.lines import Lines, TextFile
 from hemobench.acquisition.formats.text.preambles import find_table
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
 from hemobench.acquisition.formats.text.table_clocks import (
@@ -40,6 +41,8 @@ from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 
 _COMMENTS = re.compile(r"(?i)(comment|note|remark|annotation|event text)s?")
+# Too little of a recording to be one of its channels.
+_SIDE_TABLE_SHARE = 0.01
 _LONGEST_STUDY_S = 365 * SECONDS_PER_DAY
 
 
@@ -68,6 +71,8 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
     others = [k for k in range(len(layout.names)) if k not in times and k not in calendars]
     numeric = [k for k in others if rows.columns[k].number_count > rows.columns[k].text_count]
     signals = [k for k in numeric if not is_counter(layout, k)] or numeric
+    if len(times) < 2:
+        signals = _without_side_tables(rows, layout, signals, warnings)
     if not signals:
         raise InputError("It has no column of numbers other than the time.")
 
@@ -107,6 +112,19 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
         warnings=warnings,
         close=row_format.spool.close,
     )
+
+
+def _without_side_tables(
+    rows: Rows, layout: Layout, signals: list[int], warnings: list[str]
+) -> list[int]:
+    """People work out a few results at the top of a sheet, past an empty column on its right."""
+    long = [k for k in signals if rows.columns[k].last_number >= _SIDE_TABLE_SHARE * rows.count]
+    to_the_right = range(max(long, default=len(layout.names)), len(layout.names))
+    empty = (k for k in to_the_right if not (layout.names[k] or rows.columns[k].number_count))
+    edge = next(empty, len(layout.names))
+    if aside := [layout.names[k] or str(k + 1) for k in signals if k > edge]:
+        warnings.append(f"Left out the short table beside the signals: {', '.join(aside)}.")
+    return [k for k in signals if k < edge]
 
 
 def _on_one_timeline(
@@ -153,7 +171,19 @@ def add_rows(file: TextFile, layout: Layout, rows: Rows) -> None:
             if not is_fence(last):
                 file.warnings.append(f"Left out line {lines.numbers[-1]}, which sums up the rest.")
             lines = lines[:-1]
+        if _ends_in_note(lines, layout):
+            file.warnings.append(f"Left out line {lines.numbers[-1]}, a note below the table.")
+            lines = lines[:-1]
         rows.add(lines)
+
+
+def _ends_in_note(lines: Lines, layout: Layout) -> bool:
+    """Words alone, set off by empty rows, where the rows above follow each other."""
+    if len(lines) < 3 or lines.numbers[-3] + 1 < lines.numbers[-2]:
+        return False
+    cells = [cell for cell in split_line(lines.texts[-1], layout.separator) if cell.strip()]
+    is_words = len(cells) == 1 and parse_number(cells[0]) is None
+    return is_words and lines.numbers[-2] + 1 < lines.numbers[-1]
 
 
 def _events(

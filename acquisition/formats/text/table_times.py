@@ -246,21 +246,31 @@ def _is_in_days(name: str, values: Floats) -> bool:
 
 
 def _seconds_per_unit(layout: Layout, time: int, hints: Hints, warnings: list[str]) -> float:
-    written = layout.units[time]
+    name, values = layout.names[time] or str(time + 1), sample_values(layout, time)
+    return seconds_per_unit(name, layout.units[time], values, _rate_above(layout), hints, warnings)
+
+
+def seconds_per_unit(
+    name: str,
+    written: str,
+    values: Floats,
+    stated_hz: float | None,
+    hints: Hints,
+    warnings: list[str],
+) -> float:
+    """For a column of times that starts with `values`, and may have a `written` unit."""
     if unit := hints.time_unit or headings.time_unit(written):
         return SECONDS_PER_UNIT[unit]
-    values = sample_values(layout, time)
     step = usual_step(np.diff(values))
-    name = layout.names[time] or time + 1
-    if not written and _is_in_days(layout.names[time], values):
-        if not headings.is_date(layout.names[time]):
+    if not written and _is_in_days(name, values):
+        if not headings.is_date(name):
             warnings.append(
                 f"Took the times in column '{name}' as days, as a spreadsheet keeps them. "
                 "If not, give --time-unit."
             )
         return SECONDS_PER_DAY
     is_open = written or step > AMBIGUOUS_STEP
-    if rate_hz := hints.rate_hz or _rate_above(layout):
+    if rate_hz := hints.rate_hz or stated_hz:
         unit_s = unit_at_rate_s(step, rate_hz)
         if unit_s and (unit_s in SECONDS_PER_UNIT.values() or (is_open and hints.rate_hz)):
             return unit_s

@@ -22,14 +22,17 @@ def option(help: str, metavar: str) -> Any:
 
 @dataclass(frozen=True)
 class Source:
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV file, one row a case.")]
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="CSV or Excel, a row a case.")]
     decimal: Annotated[str | None, option("The decimal mark: point or comma.", "MARK")] = None
     encoding: Annotated[str | None, option("A code page, such as cp1250.", "NAME")] = None
+    sheet: Annotated[str | None, option("A workbook's sheet.", "NAME")] = None
 
     def read(self) -> "Columns":
         from hemobench.acquisition.formats.columns import read_columns
 
-        return read_columns(self.table, decimal=self.decimal, encoding=self.encoding)
+        return read_columns(
+            self.table, decimal=self.decimal, encoding=self.encoding, sheet=self.sheet
+        )
 
 
 @dataclass(frozen=True)

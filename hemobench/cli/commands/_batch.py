@@ -43,6 +43,7 @@ class BatchOptions:
     ] = None
     subjects_decimal: Annotated[str | None, _study("Its mark: point or comma.", "MARK")] = None
     subjects_encoding: Annotated[str | None, _study("Its code page.", "NAME")] = None
+    subjects_sheet: Annotated[str | None, _study("Its sheet, in a workbook.", "NAME")] = None
     per_file: Annotated[
         list[str] | None,
         _study("Take an option from that table, such as angle-deg. Repeatable.", "OPTION[=COLUMN]"),
@@ -134,6 +135,7 @@ class BatchOptions:
                     match=self.match or (),
                     subjects=self.subjects,
                     subjects_decimal=self.subjects_decimal,
+                    subjects_sheet=self.subjects_sheet,
                     subjects_encoding=self.subjects_encoding,
                     per_file={option: column or option for option, _, column in pairs},
                     stages=self.stages,

@@ -1,14 +1,16 @@
 """`hemobench convert`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hemobench.acquisition.format_table import WRITTEN, endings_text
-from hemobench.cli.options import Force, Json, SpeciesName, grouped
+from hemobench.acquisition.format_table import NWB, WRITTEN, endings_text
+from hemobench.cli.options import Force, Json, SpeciesName, SubjectDetails, grouped
 from hemobench.cli.printing import print_json, print_line, print_warning
 from hemobench.cli.progress import progress_line
+from hemobench.cli.recording import parse_subject
 from hemobench.measuring import ReadOptions, SpanOptions
 
 Source = Annotated[Path, typer.Argument(metavar="FROM", help="Any readable file.")]
@@ -32,12 +34,16 @@ def command(
     span: SpanOptions,
     channels: Channels = None,
     species: SpeciesName = None,
+    subject: SubjectDetails = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Write a file, or a part of it, in another format."""
     from hemobench.acquisition.formats.export import check_target, export_recording
+    from hemobench.core.species import load_species
 
+    details = parse_subject(subject)
+    named = load_species(species) if species and NWB.is_named(target) else None
     check_target(target, source, force=force)
     with progress_line(), reading.open(source, species) as recording:
         names = {channel.name.casefold() for channel in recording.channels}
@@ -48,11 +54,12 @@ def command(
         ]
         span.of(recording)  # Refuses a span that lies outside.
         losses = export_recording(
-            recording,
+            replace(recording, species=named or recording.species),
             target,
             channels=wanted or None,
             start_s=span.start,
             end_s=span.end,
+            subject=details,
             force=force,
         )
         warnings = [*recording.warnings, *losses]

@@ -72,6 +72,7 @@ def command(
     ] = None,
     subjects_decimal: Annotated[str | None, _study("Its mark: point or comma.", "MARK")] = None,
     subjects_encoding: Annotated[str | None, _study("Its code page.", "NAME")] = None,
+    subjects_sheet: Annotated[str | None, _study("Its sheet, in a workbook.", "NAME")] = None,
     systemic: Annotated[
         str | None, _option("In mmHg, if no channel has it.", "SYS/DIA[/MEAN]")
     ] = None,
@@ -122,7 +123,7 @@ def command(
         if subjects:
             from hemobench.batch.subjects import read_subjects, with_details
 
-            table = read_subjects(subjects, subjects_decimal, subjects_encoding)
+            table = read_subjects(subjects, subjects_decimal, subjects_encoding, subjects_sheet)
             recordings, notes = with_details(recordings, files, table)
         for note in notes:
             print_warning(note)

@@ -112,7 +112,7 @@ def _columns(rows: Sequence[_Row]) -> list[VectorData]:
 
 
 def _intervals(name: str, description: str, rows: list[_Row]) -> TimeIntervals:
-    rows = sorted(rows, key=lambda row: row["start_time"])
+    rows = sorted(rows, key=lambda row: (row["start_time"], row["stop_time"]))
     return TimeIntervals(name=name, description=description, columns=_columns(rows))
 
 

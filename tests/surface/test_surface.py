@@ -40,7 +40,6 @@ info rest.h5 gap.h5 --stats
 verify dog.h5 damaged.h5
 stop running.h5
 recover unfinished.h5
-stop running.h5
 recover spoilt.h5 --out salvaged.h5
 convert dog.h5 ecg.csv --channels ecg
 simulate --out sound.wav --duration 0.1

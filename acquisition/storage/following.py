@@ -3,6 +3,7 @@
 import threading
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -34,7 +35,7 @@ class JournalFollower:
         self._warnings: list[str] = []
         """Shared by its recordings, since any of them may meet damage later."""
         try:
-            self._reader = RunReader(self._journal, self._note_damage)
+            self._reader = RunReader(self._journal, partial(_note_damage, self._warnings))
         except BaseException:
             self.close()
             raise
@@ -58,25 +59,29 @@ class JournalFollower:
         run = self._run()
         return self._recording(run, run.live_contents())
 
-    def _note_damage(self, device: str) -> None:
-        self._warn(f"Part of the samples of '{device}' fails its checksum, and was left out.")
-
-    def _warn(self, *warnings: str) -> None:
-        self._warnings += [each for each in warnings if each not in self._warnings]
-
     def _run(self) -> RecordedRun:
         with self._reading:
+            self._journal.follow_copy()
             return self._reader.read()
 
     def _recording(self, run: RecordedRun, contents: Contents) -> Recording:
         metadata = {**damage.with_marks_of_journal(contents.metadata), damage.UNDER_WAY: True}
-        self._warn(*damage.doubts([], metadata))
+        _add(self._warnings, *damage.doubts([], metadata))
         return replace(
             run.as_recording(contents),
             path=self.path,
             metadata=metadata,
             warnings=self._warnings,
         )
+
+
+def _note_damage(warnings: list[str], device: str) -> None:
+    """No method, so that a follower is in no cycle, and lets go of its journal when dropped."""
+    _add(warnings, f"Part of the samples of '{device}' fails its checksum, and was left out.")
+
+
+def _add(warnings: list[str], *more: str) -> None:
+    warnings += [each for each in more if each not in warnings]
 
 
 def read_so_far(path: Path) -> Recording:

@@ -11,6 +11,7 @@ import struct
 import threading
 import weakref
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self, TypeAlias
 
@@ -107,7 +108,7 @@ class JournalReader:
         self.path = path
         self._file = open_shared(path)
         # As with a sealed file, a recording that is merely dropped lets go of it.
-        weakref.finalize(self, self._file.close)
+        self._close = weakref.finalize(self, self._file.close)
         self._seeking = threading.Lock()
         self.size_bytes = os.fstat(self._file.fileno()).st_size
         self._marker = self._first_marker()
@@ -121,7 +122,18 @@ class JournalReader:
 
     def close(self) -> None:
         with self._seeking:
-            self._file.close()
+            self._close()
+
+    def follow_copy(self) -> None:
+        """Go on in the new file, if the writer has had to put its journal back by `move_to`."""
+        with suppress(OSError), JournalReader(self.path) as copy, self._seeking:
+            if self._file.closed or copy.run_id != self.run_id:
+                return
+            if copy.size_bytes > os.fstat(self._file.fileno()).st_size:
+                self._close()
+                copy._close.detach()
+                self._file = copy._file
+                self._close = weakref.finalize(self, self._file.close)
 
     @property
     def run_id(self) -> bytes:

@@ -48,13 +48,13 @@ class RunReader:
         self._builders = [
             _TrackBuilder(device, journal, on_damage) for device in self.setup.devices
         ]
-        self._skim = self._can_skim if on_damage else None
+        self._skims = on_damage is not None
         self._notes: list[entries.Note] = []
 
     def read(self) -> RecordedRun:
         """All that is written so far. A later call does not change it."""
         journal = self._journal
-        for frame in journal.new_frames(self._skim):
+        for frame in journal.new_frames(self._can_skim if self._skims else None):
             if frame.kind == entries.SAMPLES_KIND:
                 self._builders[entries.SAMPLES_HEADER.unpack_from(frame.payload)[0]].add(frame)
             elif frame.kind != entries.SETUP_KIND:

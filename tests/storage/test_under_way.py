@@ -120,9 +120,11 @@ def test_the_commands_say_that_it_is_running(engine, path, cli, tmp_path):
 
 def test_one_that_has_only_begun_says_so(path):
     with counting_engine() as engine:
-        engine.start_recording(path)
-        with pytest.raises(InputError, match="no samples yet"):
-            open_recording(path)
+        with patch.object(engine.bench.devices[0].driver, "read", list):
+            engine.wait(0.1)
+            engine.start_recording(path)
+            with pytest.raises(InputError, match="no samples yet"):
+                open_recording(path)
         engine.wait(1)
 
 

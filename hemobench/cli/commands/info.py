@@ -45,7 +45,7 @@ def command(
     failed = False
     for path in files:
         try:
-            with reading.open(path, species) as recording, progress_line():
+            with progress_line(), reading.open(path, species) as recording:
                 described = {"file": str(path)} | _describe(recording, stats=stats)
                 if save_axes:
                     described["axes_file"] = str(_save_axes(recording, force=force))

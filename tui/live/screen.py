@@ -13,7 +13,6 @@ from hemobench.acquisition.selections import Selection
 from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.storage.names import as_typed
 from hemobench.analysis.survey import Survey, longest_live_span_s
-from hemobench.core.errors import InputError
 from hemobench.core.sites import FETAL_HEART, effective_site
 from hemobench.tui import keys
 from hemobench.tui.app import key
@@ -28,6 +27,7 @@ from hemobench.tui.live.calibration import Calibrating
 from hemobench.tui.live.ending import Ending
 from hemobench.tui.live.monitor import Monitor
 from hemobench.tui.live.protocol import Steering
+from hemobench.tui.live.scrollback import Scrollback
 from hemobench.tui.live.selections import RecordersSelections
 from hemobench.tui.live.shell import BenchShell
 from hemobench.tui.live.status import status_line
@@ -37,6 +37,7 @@ from hemobench.tui.readings.trends import Trends
 from hemobench.tui.readings.window import examine, window_s
 from hemobench.tui.selections.selecting import Selecting
 from hemobench.tui.sound import Heard
+from hemobench.tui.times import parse_time
 from hemobench.tui.viewer import Viewer
 
 # The chart ends this far behind the clock, so that it scrolls evenly while samples come in blocks.
@@ -89,6 +90,7 @@ class BenchScreen(Viewer):
                 "space", "freeze", "Freeze", "Freeze or run the chart; recording goes on", show=True
             ),
             *keys.LOOKING,
+            key("colon", "jump", "Jump", "Jump to a time of the recording"),
             key("e", "export", "Save picture", "Save the view as PNG or PDF"),
         ],
         "Measuring": keys.MEASURING,
@@ -108,7 +110,7 @@ class BenchScreen(Viewer):
         self.monitor = Monitor(species)
         self.status, self.alarms = Line(id="status"), Line(id="alarms")
         self.trends = Trends(self.monitor.trends)
-        self.frozen_s: tuple[float, float] | None = None
+        self.scrollback = Scrollback(self, session)
         self.calibrating = Calibrating(self, session)
         self.steering, self.steps = Steering(self, session), Line(id="protocol")
         self.injecting = Injecting(self, session, self.steering)
@@ -117,8 +119,8 @@ class BenchScreen(Viewer):
         self.marker = Background(self._on_fault, _MARKING_SHARE)
         self.ending = Ending(self, session)
         self.backgrounds += [self.analyst, self.marker, self.ending.stopper, self.steering.planner]
-        self.selecting = Selecting(self, RecordersSelections(session), self._go_to)
-        self.backgrounds.append(self.selecting.measurer)
+        self.selecting = Selecting(self, RecordersSelections(session, self.scrollback), self._go_to)
+        self.backgrounds += [self.selecting.measurer, self.scrollback.loader]
         slowest_s = longest_live_span_s(self.view.recording, species)
         self._analysed_span_s = max(window_s(species), slowest_s)
         self._analysed_s = self._marked_s = -math.inf
@@ -155,11 +157,11 @@ class BenchScreen(Viewer):
 
     @property
     def is_moving(self) -> bool:
-        return self.frozen_s is None
+        return self.scrollback.bounds_s is None
 
     @property
     def bounds_s(self) -> tuple[float, float]:
-        return self.frozen_s or (-math.inf, math.inf)
+        return self.scrollback.bounds_s or (-math.inf, math.inf)
 
     def least_frame_s(self) -> float:
         """On an overloaded computer samples come late, and the screen then gives way to them."""
@@ -173,12 +175,13 @@ class BenchScreen(Viewer):
         session, view, monitor = self.session, self.view, self.monitor
         now_s, session.seen_at = session.now_s, cast(BenchShell, self.app).seen_at()
         view.origin_s = self.trends.origin_s = session.state.origin_s
+        has_samples = self.scrollback.advance()
         if self.is_moving:
             view.recording = session.recent(view.sweep_s + window_s(view.species))
             newest_s = max(channel.end_s for channel in view.recording.channels)
             view.end_s = max(min(now_s - _LAG_S, newest_s), now_s - _MOST_LAG_S)
             self.chart.redraw()
-        else:
+        elif has_samples:
             self.examine_view()
         health = session.state.health
         self._is_late = all(device.connected and device.silent_s > _LATE_S for device in health)
@@ -200,11 +203,15 @@ class BenchScreen(Viewer):
 
     def hold(self) -> None:
         if self.is_moving:
-            now_s = self.session.now_s
-            self.view.reload(self.session.recent(self.session.history_s))
-            channels = self.view.recording.channels
-            first_s = min((c.start_s for c in channels if len(c)), default=self.view.start_s)
-            self.frozen_s = first_s, now_s
+            self.scrollback.freeze()
+
+    def seek(self, time_s: float) -> None:
+        """Freeze the chart with this time of the bench's clock in its middle."""
+        self._hold_until(time_s)
+        self.view.end_s = time_s + self.view.sweep_s / 2
+        if self.view.cursors:
+            self.view.cursors.active.time_s = time_s
+        self.changed()
 
     def hear(self) -> Heard:
         if not (lane := self.view.spectrum):
@@ -237,6 +244,7 @@ class BenchScreen(Viewer):
         }
         return {action: fits and session.is_in_control for action, fits in commanding.items()} | {
             "stop_infusion": self.steering.is_dosing,
+            "jump": is_recording,
             "take_control": not (session.is_in_control or session.is_gone),
         }
 
@@ -244,10 +252,18 @@ class BenchScreen(Viewer):
         if self.is_moving:
             self.hold()
         else:
-            self.frozen_s = self.found = self.view.cursors = self.view.measurement = None
+            self.scrollback.thaw()
+            self.found = self.view.cursors = self.view.measurement = None
             self.view.marks = ()
             self.view.reload(self.view.recording)
             self.refresh_bindings()
+
+    def action_jump(self) -> None:
+        def jump(text: str) -> None:
+            origin_s = self.session.state.origin_s
+            self.seek(origin_s + parse_time(text, 0, self.session.now_s - origin_s))
+
+        self.entry.ask("Jump to (s, or h:mm:ss)", jump)
 
     def action_record(self) -> None:
         self.attempt(self.session.commands.start_recording)
@@ -350,14 +366,16 @@ class BenchScreen(Viewer):
         self.save_picture(str(path.with_suffix("")), title)
 
     def _go_to(self, selection: Selection) -> None:
-        if selection.end_s < self.session.now_s - self.session.history_s:
-            raise InputError("It is too far back for the bench's chart. Replay will show it.")
-        if not self.is_moving:
-            # The picture may have been frozen before the selection ended.
-            self.action_freeze()
-        self.hold()
+        self._hold_until(selection.end_s)
+        self.view.cursors = None
         frame(self.view, selection.start_s, selection.end_s)
         self.changed()
+        self.refresh_bindings()
+
+    def _hold_until(self, time_s: float) -> None:
+        """The picture may have been frozen before that time."""
+        if self.is_moving or time_s > self.bounds_s[1]:
+            self.scrollback.freeze()
 
     def _say_added(self, text: str, at_s: float) -> None:
         said = f"{at_s - self.session.state.origin_s:.1f} s: {text}"

@@ -5,11 +5,12 @@ from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.session.selections import NOT_RECORDING
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
+from hemobench.tui.live.scrollback import Scrollback
 
 
 class RecordersSelections:
-    def __init__(self, session: Attached) -> None:
-        self._session = session
+    def __init__(self, session: Attached, scrollback: Scrollback) -> None:
+        self._session, self._scrollback = session, scrollback
 
     @property
     def selections(self) -> list[Selection]:
@@ -34,10 +35,4 @@ class RecordersSelections:
         return self._session.commands.redo_selection()
 
     def samples_of(self, selection: Selection) -> Recording:
-        session = self._session
-        if selection.start_s < session.now_s - session.history_s:
-            raise InputError(
-                f"It is saved, but the bench keeps only the last {session.history_s:g} s at hand. "
-                "Replay will show its values."
-            )
-        return session.recent(session.history_s)
+        return self._scrollback.samples_of(selection.start_s, selection.end_s)

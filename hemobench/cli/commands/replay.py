@@ -9,6 +9,7 @@ import typer
 
 from hemobench.analysis.naming import ReplayChannels
 from hemobench.cli.options import SpeciesName, grouped
+from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
 from hemobench.measuring import ReadOptions
 
@@ -36,7 +37,9 @@ def command(
         require_terminal(_INSTEAD)
         pick()
         return
-    with replace(reading, edits=False).open(file, species) as opened:
+    with progress_line():
+        opened = replace(reading, edits=False).open(file, species)
+    with opened:
         if start is not None and not (math.isfinite(start) and start < opened.duration_s):
             raise InputError(f"--start lies past the end, at {opened.duration_s:g} s.")
         recording = channels.named(opened)

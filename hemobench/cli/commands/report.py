@@ -110,7 +110,8 @@ def command(
     with ExitStack() as stack:
         recordings = []
         for path in files:
-            recording = stack.enter_context(reading.open(path, species))
+            with progress_line():
+                recording = stack.enter_context(reading.open(path, species))
             try:
                 recordings.append(channels.named(recording, species))
                 spans_to_measure(recordings[-1], row_choice)

@@ -113,6 +113,7 @@ async def test_a_journal_that_cannot_be_read_leaves_the_last_minutes(tmp_path):
 async def test_replay_shows_and_edits_a_recording_that_is_under_way(tmp_path):
     async with long_into_a_recording(tmp_path), in_replay(tmp_path / "dog.h5") as user:
         assert "It is still being recorded" in user.text
+        assert "PART SO FAR" in user.text
         await user.press("n")
         await user.type("Seen early")
     with hb.open_recording(tmp_path / "dog.h5") as sealed:

@@ -11,6 +11,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.edits import EditFile, Note, Rejection, Selection, with_edits
+from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.analysis.derived import with_beats_found_again
 from hemobench.analysis.survey import Survey
 from hemobench.core.errors import HemobenchError, InputError
@@ -381,6 +382,8 @@ class ReplayScreen(Viewer):
         view = self.view
         state = f" ▶ {self.speed:g}× " if self.is_moving else f" PAUSED {self.speed:g}× "
         before = [Text(state, BADGE), *([SIMULATED] * view.recording.simulated)]
+        if is_unsealed(view.recording.metadata):
+            before.append(Text(" PART SO FAR ", f"{BADGE} #ffd700"))
         after = f"  {view.end_s:.1f} of {self.bounds_s[1]:.1f} s  {view.species.name}"
         after += f"  gaps {len(view.recording.gaps)}  edits {len(self._edits)} "
         room = max(12, self.size.width - sum(len(part) + 1 for part in before) - len(after))

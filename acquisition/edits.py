@@ -18,13 +18,13 @@ from hemobench.acquisition.selections import (
     numbered_selections,
     selections_in,
 )
-from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.core.edits import BeatEdit, Move, Rejection
 from hemobench.core.errors import HemobenchError, InputError, suggest
 from hemobench.core.recording import Event, Recording
 from hemobench.core.settings import Settings, check
 from hemobench.core.signal import Signal
 from hemobench.core.stored import JsonFormat
+from hemobench.core.under_way import is_unsealed
 
 __all__ = [
     "EDITS_SUFFIX",

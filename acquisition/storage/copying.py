@@ -9,12 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemobench.acquisition.storage.contents import Contents, StoredChannel, StoredDevice
-from hemobench.acquisition.storage.damage import (
-    COPIED_EARLY,
-    STILL_RECORDING,
-    UNDER_WAY,
-    is_unsealed,
-)
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
 from hemobench.acquisition.storage.system import sync_file
 from hemobench.core.derived import DEFINITIONS
@@ -23,6 +17,12 @@ from hemobench.core.output import new_file
 from hemobench.core.probe import Probe
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
+from hemobench.core.under_way import (
+    COPIED_EARLY,
+    STILL_RECORDING,
+    UNDER_WAY,
+    is_unsealed,
+)
 from hemobench.core.version import VERSION
 from hemobench.instruments.bench import ProbeSpec
 

@@ -5,15 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from hemobench.core.errors import InputError
+from hemobench.core.under_way import COPIED_EARLY
 
 # Keys of a recording's metadata. They are stored, so they never change.
 SALVAGE = "salvage"
 UNCHECKED_CHANNELS = "unchecked_channels"
 EVENTS_MAY_BE_MISSING = "events_may_be_missing"
-# Of a recording that was read from its journal: a key of its metadata, and its `completion`.
-UNDER_WAY = "under_way"
-STILL_RECORDING = "still being recorded"
-COPIED_EARLY = "copied while it was still being recorded"
 
 LOST_SAMPLES = "samples"
 UNCHECKED_SAMPLES = "unchecked samples"
@@ -44,11 +41,6 @@ def salvage_of(metadata: Mapping[str, Any]) -> Mapping[str, Any]:
     """
     mark = metadata.get(SALVAGE)
     return mark if isinstance(mark, Mapping) and {"file", "lost"} <= mark.keys() else {}
-
-
-def is_unsealed(metadata: Mapping[str, Any]) -> bool:
-    """Whether the recording was read while it was under way."""
-    return metadata.get(UNDER_WAY) is True
 
 
 def with_marks_of_journal(metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from hemobench.acquisition.storage.run import RecordedRun
 from hemobench.acquisition.storage.run_reader import NoStartError, RunReader
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Recording
+from hemobench.core.under_way import STILL_RECORDING, UNDER_WAY
 
 
 class JournalFollower:
@@ -65,7 +66,7 @@ class JournalFollower:
             return self._reader.read()
 
     def _recording(self, run: RecordedRun, contents: Contents) -> Recording:
-        metadata = {**damage.with_marks_of_journal(contents.metadata), damage.UNDER_WAY: True}
+        metadata = {**damage.with_marks_of_journal(contents.metadata), UNDER_WAY: True}
         _add(self._warnings, *damage.doubts([], metadata))
         return replace(
             run.as_recording(contents),
@@ -96,7 +97,7 @@ def read_so_far(path: Path) -> Recording:
         if not any(map(len, recording.channels)):
             raise InputError(begun)
         stack.pop_all()
-    if recording.metadata["completion"] == damage.STILL_RECORDING:
+    if recording.metadata["completion"] == STILL_RECORDING:
         note = f"It is still being recorded. This is its first {recording.duration_s:.1f} s."
         if path.exists():
             note += " The older file of that name was not read."

@@ -17,7 +17,6 @@ from hemobench.acquisition.storage.contents import (
     as_recording,
     scale,
 )
-from hemobench.acquisition.storage.damage import STILL_RECORDING
 from hemobench.acquisition.storage.entries import (
     Calibrated,
     DeviceSetup,
@@ -34,6 +33,7 @@ from hemobench.core.arrays import Floats, Integers
 from hemobench.core.recording import Event, Recording
 from hemobench.core.signal import Gap
 from hemobench.core.timebase import Timebase
+from hemobench.core.under_way import STILL_RECORDING
 
 # A device that ends or begins this far inside the run has missed something.
 _SILENCE_S = 0.5

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.analysis.catalogue import find_kind
 from hemobench.batch.analysis import Analysis
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.flags import group_from
 from hemobench.core.recording import Recording
 from hemobench.core.rows import RowChoice
+from hemobench.core.under_way import is_unsealed
 from hemobench.core.version import VERSION
 from hemobench.measuring import SpanOptions, measuring, open_for
 

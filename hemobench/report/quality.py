@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from hemobench.acquisition.storage.damage import COPIED_EARLY, STILL_RECORDING
 from hemobench.analysis.stages import events_of
 from hemobench.core.caveat import Code, without_code
 from hemobench.core.edits import Move, Rejection
 from hemobench.core.quantity import COUNT, FINE_SECONDS
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
+from hemobench.core.under_way import COPIED_EARLY, STILL_RECORDING
 from hemobench.report.readings import Labelled
 from hemobench.report.stages import Stage
 from hemobench.report.tables import Column, Table

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import cast
 
-from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.analysis.recognition import recognised
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable, new_file
 from hemobench.core.progress import report
 from hemobench.core.recording import Recording
+from hemobench.core.under_way import is_unsealed
 from hemobench.report.animals import animal_rows, baseline_doubts
 from hemobench.report.boluses import bolus_responses
 from hemobench.report.layout import layout_of

@@ -11,12 +11,12 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.edits import EditFile, Note, Rejection, Selection, with_edits
-from hemobench.acquisition.storage.damage import is_unsealed
 from hemobench.analysis.derived import with_beats_found_again
 from hemobench.analysis.survey import Survey
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
+from hemobench.core.under_way import is_unsealed
 from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.chart.controls import bring_into_view, frame

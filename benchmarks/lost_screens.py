@@ -239,7 +239,7 @@ def kills(count, folder, seed=0):
 
 def reactions(folder, program, count=12):
     """On `sim-dog`, with a guard on the slowest of its measurements."""
-    guards = '[[guards]]\nwatch = "abp.mean_mmhg"\nmin = 40\nover = "0 s"\n'
+    guards = '[[guards]]\nwatch = "abp.mean_mmhg"\nmin = 40\n'
     guards += '[[guards]]\nwatch = "pasp_mmhg"\nmax = 200\n'
     step = '[[steps]]\ninfuse = "saline"\nrate = "0.1 ml/min"\nduration = "2 min"\n'
     chance, heard_s, keys_s, silences_s = random.Random(0), [], [], []

@@ -38,6 +38,7 @@ EXEMPT = [
     Exempt(r"hemobench demo", "is long, and tests/demo runs it"),
     Exempt(r"hemobench twins", "serves until Ctrl-C"),
     Exempt(r"hemobench (bench|replay)", "is full-screen", stops_at="needs a terminal"),
+    Exempt(r"hemobench (attach|stop)", "needs a running bench", stops_at="No bench of yours"),
     Exempt(r"hemobench doctor .*--loopback", "needs a typed yes", runs_with="--yes"),
     Exempt(r"hemobench run (?!.*--dry-run)", "takes many minutes", runs_with="--dry-run"),
 ]

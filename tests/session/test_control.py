@@ -171,17 +171,17 @@ async def test_the_stop_key_goes_past_a_screen_that_is_behind_unless_it_may_be_t
 
         def read(*keys):
             for key in keys:
-                user.app._driver.process_message(events.Key(key, key if len(key) == 1 else None))
+                event = events.Key(key, key if len(key) == 1 else None)
+                if not user.app._overhear(event):
+                    user.app.post_message(event)
 
-        # The pilot's own keys do not pass through the driver.
-        user.app._keys_read = user.app._keys_handled
         read("n", "x")
         await user.until(lambda: user.screen.entry._field.value == "x")
         read("x")
         await user.until(lambda: user.screen.entry._field.value == "xx")
         assert is_flowing(desk)
         read("escape")
-        await user.until(lambda: user.app._keys_read == user.app._keys_handled)
+        await user.until(lambda: not user.screen.entry.is_open)
         # Nothing is awaited from here on, so the screen's loop stands still.
         read("x")
         wait_for_a_pause(desk)
@@ -202,10 +202,10 @@ async def test_a_terminal_that_stops_answering_is_no_longer_seen(desk, monkeypat
             return session.seen_at > before
 
         assert await is_seen()
-        user.app._driver.process_message(events.CursorPosition(1, 1))
+        user.app._overhear(events.CursorPosition(1, 1))
         assert not await is_seen()
         silent_since = session.seen_at
-        user.app._driver.process_message(events.CursorPosition(1, 1))
+        user.app._overhear(events.CursorPosition(1, 1))
         await user.settle()
         assert session.seen_at > silent_since
 

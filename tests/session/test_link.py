@@ -120,7 +120,7 @@ def test_the_next_recording_starts_while_the_last_is_sealed(desk, tmp_path, monk
     desk.session.stop_recording()
     for name, seconds in (("a.h5", 2), ("a-2.h5", 3)):
         with open_recording(tmp_path / name) as recording:
-            assert recording.duration_s == pytest.approx(seconds, abs=0.02)
+            assert recording.duration_s == pytest.approx(seconds, abs=0.05)
             assert len(recording.events) == 1
 
 

@@ -23,7 +23,8 @@ class BenchShell(Shell):
     main: "BenchScreen"
 
     def __init__(self, main: "BenchScreen", **options: Any) -> None:
-        self._keys_read = self._keys_handled = 0
+        self._key_read: events.Key | None = None
+        self._key_handled: events.Key | None = None
         self._terminal_answers = False
         self._asked_at = 0.0
         self._unanswered_since: float | None = None
@@ -40,9 +41,9 @@ class BenchShell(Shell):
         return Overheard
 
     async def on_event(self, event: events.Event) -> None:
-        is_new_key = isinstance(event, events.Key) and not event.is_forwarded
         await super().on_event(event)
-        self._keys_handled += is_new_key
+        if event is (latest := self._key_read):
+            self._key_handled = latest
 
     def seen_at(self) -> float:
         """When the terminal was last known to be there. The screen calls it for every frame.
@@ -72,13 +73,13 @@ class BenchShell(Shell):
                 pass  # The key goes the usual way, where the fault is shown.
             else:
                 return True
-        self._keys_read += 1
+        self._key_read = message
         return False
 
     def _is_stop_key(self, key: str) -> bool:
         """A key that is still on its way may open a line, in which an x is only a letter."""
         may_be_text = (
-            self._keys_read > self._keys_handled
+            self._key_read is not self._key_handled
             or self.main.entry.is_open
             or any(isinstance(screen, Form | Palette) for screen in self.screen_stack)
         )

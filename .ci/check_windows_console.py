@@ -25,6 +25,32 @@ steps = [{ infuse = "dobutamine", rate = "10 ug/kg/min", duration = "10 min" }]
 open_and_quit_the_bench(HEMOBENCH)
 print("Passed: the bench in a console", flush=True)
 
+LEAVE_AND_COME_BACK = """
+import json, subprocess, sys, time
+from pathlib import Path
+
+hemobench, journal = [sys.executable, "-m", "hemobench"], Path("left.h5.journal")
+
+def wait_for_more():
+    size = journal.stat().st_size if journal.exists() else 0
+    while not journal.exists() or journal.stat().st_size < size + 500_000:
+        time.sleep(0.1)
+
+with subprocess.Popen([*hemobench, "bench", "sim-dog", "--record", "--out", "left.h5"]) as screen:
+    wait_for_more()
+    screen.kill()
+print("Killed", flush=True)
+wait_for_more()
+subprocess.run([*hemobench, "attach"], check=True)
+wait_for_more()
+stopped = subprocess.run([*hemobench, "stop", "--json"], check=True, stdout=subprocess.PIPE)
+assert json.loads(stopped.stdout)["completion"] == "complete" and not journal.exists()
+assert subprocess.run([*hemobench, "stop"]).returncode == 2
+"""
+dialogue = [(b"Killed", b""), (b"SIMULATED", b"q"), (b"Leave", b"2")]
+converse([*sys.argv[1:], "-c", LEAVE_AND_COME_BACK], dialogue)
+print("Passed: a killed screen, attach and stop", flush=True)
+
 Path("long.toml").write_text(PROTOCOL, encoding="utf-8")
 # Wine takes one escape for the start of a sequence, and two for the key.
 ESC, ARROW = b"\x1b\x1b", b"\x1b[A"

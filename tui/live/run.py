@@ -12,8 +12,9 @@ from hemobench.tui.live.ending import unfinished
 from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.live.shell import BenchShell
 
-# While an analysis runs, the thread that reads the keys waits this long for each of its turns.
-_TURN_S = 0.002
+# While an analysis runs, a frame waits this long after each of its many calls to NumPy. Python's
+# own 5 ms would stretch it to seconds.
+_TURN_S = 0.0005
 _WATCHING_S = 0.1
 
 

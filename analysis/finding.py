@@ -109,7 +109,7 @@ class Finding:
         """A line for each headline, unless the kind has its own way to show it."""
         if isinstance(self._outcome, InputError):
             return []
-        special = list(self.kind.glance(*self._outcome)) if self.kind.glance else []
+        special = self._own_glances
         by_first_key = {glance.keys[0]: glance for glance in special}
         covered = {key for glance in special for key in (*glance.keys[1:], *glance.covers)}
         return [
@@ -117,6 +117,11 @@ class Finding:
             for key, quantity in self.quantities.items()
             if quantity.headline and key not in covered
         ]
+
+    @property
+    def covered(self) -> set[str]:
+        """The keys that its kind gives no line here, such as the RI of an outflow."""
+        return {key for glance in self._own_glances for key in glance.covers}
 
     def sketch(self, axes: "Axes") -> None:
         if self.kind.sketch and not isinstance(self._outcome, InputError):
@@ -158,6 +163,12 @@ class Finding:
         return any(
             part.is_cut_by_move and part._doubts_as_part(self) for part in self.parts or [self]
         )
+
+    @cached_property
+    def _own_glances(self) -> list[Glance]:
+        if isinstance(self._outcome, InputError) or not self.kind.glance:
+            return []
+        return list(self.kind.glance(*self._outcome))
 
     def _doubts_as_part(self, whole: "Finding") -> list[str]:
         if whole.is_from_before(self):

@@ -1,5 +1,6 @@
 """Work that must not hold up the screen."""
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -19,11 +20,15 @@ class _CancelledError(Exception):
 class Background:
     """One job at a time, on a thread. `poll`, on the screen's thread, hands over its outcome.
 
-    After a job it rests, so that jobs in a row take about `share` of a core.
+    After a job it rests, so that jobs in a row take about `share` of a core, but never for
+    longer than `longest_rest_s`.
     """
 
-    def __init__(self, on_error: Callable[[str], None], share: float = 1.0) -> None:
+    def __init__(
+        self, on_error: Callable[[str], None], share: float = 1.0, longest_rest_s: float = math.inf
+    ) -> None:
         self.share = share
+        self._longest_rest_s = longest_rest_s
         self._on_error = on_error
         # The same thread takes every job, and so uses the same memory again.
         self._worker = ThreadPoolExecutor(1, "screen work")
@@ -50,7 +55,8 @@ class Background:
                 return partial(self._on_error, explained(error))
             finally:
                 spent_s = time.thread_time() - before_s
-                self._rested_at = time.monotonic() + spent_s * (1 / self.share - 1)
+                rest_s = min(spent_s * (1 / self.share - 1), self._longest_rest_s)
+                self._rested_at = time.monotonic() + rest_s
 
         self._delivery = self._worker.submit(run)
 

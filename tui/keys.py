@@ -18,6 +18,28 @@ LOOKING = [
     key("l", "lanes", "Lanes", "Show or hide a channel"),
     key("t", "trends", "Trends", "Show or hide the trends"),
 ]
+VIEWING = [
+    key("V", "view", "View", "Choose the readings, trends and ranges; at the bench, alarms too"),
+    key("T", "slow_chart", "Slow chart", "The slow chart of the readings, or back to the signals"),
+    key("O", "loops", "Loops", "Show or hide the pressure-volume loops"),
+]
+# While the slow chart is shown, these take the place of the chart's own.
+SLOW = [
+    key("plus,equals_sign", "slow('sweep', -1)", "Shorter span", "A shorter span"),
+    key("minus", "slow('sweep', 1)", "Longer span", "A longer span, up to the whole recording"),
+    key("left", "slow('step', -1)", "Earlier", "Scroll back, or move the cursor"),
+    key("right", "slow('step', 1)", "Later", "Scroll forward, or move the cursor"),
+    key("shift+left", "slow('step', -8)", "Far earlier", "Eight steps back"),
+    key("shift+right", "slow('step', 8)", "Far later", "Eight steps forward"),
+    key("pageup", "slow('page', -1)", "Span back", "One span back"),
+    key("pagedown", "slow('page', 1)", "Span forward", "One span forward"),
+    key("home", "slow('page', -1e9)", "First span", "To the start"),
+    key("end", "slow('page', 1e9)", "Last span", "To the end"),
+    key("up", "slow('lane', -1)", "Trends above", "The trends above"),
+    key("down", "slow('lane', 1)", "Trends below", "The trends below"),
+    key("c", "slow('cursors')", "Cursors", "Two cursors, for a change and its time", show=True),
+    key("tab", "slow('other')", "Other cursor", "Take the other cursor"),
+]
 MEASURING = [
     key("c", "cursors", "Cursors", "Measure with two cursors, or put them away", show=True),
     key("tab", "other_cursor", "Other cursor", "Take the other cursor", show=True),
@@ -55,7 +77,8 @@ GENERAL = [
 LEGEND = """\
 Mouse: drag to measure, wheel to scroll, ctrl+wheel to zoom.
 Marks: ╷ QRS onset, ▾ peak, [ ] onset and end of flow, × rejected beat, /// gap,
-├──┤ selection.
+├──┤ selection, ▲ ▼ at an edge: beyond the fixed range.
+Slow chart: ◆ dose, ▲ note, ! alarm.
 Readings: 72? is doubtful, (72) or (5 s old) is stale, and -- cannot be measured.
 The line under the chart says why.
 Flow toward the probe is above the baseline, and in the left speaker."""
@@ -64,4 +87,4 @@ Flow toward the probe is above the baseline, and in the left speaker."""
 def bindings_of(groups: dict[str, list[Binding]]) -> list[BindingType]:
     """A narrow footer is cut from the right, and must lose "Select" before "Help" or "Quit"."""
     found = [binding for group in groups.values() for binding in group]
-    return [*sorted(found, key=lambda binding: binding in SELECTING)]
+    return [*sorted(found, key=lambda binding: (binding not in SLOW, binding in SELECTING))]

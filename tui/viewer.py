@@ -12,6 +12,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal
 from textual.screen import Screen
+from textual.widget import Widget
 from textual.widgets import Footer
 
 from hemobench.acquisition.format_table import FIGURE_ENDINGS
@@ -90,8 +91,8 @@ class Viewer(Screen[None], inherit_bindings=False):
     def between_frames(self) -> None:
         """Starts work on other threads, which would slow a frame by taking turns with it."""
 
-    def middle(self) -> Horizontal:
-        return _Middle(self.chart, self.panel, id="middle")
+    def middle(self, *beside: Widget) -> Horizontal:
+        return _Middle(self.chart, *beside, self.panel, id="middle")
 
     def compose_bottom(self) -> ComposeResult:
         yield self.info

@@ -9,6 +9,7 @@ from hemobench.acquisition.protocol.earlier_run import EarlierRun
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.protocol.prescribing import Solution
 from hemobench.acquisition.protocol.steps import Bolus, Titrate, Until
+from hemobench.core.quantity import Unit
 from hemobench.core.subject_keys import unheeded_keys
 from hemobench.instruments.rig import Rig
 from hemobench.instruments.subject import DRUGS
@@ -39,12 +40,15 @@ def limits_in_wrong_unit(
         name, limits = watcher.watch, [watcher.target]
     else:
         name, limits = watcher.until, [watcher.above, watcher.below]
-    unit = measurements.unit_of(name)
+    return [f"{where}: {said}" for said in misread_limits(name, limits, measurements.unit_of(name))]
+
+
+def misread_limits(name: str, limits: Sequence[float | None], unit: Unit) -> list[str]:
     if unit.stored is None or unit.factor <= 1:
         return []
     most = _MOST_IN_KEYS_UNIT.get(unit.stored.suffix, math.inf)
     return [
-        f"{where}: {limit:g} for {name} is in the unit of that name, and means "
+        f"{limit:g} for {name} is in the unit of that name, and means "
         f"{limit * unit.factor:g} {unit.symbol}. For {limit:g} {unit.symbol}, write "
         f"{limit / unit.factor:g}."
         for limit in limits

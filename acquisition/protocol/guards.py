@@ -3,11 +3,25 @@
 from hemobench.acquisition.engine import Engine
 from hemobench.acquisition.protocol.definition import Guard
 from hemobench.acquisition.protocol.measurements import Measurements, Values
-from hemobench.core.quantity import NUMBER
+from hemobench.core.quantity import NUMBER, Unit
 
 _INTERVAL_S = 1.0
 _IDLE_INTERVAL_S = 2.0
 _STALE_S = 2.0
+
+
+def amount(value: float, unit: Unit) -> str:
+    """As people read it, with digits enough to tell it from a limit."""
+    return f"{NUMBER.digits(value * unit.factor)} {unit.symbol}".rstrip()
+
+
+def breach_of(value: float, low: float | None, high: float | None, unit: Unit) -> str:
+    """Empty for a value within its limits."""
+    if low is not None and not value >= low:
+        return f"below its limit of {amount(low, unit)}"
+    if high is not None and not value <= high:
+        return f"above its limit of {amount(high, unit)}"
+    return ""
 
 
 class Guards:
@@ -67,13 +81,10 @@ class Guards:
         for number, guard in enumerate(self._guards):
             if (value := values.get(guard.watch)) is None:
                 continue
-            if guard.min is not None and not value >= guard.min:
-                breach = f"below its limit of {guard.min:g}"
-            elif guard.max is not None and not value <= guard.max:
-                breach = f"above its limit of {guard.max:g}"
-            else:
+            unit = self._measurements.unit_of(guard.watch)
+            if not (breach := breach_of(value, guard.min, guard.max, unit)):
                 self._outside_since_s.pop(number, None)
                 continue
             if now_s - self._outside_since_s.setdefault(number, now_s) >= guard.over:
-                faults[f"guard {number}"] = f"{guard.watch} is {NUMBER.digits(value)}, {breach}."
+                faults[f"guard {number}"] = f"{guard.watch} is {amount(value, unit)}, {breach}."
         return faults

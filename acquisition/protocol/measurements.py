@@ -15,7 +15,7 @@ from hemobench.core.caveat import Code, with_code
 from hemobench.core.derived import DerivedSignal, reach_of, sources_of
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
-from hemobench.core.quantity import HEART_RATE, NUMBER, Unit
+from hemobench.core.quantity import HEART_RATE, NUMBER, PER_MINUTE, Unit
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.sites import ARTERIES, OUTFLOWS, PRESSURE_LABELS
@@ -49,7 +49,7 @@ class Measurements:
         self._headlines: list[str] = []
         self._faults: dict[str, str] = {}
         self._spans_s: dict[str, float] = {}
-        self._units: dict[str, Unit] = {}
+        self._units: dict[str, Unit] = {HEART_RATE: PER_MINUTE}
         self._lags_s: dict[str, float] = {}
         self._added: set[tuple[str, str]] = set()
         self._rate_name = ""
@@ -186,7 +186,8 @@ class Measurements:
                 self._usual.append(name)
                 if finding.kind.quantities[key].headline:
                     self._headlines.append(name)
-            self._units[name] = in_unit_of(finding.kind.quantities[key], "", survey.species).unit
+            own = "" if finding.channel is None else finding.channel.unit
+            self._units[name] = in_unit_of(finding.kind.quantities[key], own, survey.species).unit
             self._spans_s[name] = finding.kind.least_span_s(survey.species)
             self._lags_s[name] = 0.0 if finding.channel is None else reach_of(finding.channel)
             self._devices[name] = devices | self._devices.get(name, set())

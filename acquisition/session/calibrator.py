@@ -8,9 +8,8 @@ from hemobench.acquisition.doctor.transducer import Reading, choose_transducer, 
 from hemobench.acquisition.session.session import Session
 from hemobench.acquisition.session.state import Sensor
 from hemobench.core.errors import HemobenchError, InputError
-from hemobench.core.settings import shipped
 from hemobench.instruments.rig import Rig, load_rig
-from hemobench.instruments.rig.saving import save_rig
+from hemobench.instruments.rig.saving import is_shipped, save_rig
 
 _SETTLE_S, _READING_S, _ARRIVAL_S = 0.5, 3.0, 0.3
 
@@ -47,9 +46,8 @@ class Calibrator:
     def rig_file(self) -> str:
         """The name of the rig's file, if the calibration may be saved there."""
         path = self._session.rig.path
-        is_shipped = path.resolve() in [each.resolve() for each in shipped("rigs").values()]
         # A served twin's zero must not be kept as that of the real transducer.
-        return "" if is_shipped or self._session.engine.undeclared_twins else path.name
+        return "" if is_shipped(path) or self._session.engine.undeclared_twins else path.name
 
     def listen(self) -> tuple[float, float]:
         """Gives the time from which it reads, and the time at which `read` is due."""

@@ -16,6 +16,8 @@ from hemobench.acquisition.session.vessels import offered_vessels, require_vesse
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import InputError
 from hemobench.core.version import VERSION
+from hemobench.instruments.rig.saving import save_view
+from hemobench.instruments.rig.view import ViewSettings
 
 Steer: TypeAlias = Literal["pause", "resume", "resume_ladder", "abort"]
 
@@ -109,6 +111,14 @@ class Commands(OpenCommands):
 
     def set_subject(self, details: dict[str, Any]) -> None:
         self._session.set_subject(details)
+
+    def set_view(self, view: ViewSettings) -> None:
+        self._desk.view = view
+
+    def save_view(self) -> str:
+        """Gives the name of the rig's file."""
+        save_view(self._desk.view, self._session.rig.path)
+        return self._session.rig.path.name
 
     def vessels(self) -> list[str]:
         visited = filter(None, self._engine.sites.values())

@@ -23,6 +23,7 @@ class Desk:
         patience_s = pump.watchdog_s - _STOPPING_S if pump else _USUAL_PATIENCE_S
         self.screens = Screens(patience_s, session.conductor.pause_unattended)
         self.selections = LiveSelections(session.engine)
+        self.view = session.rig.tables.view
         self.offers = Offers(session)
         self.calibrator: Calibrator | None = None
         self.typed_drugs: dict[str, dict[str, str]] = {}
@@ -73,6 +74,7 @@ class Desk:
             protocol=protocol_state(runner) if runner else None,
             outcomes=[outcome_text(*ended) for ended in [*conductor.outcomes]],
             selections=self.selections.selections,
+            view=self.view,
             controller=self.screens.controller,
             has_ended=has_ended,
         )

@@ -9,6 +9,7 @@ from hemobench.acquisition.protocol import Plan, Runner, operator
 from hemobench.acquisition.selections import Selection
 from hemobench.acquisition.storage.entries import Setup
 from hemobench.acquisition.storage.sealing import Sealed
+from hemobench.instruments.rig.view import ViewSettings
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class BenchState:
     protocol: ProtocolState | None
     outcomes: list[str]
     selections: list[Selection]
+    view: ViewSettings
     controller: str
     has_ended: bool
 

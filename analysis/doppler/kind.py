@@ -119,11 +119,11 @@ def _glance(result: "DopplerResult", task: Task[DopplerOptions]) -> Iterator[Gla
     if probe.is_sound and probe.angle_deg is None:
         yield Glance(("peak_m_s",), detail="at 0°")
         yield Glance(("diastolic_peak_m_s",), detail="at 0°")
-    # An outflow has no flow in diastole, so neither its absence nor S/D says anything there.
-    is_outflow = heard_on(probe.site) == Hears.OUTFLOW
-    is_unusual = diastole not in (None, "forward") and not is_outflow
-    if is_outflow or is_unusual:
-        yield Glance(("ri",), detail=f"{diastole} EDF" if is_unusual else "", covers=("sd_ratio",))
+    if heard_on(probe.site) == Hears.OUTFLOW:
+        # It has no flow in diastole, so neither that absence nor an index of it says anything.
+        yield Glance(("peak_hz",), covers=("sd_ratio", "ri", "pi"))
+    elif diastole not in (None, "forward"):
+        yield Glance(("ri",), detail=f"{diastole} EDF", covers=("sd_ratio",))
 
 
 KIND = Kind(

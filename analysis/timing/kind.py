@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from hemobench.analysis.doppler.kind import DopplerOptions, flow_methods
-from hemobench.analysis.kind import Input, Kind, Task
+from hemobench.analysis.kind import Glance, Input, Kind, Task
 from hemobench.core.sites import Hears
 
 if TYPE_CHECKING:
@@ -37,6 +37,11 @@ def _pool(visits: Sequence["TimingResult"]) -> "TimingResult":
     return pooled(visits, summarise_timing)
 
 
+def _glance(result: "TimingResult", task: Task[DopplerOptions]) -> list[Glance]:
+    """Without an ECG there is never a PEP."""
+    return [Glance(("at_s",), covers=("pep_s",))] if task.ecg is None else []
+
+
 KIND = Kind(
     name="timing",
     description=(
@@ -55,4 +60,5 @@ KIND = Kind(
     stands_in_for="doppler",
     report_table=INTERVALS,
     pool=_pool,
+    glance=_glance,
 )

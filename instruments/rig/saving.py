@@ -1,16 +1,21 @@
-"""Writing a rig back to a file, after a calibration."""
+"""Writing a rig back to a file, after a calibration or with the operator's view."""
 
 from pathlib import Path
 
 from hemobench.core.errors import InputError
 from hemobench.core.output import check_writable, write_text
 from hemobench.core.settings import shipped
-from hemobench.instruments.rig.loading import Rig, profile_beside
+from hemobench.instruments.rig.loading import Rig, load_rig, profile_beside
+from hemobench.instruments.rig.view import ViewSettings
+
+
+def is_shipped(path: Path) -> bool:
+    return path.resolve() in [each.resolve() for each in shipped("rigs").values()]
 
 
 def check_saving(rig: Rig, path: Path, *, force: bool) -> None:
     """Refuse before the measuring is done, not after."""
-    if path.resolve() in [each.resolve() for each in shipped("rigs").values()]:
+    if is_shipped(path):
         raise InputError(
             f"'{path.stem}' is a shipped rig. Give --out, or copy it with `hemobench init`."
         )
@@ -36,6 +41,26 @@ def save_rig(rig: Rig, path: str | Path, *, force: bool = False) -> None:
     if path != rig.path.resolve() and path.parent != rig.path.parent.resolve():
         rig = _with_absolute_profiles(rig)
     write_text(path, rig.text, force=True, newline="\r\n" if is_from_windows else "\n")
+
+
+def save_view(view: ViewSettings, path: Path) -> None:
+    """Into the rig as it is on the disk now. Only what differs is written, so comments stay."""
+    if is_shipped(path):
+        raise InputError(
+            f"'{path.stem}' is a shipped rig, so this view lasts only until the bench is closed. "
+            f"Make a rig of your own with `hemobench init {path.stem}`."
+        )
+    rig = load_rig(path)
+    old, new = (v.model_dump(mode="json", exclude_defaults=True) for v in (rig.tables.view, view))
+    for key in ViewSettings.model_fields:
+        if isinstance(getattr(view, key), dict):
+            before, after = old.get(key, {}), new.get(key, {})
+            for name in before | after:
+                if before.get(name) != after.get(name):
+                    rig = rig.edited(["view", key, name], after.get(name))
+        elif old.get(key) != new.get(key):
+            rig = rig.edited(["view", key], new.get(key))
+    save_rig(rig, path)
 
 
 def _with_absolute_profiles(rig: Rig) -> Rig:

@@ -16,6 +16,7 @@ from hemobench.instruments.frontends.pressure import PressureTransducer
 from hemobench.instruments.frontends.sync import SyncPulse
 from hemobench.instruments.frontends.volume import VolumeCatheter
 from hemobench.instruments.pump.settings import PumpSettings
+from hemobench.instruments.rig.view import ViewSettings
 from hemobench.instruments.subject import DRUGS, INTERVENTIONS
 from hemobench.instruments.subject.subject import MAX_LEVEL
 
@@ -87,6 +88,7 @@ class RigTables(Settings):
     channels: dict[str, PlainChannel] = Field(default_factory=dict)
     derived: dict[str, str] = Field(default_factory=dict)
     pump: PumpSettings | None = None
+    view: ViewSettings = ViewSettings()
     simulation: Simulation = Simulation()
     faults: tuple[Fault, ...] = ()
 

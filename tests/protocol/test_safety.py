@@ -148,7 +148,7 @@ def test_a_guard_stops_the_drug_and_stays_tripped_until_it_is_confirmed():
     long_dose = Infuse(DRUG, rate="12 ug/kg/min", duration="90 s")
     done = run(protocol_of([long_dose], guard), script, more="simulation.response_speed = 5")
     (alarm,) = done.events("alarm")
-    assert "above its limit of 115" in alarm.text
+    assert " mmHg, above its limit of 115 mmHg." in alarm.text
     assert done.twin.stopped_s <= alarm.time_s < 20
     assert (done.status_at(105).state, done.status_at(115).state) == ("alarm", "paused")
     assert done.line.sent.count("RUN") == 1

@@ -99,7 +99,6 @@ async def test_live_readings_equal_analyse_on_the_same_span(tmp_path, cli):
         ("", "abp"): [pressure["systolic_mmhg"], pressure["diastolic_mmhg"]],
         ("", "PASP est."): [summary("pap")["pasp_mmhg"]],
         ("pulmonary", "Peak"): [flow["peak_m_s"]],
-        ("pulmonary", "PI"): [flow["pi"]],
         **{("pulmonary", n.upper()): [timing[f"{n}_s"]] for n in ("pep", "at", "et")},
     }.items():
         assert live[key] == pytest.approx(values, rel=0.02), key
@@ -156,7 +155,7 @@ async def test_a_moved_probe_gives_a_doubtful_estimate_and_zeroing_is_saved(tmp_
     path.write_text(rig.text, encoding="utf-8")
     async with at_bench(path, tmp_path) as user:
         await user.wait(3)
-        assert values_of(user)["", "PASP est."] == ()
+        assert "PASP" not in user.text
         await user.press("v", "3")
         await user.wait(3)
         assert "probe on aortic" in user.text

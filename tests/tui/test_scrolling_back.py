@@ -101,12 +101,13 @@ async def test_frames_go_on_while_the_journal_is_read_and_after_it_is_sealed(tmp
 
 @driven
 async def test_a_journal_that_cannot_be_read_leaves_the_last_minutes(tmp_path):
-    async with long_into_a_recording(tmp_path) as user:
-        refusal = PermissionError(13, "Permission denied")
-        with patch("hemobench.tui.live.scrollback.JournalFollower", side_effect=refusal):
+    refusal = PermissionError(13, "Permission denied")
+    with patch("hemobench.tui.live.scrollback.JournalFollower", side_effect=refusal):
+        async with long_into_a_recording(tmp_path) as user:
             await user.press("home")
-        assert "Cannot read back dog.h5: Permission denied" in user.text
-        assert user.screen.view.start_s - user.screen.view.origin_s == pytest.approx(31, abs=1.5)
+            assert "Cannot read back dog.h5: Permission denied" in user.text
+            view = user.screen.view
+            assert view.start_s - view.origin_s == pytest.approx(31, abs=1.5)
 
 
 @driven

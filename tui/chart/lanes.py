@@ -84,6 +84,8 @@ class TraceLane(Lane):
         self.scale = self.scale.following(values, least_span)
         shares = self.shown_scale.share(values)
         plot.bars(shares[:, 0], shares[:, 1], self.ink)
+        if self.fixed:
+            plot.overflow(shares[:, 0], shares[:, 1])
 
     def value_at(self, recording: Recording, time_s: float) -> float | None:
         signal = as_read(recording.channels[self.position], self._species)

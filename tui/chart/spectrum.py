@@ -133,6 +133,8 @@ class SpectrumLane(Lane):
             shares = np.sort(scale.share(values))
             shares[(shares[:, 1] < 0) | (shares[:, 0] > 1) | ~values.any(axis=1)] = np.nan
             plot.bars(shares[:, 0], shares[:, 1], self.ink)
+        if look.fixed and self.is_sound:
+            plot.overflow(*np.sort(scale.share(np.where(values == 0, np.nan, values))).T)
         if 0 <= scale.share(0) <= 1:
             plot.part(0, scale.row(0, plot.height), plot.width, 1).fill("┈", Ink.DIM)
 

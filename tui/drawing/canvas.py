@@ -130,6 +130,12 @@ class Canvas:
         row = np.arange(rows)[:, None]
         self._dots((row >= np.minimum(tops, rows - 1)) & (row <= np.maximum(bottoms, 0)), ink)
 
+    def overflow(self, lows: Floats, highs: Floats) -> None:
+        """After `bars`: an arrow where they leave the plot, since a cut peak looks like a flat."""
+        for glyph, y, is_out in (("▲", 0, highs > 1), ("▼", self.height - 1, lows < 0)):
+            for x in np.unique(np.flatnonzero(is_out) * self.width // max(1, len(is_out))):
+                self.text(int(x), y, glyph, Ink.WARNING)
+
     def line(self, xs: Floats, ys: Floats, ink: int) -> None:
         """Joins the points in their order. It breaks at NaN, and is cut off at the edges."""
         self.points(*along(xs, ys, self.dots_across, self.dots_down), ink)

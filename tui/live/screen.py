@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, cast
 
@@ -14,6 +15,7 @@ from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.storage.names import as_typed
 from hemobench.analysis.survey import Survey, longest_live_span_s
 from hemobench.core.sites import FETAL_HEART, effective_site
+from hemobench.instruments.rig.view import ViewSettings
 from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.background import Background
@@ -25,30 +27,31 @@ from hemobench.tui.lines import Line
 from hemobench.tui.live.bolus import Injecting
 from hemobench.tui.live.calibration import Calibrating
 from hemobench.tui.live.ending import Ending
-from hemobench.tui.live.monitor import Monitor
+from hemobench.tui.live.monitor import Monitor, Round
 from hemobench.tui.live.protocol import Steering
 from hemobench.tui.live.scrollback import Scrollback
 from hemobench.tui.live.selections import RecordersSelections
 from hemobench.tui.live.shell import BenchShell
 from hemobench.tui.live.status import status_line
 from hemobench.tui.live.subject import subject_form
+from hemobench.tui.live.watching import Watching
 from hemobench.tui.readings.readings import Reading, readings_of
-from hemobench.tui.readings.trends import Trends
 from hemobench.tui.readings.window import examine, window_s
 from hemobench.tui.selections.selecting import Selecting
 from hemobench.tui.sound import Heard
 from hemobench.tui.times import parse_time
-from hemobench.tui.viewer import Viewer
+from hemobench.tui.views.screen import Arranged
 
 # The chart ends this far behind the clock, so that it scrolls evenly while samples come in blocks.
 _LAG_S = 0.015
 # It waits this long for late samples, and then scrolls on to show that none are coming.
 _MOST_LAG_S = 1.0
 _LATE_S, _YIELDING_FRAME_S = 0.4, 0.5
-_ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S = 0.05, 1.0
+# However long a round takes, the next follows soon enough for a drug's response and for an alarm.
+_ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S, _LONGEST_ANALYSIS_REST_S = 0.06, 1.0, 2.0
 _MARKING_SHARE, _MARKING_INTERVAL_S = 0.025, 0.25
-# Digits that change faster than this cannot be read.
-_PANEL_INTERVAL_S = 0.7
+# Between two rounds of analysis, only the ages of stale readings change.
+_PANEL_INTERVAL_S = 1.0
 _STATE_INTERVAL_S = 0.18
 # Enough beats of any species for a median, and short enough to follow a bolus.
 _SELECTED_S = 10.0
@@ -57,7 +60,7 @@ _NUMBER_KEYS = {digit: digit for digit in "0123456789"} | {"full_stop": ".", "mi
 _UNSAVED = " It is not saved, because nothing is being recorded."
 
 
-class BenchScreen(Viewer):
+class BenchScreen(Arranged):
     KEYS: ClassVar[dict[str, list[Binding]]] = {
         "The experiment": [
             key("r", "record", "Record", "Start recording", show=True),
@@ -81,7 +84,7 @@ class BenchScreen(Viewer):
             ),
             key("P", "protocol", "Protocol", "Start a protocol; skip a step, or abort it"),
             key("enter", "answer", "Answer", "Answer the protocol's prompt"),
-            key("k", "confirm", "Confirm", "Confirm its alarm"),
+            key("k", "confirm", "Confirm", "Confirm the alarms, those on readings too"),
             key("h", "pause", "Pause", "Pause the protocol and the pump", show=True),
             key("h", "resume", "Resume", "Resume them", show=True),
         ],
@@ -93,6 +96,8 @@ class BenchScreen(Viewer):
             key("colon", "jump", "Jump", "Jump to a time of the recording"),
             key("e", "export", "Save picture", "Save the view as PNG or PDF"),
         ],
+        "Your own view": keys.VIEWING,
+        "On the slow chart": keys.SLOW,
         "Measuring": keys.MEASURING,
         "The spectrogram (never the recording or the readings)": keys.DOPPLER,
         "General": keys.GENERAL,
@@ -105,22 +110,23 @@ class BenchScreen(Viewer):
 
     def __init__(self, session: Attached, frames_per_s: float = 20, protocol: str = "") -> None:
         species = session.species
-        super().__init__(View(session.recent(1), species), frames_per_s)
-        self.session = session
         self.monitor = Monitor(species)
+        super().__init__(View(session.recent(1), species), frames_per_s, self.monitor.history)
+        self.session = session
         self.status, self.alarms = Line(id="status"), Line(id="alarms")
-        self.trends = Trends(self.monitor.trends)
         self.scrollback = Scrollback(self, session)
+        self.watching = Watching(self, session, self.monitor, self.scrollback)
+        self.trends = self.watching.trends
         self.calibrating = Calibrating(self, session)
         self.steering, self.steps = Steering(self, session), Line(id="protocol")
         self.injecting = Injecting(self, session, self.steering)
         self._first_protocol = protocol
-        self.analyst = Background(self._on_fault, _ANALYSIS_SHARE)
+        self.analyst = Background(self._on_fault, _ANALYSIS_SHARE, _LONGEST_ANALYSIS_REST_S)
         self.marker = Background(self._on_fault, _MARKING_SHARE)
         self.ending = Ending(self, session)
         self.backgrounds += [self.analyst, self.marker, self.ending.stopper, self.steering.planner]
         self.selecting = Selecting(self, RecordersSelections(session, self.scrollback), self._go_to)
-        self.backgrounds += [self.selecting.measurer, self.scrollback.loader]
+        self.backgrounds += [self.selecting.measurer, self.scrollback.loader, self.watching.writer]
         slowest_s = longest_live_span_s(self.view.recording, species)
         self._analysed_span_s = max(window_s(species), slowest_s)
         self._analysed_s = self._marked_s = -math.inf
@@ -174,7 +180,7 @@ class BenchScreen(Viewer):
     def advance(self) -> None:
         session, view, monitor = self.session, self.view, self.monitor
         now_s, session.seen_at = session.now_s, cast(BenchShell, self.app).seen_at()
-        view.origin_s = self.trends.origin_s = session.state.origin_s
+        view.origin_s = session.state.origin_s
         has_samples = self.scrollback.advance()
         if self.is_moving:
             view.recording = session.recent(view.sweep_s + window_s(view.species))
@@ -196,9 +202,10 @@ class BenchScreen(Viewer):
         now_s = self.session.now_s
         if self.analyst.is_ready and now_s - self._analysed_s >= _ANALYSIS_INTERVAL_S:
             self._analysed_s = now_s
-            recording = self.session.recent(self._analysed_span_s)
+            span_s = max(self._analysed_span_s, self.monitor.span_s(*self.monitor.wanted))
+            recording = self.session.recent(span_s)
             self.analyst.start(lambda: self.monitor.measure(recording, now_s), self._take_live)
-        elif self.is_moving:
+        elif self.is_moving and self.chart.display:
             self._mark_traces(now_s)
 
     def hold(self) -> None:
@@ -223,6 +230,12 @@ class BenchScreen(Viewer):
         if not self.is_moving:
             super().take(found)
 
+    def keep(self, settings: ViewSettings) -> None:
+        self.watching.keep(settings)
+
+    def menu(self) -> dict[str, Callable[[], object]]:
+        return super().menu() | self.watching.menu()
+
     def printed_readings(self) -> list[Reading]:
         """Those of the frozen picture, and not the live ones beside it."""
         return [r for r in readings_of(self.found) if r.values] if self.found else []
@@ -245,8 +258,13 @@ class BenchScreen(Viewer):
         return {action: fits and session.is_in_control for action, fits in commanding.items()} | {
             "stop_infusion": self.steering.is_dosing,
             "jump": is_recording,
+            "confirm": self._may_confirm or self.watching.alarms.is_ringing,
             "take_control": not (session.is_in_control or session.is_gone),
         }
+
+    @property
+    def _may_confirm(self) -> bool:
+        return self.steering.possible()["confirm"] and self.session.is_in_control
 
     def action_freeze(self) -> None:
         if self.is_moving:
@@ -347,7 +365,9 @@ class BenchScreen(Viewer):
         self.session.stop_infusion()
 
     def action_confirm(self) -> None:
-        self.steering.confirm()
+        self.watching.alarms.confirm()
+        if self._may_confirm:
+            self.steering.confirm()
 
     def action_pause(self) -> None:
         self.session.commands.steer("pause")
@@ -384,9 +404,10 @@ class BenchScreen(Viewer):
         else:
             self.info.warn(f"{said} –{_UNSAVED}")
 
-    def _take_live(self, outcome: tuple[Survey, list[Reading]]) -> None:
+    def _take_live(self, outcome: Round) -> None:
         found = outcome[0]
         self.monitor.take(*outcome)
+        self.happenings.note(found.recording)
         if self.is_moving:
             self.found = found
             self._mark(found, of_probes=True)
@@ -406,24 +427,27 @@ class BenchScreen(Viewer):
 
     def _show_state(self, now_s: float) -> None:
         session, monitor = self.session, self.monitor
+        # A simulated subject that runs faster than the analysis does not make it stale.
+        is_racing = session.is_virtual
+        judged_s = monitor.found.end_s if is_racing and monitor.found else monitor.judged_s(now_s)
+        if not self.readings or self.names is not monitor.names:
+            self.readings, self._panel_at = monitor.readings, 0.0
+        self.watching.advance(now_s, judged_s)
         self.status.show(status_line(session, self.size.width, frozen=not self.is_moving))
         self.steps.show(self.steering.lines())
         alarms = [*filter(None, [session.link_fault]), *session.state.alarms]
         if len(alarms) > self._alarm_count:
             self.app.bell()
         self._alarm_count = len(alarms)
+        alarms += self.watching.alarms.lines
         alarms += [f"{name} is clipped." for name in monitor.clipped(now_s)]
         count = f"{len(alarms)} alarms: " if len(alarms) > 1 else ""
         self.alarms.show(literal(count + "  ".join(f"! {alarm}" for alarm in alarms)))
         if (possible := self.possible()) != self._possible:
             self._possible = possible
             self.refresh_bindings()
-        if time.monotonic() - self._panel_at >= _PANEL_INTERVAL_S or not self.readings:
-            self._panel_at, self.readings = time.monotonic(), monitor.readings
-            shown = self.shown_readings()
-            # A simulated subject that runs faster than the analysis does not make it stale.
-            is_racing = session.is_virtual
-            judged_s = monitor.found.end_s if is_racing and monitor.found else now_s
-            self.panel.show(shown, judged_s, f"Live, last {window_s(monitor.species):.0f} s")
+        if time.monotonic() - self._panel_at >= _PANEL_INTERVAL_S:
+            self._panel_at, shown = time.monotonic(), self.shown_readings()
+            self.panel.alarmed = self.watching.alarmed
+            self.panel.show(shown, judged_s, self.watching.heading)
             self.info.explain(shown, monitor.found.problems if monitor.found else ())
-            self.trends.show([reading.key for reading in shown], now_s)

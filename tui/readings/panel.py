@@ -1,6 +1,7 @@
 """The column of readings."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -24,10 +25,15 @@ class Panel(Drawn):
     readings: Sequence[Reading] = ()
     now_s = 0.0
     heading = ""
+    alarmed: Collection[str] = ()
+    _shown: object = None
 
     def show(self, readings: Sequence[Reading], now_s: float, heading: str) -> None:
+        ages = [round(now_s) for each in readings if each.values and now_s > each.fresh_until_s]
         self.readings, self.now_s, self.heading = readings, now_s, heading
-        self.redraw()
+        if (shown := (readings, ages, heading, self.alarmed)) != self._shown:
+            self._shown = shown
+            self.redraw()
 
     def draw(self, canvas: Canvas) -> None:
         canvas = canvas.part(1, 0, canvas.width - 2, canvas.height)
@@ -55,6 +61,9 @@ class Panel(Drawn):
                 y += 1
 
     def _draw_reading(self, canvas: Canvas, reading: Reading) -> None:
+        if any(name in self.alarmed for name in reading.names):
+            reading = replace(reading, label=f"! {reading.label}")
+            canvas.papers[:] = Ink.SELECTED
         is_stale = bool(reading.values) and self.now_s > reading.fresh_until_s
         ink = Ink.DIM if is_stale or not reading.values else reading.ink
         text, detail = reading.text, reading.detail

@@ -23,7 +23,8 @@ _FRESH_CYCLES, _FRESH_S = 3, 2.0
 class Reading:
     """`values` are in the results' own unit. If there are none, `doubt` says why.
 
-    `source` names the channel that it comes from. It is stale after `fresh_until_s`.
+    `source` names the channel that it comes from. It is stale after `fresh_until_s`. `names` are
+    those by which a guard would watch its values, and `site` is where its probe is.
     """
 
     key: str
@@ -38,23 +39,54 @@ class Reading:
     probe: str = ""
     detail: str = ""
     is_small: bool = False
+    names: tuple[str, ...] = ()
+    site: str = ""
 
     @property
     def text(self) -> str:
         return "/".join(map(self.unit.at_a_glance, self.values)) or "--"
 
+    @property
+    def title(self) -> str:
+        """Its label, with its probe and that probe's site."""
+        site = "" if self.site == self.probe else self.site
+        return " ".join(filter(None, (self.probe, site, self.label)))
+
 
 def readings_of(survey: Survey) -> list[Reading]:
     """The most important first: the heart rate, pressures, the estimate, and then each probe."""
     current = [finding for finding in survey.shown if finding.is_current]
+    current = [finding for finding in current if can_be_had(finding, survey)]
     current.sort(key=lambda f: (f.kind.is_detail, f.kind.is_last_resort, f.is_probe))
-    readings = [*_heart_rate(survey), *_null(survey)]
+    readings = [*filter(None, [heart_rate(survey)]), *_null(survey)]
     for finding in current:
-        readings += [_reading(finding, glance) for glance in finding.glances()]
+        readings += [reading_of(finding, g, survey, age_of(finding)) for g in finding.glances()]
     return readings
 
 
-def _reading(finding: Finding, glance: Glance) -> Reading:
+def can_be_had(finding: Finding, survey: Survey) -> bool:
+    """False for an estimate that lacks a signal, or a site that no probe has visited."""
+    if not finding.kind.built_from or finding.kind.parts:
+        return True
+    sites = {part.site for part in finding.parts}
+    return all(
+        sites.issuperset(needed.sites)
+        if needed.sites
+        else any(needed.fits(c.role, c.site) for c in survey.recording.channels)
+        for needed in finding.kind.needs
+    )
+
+
+def name_of(finding: Finding, key: str, survey: Survey) -> str:
+    """With its kind, where the short name goes to another."""
+    short = finding.short_name(key)
+    is_own = short in survey.names and survey.names[short][0] is finding
+    return short if is_own else finding.short_name(f"{finding.kind.name}.{key}")
+
+
+def reading_of(
+    finding: Finding, glance: Glance, survey: Survey, age: tuple[float, float]
+) -> Reading:
     found = [finding.value(key) for key in glance.keys]
     values = tuple(each.value for each in found if each.value is not None)
     missing = [each for each in found if each.value is None]
@@ -62,7 +94,7 @@ def _reading(finding: Finding, glance: Glance) -> Reading:
     label = glance.label or quantity.brief
     if not (glance.label or finding.is_probe or channel is None):
         label = f"{channel.name} {label}"
-    time_s, fresh_until_s = _age(finding)
+    time_s, fresh_until_s = age
     return Reading(
         key=" ".join((finding.name, finding.site, finding.kind.name, *glance.keys)),
         label=label,
@@ -76,6 +108,8 @@ def _reading(finding: Finding, glance: Glance) -> Reading:
         probe=finding.name if finding.is_probe else "",
         detail=glance.detail,
         is_small=finding.kind.is_detail,
+        names=tuple(name_of(finding, key, survey) for key in glance.keys),
+        site=finding.site if finding.is_probe else "",
     )
 
 
@@ -87,10 +121,10 @@ def _ink(finding: Finding) -> Ink:
     return Ink.FLOW if finding.is_probe else ink_of(finding.channel)
 
 
-def _age(finding: Finding) -> tuple[float, float]:
+def age_of(finding: Finding) -> tuple[float, float]:
     """The time of its last beat, and until when it is fresh. An estimate has its oldest part's."""
     if finding.channel is None:
-        ages = [_age(part) for part in finding.parts if not finding.is_from_before(part)]
+        ages = [age_of(part) for part in finding.parts if not finding.is_from_before(part)]
         ages = ages or [(-math.inf, -math.inf)]
         return min(time_s for time_s, _ in ages), min(until_s for _, until_s in ages)
     if not finding.kind.beat and isinstance(channel := finding.channel, DerivedSignal):
@@ -98,10 +132,10 @@ def _age(finding: Finding) -> tuple[float, float]:
         last_s = float(channel.times_s[np.isfinite(channel.samples)].max(initial=-math.inf))
         awaited_s = finding.species.longest_cycle_s if channel.has_beats else 0.0
         return last_s, last_s + awaited_s + _FRESH_S
-    if not finding.kind.beat and len(finding.channel):
-        return finding.channel.end_s, finding.channel.end_s + _FRESH_S
     times_s = np.array([time_of(beat) for beat in finding.whole_beats if beat.accepted], float)
     if not len(times_s):
+        if len(finding.channel) and (not finding.kind.beat or finding.kind.is_sure_without_beats):
+            return finding.channel.end_s, finding.channel.end_s + _FRESH_S
         return -math.inf, -math.inf
     cycle_s = np.median(np.diff(times_s)) if len(times_s) > 1 else 0.0
     longest_s = finding.kind.least_span_s(finding.species) or finding.species.longest_cycle_s
@@ -109,20 +143,22 @@ def _age(finding: Finding) -> tuple[float, float]:
     return float(times_s[-1]), float(times_s[-1] + fresh_s)
 
 
-def _heart_rate(survey: Survey) -> Iterator[Reading]:
+def heart_rate(survey: Survey) -> Reading | None:
     """From the best source that has a rate. With none, the best source says why."""
-    sources = [finding for finding in survey.pulses if finding.result]
     # A mother's pulse, or a vessel's, must never stand in for a fetal heart that is not heard.
-    sources = [finding for finding in sources if finding.kind.has_own_heart] or sources
+    hearts = [finding for finding in survey.pulses if finding.kind.has_own_heart and finding.result]
     readings = []
-    for finding in sources:
+    for finding in hearts or (finding for finding in survey.pulses if finding.result):
         key = LATEST_HEART_RATE if LATEST_HEART_RATE in finding.kind.quantities else HEART_RATE
         label = finding.kind.quantities[key].brief
-        reading = _reading(finding, Glance((key,), label))
+        reading = reading_of(finding, Glance((key,), label), survey, age_of(finding))
         detail = "" if reading.ink == Ink.ECG else f"from {reading.source}"
-        readings.append(replace(reading, key=label, probe="", detail=detail))
-    if readings:
-        yield min(readings, key=lambda r: (not r.values, r.fresh_until_s < survey.end_s))
+        readings.append(
+            replace(reading, key=label, probe="", detail=detail, names=(HEART_RATE,), site="")
+        )
+        if reading.values and reading.fresh_until_s >= survey.end_s:
+            break
+    return min(readings, key=lambda r: (not r.values, r.fresh_until_s < survey.end_s), default=None)
 
 
 def _null(survey: Survey) -> Iterator[Reading]:

@@ -1,21 +1,19 @@
 """Readings over minutes and hours."""
 
 import math
-from bisect import insort
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hemobench.core.quantity import NUMBER, Quantity
-from hemobench.tui.chart.columns import line_extremes
+from hemobench.core.quantity import Quantity
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.drawing.scales import GUTTER, Scale, label_times
+from hemobench.tui.readings.history import Course
 from hemobench.tui.readings.readings import Reading
 
 _SPANS_S = (60, 120, 300, 600, 1800, 3600, 7200)
-_MOST_POINTS = 7200
 _LEAST_COLUMNS = 32
 # A trend that fills its plot with a change smaller than this share would alarm for nothing.
 _LEAST_CHANGE = 0.2
@@ -25,83 +23,81 @@ _FETAL_SCALE, _FETAL_NORMAL_BPM, _FETAL_SPAN_S = Scale(50, 210), (110, 160), 600
 
 @dataclass
 class Trend:
-    """A doubtful or stale reading leaves a break."""
+    """The plot of one reading. `fixed` and `limits` are in the unit that it is read in."""
 
     reading: Reading
-    points: list[tuple[float, float, float]] = field(default_factory=list)
+    courses: list[Course]
+    fixed: Scale | None = None
+    limits: Sequence[float] = ()
     scale: Scale = field(default_factory=lambda: Scale(math.inf, math.inf))
-
-    def add(self, time_s: float, reading: Reading) -> None:
-        is_sound = reading.values and not reading.doubt and time_s <= reading.fresh_until_s
-        values = (
-            [value * reading.unit.factor for value in reading.values] if is_sound else [math.nan]
-        )
-        insort(self.points, (time_s, values[0], values[-1]), key=lambda point: point[0])
-        del self.points[:-_MOST_POINTS]
 
     @property
     def title(self) -> str:
-        reading = self.reading
-        return f"{reading.probe} {Quantity(reading.label, reading.unit).axis}".strip()
+        return Quantity(self.reading.title, self.reading.unit).axis
+
+    @property
+    def first_s(self) -> float:
+        return min(course.first_s for course in self.courses)
 
     def draw(self, canvas: Canvas, start_s: float, end_s: float) -> None:
         plot = canvas.part(GUTTER, 0, canvas.width - GUTTER, canvas.height)
         if not plot.glyphs.size:
             return
-        times_s, *lines = np.array(self.points, float).reshape(-1, 3).T
         edges_s = np.linspace(start_s, end_s, plot.dots_across + 1)
-        columns = np.array([line_extremes(times_s, line, edges_s) for line in lines])
+        columns = np.array([course.columns(edges_s) for course in self.courses])
         least_span = _LEAST_CHANGE * float(np.nan_to_num(np.abs(columns)).max())
         is_fetal = self.reading.key == "FHR"
         self.scale = self.scale.following(columns, least_span)
-        scale = _FETAL_SCALE if is_fetal else self.scale
+        scale = self.fixed or (_FETAL_SCALE if is_fetal else self.scale)
         if not math.isfinite(scale.span):
             return
-        for shares in scale.share(columns):
-            plot.bars(shares[:, 0], shares[:, 1], self.reading.ink)
+        for lows, highs in scale.share(columns).transpose(0, 2, 1):
+            plot.bars(lows, highs, self.reading.ink)
+            plot.overflow(lows, highs)
+        for limit in self.limits:
+            plot.level(float(scale.share(limit)), Ink.WARNING)
         for rate_bpm in _FETAL_NORMAL_BPM if is_fetal and plot.height > 4 else ():
-            plot.part(0, scale.row(rate_bpm, plot.height), plot.width, 1).fill("┈", Ink.RULE)
+            plot.level(float(scale.share(rate_bpm)), Ink.RULE)
         scale.label(canvas.part(0, 0, GUTTER, canvas.height))
-
-
-def add_points(trends: dict[str, Trend], time_s: float, readings: Sequence[Reading]) -> None:
-    by_key = {reading.key: reading for reading in readings}
-    for key, reading in by_key.items():
-        if reading.values or key == "FHR":
-            trends.setdefault(key, Trend(reading))
-    for key, trend in trends.items():
-        trend.add(time_s, by_key.get(key) or Reading(key, "", NUMBER, Ink.TEXT, ""))
 
 
 class Trends(Drawn):
     """Side by side, as many as fit. A fetal heart rate takes most of the width."""
 
-    def __init__(self, trends: dict[str, Trend]) -> None:
-        super().__init__()
-        self.trends = trends
-        self.keys: Sequence[str] = ()
-        self.now_s = self.origin_s = 0.0
+    trends: Sequence[Trend] = ()
+    now_s = origin_s = 0.0
 
-    def show(self, keys: Sequence[str], now_s: float) -> None:
-        self.keys, self.now_s = keys, now_s
+    @property
+    def fitting(self) -> Sequence[Trend]:
+        return [trend for trend, _ in self._widths(self.size.width)]
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.now_s - _SPANS_S[-1], self.now_s
+
+    def show(self, trends: Sequence[Trend], now_s: float, origin_s: float) -> None:
+        self.trends, self.now_s, self.origin_s = trends, now_s, origin_s
         self.redraw()
 
     def draw(self, canvas: Canvas) -> None:
-        shown = [self.trends[key] for key in self.keys if key in self.trends]
         left = 0
-        for number, trend in enumerate(shown):
-            room = canvas.width - left
-            count = min(len(shown) - number, room // _LEAST_COLUMNS)
-            if not count:
-                break
-            width, longest_s = room // count, _SPANS_S[-1]
-            if trend.reading.key == "FHR":
-                width, longest_s = (room * 3 // 5 if count > 2 else room), _FETAL_SPAN_S
-            self._draw_one(canvas.part(left, 0, width - 1, canvas.height), trend, longest_s)
+        for trend, width in self._widths(canvas.width):
+            self._draw_one(canvas.part(left, 0, width - 1, canvas.height), trend)
             left += width
 
-    def _draw_one(self, canvas: Canvas, trend: Trend, longest_s: float) -> None:
-        first_s = trend.points[0][0]
+    def _widths(self, room: int) -> Iterator[tuple[Trend, int]]:
+        for number, trend in enumerate(self.trends):
+            if not (count := min(len(self.trends) - number, room // _LEAST_COLUMNS)):
+                return
+            width = room // count
+            if trend.reading.key == "FHR" and not number:
+                width = room * 3 // 5 if count > 2 else room
+            yield trend, width
+            room -= width
+
+    def _draw_one(self, canvas: Canvas, trend: Trend) -> None:
+        first_s = min(trend.first_s, self.now_s)
+        longest_s = _FETAL_SPAN_S if trend.reading.key == "FHR" else _SPANS_S[-1]
         span_s = min(longest_s, next((s for s in _SPANS_S if s >= self.now_s - first_s), math.inf))
         start_s = max(first_s, self.now_s - span_s)
         canvas.text(1, 0, trend.title, trend.reading.ink)

@@ -14,6 +14,7 @@ from hemobench.analysis.result import time_of
 from hemobench.analysis.survey import Survey
 from hemobench.core.output import new_file, spreadsheet_text
 from hemobench.core.quantity import Quantity
+from hemobench.core.sites import OUTFLOWS
 
 # Without an ECG, a heartbeat is taken to begin this share of a cycle before its pulse.
 _LEAD_OF_CYCLE = 0.25
@@ -28,6 +29,8 @@ class BeatColumn:
     source: str
     name: str
     quantity: Quantity
+    is_shown: bool = True
+    """If not, as for an outflow's RI, it is only exported."""
 
     def text(self, value: float | None) -> str:
         return "--" if value is None else self.quantity.unit.at_a_glance(value)
@@ -114,4 +117,8 @@ def _sources(survey: Survey, first_probe: str) -> Iterator[tuple[Finding, list[B
         if finding.kind.is_detail:
             headlines = {key: replace(q, order=_FIRST_TO_GO) for key, q in headlines.items()}
         if headlines:
-            yield finding, [BeatColumn(source, *headline) for headline in headlines.items()]
+            idle = finding.covered if finding.is_probe and finding.site in OUTFLOWS else ()
+            yield (
+                finding,
+                [BeatColumn(source, key, q, key not in idle) for key, q in headlines.items()],
+            )

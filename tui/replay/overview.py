@@ -1,7 +1,7 @@
 """The whole file in one strip: its events, gaps, selections and trends, and the view."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from textual import events
 from textual.message import Message
@@ -12,8 +12,9 @@ from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import SLASH, Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
 from hemobench.tui.drawing.scales import GUTTER, label_times
+from hemobench.tui.readings.history import History
 from hemobench.tui.readings.readings import Reading, readings_of
-from hemobench.tui.readings.trends import Trend, add_points
+from hemobench.tui.readings.trends import Trend
 from hemobench.tui.readings.window import examine, window_s
 
 _MOST_POINTS = 129
@@ -35,6 +36,7 @@ class Overview(Drawn):
         self.bounds_s = bounds_s
         self.surveyor = Background(lambda message: None, _SURVEY_SHARE)
         self.trends: dict[str, Trend] = {}
+        self._history = History()
         first_s, last_s = bounds_s
         self._length_s = min(window_s(view.species), last_s - first_s)
         count = min(_MOST_POINTS, 1 + math.ceil(2 * (last_s - first_s) / self._length_s))
@@ -51,7 +53,10 @@ class Overview(Drawn):
         recording, species, end_s = self.view.recording, self.view.species, start_s + self._length_s
 
         def take(readings: list[Reading]) -> None:
-            add_points(self.trends, time_s, [replace(r, fresh_until_s=math.inf) for r in readings])
+            self._history.add(time_s, readings, -math.inf)
+            for reading in readings:
+                if reading.values and (courses := self._history.courses_of(reading)):
+                    self.trends.setdefault(reading.key, Trend(reading, courses))
             self.redraw()
 
         self.surveyor.start(lambda: readings_of(examine(recording, species, start_s, end_s)), take)

@@ -17,13 +17,17 @@ from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.core.under_way import is_unsealed
+from hemobench.instruments.rig.view import ViewSettings, view_in
 from hemobench.tui import keys
 from hemobench.tui.app import key
 from hemobench.tui.chart.controls import bring_into_view, frame
 from hemobench.tui.chart.view import View
 from hemobench.tui.dialogs import Choice, TextDialog, literal
 from hemobench.tui.lines import BADGE, SIMULATED, Line, shortened
+from hemobench.tui.readings.history import History
+from hemobench.tui.readings.named import Names
 from hemobench.tui.readings.readings import readings_of
+from hemobench.tui.readings.window import window_s
 from hemobench.tui.replay import export
 from hemobench.tui.replay.beats import BeatRows, Row, beats_of
 from hemobench.tui.replay.kept import KeptSelections
@@ -34,7 +38,7 @@ from hemobench.tui.replay.table import BeatTable
 from hemobench.tui.selections.selecting import Selecting
 from hemobench.tui.sound import Heard
 from hemobench.tui.times import parse_time
-from hemobench.tui.viewer import Viewer
+from hemobench.tui.views.screen import Arranged
 
 _SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 _UNEDITED_TRACES = (
@@ -45,7 +49,7 @@ _ROWS_FOR_TABLE = 50
 _PLAYING_ANALYSIS_SHARE = 0.25
 
 
-class ReplayScreen(Viewer):
+class ReplayScreen(Arranged):
     """`recording` must have been opened with `edits=False`, because the edits change here."""
 
     KEYS: ClassVar[dict[str, list[Binding]]] = {
@@ -74,6 +78,8 @@ class ReplayScreen(Viewer):
             key("U,ctrl+y", "redo", "Redo", "Redo it"),
         ],
         "Looking": keys.LOOKING,
+        "Your own view": keys.VIEWING,
+        "On the slow chart": keys.SLOW,
         "Measuring": [
             *keys.MEASURING,
             key("s", "statistics", "Statistics", "Statistics between the cursors, or of the view"),
@@ -88,7 +94,9 @@ class ReplayScreen(Viewer):
         self.edit_file = EditFile(recording)
         self._unedited = recording
         self._edits = self.edit_file.read()
-        super().__init__(View(self._edited(species), species), frames_per_s)
+        super().__init__(View(self._edited(species), species), frames_per_s, History())
+        self.adopt(view_in(str(recording.metadata.get("rig_text", ""))))
+        self.happenings.note(self.view.recording)
         self.path = recording.path or Path()
         self._bounds_s = min(0.0, *(c.start_s for c in recording.channels)), recording.duration_s
         self.status, self.table = Line(id="status"), BeatTable()
@@ -152,7 +160,9 @@ class ReplayScreen(Viewer):
             self.changed()
         self.examine_view()
         self.selecting.advance()
-        if not self.examiner.is_busy and self.overview.display:
+        if self.slow.display:
+            self._show_slow_chart()
+        elif not self.examiner.is_busy and self.overview.display:
             self.overview.survey()
         if unseen := self._unedited.warnings[self._warned :]:
             self._warned += len(unseen)
@@ -180,10 +190,19 @@ class ReplayScreen(Viewer):
     def take(self, found: Survey) -> None:
         super().take(found)
         self.beats, self.readings = beats_of(found, self.view.probe_name), readings_of(found)
+        names = self.names = Names(found, self.view.recording)
+        wanted = *self.settings.readings, *self.settings.trends
+        self.named = names.offered() | {name: names.reading(name) for name in wanted}
         shown = self.shown_readings()
         self.panel.show(shown, -float("inf"), f"{found.start_s:g} to {round(found.end_s, 3):.8g} s")
         self.info.explain(shown, found.problems)
         self.changed()
+
+    def adopt(self, settings: ViewSettings) -> None:
+        before = self.settings.readings, self.settings.trends
+        super().adopt(settings)
+        if self.found and before != (settings.readings, settings.trends):
+            self.take(self.found)
 
     def seek(self, time_s: float) -> None:
         self.view.end_s = time_s + self.view.sweep_s / 2
@@ -354,8 +373,22 @@ class ReplayScreen(Viewer):
         self._kept.selections = [edit for edit in self._edits if isinstance(edit, Selection)]
         if not all(isinstance(edit, Selection | Note) for edit in {*before} ^ {*self._edits}):
             self.selecting.forget_values()
+            self.filler.background.close()
+            self.history.clear()
         self.view.reload(self._edited(self.view.species))
+        self.happenings.replace(self.view.recording)
         self.changed()
+
+    def _show_slow_chart(self) -> None:
+        slow, recording = self.slow, self.view.recording
+        changes = self.history.changes, self.settings, self.bounds_s
+        slow.show(self.shown_trends(), self.bounds_s, 0.0, self.filler.remark, changes)
+        self.filler.advance(
+            [trend.reading for trend in slow.fitting],
+            (slow.span_s[0], min(slow.span_s[1], self.bounds_s[1])),
+            window_s(self.view.species) / 2,
+            lambda start_s, end_s: recording,
+        )
 
     def _go_to(self, selection: Selection) -> None:
         frame(self.view, selection.start_s, selection.end_s)

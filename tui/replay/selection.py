@@ -28,7 +28,7 @@ def statistics_tables(
 ) -> list[Table | Text]:
     beats = beats_between(recording, species, start_s, end_s)
     by_beat = _table("Accepted beats", "Unit", "Median", "Mean", "SD", "Min", "Max", "Count")
-    for column in beats.columns:
+    for column in (column for column in beats.columns if column.is_shown):
         values = np.array([row.values.get(column) for row in beats.rows], float)
         values = values[np.isfinite(values)]
         if len(values):

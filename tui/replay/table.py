@@ -62,7 +62,8 @@ class BeatTable(Drawn):
 
     def _places(self, width: int) -> tuple[dict[BeatColumn, tuple[int, int]], int]:
         """Where each column goes, and where they end. In a narrow window the lesser give way."""
-        columns, room = self.beats.columns, width - _TIME_COLUMNS - _LEAST_REMARK_COLUMNS
+        columns = [column for column in self.beats.columns if column.is_shown]
+        room = width - _TIME_COLUMNS - _LEAST_REMARK_COLUMNS
         for spared in sorted({column.quantity.order for column in columns} - {0}, reverse=True):
             if sum(map(_width, columns)) > room:
                 columns = [column for column in columns if column.quantity.order != spared]

@@ -1,0 +1,227 @@
+"""The operator's own view: chosen readings, ranges, the slow chart and the loops."""
+
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+from hemobench.core.errors import InputError
+from hemobench.core.recording import Event, Recording
+from hemobench.instruments.rig import load_rig
+from hemobench.instruments.rig.saving import save_view
+from hemobench.instruments.rig.view import Limits, ViewSettings
+from hemobench.tui.readings.history import Course
+from hemobench.tui.views.happenings import Happenings
+from support.screens import at_bench, attached_to, driven, in_replay, served
+
+RIG = """\
+species = "rat"  # Wistar
+
+[devices.daq]
+driver = "nidaq"
+simulated = true
+rate_hz = 1000
+
+[ecg.ecg]
+device = "daq"
+input = "ai0"
+gain = 1000
+
+[pressure.abp]
+device = "daq"
+input = "ai1"
+site = "systemic"
+mmhg_per_v = 100
+"""
+
+
+def rig_with(folder, more=""):
+    (folder / "mine.toml").write_text(RIG + more, encoding="utf-8")
+    return folder / "mine.toml"
+
+
+def labels(user):
+    return [reading.label for reading in user.screen.panel.readings]
+
+
+async def filled(user):
+    while user.screen.filler.is_filling or user.screen.filler.background.is_busy:
+        await user.settle()
+
+
+@driven
+async def test_choices_are_shown_saved_and_outlive_the_screen(tmp_path):
+    path = rig_with(tmp_path, '\n# Mine\n[view.alarms]\n"ecg.pr_s" = {max=0.2} # block\n')
+    before = path.read_text(encoding="utf-8")
+    with served(path, tmp_path) as desk:
+        async with attached_to(desk, (80, 24)) as user:
+            await user.wait(3)
+            await user.press("V", "1")
+            await user.press("delete", *"abp.dia", "space", *"abp.sys", "space")
+            await user.press("ctrl+u")
+            await user.type("ecg.qtc_s")
+            assert labels(user) == ["abp", "ecg QTc"]
+            assert re.search(r"QTc ms", user.text)
+            assert "▲" not in user.text
+            await user.press("V", "4")
+            await user.press("2")
+            await user.press(*"90", "tab", *"80", "enter")
+            assert "higher top" in user.text
+            await user.press("ctrl+u", *"100", "enter")
+            assert all(arrow in user.text for arrow in "▲▼")
+            await user.press("l", "1")
+            assert path.read_text(encoding="utf-8") == before
+        async with attached_to(desk, (80, 24)) as user:
+            await user.wait(1)
+            assert labels(user) == ["abp", "ecg QTc"]
+            assert all(part in user.text for part in ("▲", "Hidden (l): ecg"))
+            await user.press("V", "6")
+            assert "saved in mine.toml" in user.text
+    saved = path.read_text(encoding="utf-8")
+    assert set(before.splitlines()) <= set(saved.splitlines())
+    assert tomllib.loads(saved)["view"] == {
+        "readings": ["abp.diastolic_mmhg", "abp.systolic_mmhg", "ecg.qtc_s"],
+        "hidden": ["ecg"],
+        "ranges": {"abp": [90, 100]},
+        "alarms": {"ecg.pr_s": {"max": 0.2}},
+    }
+
+
+@driven
+async def test_a_watching_screen_changes_only_its_own_view(tmp_path):
+    more = '[view]\nreadings = ["abp.maen_mmhg", "ABP.mean_mmhg", "ecg.rmssd_s"]\n'
+    with served(rig_with(tmp_path, more), tmp_path) as desk:
+        desk.screens.join("another")
+        async with attached_to(desk) as user:
+            await user.wait(3)
+            assert labels(user) == ["abp Mean", "ecg RMSSD"]
+            assert "Did you mean 'abp.mean_mmhg'?" in user.text
+            assert user.screen.named["ecg.rmssd_s"].doubt == "It needs 60 s of signal."
+            await user.press("V")
+            assert "alarm" not in user.text
+            await user.press("3")
+            await user.press("1")
+            assert desk.view.hidden == ()
+            desk.view = ViewSettings(alarms={"abp.mean_mmhg": Limits(max=20)})
+            await user.wait(1)
+            assert all(part in user.text for part in ("Hidden (l): ecg", "above its limit of 20"))
+            with pytest.raises(InputError, match="control"):
+                user.screen.session.commands.set_view(ViewSettings())
+
+
+@driven
+async def test_the_slow_chart_comes_back_with_its_history(tmp_path):
+    more = (
+        '[view]\ntrends = ["abp.mean_mmhg"]\n[[simulation.changes]]\nat_s = 20\n'
+        'drug = "phenylephrine"\ndose_ug_kg_min = 10\n[simulation]\nresponse_speed = 20\n'
+    )
+    with served(rig_with(tmp_path, more), tmp_path / "rat.h5") as desk:
+        engine = desk.session.engine
+        engine.history.length_s = 15
+        engine.wait(5)
+        desk.session.start_recording()
+        engine.wait(15)
+        engine.add_event("", {"kind": "bolus", "drug": "PE", "dose": 3, "dose_unit": "ug/kg"})
+        engine.wait(10)
+        engine.add_event("Rising", {"kind": "note"})
+        engine.wait(45)
+        async with attached_to(desk) as user:
+            await user.press("T")
+            await filled(user)
+            await user.press("c", *["shift+left"] * 3)
+            assert all(part in user.text for part in ("◆PE 3 ug/kg", "▲Rising", "┴01:00"))
+            live = [float(n) for n in re.search(r"A (\d+)  B (\d+)  Δ", user.text).groups()]
+            assert live[1] > live[0] + 10
+    async with in_replay(tmp_path / "rat.h5") as user:
+        await user.press("T")
+        await filled(user)
+        await user.press("c", *["shift+left"] * 3)
+        assert "◆PE 3 ug/kg" in user.text
+        replayed = [float(n) for n in re.search(r"A (\d+)  B (\d+)  Δ", user.text).groups()]
+        assert replayed == pytest.approx(live, abs=3)
+        at_s = user.screen.slow.cursors_s[0]
+        await user.press("T")
+        assert user.screen.view.start_s < at_s < user.screen.view.end_s
+
+
+@driven
+async def test_loops_are_drawn_where_there_is_a_volume(tmp_path):
+    async with at_bench("sim-mouse-pv", tmp_path, size=(80, 24)) as user:
+        await user.wait(2)
+        await user.press("O")
+        assert all(part in user.text for part in ("lvp (mmHg)  over 1 s", "lvv (µl)", "┴30"))
+        assert "ecg (mV)" not in user.text
+        user.screen.change(ranges={"lvv": (20.0, 50.0)})
+        await user.pilot.resize_terminal(160, 48)
+        user.screen._looped_at = 0.0
+        await user.wait(0.1)
+        assert all(part in user.text for part in ("◀", "ecg (mV)"))
+        for keys in ([], ["T"]):
+            await user.press(*keys)
+            for size in ((20, 6), (3, 2)):
+                await user.pilot.resize_terminal(*size)
+                await user.wait(0.1)
+                assert user.text
+        with pytest.raises(InputError, match="shipped rig"):
+            user.screen.session.commands.save_view()
+
+
+@driven
+async def test_nothing_is_shown_that_the_rig_cannot_measure(tmp_path):
+    rig = load_rig("sim-rat").edited(["ecg"], None)
+    async with at_bench(rig, tmp_path) as user:
+        await user.wait(3)
+        assert labels(user) == ["HR", "abp", "pap", "AT", "ET", "Peak"]
+        assert not {"probe.ri", "probe.pi", "pasp_mmhg"} & set(user.screen.named)
+        await user.press("O")
+        assert not user.screen.loops.display
+
+
+def test_a_day_of_points_takes_bounded_memory_and_keeps_its_peaks_and_breaks():
+    course, values = Course(), np.full(86_400, 100.0)
+    values[[500, 9000, 20_000]] = 160, 40, np.nan
+    for time_s, value in enumerate(values):
+        course.add(time_s, value)
+    assert len(course) <= 8192
+    assert [course.near(time_s, 0) for time_s in (500, 9000)] == [160, 40]
+    assert 20_000 in course.times_s
+    assert np.array_equal(course.times_s[-3600:], np.arange(82_800, 86_400))
+
+
+def test_an_infusion_lasts_until_its_end_and_is_marked_once():
+    def infusion(time_s, state):
+        return Event(time_s, state, {"kind": "infusion", "state": state, "drug": "PE", "rate": "2"})
+
+    events, happenings = (
+        (infusion(1, "start"), infusion(5, "end"), infusion(9, "start")),
+        Happenings(),
+    )
+    for _ in range(2):
+        happenings.note(Recording((), events))
+    found = [(each.text, each.start_s, each.end_s) for each in happenings.between(3, 20)]
+    assert sorted(found) == [("PE 2", 1, 5), ("PE 2", 9, np.inf)]
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ("[view.alarms]\nabp.mean_mmhg = { min = 60 }", 'in quotes: "abp.mean_mmhg"'),
+        ('[view.alarms]\n"abp.mean_mmhg" = { min = 60, max = 50 }', "must be below"),
+        ('[view.alarms]\n"abp.mean_mmhg" = { over_s = 5 }', "give min, max or both"),
+        ('[view.alarms]\n"abp.mean_mmhg" = { mini = 60 }', "Did you mean 'min'"),
+        ("[view.ranges]\nabp = [160, 40]", "from a lower value to a higher"),
+    ],
+)
+def test_a_faulty_view_is_refused(tmp_path, table, said):
+    with pytest.raises(InputError, match=said):
+        load_rig(rig_with(tmp_path, table))
+
+
+def test_saving_again_removes_what_was_undone(tmp_path):
+    path = rig_with(tmp_path)
+    view = ViewSettings(trends=("a.b",), ranges={"a.b": (0, 1)}, alarms={"a.b": Limits(min=0)})
+    for each in (view, ViewSettings()):
+        save_view(each, path)
+        assert load_rig(path).tables.view == each
+    assert path.read_text(encoding="utf-8").startswith(RIG)

@@ -1,0 +1,1 @@
+"""The operator's own view: what is shown, the slow chart and the pressure-volume loops."""

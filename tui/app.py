@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+from rich.console import RenderableType
 from textual.app import App, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
@@ -15,6 +16,8 @@ from textual.theme import Theme
 
 from hemobench.core.errors import InputError, explained
 from hemobench.tui.dialogs import Palette
+from hemobench.tui.drawing.answers import Mode
+from hemobench.tui.drawing.graphics import Graphics
 from hemobench.tui.terminal import Terminal
 
 # Colours that the 256-colour table has too.
@@ -54,19 +57,35 @@ class Shell(App[Any]):
         key("x,X,f8", "stop_infusion", "Stop infusion", "Stop all infusion"),
     ]
 
-    def __init__(self, main: Screen[Any]) -> None:
+    def __init__(self, main: Screen[Any], graphics: Mode = "auto") -> None:
         plain = "NO_COLOR" in os.environ
         super().__init__(ansi_color=plain)
         self.HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]
         self.VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]
         self.main = main
         self.terminal = Terminal()
+        self.graphics = Graphics(self, graphics)
+        self.driver_class = self.graphics.driver(self.driver_class)
         self.animation_level = "none"
         self.register_theme(_THEME)
         self.theme = "ansi-dark" if plain else _THEME.name
 
     def get_default_screen(self) -> Screen[Any]:
         return self.main
+
+    @property
+    def is_behind(self) -> bool:
+        return self.terminal.is_behind or self.graphics.is_behind
+
+    def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
+        super()._display(screen, self.graphics.with_pictures(renderable))
+
+    def on_resize(self) -> None:
+        self.graphics.resized()
+
+    def on_app_focus(self) -> None:
+        # A window that was covered, or a pane that was out of sight, may have lost its pictures.
+        self.graphics.doubt()
 
     def show(self) -> Any:
         # A full collection over all that has been imported would stop every thread for a while.

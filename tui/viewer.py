@@ -38,6 +38,8 @@ from hemobench.tui.sound import Heard, Speaker
 
 _T = TypeVar("_T")
 _SCROLL_STEP = 1 / 8
+# A cursor steps by a pixel, and eight of those would be too slow a way across the chart.
+_FAR_PIXELS = 3
 _PRINTED = 6
 # Under a dialog, Textual draws the whole screen for every frame.
 _COVERED_FRAME_S = 0.25
@@ -59,7 +61,7 @@ class Viewer(Screen[None], inherit_bindings=False):
     def __init__(self, view: View, frames_per_s: float) -> None:
         super().__init__()
         self.view = view
-        self.chart, self.panel, self.info = Chart(view), Panel(), InfoLine()
+        self.chart, self.panel, self.info = Chart(view, lambda: self.is_moving), Panel(), InfoLine()
         self.entry = Entry(self.info.warn)
         self.readings: Sequence[Reading] = ()
         self.found: Survey | None = None
@@ -122,7 +124,7 @@ class Viewer(Screen[None], inherit_bindings=False):
 
     def tick(self) -> None:
         is_early = time.monotonic() - self._drawn_at < self.least_frame_s()
-        if is_early or self.app.terminal.is_behind:  # type: ignore[attr-defined]
+        if is_early or self.app.is_behind:  # type: ignore[attr-defined]
             return
         self._drawn_at = time.monotonic()
         for background in self.backgrounds:
@@ -131,6 +133,8 @@ class Viewer(Screen[None], inherit_bindings=False):
             self.info.warn(self.speaker.fault)
             self.speaker = None
         self.advance()
+        if self.chart.is_swept != self.chart.grid.is_sweep:
+            self.chart.redraw()
         measured = self.view.measurement
         parts = measured.parts(self.view.origin_s) if measured else controls.settings_of(self.view)
         self.info.show([*parts, "sound on"] if self.speaker else parts, bool(measured))
@@ -274,6 +278,8 @@ class Viewer(Screen[None], inherit_bindings=False):
         if not self.view.cursors:
             self.action_page(steps * _SCROLL_STEP)
             return
+        if self.chart.cell and abs(steps) > 1:
+            steps *= _FAR_PIXELS
         self.view.cursors.active.time_s += steps * self.chart.grid.step_s
         controls.bring_into_view(self.view, self.view.cursors.active.time_s)
         self.changed()
@@ -314,7 +320,9 @@ class Viewer(Screen[None], inherit_bindings=False):
         if cursors and measured and (rows := self.chart.places.get(cursors.lane)):
             scale, value = cursors.lane.shown_scale, measured.values[cursors.chosen]
             value = scale.low + scale.span / 2 if value is None else value
-            cursors.active.value = value + steps * scale.span / len(rows) / 2
+            cell = self.chart.cell
+            count = max(1, len(rows) - 1) * cell.height if cell else 2 * len(rows)
+            cursors.active.value = value + steps * scale.span / count
             self.changed()
 
     def action_adjust(self, setting: str, steps: int) -> None:

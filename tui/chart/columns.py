@@ -1,10 +1,13 @@
 """Signals reduced to one value for each column of a plot. Nothing is drawn across a gap."""
 
+import math
 import time
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hemobench.analysis.doppler import spectrogram, trace_envelope
 from hemobench.core.arrays import Floats
@@ -12,7 +15,9 @@ from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 
-_TILE = 8
+_Columns = TypeVar("_Columns", bound=NDArray[Any])
+# Of a sweep, this much is kept blank ahead of the newest column.
+_WIPED_SHARE = 0.02
 _PATIENT_SHARE = 0.03
 # The wall filter needs some sound on either side of a frame.
 SPECTRUM_MARGIN_FRAMES = 3
@@ -20,11 +25,15 @@ SPECTRUM_MARGIN_FRAMES = 3
 
 @dataclass(frozen=True)
 class Grid:
-    """Columns `first` to `first + count`. Column n starts at n steps, wherever the view is."""
+    """Columns `first` to `first + count`. Column n starts at n steps, wherever the view is.
+
+    In a sweep each column keeps its place, and the newest overwrite the oldest.
+    """
 
     first: int
     count: int
     step_s: float
+    is_sweep: bool = False
 
     @property
     def start_s(self) -> float:
@@ -38,11 +47,46 @@ class Grid:
     def edges_s(self) -> Floats:
         return (self.first + np.arange(self.count + 1.0)) * self.step_s
 
-    def column(self, time_s: float) -> int:
-        return int(time_s // self.step_s) - self.first
+    @property
+    def wiped(self) -> int:
+        """How many of the oldest columns are not shown."""
+        return math.ceil(_WIPED_SHARE * self.count) if self.is_sweep else 0
+
+    def share(self, time_s: float) -> float:
+        """Of the plot's width, at the middle of that time's column. NaN if it is not shown."""
+        column = time_s // self.step_s - self.first
+        return self._share_of(column) if self.wiped <= column < self.count else math.nan
+
+    def spans(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
+        """What is shown of a span, as shares. A sweep may show it in two parts."""
+        first = max(max(start_s, self.start_s) // self.step_s - self.first, self.wiped)
+        last = min(min(end_s, self.end_s) // self.step_s - self.first, self.count - 1)
+        if first > last:
+            return []
+        left, right = self._share_of(first), self._share_of(last)
+        return [(left, right)] if left <= right else [(left, 1.0), (0.0, right)]
+
+    def time_at(self, share: float) -> float:
+        place = min(max(int(share * self.count), 0), self.count - 1)
+        return (self.first + (place - self._shift) % self.count + 0.5) * self.step_s
+
+    def placed(self, columns: _Columns, blank: float = math.nan) -> _Columns:
+        """From the order of time to that on the screen."""
+        if not self.is_sweep:
+            return columns
+        placed = np.roll(columns, self._shift, axis=0)
+        placed[(self._shift + np.arange(self.wiped)) % self.count] = blank
+        return cast("_Columns", placed)
 
     def finer(self, factor: int) -> "Grid":
-        return Grid(self.first * factor, self.count * factor, self.step_s / factor)
+        return Grid(self.first * factor, self.count * factor, self.step_s / factor, self.is_sweep)
+
+    @property
+    def _shift(self) -> int:
+        return self.first % self.count if self.is_sweep else 0
+
+    def _share_of(self, column: float) -> float:
+        return ((column + self._shift) % self.count + 0.5) / self.count
 
 
 class Tiles:
@@ -54,39 +98,46 @@ class Tiles:
     def __init__(self, patience_s: float = 0.0) -> None:
         self._patience_s = self._least_patience_s = patience_s
         self._key: Hashable = None
-        self._tiles: dict[int, tuple[Floats, float]] = {}
+        # Rings, in which a column's place is the remainder of its number.
+        self._numbers, self._settled_s = np.empty(0, int), np.empty(0)
+        self._values: NDArray[Any] | None = None
 
     def get(
-        self, grid: Grid, settled_s: float, compute: Callable[[Floats], Floats], key: Hashable = ()
-    ) -> Floats:
+        self,
+        grid: Grid,
+        settled_s: float,
+        compute: Callable[[Floats], _Columns],
+        key: Hashable = (),
+    ) -> _Columns:
         """`compute` takes the edges of columns. Those after `settled_s` may still change."""
-        if (grid.step_s, key) != self._key:
-            self._key, self._tiles = (grid.step_s, key), {}
-        numbers = range(grid.first // _TILE, (grid.first + grid.count - 1) // _TILE + 1)
         # Working ahead of the view lets a patient plot scroll for a while without computing.
-        kept = range(numbers[0], numbers.stop + int(2 * self._patience_s / (_TILE * grid.step_s)))
-        self._tiles = {n: self._tiles[n] for n in kept if n in self._tiles}
-        due = [n for n in numbers if self._is_due(n, grid.step_s, settled_s)]
-        if due:
-            run = range(due[0], kept.stop if due[-1] == numbers[-1] else due[-1] + 1)
-            before_s = time.thread_time()
-            values = compute(Grid(run[0] * _TILE, len(run) * _TILE, grid.step_s).edges_s)
-            rest_s, least_s = (
-                (time.thread_time() - before_s) / _PATIENT_SHARE,
-                self._least_patience_s,
-            )
-            self._patience_s = min(max(rest_s, least_s), 2 * least_s)
-            for n, tile in zip(run, np.split(values, len(run)), strict=True):
-                self._tiles[n] = tile, settled_s
-        joined = np.concatenate([self._tiles[n][0] for n in numbers])
-        return joined[grid.first % _TILE :][: grid.count]
+        ahead = min(int(2 * self._least_patience_s / grid.step_s), grid.count)
+        size = grid.count + ahead
+        if (grid.step_s, size, key) != self._key:
+            self._key, self._values = (grid.step_s, size, key), None
+            self._numbers, self._settled_s = np.full(size, np.iinfo(int).min), np.zeros(size)
+        numbers = grid.first + np.arange(grid.count)
+        places = numbers % size
+        then_s = self._settled_s[places]
+        is_due = then_s < (numbers + 1) * grid.step_s
+        is_due &= then_s < settled_s - max(self._patience_s, grid.step_s / 2)
+        due = np.flatnonzero(is_due | (self._numbers[places] != numbers))
+        if len(due):
+            stop = size if due[-1] == grid.count - 1 else due[-1] + 1
+            self._renew(Grid(grid.first + due[0], stop - due[0], grid.step_s), settled_s, compute)
+        return cast("_Columns", np.asarray(self._values)[places])
 
-    def _is_due(self, number: int, step_s: float, settled_s: float) -> bool:
-        if number not in self._tiles:
-            return True
-        then_s = self._tiles[number][1]
-        is_unfinished = then_s < (number + 1) * _TILE * step_s
-        return is_unfinished and settled_s - then_s > max(self._patience_s, step_s / 2)
+    def _renew(self, run: Grid, settled_s: float, compute: Callable[[Floats], _Columns]) -> None:
+        before_s, least_s = time.thread_time(), self._least_patience_s
+        values = compute(run.edges_s)
+        rest_s = (time.thread_time() - before_s) / _PATIENT_SHARE
+        self._patience_s = min(max(rest_s, least_s), 2 * least_s)
+        if self._values is None:
+            self._values = np.empty((len(self._numbers), *values.shape[1:]), values.dtype)
+        numbers = run.first + np.arange(run.count)
+        places = numbers % len(self._numbers)
+        self._numbers[places], self._settled_s[places] = numbers, settled_s
+        self._values[places] = values
 
 
 def extremes(signal: Signal, edges_s: Floats) -> Floats:

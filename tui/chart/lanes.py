@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from hemobench.core.derived import reach_of
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 from hemobench.core.units import as_read
 from hemobench.tui.chart.columns import Grid, Tiles, extremes
-from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas
+from hemobench.tui.drawing.canvas import Canvas
 from hemobench.tui.drawing.colours import Ink, ink_of
 from hemobench.tui.drawing.scales import Scale
 
@@ -79,13 +81,17 @@ class TraceLane(Lane):
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:
         signal = as_read(recording.channels[self.position], self._species)
         settled_s = signal.end_s - 1 / signal.rate_hz - self._unsettled_s
-        values = self._tiles.get(grid.finer(DOTS_ACROSS), settled_s, lambda e: extremes(signal, e))
+        grid = grid.finer(plot.dots_across // grid.count)
+        values = self._tiles.get(grid, settled_s, lambda edges_s: extremes(signal, edges_s))
         least_span = _LEAST_PRESSURE_SPAN_MMHG if self.unit == "mmHg" else 0.0
         self.scale = self.scale.following(values, least_span)
-        shares = self.shown_scale.share(values)
-        plot.bars(shares[:, 0], shares[:, 1], self.ink)
+        scale = self.shown_scale
+        lows, highs = scale.share(grid.placed(values)).T
+        plot.bars(lows, highs, self.ink)
         if self.fixed:
-            plot.overflow(shares[:, 0], shares[:, 1])
+            plot.overflow(lows, highs)
+        for value in scale.labelled(plot.height)[0] if plot.cell else ():
+            plot.level(float(scale.share(value)), Ink.RULE)
 
     def value_at(self, recording: Recording, time_s: float) -> float | None:
         signal = as_read(recording.channels[self.position], self._species)

@@ -15,8 +15,9 @@ from hemobench.core.species import Species
 from hemobench.tui.chart import columns
 from hemobench.tui.chart.columns import Grid, Tiles
 from hemobench.tui.chart.lanes import Lane
-from hemobench.tui.drawing.canvas import DOTS_ACROSS, Canvas
-from hemobench.tui.drawing.colours import Ink
+from hemobench.tui.drawing.canvas import Canvas
+from hemobench.tui.drawing.colours import Ink, Pixels
+from hemobench.tui.drawing.pixels import levels
 from hemobench.tui.drawing.scales import Scale
 
 # Tracing the envelope costs more than all the rest of a frame.
@@ -106,18 +107,17 @@ class SpectrumLane(Lane):
         return f"{self.name}{where} ({self.unit}{' at 0°' * is_assumed})"
 
     def forget(self) -> None:
-        self._spectra, self._envelope = Tiles(), Tiles(_ENVELOPE_INTERVAL_S)
+        self._spectra, self._picture, self._envelope = Tiles(), Tiles(), Tiles(_ENVELOPE_INTERVAL_S)
         self._fitted: object = None
 
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:
-        probe, look, grid = recording.probes[self.position], self.look, grid.finer(DOTS_ACROSS)
+        probe, look = recording.probes[self.position], self.look
+        grid = grid.finer(plot.dots_across // grid.count)
         end_s = probe.channels[0].end_s
         self._follow_angle(recording, min(end_s, grid.end_s))
+        settled_s = end_s - columns.SPECTRUM_MARGIN_FRAMES * self.frame_s
         power = self._spectra.get(
-            grid,
-            end_s - columns.SPECTRUM_MARGIN_FRAMES * self.frame_s,
-            lambda edges_s: self.power(probe, edges_s),
-            look.wall_hz,
+            grid, settled_s, lambda edges_s: self.power(probe, edges_s), look.wall_hz
         )
         values = self._envelope.get(
             grid,
@@ -127,16 +127,20 @@ class SpectrumLane(Lane):
         fitted = grid.step_s, grid.first * _REFITS_PER_SWEEP // grid.count
         if fitted != self._fitted and self._fit(power, values):
             self._fitted = fitted
-        plot.picture(self.brightness(power, 2 * plot.height))
         scale = self.shown_scale
+        if plot.cell:
+            plot.paste(grid.placed(self._pixels(power, grid, settled_s, plot.dots_down), 0).T)
+        else:
+            plot.picture(self.brightness(power, plot.picture_rows))
         if look.envelope:
             shares = np.sort(scale.share(values))
             shares[(shares[:, 1] < 0) | (shares[:, 0] > 1) | ~values.any(axis=1)] = np.nan
-            plot.bars(shares[:, 0], shares[:, 1], self.ink)
+            lows, highs = grid.placed(shares).T
+            plot.bars(lows, highs, self.ink)
         if look.fixed and self.is_sound:
-            plot.overflow(*np.sort(scale.share(np.where(values == 0, np.nan, values))).T)
-        if 0 <= scale.share(0) <= 1:
-            plot.part(0, scale.row(0, plot.height), plot.width, 1).fill("┈", Ink.DIM)
+            flowing = grid.placed(np.where(values == 0, np.nan, values))
+            plot.overflow(*np.sort(scale.share(flowing)).T)
+        plot.level(float(scale.share(0)), Ink.DIM, "─" if plot.cell else "┈")
 
     def brightness(self, power: Floats, rows: int) -> Floats:
         """From 0 to 1, with a row for each pixel from the top of the axis down."""
@@ -162,6 +166,16 @@ class SpectrumLane(Lane):
     def placed(self, recording: Recording, time_s: float) -> Probe:
         """Without the sound of the vessel before, which would mislead the envelope."""
         return recording.probes[self.position].between(self._last_move(recording, time_s)[0])
+
+    def _pixels(self, power: Floats, grid: Grid, settled_s: float, rows: int) -> Pixels:
+        """Column by column. Only the new ones are worked out, until the look changes."""
+
+        def compute(edges_s: Floats) -> Pixels:
+            first = round(edges_s[0] / grid.step_s) - grid.first
+            return levels(self.brightness(power[first : first + len(edges_s) - 1], rows)).T
+
+        key = self.look, self.shown_scale, self.black_db, rows
+        return self._picture.get(grid, settled_s, compute, key)
 
     def _last_on_site(self, recording: Recording, time_s: float) -> Probe:
         """The axis does not change while the probe is in the air."""

@@ -60,9 +60,9 @@ class View:
         """The one that the display keys act on."""
         return next((lane for lane in self.spectra if lane.name == self.probe_name), None)
 
-    def grid(self, columns: int) -> Grid:
+    def grid(self, columns: int, *, is_sweep: bool = False) -> Grid:
         step_s = self.sweep_s / columns
-        return Grid(math.ceil(self.end_s / step_s - 1e-6) - columns, columns, step_s)
+        return Grid(math.ceil(self.end_s / step_s - 1e-6) - columns, columns, step_s, is_sweep)
 
     def reload(self, recording: Recording) -> None:
         self.recording = recording

@@ -1,5 +1,7 @@
 """The chart on the screen."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from rich.cells import cell_len
@@ -11,11 +13,11 @@ from hemobench.tui.chart.columns import Grid
 from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.chart.spectrum import SpectrumLane
 from hemobench.tui.chart.view import View
-from hemobench.tui.drawing.canvas import SLASH, Canvas, Drawn
-from hemobench.tui.drawing.colours import RAMP, Ink
+from hemobench.tui.drawing.canvas import Canvas, Drawn
+from hemobench.tui.drawing.colours import FAINT, RAMP, Ink
 from hemobench.tui.drawing.scales import GUTTER, label_times
 
-_MARKS = {"qrs": "╷", "onset": "[", "peak": "▾", "end": "]", None: " "}
+_MARKS = {"qrs": "╷", "onset": "[", "peak": "▾", "end": "]", None: "╷"}
 _ROWS_FOR_EVENT_LINE = 26
 _LEAST_SIZE = GUTTER + 8, 4
 
@@ -37,14 +39,21 @@ class Chart(Drawn):
         steps: int
         zoom: bool
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, is_moving: Callable[[], bool]) -> None:
         super().__init__()
         self.view = view
+        self._is_moving = is_moving
+        self.is_swept = False
+        """Whether it was last drawn as a sweep."""
         self.places: dict[Lane, range] = {}
 
     @property
     def grid(self) -> Grid:
-        return self.view.grid(max(1, self.size.width - GUTTER))
+        """A column for each cell or pixel. Pixels sweep, since scrolling would resend them all."""
+        cells, cell = max(1, self.size.width - GUTTER), self.cell
+        if cell:
+            return self.view.grid(cells * cell.width, is_sweep=self._is_moving())
+        return self.view.grid(cells)
 
     def draw(self, canvas: Canvas) -> None:
         self.places = {}
@@ -52,6 +61,7 @@ class Chart(Drawn):
             canvas.text(0, 0, "Make the window larger.")
             return
         view, grid, top = self.view, self.grid, 0
+        self.is_swept = grid.is_sweep
         below = 2 if canvas.height >= _ROWS_FOR_EVENT_LINE else 1
         heights = view.rows(canvas.height - below)
         if hidden := [lane.name for lane in view.lanes if lane not in heights]:
@@ -64,88 +74,95 @@ class Chart(Drawn):
             top += rows
         for lane, place in self.places.items():
             self._draw_lane(canvas.part(0, place.start, canvas.width, len(place)), lane, grid)
-        plots = canvas.part(GUTTER, 0, grid.count, canvas.height)
-        axis = plots.part(0, canvas.height - below, grid.count, 1)
-        label_times(axis, grid.start_s - view.origin_s, grid.end_s - view.origin_s)
-        self._draw_events(plots, grid, top)
-        self._draw_selections(plots, grid, top)
-        self._draw_cursors(plots, grid, top)
+        plots = canvas.part(GUTTER, 0, canvas.width, canvas.height)
+        lanes, origin_s = plots.part(0, 0, plots.width, top), view.origin_s
+        label_times(
+            plots.part(0, canvas.height - below, plots.width, 1),
+            grid.start_s - origin_s,
+            grid.end_s - origin_s,
+            # A round time lies on the edge of a column, where rounding would make it flicker.
+            lambda time_s: grid.share(time_s + origin_s + grid.step_s / 1000),
+        )
+        self._draw_events(plots, lanes, grid)
+        self._draw_selections(plots, lanes, grid)
+        self._draw_cursors(lanes, grid)
+        if grid.is_sweep:
+            lanes.upright(grid.share(grid.end_s - grid.step_s / 2), Ink.RULE, "│")
 
     def _draw_lane(self, canvas: Canvas, lane: Lane, grid: Grid) -> None:
         view, rows = self.view, canvas.height - 1
-        heading = canvas.part(GUTTER, 0, grid.count, 1)
-        plot = canvas.part(GUTTER, 1, grid.count, rows)
+        whole = canvas.part(GUTTER, 0, canvas.width, canvas.height)
+        heading, plot = whole.part(0, 0, whole.width, 1), whole.part(0, 1, whole.width, rows)
         lane.draw(plot, view.recording, grid)
         lane.shown_scale.label(canvas.part(0, 1, GUTTER, rows))
         for gap in view.recording.gaps:
             if not gap.channels or lane.channel in gap.channels:
-                missing = _between(plot, grid, gap.start_s, gap.end_s)
-                missing.fill(SLASH, Ink.WARNING)
-                if missing.width > 8:
-                    missing.text(1, rows // 2, f" gap: {gap.cause} ", Ink.WARNING)
+                for span in grid.spans(gap.start_s, gap.end_s):
+                    plot.hatch(*span, Ink.WARNING)
+                    if (missing := plot.between(*span)).width > 8:
+                        missing.text(1, rows // 2, f" gap: {gap.cause} ", Ink.WARNING)
+        if heading.cell:
+            heading.level(1, Ink.RULE + FAINT, "─")
         for mark in view.marks:
             if mark.channel == lane.channel and (mark.accepted or mark.is_main):
                 glyph, ink = (
                     (_MARKS[mark.landmark.shape], lane.ink) if mark.accepted else ("×", Ink.WARNING)
                 )
-                heading.text(grid.column(mark.time_s), 0, glyph, ink)
+                heading.sign(grid.share(mark.time_s), 0.35, glyph, ink)
         is_chosen = lane is view.spectrum and len(view.spectra) > 1
         title = f"{'▸' if is_chosen else ' '}{lane.title(view.recording, grid.end_s)} "
         canvas.text(0, 0, title, lane.ink)
         span_s = view.cursors.span_s if view.cursors else view.highlight_s
-        if span_s:
-            shaded = _between(canvas.part(GUTTER, 0, grid.count, canvas.height), grid, *span_s)
-            shaded.papers[shaded.papers <= RAMP] = Ink.SELECTED
+        for span in grid.spans(*span_s) if span_s else ():
+            whole.shade(*span)
             if not view.cursors and canvas.depth in ("16", "none"):
-                _between(heading, grid, *span_s).fill("═", Ink.TEXT)
+                heading.between(*span).fill("═", Ink.TEXT)
 
-    def _draw_events(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
+    def _draw_events(self, plots: Canvas, lanes: Canvas, grid: Grid) -> None:
         for event in self.view.recording.events:
-            if grid.start_s <= event.time_s < grid.end_s and not is_selection(event):
-                x = grid.column(event.time_s)
-                plots.part(x, 0, 1, lane_rows).fill("┊", Ink.WARNING)
+            if (share := grid.share(event.time_s)) >= 0 and not is_selection(event):
+                lanes.upright(share, Ink.WARNING)
                 # In a short window this row is the time axis too.
-                room = grid.count if plots.height >= _ROWS_FOR_EVENT_LINE else grid.count // 2
+                room = plots.width if plots.height >= _ROWS_FOR_EVENT_LINE else plots.width // 2
                 text = event.text if len(event.text) < room - 1 else f"{event.text[: room - 3]}…"
-                plots.part(x, plots.height - 1, room, 1).text(0, 0, f"▲{text} ", Ink.WARNING)
+                row = plots.part(int(share * plots.width), plots.height - 1, room, 1)
+                row.text(0, 0, f"▲{text} ", Ink.WARNING)
 
-    def _draw_selections(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
+    def _draw_selections(self, plots: Canvas, lanes: Canvas, grid: Grid) -> None:
         """Around the events in their row. A short window has none, and uses a lane's heading."""
         heading = max((place.start for place in self.places.values()), default=0)
         y = plots.height - 1 if plots.height >= _ROWS_FOR_EVENT_LINE else heading
-        row = plots.part(0, y, grid.count, 1)
+        row = plots.part(0, y, plots.width, 1)
         for selection in self.view.selections:
-            if selection.start_s < grid.end_s and selection.end_s > grid.start_s:
-                for time_s, glyph in ((selection.start_s, "├"), (selection.end_s, "┤")):
-                    if 0 <= (x := grid.column(time_s)) < grid.count:
-                        row.part(x, 0, 1, 1).fill(glyph, Ink.FLOW)
-                        plots.part(x, 0, 1, lane_rows).fill("┆", Ink.DIM)
-                _between(row, grid, selection.start_s, selection.end_s).label(
-                    f" {selection.name} ", "─", Ink.FLOW
-                )
+            for time_s, glyph in ((selection.start_s, "├"), (selection.end_s, "┤")):
+                if (share := grid.share(time_s)) >= 0:
+                    row.between(share, share).fill(glyph, Ink.FLOW)
+                    lanes.upright(share, Ink.DIM, "┆")
+            for span in grid.spans(selection.start_s, selection.end_s):
+                row.between(*span).label(f" {selection.name} ", "─", Ink.FLOW)
 
-    def _draw_cursors(self, plots: Canvas, grid: Grid, lane_rows: int) -> None:
+    def _draw_cursors(self, lanes: Canvas, grid: Grid) -> None:
         cursors, measured = self.view.cursors, self.view.measurement
         if not (cursors and measured):
             return
         for number, (time_s, value) in enumerate(
             zip(measured.times_s, measured.values, strict=True)
         ):
-            if not 0 <= (x := grid.column(time_s)) < grid.count:
+            if math.isnan(share := grid.share(time_s)):
                 continue
             is_active = number == cursors.chosen
-            line = plots.part(x, 0, 1, lane_rows)
+            glyph, line = "│" if is_active else "╎", lanes.between(share, share)
             for lane, place in self.places.items():
-                if isinstance(lane, SpectrumLane):
+                if isinstance(lane, SpectrumLane) and not lanes.cell:
                     over = line.part(0, place.start + 1, 1, len(place) - 1)
-                    over.glyphs[:], over.inks[:] = ord("│" if is_active else "╎"), Ink.CURSOR
+                    over.glyphs[:], over.inks[:] = ord(glyph), Ink.CURSOR
                     over.papers[over.papers > RAMP] = RAMP
-            line.fill("│" if is_active else "╎", Ink.CURSOR)
+            lanes.upright(share, Ink.CURSOR, glyph)
             if rows := self.places.get(cursors.lane):
                 line.text(0, rows.start, ("AB" if is_active else "ab")[number], Ink.CURSOR)
                 if value is not None:
-                    row = cursors.lane.shown_scale.row(value, len(rows) - 1)
-                    line.text(0, rows.start + 1 + row, "╋", Ink.CURSOR)
+                    plot = lanes.part(0, rows.start + 1, lanes.width, len(rows) - 1)
+                    plot.sign(share, float(cursors.lane.shown_scale.share(value)), "╋", Ink.CURSOR)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self._point(event, dragged=False)
@@ -161,13 +178,13 @@ class Chart(Drawn):
         self.post_message(self.Wheeled(1, event.ctrl))
 
     def _point(self, event: events.MouseEvent, *, dragged: bool) -> None:
-        grid = self.grid
-        time_s = grid.start_s + (max(0, event.x - GUTTER) + 0.5) * grid.step_s
+        x, y = self.pointer_of(event)
+        time_s = self.grid.time_at((x - GUTTER) / max(1, self.size.width - GUTTER))
         for lane, place in self.places.items():
             if event.y in place:
-                scale, row = lane.shown_scale, event.y - place.start - 1
-                value = scale.high - (row + 0.5) / (len(place) - 1) * scale.span
-                self.post_message(self.Pointed(lane, time_s, value if row >= 0 else None, dragged))
+                scale, rows = lane.shown_scale, y - place.start - 1
+                value = scale.high - rows / max(1, len(place) - 1) * scale.span
+                self.post_message(self.Pointed(lane, time_s, value if rows >= 0 else None, dragged))
 
 
 def _hidden(names: list[str], room: int) -> str:
@@ -178,8 +195,3 @@ def _hidden(names: list[str], room: int) -> str:
         if cell_len(text) <= room:
             break
     return text
-
-
-def _between(plot: Canvas, grid: Grid, start_s: float, end_s: float) -> Canvas:
-    first, last = max(0, grid.column(start_s)), min(grid.count, grid.column(end_s))
-    return plot.part(first, 0, last - first + 1, plot.height)

@@ -13,6 +13,7 @@ from hemobench.core.signal import Signal
 from hemobench.core.sites import PULMONARY, RIGHT_VENTRICLE
 
 Depth = Literal["true", "256", "16", "none"]
+Pixels = NDArray[np.uint8]
 
 
 class Ink(IntEnum):
@@ -34,6 +35,11 @@ RAMP = 16
 """The ink of the spectrogram's lowest level. The others follow it."""
 LEVELS = 24
 INKS = RAMP + LEVELS
+FAINT = 16
+"""In pixels, adding this to an ink takes a third of its light, and adding it twice two thirds."""
+PIXEL_RAMP = 3 * FAINT
+# More levels cannot be told apart in speckle, and each costs sixel another pass.
+PIXEL_LEVELS = 40
 
 # Numbers in the 256-colour table. Nothing is told apart by its colour alone.
 _NUMBERS = dict(zip(Ink, (16, 255, 246, 239, 79, 209, 183, 123, 220, 231, 236, 111), strict=True))
@@ -54,9 +60,19 @@ def ramp(depth: Depth) -> list[Color]:
     """The spectrogram's colours, from silence to the loudest."""
     if depth != "true":
         return [Color.from_ansi(_STEPS_256[n * len(_STEPS_256) // LEVELS]) for n in range(LEVELS)]
-    places, stops = np.linspace(0, 1, LEVELS), np.linspace(0, 1, len(_TRUE_STOPS))
-    parts = np.array([np.interp(places, stops, part) for part in _TRUE_STOPS.T])
-    return [Color.from_rgb(*rgb) for rgb in parts.T.round()]
+    return [Color.from_rgb(*rgb) for rgb in _true_ramp(LEVELS)]
+
+
+@cache
+def palette() -> Pixels:
+    """Red, green and blue for each number that a pixel can hold."""
+    inks = np.array([colour.get_truecolor() for colour in _colours("true")[:FAINT]])
+    return np.concatenate([inks, inks * 2 // 3, inks // 3, _true_ramp(PIXEL_LEVELS)]).astype("u1")
+
+
+def _true_ramp(levels: int) -> NDArray[np.float64]:
+    places, stops = np.linspace(0, 1, levels), np.linspace(0, 1, len(_TRUE_STOPS))
+    return np.array([np.interp(places, stops, part) for part in _TRUE_STOPS.T]).T.round()
 
 
 @cache

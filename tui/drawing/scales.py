@@ -1,14 +1,17 @@
 """Axes: the values that they cover, and their labels."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from hemobench.core.arrays import Floats
 from hemobench.tui.drawing.canvas import Canvas
 from hemobench.tui.drawing.colours import Ink
+from hemobench.tui.drawing.painter import Cell
 
 GUTTER = 7
 """The columns to the left of a plot."""
@@ -48,21 +51,29 @@ class Scale:
 
     def label(self, gutter: Canvas) -> None:
         """Round values, each beside the row that it falls in."""
-        labels = _labels(self, gutter.width, gutter.height)
+        labels = _labels(self, gutter.width, gutter.height, gutter.cell)
         gutter.glyphs[:], gutter.inks[:] = labels.glyphs, labels.inks
+        gutter.pixels[:] = labels.pixels
+
+    def labelled(self, rows: int) -> tuple[list[float], float]:
+        """The values that get a label, and the step between them."""
+        low, high = sorted((self.low, self.high))
+        return ticks(low, high, max(3, rows * 0.5))
 
 
 @lru_cache(maxsize=64)
-def _labels(scale: Scale, width: int, height: int) -> Canvas:
-    gutter = Canvas.blank(width, height, "none")
-    low, high = sorted((scale.low, scale.high))
-    values, step = ticks(low, high, max(3, height * 0.5))
-    gutter.part(width - 1, 0, 1, height).fill("│", Ink.RULE)
+def _labels(scale: Scale, width: int, height: int, cell: Cell | None) -> Canvas:
+    gutter = Canvas.blank(width, height, "none", cell)
+    values, step = scale.labelled(height)
+    axis = gutter.part(width - 1, 0, 1, height)
+    axis.upright(1, Ink.RULE, "│")
     for value in values:
         text = number(value, step)
         text = text if len(text) < width else f"{value:.0e}".replace("e+", "e")
-        text = f"{text.replace('e-0', 'e-')}┤".rjust(width)
-        gutter.text(0, scale.row(value, height), text, Ink.DIM)
+        text = text.replace("e-0", "e-").rjust(width - 1)
+        gutter.text(0, scale.row(value, height), text if cell else f"{text}┤", Ink.DIM)
+        if cell:
+            axis.level(float(scale.share(value)), Ink.DIM, "─")
     return gutter
 
 
@@ -79,13 +90,19 @@ def number(value: float, step: float) -> str:
     return f"{value + 0.0:z.{max(0, -math.floor(math.log10(step) + 1e-9))}f}"
 
 
-def label_times(row: Canvas, start_s: float, end_s: float) -> None:
-    """A time axis along one row."""
+def label_times(
+    row: Canvas, start_s: float, end_s: float, place: Callable[[float], float] | None = None
+) -> None:
+    """A time axis along one row. `place` gives a time's share of it, if not from left to right."""
     values, step = ticks(start_s, end_s, row.width / 11)
-    row.fill("─", Ink.RULE)
-    for value in values:
-        x, text = (
-            int((value - start_s) / (end_s - start_s) * row.width),
-            f"┴{number(value, step)} s",
-        )
-        row.text(x, 0, text if x + len(text) <= row.width else "┴", Ink.DIM)
+    row.level(1, Ink.RULE, "─")
+    shares = [place(v) if place else (v - start_s) / (end_s - start_s) for v in values]
+    placed = sorted((x, v) for x, v in zip(shares, values, strict=True) if 0 <= x < 1)
+    columns = [*(int(share * row.width) for share, _ in placed), row.width]
+    for (share, value), (x, stop) in zip(placed, pairwise(columns), strict=True):
+        if row.cell:
+            row.sign(share, 0.8, "╷", Ink.DIM)
+        else:
+            row.text(x, 0, "┴", Ink.DIM)
+        if x + len(text := f"{number(value, step)} s") < stop:
+            row.text(x + 1, 0, text, Ink.DIM)

@@ -1,0 +1,90 @@
+"""Drawing on an array of pixels, each of which is a number in `colours.palette`."""
+
+import numpy as np
+
+from hemobench.core.arrays import Booleans, Floats, Integers
+from hemobench.tui.drawing.colours import FAINT, PIXEL_LEVELS, PIXEL_RAMP, Ink, Pixels
+from hemobench.tui.drawing.paths import dots_at
+
+# Of each so many pixels along a rule, so many are drawn.
+_DASHES = {"│": (1, 1), "─": (1, 1), "╎": (8, 5), "┆": (6, 3), "┊": (4, 1), "┈": (4, 1)}
+_HATCH_PITCH = 12
+_IS_BLANK = np.isin(np.arange(256), [Ink.PAPER, Ink.SELECTED, Ink.RULE, Ink.RULE + FAINT])
+
+
+def bars(pixels: Pixels, lows: Floats, highs: Floats, ink: int, pen: float) -> None:
+    """Each is `pen` longer than its values. A pixel that it only partly covers is fainter."""
+    height = len(pixels)
+    columns = np.flatnonzero(~np.isnan(lows + highs))
+    tops, bottoms = np.clip((1 - np.array([highs[columns], lows[columns]])) * height, 0, height)
+    tops, bottoms = np.maximum(tops - pen / 2, 0), np.minimum(bottoms + pen / 2, height)
+    firsts = tops.astype(int)
+    counts = np.maximum(np.ceil(bottoms).astype(int) - firsts, 0)
+    bar = np.repeat(np.arange(len(columns)), counts)
+    rows = np.arange(len(bar)) + (firsts + counts - counts.cumsum())[bar]
+    covered = np.minimum(rows + 1, bottoms[bar]) - np.maximum(rows, tops[bar])
+    thirds, columns = np.rint(3 * covered).astype(int), columns[bar]
+    # A steep line would be one pixel wide, and look weaker than a level one.
+    beside = np.minimum(columns + 1, pixels.shape[1] - 1)
+    is_edge = (thirds == 3) & ~np.isnan(lows[beside])
+    pixels[rows[is_edge], beside[is_edge]] = ink + (FAINT if pen < 2 else 0)
+    seen = (thirds > 0) & (pixels[rows, columns] != ink)
+    pixels[rows[seen], columns[seen]] = ink + FAINT * (3 - thirds[seen])
+
+
+def points(pixels: Pixels, xs: Floats, ys: Floats, ink: int, size: int) -> None:
+    height, width = pixels.shape
+    rows, columns = dots_at(xs, ys, width, height)
+    for down, across in np.ndindex(size, size):
+        pixels[
+            np.clip(rows + down - size // 2, 0, height - 1),
+            np.clip(columns + across - size // 2, 0, width - 1),
+        ] = ink
+
+
+def levels(shares: Floats) -> Pixels:
+    """The spectrogram's colours, for shares from 0 for dark to 1 for bright."""
+    level = np.fmin(np.fmax(shares * PIXEL_LEVELS, 0), PIXEL_LEVELS - 1).astype(np.uint8)
+    return np.where(level, level + PIXEL_RAMP, 0).astype(np.uint8)
+
+
+def is_blank(pixels: Pixels) -> Booleans:
+    return np.asarray(_IS_BLANK[pixels])
+
+
+def rule(line: Pixels, ink: int, glyph: str) -> None:
+    """Over a spectrogram, and under a trace."""
+    period, drawn = _DASHES[glyph]
+    for start in range(drawn):
+        dashes = line[start::period]
+        dashes[is_blank(dashes) | (dashes >= PIXEL_RAMP)] = ink
+
+
+def shade(pixels: Pixels) -> None:
+    pixels[pixels == Ink.PAPER] = Ink.SELECTED
+
+
+def hatch(pixels: Pixels, left: int, right: int, ink: int) -> None:
+    part = pixels[:, left:right]
+    rows, columns = np.ogrid[: len(part), left : left + part.shape[1]]
+    part[(rows % _HATCH_PITCH == -columns % _HATCH_PITCH) & (part == Ink.PAPER)] = ink + FAINT
+
+
+def sign(pixels: Pixels, row: int, column: int, glyph: str, ink: int, reach: int) -> None:
+    """One of ╷[▾]×▲╋, with its stem, its tip or its middle on a column."""
+    top, left = max(row - reach, 0), max(column - reach, 0)
+    part = pixels[top : row + reach + 1, left : column + reach + 1]
+    down, across = np.ogrid[top - row : top - row + len(part), : part.shape[1]]
+    part[_shape(glyph, down, across + left - column, reach)] = ink
+
+
+def _shape(glyph: str, down: Integers, across: Integers, reach: int) -> Booleans:
+    stem, ends = (across == 0) & (down <= reach), abs(down) == reach
+    if glyph in "[]":
+        inward = across if glyph == "[" else -across
+        return np.asarray(stem | (ends & (inward > 0) & (inward < reach)))
+    if glyph in "▾▲":
+        return np.asarray(2 * abs(across) <= reach + (down if glyph == "▲" else -down))
+    if glyph == "×":
+        return np.asarray(abs(across) == abs(down))
+    return np.asarray(stem | (down == 0) if glyph == "╋" else stem)

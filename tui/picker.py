@@ -25,6 +25,7 @@ from hemobench.core.errors import DeviceError, InputError
 from hemobench.core.settings import read_toml, shipped
 from hemobench.tui.app import Shell
 from hemobench.tui.dialogs import Field, literal
+from hemobench.tui.drawing.answers import Mode
 
 _NAME_COLUMNS = 18
 
@@ -128,11 +129,13 @@ def _label(name: str, details: str) -> Text:
 
 
 def pick(
-    run_rig: Callable[[str], None] | None = None, attach: Callable[[Card], None] | None = None
+    run_rig: Callable[[str], None] | None = None,
+    attach: Callable[[Card], None] | None = None,
+    graphics: Mode = "auto",
 ) -> None:
     """Opens what the user picks. If it cannot be opened, says why and asks again."""
     problem = ""
-    while picked := Shell(Picker(problem, with_rigs=run_rig is not None)).show():
+    while picked := Shell(Picker(problem, with_rigs=run_rig is not None), "text").show():
         try:
             if picked.running and attach:
                 attach(picked.running)
@@ -142,7 +145,7 @@ def pick(
                 from hemobench.tui.replay.run import run_replay
 
                 with open_recording(picked.name, edits=False) as recording:
-                    run_replay(recognised(recording))
+                    run_replay(recognised(recording), graphics=graphics)
         except (InputError, DeviceError, RecorderGoneError) as error:
             problem = str(error)
         else:

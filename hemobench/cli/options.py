@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from typer.models import ParameterInfo
@@ -24,6 +24,10 @@ Speed = Annotated[
 ]
 FramesPerS = Annotated[
     int, typer.Option(min=2, max=60, help="Frames a second. Fewer suit a slow link.")
+]
+GraphicsMode = Annotated[
+    Literal["auto", "kitty", "sixel", "text"],
+    typer.Option("--graphics", help="How to draw: in pixels or in text. auto asks the terminal."),
 ]
 RunningRecording = Annotated[
     Path | None,

@@ -13,10 +13,13 @@ if TYPE_CHECKING:
     from hemobench.acquisition.session.cards import Card
     from hemobench.acquisition.session.launch import Launch
     from hemobench.acquisition.session.state import BenchState
+    from hemobench.tui.drawing.answers import Mode
     from hemobench.tui.live.run import Parting
 
 
-def show_bench(recorder: "Card | Launch", frames_per_s: int, protocol: str = "") -> None:
+def show_bench(
+    recorder: "Card | Launch", frames_per_s: int, graphics: "Mode", protocol: str = ""
+) -> None:
     """Of a recorder that runs, or of one that is starting."""
     from hemobench.acquisition.session.launch import Launch
 
@@ -29,7 +32,7 @@ def show_bench(recorder: "Card | Launch", frames_per_s: int, protocol: str = "")
         if isinstance(recorder, Launch):
             recorder.cancel()
         raise
-    parting = run_bench(session, protocol=protocol, frames_per_s=frames_per_s)
+    parting = run_bench(session, protocol=protocol, frames_per_s=frames_per_s, graphics=graphics)
     if isinstance(recorder, Launch):
         recorder.reap()
     faults = [*parting.state.faults, *(["The screen failed."] if parting.has_screen_failed else [])]

@@ -55,6 +55,10 @@ class Chart(Drawn):
             return self.view.grid(cells * cell.width, is_sweep=self._is_moving())
         return self.view.grid(cells)
 
+    @property
+    def _has_event_line(self) -> bool:
+        return self.size.height >= _ROWS_FOR_EVENT_LINE
+
     def draw(self, canvas: Canvas) -> None:
         self.places = {}
         if canvas.width < _LEAST_SIZE[0] or canvas.height < _LEAST_SIZE[1]:
@@ -62,13 +66,14 @@ class Chart(Drawn):
             return
         view, grid, top = self.view, self.grid, 0
         self.is_swept = grid.is_sweep
-        below = 2 if canvas.height >= _ROWS_FOR_EVENT_LINE else 1
+        below = 2 if self._has_event_line else 1
         heights = view.rows(canvas.height - below)
         if hidden := [lane.name for lane in view.lanes if lane not in heights]:
             # The tallest lane gives up the row, so that saying this hides no further one.
             if heights:
                 heights[max(heights, key=heights.__getitem__)] -= 1
-            canvas.text(1, canvas.height - below - 1, _hidden(hidden, canvas.width - 1), Ink.DIM)
+            canvas.text(1, canvas.height - 1, _hidden(hidden, canvas.width - 1), Ink.DIM)
+            canvas = canvas.part(0, 0, canvas.width, canvas.height - 1)
         for lane, rows in heights.items():
             self.places[lane] = range(top, top + rows)
             top += rows
@@ -114,7 +119,8 @@ class Chart(Drawn):
         canvas.text(0, 0, title, lane.ink)
         span_s = view.cursors.span_s if view.cursors else view.highlight_s
         for span in grid.spans(*span_s) if span_s else ():
-            whole.shade(*span)
+            # Grey would outshine the weakest echoes.
+            (heading if whole.cell and isinstance(lane, SpectrumLane) else whole).shade(*span)
             if not view.cursors and canvas.depth in ("16", "none"):
                 heading.between(*span).fill("═", Ink.TEXT)
 
@@ -123,7 +129,7 @@ class Chart(Drawn):
             if (share := grid.share(event.time_s)) >= 0 and not is_selection(event):
                 lanes.upright(share, Ink.WARNING)
                 # In a short window this row is the time axis too.
-                room = plots.width if plots.height >= _ROWS_FOR_EVENT_LINE else plots.width // 2
+                room = plots.width if self._has_event_line else plots.width // 2
                 text = event.text if len(event.text) < room - 1 else f"{event.text[: room - 3]}…"
                 row = plots.part(int(share * plots.width), plots.height - 1, room, 1)
                 row.text(0, 0, f"▲{text} ", Ink.WARNING)
@@ -131,7 +137,7 @@ class Chart(Drawn):
     def _draw_selections(self, plots: Canvas, lanes: Canvas, grid: Grid) -> None:
         """Around the events in their row. A short window has none, and uses a lane's heading."""
         heading = max((place.start for place in self.places.values()), default=0)
-        y = plots.height - 1 if plots.height >= _ROWS_FOR_EVENT_LINE else heading
+        y = plots.height - 1 if self._has_event_line else heading
         row = plots.part(0, y, plots.width, 1)
         for selection in self.view.selections:
             for time_s, glyph in ((selection.start_s, "├"), (selection.end_s, "┤")):

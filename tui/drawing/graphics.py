@@ -70,7 +70,11 @@ class Graphics:
     def driver(self, usual: type[Driver]) -> type[Driver]:
         """Textual's driver, which also begins and ends the pictures."""
         graphics = self
-        module = sys.modules[usual.__module__]
+        module = next(
+            sys.modules[each.__module__]
+            for each in usual.__mro__
+            if each.__module__.startswith("textual.")
+        )
         reader = getattr(module, "win32", module)
 
         class WithPictures(usual):  # type: ignore[valid-type, misc]

@@ -95,13 +95,14 @@ def label_times(
 ) -> None:
     """A time axis along one row. `place` gives a time's share of it, if not from left to right."""
     values, step = ticks(start_s, end_s, row.width / 11)
-    row.level(1, Ink.RULE, "─")
+    if not row.cell:
+        row.fill("─", Ink.RULE)
     shares = [place(v) if place else (v - start_s) / (end_s - start_s) for v in values]
     placed = sorted((x, v) for x, v in zip(shares, values, strict=True) if 0 <= x < 1)
     columns = [*(int(share * row.width) for share, _ in placed), row.width]
     for (share, value), (x, stop) in zip(placed, pairwise(columns), strict=True):
         if row.cell:
-            row.sign(share, 0.8, "╷", Ink.DIM)
+            row.sign(share, 0.75, "╷", Ink.DIM)
         else:
             row.text(x, 0, "┴", Ink.DIM)
         if x + len(text := f"{number(value, step)} s") < stop:

@@ -8,6 +8,7 @@ from pathlib import Path
 from hemobench.acquisition.engine import stop_signals
 from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.session.state import BenchState
+from hemobench.tui.drawing.answers import Mode
 from hemobench.tui.live.ending import unfinished
 from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.live.shell import BenchShell
@@ -29,11 +30,13 @@ class Parting:
     has_screen_failed: bool
 
 
-def run_bench(session: Attached, *, protocol: str = "", frames_per_s: float = 20) -> Parting:
+def run_bench(
+    session: Attached, *, protocol: str = "", frames_per_s: float = 20, graphics: Mode = "auto"
+) -> Parting:
     sys.setswitchinterval(_TURN_S)
     with session, stop_signals() as stop:
         screen = BenchScreen(session, frames_per_s, protocol)
-        app, closing = BenchShell(screen), threading.Event()
+        app, closing = BenchShell(screen, graphics=graphics), threading.Event()
 
         def leave_when_told() -> None:
             while not closing.wait(_WATCHING_S):

@@ -80,7 +80,7 @@ class Overview(Drawn):
         for selection in self.view.selections:
             self._between(line, selection.start_s, selection.end_s).fill("═", Ink.FLOW)
         in_view = self._between(plots, self.view.start_s, self.view.end_s)
-        in_view.papers[:-1] = Ink.SELECTED
+        in_view.part(0, 0, in_view.width, plots.height - 1).shade(0, 1)
         in_view.part(0, plots.height - 2, in_view.width, 1).text(0, 0, "█" * in_view.width)
         line.fill("━", Ink.RULE)
         label_times(plots.part(0, plots.height - 1, plots.width, 1), *self.bounds_s)
@@ -88,7 +88,9 @@ class Overview(Drawn):
 
     def on_mouse_down(self, event: events.MouseEvent) -> None:
         first_s, last_s = self.bounds_s
-        share = (event.x - GUTTER + 0.5) / max(1, self.size.width - GUTTER - _TITLE_COLUMNS)
+        share = (self.pointer_of(event)[0] - GUTTER) / max(
+            1, self.size.width - GUTTER - _TITLE_COLUMNS
+        )
         self.post_message(self.Pointed(first_s + share * (last_s - first_s)))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:

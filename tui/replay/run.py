@@ -5,6 +5,7 @@ from hemobench.core.errors import HemobenchError
 from hemobench.core.recording import Recording
 from hemobench.core.species import load_species
 from hemobench.tui.app import Shell
+from hemobench.tui.drawing.answers import Mode
 from hemobench.tui.replay.screen import ReplayScreen
 
 
@@ -23,14 +24,18 @@ def replay_screen(
 
 
 def run_replay(
-    recording: Recording, species: str | None = None, *, start_s: float | None = None
+    recording: Recording,
+    species: str | None = None,
+    *,
+    start_s: float | None = None,
+    graphics: Mode = "auto",
 ) -> None:
     screen = replay_screen(recording, species)
     if start_s is not None:
         screen.view.end_s = start_s + screen.view.sweep_s
     if recording.path:
         remember(recording.path)
-    app = Shell(screen)
+    app = Shell(screen, graphics)
     app.show()
     if app.return_code:
         raise HemobenchError("The screen failed. Every edit until then is saved.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hemobench.cli.options import FramesPerS, MinFreeMb, Seed, Speed, SubjectDetails
+from hemobench.cli.options import FramesPerS, GraphicsMode, MinFreeMb, Seed, Speed, SubjectDetails
 from hemobench.cli.printing import print_status
 from hemobench.cli.recording import parse_subject
 from hemobench.cli.screen import show_bench
@@ -25,6 +25,7 @@ def command(
     ] = None,
     subject: SubjectDetails = None,
     fps: FramesPerS = 20,
+    graphics: GraphicsMode = "auto",
     seed: Seed = 0,
     speed: Speed = None,
     min_free_mb: MinFreeMb = 100,
@@ -50,7 +51,7 @@ def command(
         print_status(f"Opening {loaded.name}.")
         floor_bytes = round(min_free_mb * 1e6)
         orders = Orders(loaded.path.absolute(), loaded.text, out, record, seed, pace, floor_bytes)
-        show_bench(Launch(orders), fps, protocol or "")
+        show_bench(Launch(orders), fps, graphics, protocol or "")
 
     if rig := rig or (script.rig if script else None):
         run(rig)
@@ -58,4 +59,4 @@ def command(
     require_terminal("`hemobench init` lists the rigs.")
     from hemobench.tui.picker import pick
 
-    pick(run, lambda card: show_bench(card, fps))
+    pick(run, lambda card: show_bench(card, fps, graphics), graphics)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hemobench.analysis.naming import ReplayChannels
-from hemobench.cli.options import SpeciesName, grouped
+from hemobench.cli.options import GraphicsMode, SpeciesName, grouped
 from hemobench.cli.progress import progress_line
 from hemobench.core.errors import InputError
 from hemobench.measuring import ReadOptions
@@ -25,6 +25,7 @@ def command(
     ] = None,
     species: SpeciesName = None,
     start: Annotated[float | None, typer.Option(help="Open at this time, in seconds.")] = None,
+    graphics: GraphicsMode = "auto",
 ) -> None:
     """Look through a file in the terminal, measure in it, and correct its beats."""
     from hemobench.tui.app import require_terminal
@@ -35,7 +36,7 @@ def command(
         raise InputError("Replay always shows a file's edits. Undo them there, with u.")
     if file is None:
         require_terminal(_INSTEAD)
-        pick()
+        pick(graphics=graphics)
         return
     with progress_line():
         opened = replace(reading, edits=False).open(file, species)
@@ -44,4 +45,4 @@ def command(
             raise InputError(f"--start lies past the end, at {opened.duration_s:g} s.")
         recording = channels.named(opened)
         require_terminal(_INSTEAD)
-        run_replay(recording, species, start_s=start)
+        run_replay(recording, species, start_s=start, graphics=graphics)

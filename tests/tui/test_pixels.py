@@ -1,0 +1,237 @@
+"""What a screen sends is decoded, and compared with what its widgets would draw from nothing."""
+
+import asyncio
+import math
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from textual import events
+
+from hemobench.acquisition.session.attached import Attached
+from hemobench.core.recording import Gap, Recording
+from hemobench.core.signal import Signal
+from hemobench.core.species import load_species
+from hemobench.core.timebase import Timebase
+from hemobench.tui.app import Shell
+from hemobench.tui.chart.columns import Grid
+from hemobench.tui.drawing import answers, sixel
+from hemobench.tui.drawing.canvas import Canvas
+from hemobench.tui.drawing.colours import FAINT, PIXEL_RAMP, Ink, palette
+from hemobench.tui.drawing.painter import PICTURED, Cell
+from hemobench.tui.drawing.scales import GUTTER, Scale
+from hemobench.tui.live.screen import BenchScreen
+from hemobench.tui.live.shell import BenchShell
+from hemobench.tui.replay.screen import ReplayScreen
+from support.screens import NO_FRAMES, driven, served
+from support.terminal import Emulator, shown_on, sixel_picture
+
+CELL, SIZE = Cell(4, 8), (80, 24)
+XTERM = "\x1bP>|XTerm(379)\x1b\\\x1b[6;8;4t\x1b[?1016;2$y\x1b[?63;1;2;4;6c"
+# Sixel gives colours in whole percents.
+ROUNDING = 2
+
+
+@pytest.fixture(autouse=True)
+def plain_terminal(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    Path("spike.h5").touch()
+    monkeypatch.setenv("TERM", "xterm-256color")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.setattr(answers, "cell_by_system", lambda: CELL)
+    monkeypatch.setattr("hemobench.tui.drawing.graphics._PARTING_PATIENCE_S", 0)
+
+
+def spike():
+    """Level but for one sample at 0.5 s, and with nothing from 1.2 to 1.4 s."""
+    samples = np.zeros(3800)
+    samples[500] = 1
+    timebase = Timebase.from_runs(1000, [(0, 1200), (1.4, 2600)])
+    signal = Signal(samples, 1000, name="probe", timebase=timebase)
+    return Recording((signal,), gaps=(Gap(1.2, 1.4, "lost"),), path=Path("spike.h5"))
+
+
+@asynccontextmanager
+async def replayed(mode, terminal):
+    screen = ReplayScreen(spike(), load_species("dog"), NO_FRAMES)
+    async with shown_on(terminal, Shell(screen, mode)) as user:
+        yield user
+
+
+async def assert_shows_chart(user, terminal):
+    """Gives the chart's canvas. Cells under a dialog must hold that dialog's text."""
+    await user.pilot.pause(0.03)
+    chart = user.screen.chart
+    canvas = Canvas.blank(*chart.size, "true", CELL)
+    chart.draw(canvas)
+    lines = user.text.split("\n")
+    assert terminal.text == "\n".join(lines).replace(PICTURED, " ")
+    assert terminal.pictured.tolist() == [[c == PICTURED for c in line] for line in lines]
+    x, y, right, bottom = chart.region.corners
+    shown = terminal.pixels[CELL.slices(y, bottom, x, right)]
+    assert (shown >= 0).mean() > 0.1
+    assert np.abs(shown - palette()[canvas.pixels])[shown >= 0].max() <= ROUNDING
+    return canvas
+
+
+@settings(max_examples=40)
+@given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2), elements=st.integers(0, 87)))
+def test_sixels_decode_to_their_picture(pixels):
+    pixels = pixels.repeat(3, axis=0)
+    for picture in (pixels, pixels.repeat(120, axis=1)):
+        decoded = sixel_picture(sixel.encoded(picture)[2:-2])
+        assert np.abs(decoded - palette()[picture]).max() <= ROUNDING
+
+
+@given(st.integers(-500, 500), st.integers(0, 99), st.booleans())
+def test_a_time_is_drawn_where_the_mouse_finds_it(first, column, is_sweep):
+    grid = Grid(first, 100, 0.25, is_sweep)
+    time_s, placed = (first + column + 0.5) * 0.25, grid.placed(np.arange(100.0))
+    if is_sweep and column < grid.wiped:
+        assert math.isnan(grid.share(time_s))
+        assert column not in placed
+    else:
+        assert placed[int(100 * grid.share(time_s))] == column
+        assert grid.time_at(grid.share(time_s)) == time_s
+
+
+@pytest.mark.parametrize("mode", ["kitty", "sixel"])
+@driven
+async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
+    terminal = Emulator(SIZE, CELL)
+    with served("sim-mouse", tmp_path) as desk, closing(Attached(desk.card)) as session:
+        app = BenchShell(BenchScreen(session, NO_FRAMES), graphics=mode)
+        async with shown_on(terminal, app, desk) as user:
+            await user.wait(2.3)
+            before = await assert_shows_chart(user, terminal)
+            assert {Ink.FLOW, Ink.ECG, Ink.PRESSURE, PIXEL_RAMP + 30} <= {*before.pixels.ravel()}
+            terminal.written.clear()
+            await user.wait(0.04)
+            after, step = await assert_shows_chart(user, terminal), "".join(terminal.written)
+            assert 0 < (before.pixels != after.pixels).any(axis=0).mean() < 0.5
+            terminal.written.clear()
+            app.post_message(events.AppFocus())
+            await assert_shows_chart(user, terminal)
+            assert len(step) < len("".join(terminal.written)) / 2
+
+            # Past the right edge, and with another scale and gain.
+            await user.press("y", "G", "m")
+            await user.wait(0.8)
+            kept = await assert_shows_chart(user, terminal)
+            user.screen.view.spectrum._picture._key = None
+            fresh = await assert_shows_chart(user, terminal)
+            assert (kept.pixels != fresh.pixels).mean() < 1e-3
+
+            await user.press("space")
+            assert not user.screen.chart.is_swept
+            await assert_shows_chart(user, terminal)
+
+
+@pytest.mark.parametrize(
+    ("mode", "term"), [("kitty", "xterm"), ("kitty", "tmux-256color"), ("sixel", "xterm")]
+)
+@driven
+async def test_dialogs_a_resize_and_quitting_leave_nothing_stale(mode, term, monkeypatch):
+    monkeypatch.setenv("TERM", term)
+    terminal = Emulator(SIZE, CELL)
+    async with replayed(mode, terminal) as user:
+        canvas = await assert_shows_chart(user, terminal)
+        whole, times_s = terminal.pictured.sum(), user.screen.chart.grid.edges_s[:-1]
+        plot = canvas.pixels[:, GUTTER * CELL.width :]
+        hatched_s = times_s[(plot == Ink.WARNING + FAINT).any(axis=0)]
+        assert hatched_s[[0, -1]] == pytest.approx([1.2, 1.4], abs=0.011)
+        assert not (plot[:, (times_s > 1.21) & (times_s < 1.39)] == Ink.TEXT).any()
+        # The palette's backdrop is translucent.
+        for key in ("l", "ctrl+p"):
+            await user.press(key)
+            user.screen.action_page(0.1)
+            await assert_shows_chart(user, terminal)
+            assert terminal.pictured.sum() < whole
+            await user.press("escape")
+            await assert_shows_chart(user, terminal)
+        await user.resize((91, 29))
+        await assert_shows_chart(user, terminal)
+    assert not terminal.pictured.any()
+    assert not terminal.images
+    sent = "".join(terminal.written)
+    assert ("\x1bPtmux;" in sent) == term.startswith("tmux")
+    assert not any(question in sent for question in ("\x1b[c", "\x1b[>q", "\x1b[5n"))
+
+
+@pytest.mark.parametrize(
+    ("said", "sent"),
+    [
+        ("\x1bP>|kitty(0.41.1)\x1b\\\x1b[?62;c", "\x1b_G"),
+        ("\x1bP>|ghostty 1.2.0\x1b\\\x1b[?62;22c", "\x1b_G"),
+        ("\x1bP>|kitty(0.26.5)\x1b\\\x1b[?62;c", None),
+        (f"{XTERM}|\x1b[?1;0;1024S\x1b[?63;4c", "\x1bP0;1q"),
+        (f"{XTERM}|\x1b[?1;0;16S\x1b[?63;4c", None),
+        ("\x1bP>|tmux 3.5a\x1b\\\x1b[?1;2;4c|\x1b[?1;2;4c", None),
+    ],
+)
+@driven
+async def test_the_terminals_answers_choose_the_mode_and_keys_among_them_count(said, sent):
+    terminal = Emulator(SIZE, CELL)
+    async with replayed("auto", terminal) as user:
+        assert "⣀" in terminal.text or "⠤" in terminal.text
+        for answer in said.replace("c|", "c\n").split("\n"):
+            await user.send("-", *answer)
+        view = user.screen.view
+        assert view.sweep_s > 2
+        assert not view.cursors
+        assert len(user.app.screen_stack) == 1
+        await user.pilot.pause(0.03)
+        assert terminal.pictured.any() == bool(sent)
+        assert (sent or "") in "".join(terminal.written)
+
+
+@driven
+async def test_the_mouse_and_the_cursors_work_to_the_pixel():
+    terminal = Emulator(SIZE, CELL)
+    async with replayed("auto", terminal) as user:
+        await user.send(XTERM)
+        await user.send("\x1b[?63;4c")
+        assert "\x1b[?1016h" in terminal.written
+        chart, view = user.screen.chart, user.screen.view
+        view.lanes[0].fixed = Scale(-1, 2)
+        chart.redraw()
+        canvas = await assert_shows_chart(user, terminal)
+        y, x = np.argwhere(canvas.pixels == Ink.TEXT)[0]
+        await user.send(f"\x1b[<0;{x + 1};{y + chart.region.y * CELL.height + 1}M")
+        step_s = view.sweep_s / (canvas.dots_across - GUTTER * CELL.width)
+        assert view.cursors.active.time_s == pytest.approx(0.5, abs=step_s)
+        await user.press("right")
+        canvas = await assert_shows_chart(user, terminal)
+        assert (canvas.pixels == Ink.CURSOR).sum(axis=0).argmax() == x + 1
+    assert "\x1b[?1016l" in "".join(terminal.written[-3:])
+
+
+@driven
+async def test_a_slow_link_gets_no_more_until_it_has_caught_up(monkeypatch):
+    terminal = Emulator(SIZE, CELL)
+    async with replayed("auto", terminal) as user:
+        await user.send("\x1bP>|kitty(0.41.1)\x1b\\\x1b[?62;c")
+        await assert_shows_chart(user, terminal)
+        monkeypatch.setattr("hemobench.tui.drawing.graphics._MOST_UNCONFIRMED", 1000)
+        asked, before = "".join(terminal.written).count(answers.ASK_RECEIPT), terminal.pixels
+        user.screen.view.end_s += 0.3
+        user.screen.chart.redraw()
+        await asyncio.sleep(0.05)
+        assert (terminal.pixels == before).all()
+        monkeypatch.setattr("hemobench.tui.drawing.graphics._MOST_UNCONFIRMED", 1e9)
+        await user.send(answers.RECEIPT * asked)
+        await assert_shows_chart(user, terminal)
+        assert (terminal.pixels != before).any()
+        assert len(user.app.graphics._unconfirmed) < asked
+
+
+def test_a_trace_beyond_its_fixed_range_does_not_pass_for_a_level_one():
+    screen = ReplayScreen(spike(), load_species("dog"), NO_FRAMES)
+    lane, canvas = screen.view.lanes[0], Canvas.blank(20, 4, "true", CELL)
+    lane.fixed = Scale(2, 3)
+    lane.draw(canvas, screen.view.recording, Grid(0, 80, 0.01))
+    assert {*(canvas.pixels[-1] % FAINT)} == {Ink.WARNING}

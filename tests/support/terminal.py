@@ -164,6 +164,15 @@ async def shown_on(emulator, app, desk=None):
             app.post_message(events.Resize(Size(*size), Size(*size)))
             await user.until(lambda: app.graphics.painter and app.graphics.painter.size == size)
 
-        user.send, user.resize = send, resize
+        async def painted():
+            """Textual writes on a timer of its own."""
+            await pilot.pause()
+            while app.graphics._is_requested or any(
+                screen._dirty_widgets or screen._repaint_required
+                for screen in app.screen_stack[-1:]
+            ):
+                await pilot.pause(0.01)
+
+        user.send, user.resize, user.painted = send, resize, painted
         await user.settle()
         yield user

@@ -1,6 +1,7 @@
 """How fast the bench and replay are, measured in a pseudo-terminal. Linux only.
 
     python benchmarks/tui.py live [--seconds 600]    frames, processor, latency and memory
+        [--graphics kitty|sixel|text] [--fps 30]
     python benchmarks/tui.py blocked                 a terminal that stops reading
     python benchmarks/tui.py seek [FILE ...]         opening and seeking, short against long
 
@@ -21,122 +22,111 @@ import tempfile
 import termios
 import threading
 import time
-from array import array
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.record import record
-from hemobench.acquisition.session.session import open_session
-from hemobench.core.clock import SystemClock
-from hemobench.instruments.rig import load_rig
 from hemobench.tui.app import Shell
-from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.replay.run import replay_screen
-from hemobench.tui.terminal import Terminal
 
 COLUMNS, ROWS = 160, 48
-WARM_UP_S, WITHOUT_SCREEN_S = 5, 10
-# The engine's history fills in the first two minutes.
+CELL_WIDTH, CELL_HEIGHT = 10, 20
+FIRST_FRAME_BYTES = 5000
+# The first analyses import much.
+WARM_UP_S = 6
+# The history fills in the first two minutes.
 HISTORY_FULL_S = 150
 
 
-def resident_mb():
-    pages = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+def system_says(name):
+    return Path("/proc", name).read_text(encoding="ascii").split()
 
 
-def stolen_s():
-    """The processor time that the host of a virtual machine has withheld from it."""
-    ticks = int(Path("/proc/stat").read_text(encoding="ascii").split()[8])
-    return ticks / os.sysconf("SC_CLK_TCK")
+def usage(screen):
+    """The time, each process's processor time, the screen's memory, and what the host withheld."""
+    recorder = system_says(f"{screen}/task/{screen}/children")[0]
+    ticks = [sum(map(int, system_says(f"{pid}/stat")[13:15])) for pid in (screen, recorder)]
+    *processor_s, withheld_s = np.divide(
+        [*ticks, int(system_says("stat")[8])], os.sysconf("SC_CLK_TCK")
+    )
+    memory_mb = int(system_says(f"{screen}/statm")[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+    return time.monotonic(), *processor_s, memory_mb, withheld_s
 
 
-def child(rig, seconds, folder):
-    """Runs the bench as `hemobench bench RIG --record` does, and notes what it draws and when."""
-    # Arrays, so that these notes do not show as growing memory.
-    drawn_s, newest_s, written_s, usage = array("d"), array("d"), array("d"), []
-    with open_session(load_rig(rig), SystemClock(), folder) as session, session.supervised():
-        session.start_recording()
-        before_s = time.process_time()
-        time.sleep(WITHOUT_SCREEN_S)
-        engine_share = (time.process_time() - before_s) / WITHOUT_SCREEN_S
+def in_terminal(arguments, seconds, blocked_s=0):
+    """Runs `hemobench bench RIG --record` as a user does, and then `hemobench stop`."""
+    controller, terminal = pty.openpty()
+    size = struct.pack("4H", ROWS, COLUMNS, COLUMNS * CELL_WIDTH, ROWS * CELL_HEIGHT)
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, size)
+    reading, received, samples = threading.Lock(), [0, b""], []
 
-        class Timed(Terminal):
-            @contextmanager
-            def writing(self):
-                with super().writing():
-                    yield
-                written_s.append(session.now_s)
+    def read():
+        with suppress(OSError):
+            while data := os.read(controller, 1 << 16):
+                with reading:
+                    received[:] = received[0] + len(data), data
 
-        screen = BenchScreen(session)
-        draw, first_s = screen.chart.draw, session.now_s + WARM_UP_S
+    with tempfile.TemporaryDirectory() as folder:
+        notes, recorded = Path(folder, "notes.json"), Path(folder, "bench.h5")
+        settings = {k: v for k, v in os.environ.items() if not k.endswith("_THREADS")}
+        settings |= {"TERM": "xterm-256color", "COLORTERM": "truecolor", "HEMOBENCH_STATE": folder}
+        settings |= {"COLUMNS": str(COLUMNS), "LINES": str(ROWS)}
+        command = [sys.executable, Path(__file__).with_name("timed_screen.py"), notes, "bench"]
+        command += [arguments.rig, "--record", "--out", recorded]
+        command += ["--graphics", arguments.graphics, "--fps", str(arguments.fps)]
+        streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+        with subprocess.Popen(command, env=settings, **streams) as screen:
+            os.close(terminal)
+            threading.Thread(target=read, daemon=True).start()
+            try:
+                while received[0] < FIRST_FRAME_BYTES and screen.poll() is None:
+                    time.sleep(0.1)
+                time.sleep(WARM_UP_S)
+                if screen.poll() is not None:
+                    sys.exit(received[1].decode(errors="replace"))
+                received[0] = 0
+                for second in range(round(seconds) + 1):
+                    samples.append(usage(screen.pid))
+                    with reading:
+                        time.sleep(blocked_s if second == 2 else 0)
+                    time.sleep(1)
+            finally:
+                screen.terminate()
+                stop = [sys.executable, "-m", "hemobench", "stop", recorded]
+                subprocess.run(stop, env=settings, stdout=subprocess.DEVNULL, check=False)
+        figures = figures_of(json.loads(notes.read_text("utf-8")), np.array(samples))
+        with open_recording(recorded) as recording:
+            channel = recording.channels[0]
+            return figures | {
+                "output_kb_s": received[0] / 1e3 / (seconds + 1),
+                "gaps": len(recording.gaps),
+                "missing_ms": 1000 * (recording.duration_s - len(channel) / channel.rate_hz),
+            }
 
-        def timed_draw(canvas):
-            draw(canvas)
-            newest_s.append(min(screen.view.end_s, screen.view.recording.channels[0].end_s))
-            drawn_s.append(session.now_s)
 
-        def watch():
-            while session.now_s < first_s + seconds:
-                time.sleep(1)
-                if session.now_s >= first_s:
-                    usage.append((session.now_s, time.process_time(), resident_mb(), stolen_s()))
-            session.has_ended = True
-
-        screen.chart.draw, app = timed_draw, Shell(screen)
-        app.terminal = Timed()
-        threading.Thread(target=watch, daemon=True).start()
-        app.show()
-    frames = np.arange(*np.searchsorted(drawn_s, [usage[0][0], usage[-1][0]]))
+def figures_of(notes, samples):
+    times_s, screen_s, recorder_s, memory_mb, withheld_s = samples.T
+    drawn_s, newest_s, written_s = notes["drawn_s"], notes["newest_s"], notes["written_s"]
+    frames = np.arange(*np.searchsorted(drawn_s, times_s[[0, -1]]))
     # The longest wait of any sample is that of the first one that the frame before lacked.
     writes = np.searchsorted(written_s, np.take(drawn_s, frames), "right")
     waits_s = np.take(written_s, writes) - np.take(newest_s, frames - 1)
-    times_s, processor_s, memory_mb, withheld_s = np.array(usage).T
-    settled = times_s > min(HISTORY_FULL_S, times_s[0] + seconds / 2)
-    with open_recording(session.sealed[0].path) as recording:
-        channel = recording.channels[0]
-        figures = {
-            "frames_per_s": len(frames) / np.ptp(times_s),
-            "engine_and_twin_cores": engine_share,
-            "display_cores": np.ptp(processor_s) / np.ptp(times_s) - engine_share,
-            "latency_median_ms": 1000 * np.median(waits_s),
-            "latency_p99_ms": 1000 * np.quantile(waits_s, 0.99),
-            "latency_max_ms": 1000 * max(waits_s),
-            "cores_withheld_by_host": np.ptp(withheld_s) / np.ptp(times_s),
-            "memory_least_mb": memory_mb[settled].min(),
-            "memory_most_mb": memory_mb[settled].max(),
-            "memory_growth_mb_min": 60 * np.polyfit(times_s[settled], memory_mb[settled], 1)[0],
-            "gaps": len(recording.gaps),
-            "missing_ms": 1000 * (recording.duration_s - len(channel) / channel.rate_hz),
-        }
-    (folder / "figures.json").write_text(json.dumps(figures), encoding="utf-8")
-
-
-def in_terminal(rig, seconds, blocked_s=0):
-    controller, terminal = pty.openpty()
-    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", ROWS, COLUMNS, 0, 0))
-    with tempfile.TemporaryDirectory() as folder:
-        settings = {"TERM": "xterm-256color", "COLORTERM": "truecolor", "HEMOBENCH_STATE": folder}
-        settings |= {"COLUMNS": str(COLUMNS), "LINES": str(ROWS)}
-        arguments = ["child", folder, "--rig", rig, "--seconds", str(seconds)]
-        streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-        command = [sys.executable, __file__, *arguments]
-        with subprocess.Popen(command, env=os.environ | settings, **streams) as process:
-            os.close(terminal)
-            first_s, total, tail = None, 0, b""
-            with suppress(OSError):
-                while data := os.read(controller, 1 << 16):
-                    first_s, total, tail = first_s or time.monotonic(), total + len(data), data
-                    if blocked_s and time.monotonic() > first_s + 2 * WARM_UP_S:
-                        time.sleep(blocked_s)
-                        blocked_s = 0
-        if process.returncode:
-            sys.exit(tail.decode(errors="replace"))
-        figures = json.loads(Path(folder, "figures.json").read_text(encoding="utf-8"))
-    return figures | {"output_kb_s": total / 1e3 / (seconds + WARM_UP_S)}
+    settled = times_s >= times_s[0] + min(HISTORY_FULL_S, np.ptp(times_s) / 2)
+    return {
+        "frames_per_s": len(frames) / np.ptp(times_s),
+        "screen_cores": np.ptp(screen_s) / np.ptp(times_s),
+        "recorder_and_twin_cores": np.ptp(recorder_s) / np.ptp(times_s),
+        "latency_median_ms": 1000 * np.median(waits_s),
+        "latency_p99_ms": 1000 * np.quantile(waits_s, 0.99),
+        "latency_max_ms": 1000 * max(waits_s),
+        "cores_withheld_by_host": np.ptp(withheld_s) / np.ptp(times_s),
+        "memory_least_mb": memory_mb[settled].min(),
+        "memory_most_mb": memory_mb[settled].max(),
+        "memory_growth_mb_min": 60 * np.polyfit(times_s[settled], memory_mb[settled], 1)[0],
+    }
 
 
 async def open_and_seek(path):
@@ -202,26 +192,31 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("what", choices=["live", "blocked", "seek", "child"])
+    parser.add_argument("what", choices=["live", "blocked", "seek"])
     parser.add_argument("paths", nargs="*", type=Path)
     parser.add_argument("--rig", default="sim-mouse")
     parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--graphics", choices=["kitty", "sixel", "text"], default="kitty")
+    parser.add_argument("--fps", type=int, help="30 in pixels, and 20 in text")
     arguments = parser.parse_args()
     whole = {"gaps": (0, 0), "missing_ms": (-1, 1)}
-    if arguments.what == "child":
-        child(arguments.rig, arguments.seconds, arguments.paths[0])
-        return True
+    is_text = arguments.graphics == "text"
+    arguments.fps = arguments.fps or (20 if is_text else 30)
     if arguments.what == "seek":
         return seek(arguments.paths)
     if arguments.what == "blocked":
-        figures = in_terminal(arguments.rig, 25, blocked_s=10)
+        figures = in_terminal(arguments, 8, blocked_s=10)
         # The longest wait shows that the terminal was indeed blocked.
         targets = whole | {"latency_max_ms": (9000, math.inf)}
         return show({name: figures[name] for name in targets}, targets)
-    targets = {"frames_per_s": (19.5, 21), "display_cores": (0, 0.5), "latency_p99_ms": (0, 200)}
+    targets = {
+        "frames_per_s": (arguments.fps - 0.5, arguments.fps + 1),
+        "screen_cores": (0, 0.44 if is_text else 0.4),
+        "latency_p99_ms": (0, 200 if is_text else 150),
+    }
     if arguments.seconds > 2 * HISTORY_FULL_S:
         targets["memory_growth_mb_min"] = (-math.inf, 1)
-    return show(in_terminal(arguments.rig, arguments.seconds), targets | whole)
+    return show(in_terminal(arguments, arguments.seconds), targets | whole)
 
 
 if __name__ == "__main__":

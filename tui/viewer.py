@@ -111,7 +111,12 @@ class Viewer(Screen[None], inherit_bindings=False):
             due_at = max(due_at + frame_s, time.monotonic() - _MOST_FRAMES_OWED * frame_s)
             await asyncio.sleep(max(due_at - time.monotonic(), frame_s / 4))
             self.tick()
-            self.call_after_refresh(self.between_frames)
+            if self.chart.cell:
+                # The frame is painted at the loop's next turn, without waking Textual.
+                await asyncio.sleep(0)
+                self.between_frames()
+            else:
+                self.call_after_refresh(self.between_frames)
 
     def on_unmount(self) -> None:
         for background in self.backgrounds:

@@ -15,11 +15,15 @@ _THREAD_VARIABLES = (
 )
 
 
-def main() -> None:
+def limit_threads() -> None:
     # Our matrices are small, and a library's idle threads would spin on every core. This must
     # come before NumPy is loaded, and passes to the recorder and to a batch's workers.
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+
+
+def main() -> None:
+    limit_threads()
     from hemobench.cli.app import app
     from hemobench.cli.printing import print_error
 

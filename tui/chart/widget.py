@@ -81,13 +81,12 @@ class Chart(Drawn):
             self._draw_lane(canvas.part(0, place.start, canvas.width, len(place)), lane, grid)
         plots = canvas.part(GUTTER, 0, canvas.width, canvas.height)
         lanes, origin_s = plots.part(0, 0, plots.width, top), view.origin_s
-        label_times(
-            plots.part(0, canvas.height - below, plots.width, 1),
-            grid.start_s - origin_s,
-            grid.end_s - origin_s,
-            # A round time lies on the edge of a column, where rounding would make it flicker.
-            lambda time_s: grid.share(time_s + origin_s + grid.step_s / 1000),
-        )
+        axis = plots.part(0, canvas.height - below, plots.width, 1)
+        if grid.is_sweep:
+            # Labels that changed as the sweep passed them could not be read.
+            label_times(axis, 0, view.sweep_s, "+")
+        else:
+            label_times(axis, grid.start_s - origin_s, grid.end_s - origin_s)
         self._draw_events(plots, lanes, grid)
         self._draw_selections(plots, lanes, grid)
         self._draw_cursors(lanes, grid)
@@ -108,8 +107,10 @@ class Chart(Drawn):
                         missing.text(1, rows // 2, f" gap: {gap.cause} ", Ink.WARNING)
         if heading.cell:
             heading.level(1, Ink.RULE + FAINT, "─")
+        start_s = grid.start_s
         for mark in view.marks:
-            if mark.channel == lane.channel and (mark.accepted or mark.is_main):
+            is_here = mark.channel == lane.channel and mark.time_s >= start_s
+            if is_here and (mark.accepted or mark.is_main):
                 glyph, ink = (
                     (_MARKS[mark.landmark.shape], lane.ink) if mark.accepted else ("×", Ink.WARNING)
                 )

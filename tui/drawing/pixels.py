@@ -1,8 +1,10 @@
 """Drawing on an array of pixels, each of which is a number in `colours.palette`."""
 
+from functools import cache
+
 import numpy as np
 
-from hemobench.core.arrays import Booleans, Floats, Integers
+from hemobench.core.arrays import Booleans, Floats
 from hemobench.tui.drawing.colours import FAINT, PIXEL_LEVELS, PIXEL_RAMP, Ink, Pixels
 from hemobench.tui.drawing.paths import dots_at
 
@@ -74,12 +76,14 @@ def sign(pixels: Pixels, row: int, column: int, glyph: str, ink: int, reach: int
     """One of ╷[▾]×▲╋, with its stem, its tip or its middle on a column."""
     top, left = max(row - reach, 0), max(column - reach, 0)
     part = pixels[top : row + reach + 1, left : column + reach + 1]
-    down, across = np.ogrid[top - row : top - row + len(part), : part.shape[1]]
-    part[_shape(glyph, down, across + left - column, reach)] = ink
+    shape = _shape(glyph, reach)[top - row + reach :, left - column + reach :]
+    part[shape[: len(part), : part.shape[1]]] = ink
 
 
-def _shape(glyph: str, down: Integers, across: Integers, reach: int) -> Booleans:
-    stem, ends = (across == 0) & (down <= reach), abs(down) == reach
+@cache
+def _shape(glyph: str, reach: int) -> Booleans:
+    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    stem, ends = across == 0, abs(down) == reach
     if glyph in "[]":
         inward = across if glyph == "[" else -across
         return np.asarray(stem | (ends & (inward > 0) & (inward < reach)))

@@ -1,10 +1,8 @@
 """Axes: the values that they cover, and their labels."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -90,20 +88,17 @@ def number(value: float, step: float) -> str:
     return f"{value + 0.0:z.{max(0, -math.floor(math.log10(step) + 1e-9))}f}"
 
 
-def label_times(
-    row: Canvas, start_s: float, end_s: float, place: Callable[[float], float] | None = None
-) -> None:
-    """A time axis along one row. `place` gives a time's share of it, if not from left to right."""
+def label_times(row: Canvas, start_s: float, end_s: float, sign: str = "") -> None:
+    """A time axis along one row."""
     values, step = ticks(start_s, end_s, row.width / 11)
     if not row.cell:
         row.fill("─", Ink.RULE)
-    shares = [place(v) if place else (v - start_s) / (end_s - start_s) for v in values]
-    placed = sorted((x, v) for x, v in zip(shares, values, strict=True) if 0 <= x < 1)
-    columns = [*(int(share * row.width) for share, _ in placed), row.width]
-    for (share, value), (x, stop) in zip(placed, pairwise(columns), strict=True):
+    for value in values:
+        share = (value - start_s) / (end_s - start_s)
+        x, text = int(share * row.width), f"{sign}{number(value, step)} s"
         if row.cell:
             row.sign(share, 0.75, "╷", Ink.DIM)
         else:
             row.text(x, 0, "┴", Ink.DIM)
-        if x + len(text := f"{number(value, step)} s") < stop:
+        if x + len(text) < row.width:
             row.text(x + 1, 0, text, Ink.DIM)

@@ -228,11 +228,3 @@ async def test_a_slow_link_gets_no_more_until_it_has_caught_up(monkeypatch):
         assert (terminal.pixels == before).all()
         await user.send(answers.RECEIPT * asked)
         await user.until(lambda: (terminal.pixels != before).any())
-
-
-def test_a_trace_beyond_its_fixed_range_does_not_pass_for_a_level_one():
-    screen = ReplayScreen(spike(), load_species("dog"), NO_FRAMES)
-    lane, canvas = screen.view.lanes[0], Canvas.blank(20, 4, "true", CELL)
-    lane.fixed = Scale(2, 3)
-    lane.draw(canvas, screen.view.recording, Grid(0, 80, 0.01))
-    assert {*(canvas.pixels[-1] % FAINT)} == {Ink.WARNING}

@@ -3,8 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from hemobench.core.derived import reach_of
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal

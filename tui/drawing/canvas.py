@@ -156,9 +156,10 @@ class Canvas:
 
     def overflow(self, lows: Floats, highs: Floats) -> None:
         """After `bars`: an arrow where they leave the plot, since a cut peak looks like a flat."""
-        for glyph, y, is_out in (("▲", 0, highs > 1), ("▼", self.height - 1, lows < 0)):
+        inset = 0.25 / max(1, self.height)
+        for glyph, y, is_out in (("▲", 1 - inset, highs > 1), ("▼", inset, lows < 0)):
             for x in np.unique(np.flatnonzero(is_out) * self.width // max(1, len(is_out))):
-                self.text(int(x), y, glyph, Ink.WARNING)
+                self.sign((x + 0.5) / self.width, y, glyph, Ink.WARNING)
 
     def line(self, xs: Floats, ys: Floats, ink: int) -> None:
         """Joins the points in their order. It breaks at NaN, and is cut off at the edges."""
@@ -205,7 +206,7 @@ class Canvas:
             cells.fill(SLASH, ink)
 
     def sign(self, x: float, y: float, glyph: str, ink: int) -> None:
-        """One of ╷[▾]×▲╋. A place above or below the plot is drawn at its edge."""
+        """One of ╷[▾]×▲▼╋. A place above or below the plot is drawn at its edge."""
         if not (0 <= x <= 1 and self.glyphs.size):
             return
         if self.cell:

@@ -29,8 +29,8 @@ from hemobench.tui.drawing.sixel import Sixel
 
 # That of the terminal which sixel was made for, and which Windows Terminal imitates.
 _USUAL_CELL = Cell(10, 20)
-# A network takes megabytes without blocking. This much still allows full speed over 0.2 s of delay.
-_MOST_UNCONFIRMED = 64_000
+# A network takes megabytes without blocking. This is a few frames of a sweep.
+_MOST_UNCONFIRMED = 100_000
 _RECEIPT_PATIENCE_S, _PARTING_PATIENCE_S = 10.0, 1.0
 # One frame is three writes, and Textual blocks at thirty.
 _MOST_QUEUED = 6

@@ -73,7 +73,7 @@ def hatch(pixels: Pixels, left: int, right: int, ink: int) -> None:
 
 
 def sign(pixels: Pixels, row: int, column: int, glyph: str, ink: int, reach: int) -> None:
-    """One of ╷[▾]×▲╋, with its stem, its tip or its middle on a column."""
+    """One of ╷[▾]×▲▼╋, with its stem, its tip or its middle on a column."""
     top, left = max(row - reach, 0), max(column - reach, 0)
     part = pixels[top : row + reach + 1, left : column + reach + 1]
     shape = _shape(glyph, reach)[top - row + reach :, left - column + reach :]
@@ -87,7 +87,7 @@ def _shape(glyph: str, reach: int) -> Booleans:
     if glyph in "[]":
         inward = across if glyph == "[" else -across
         return np.asarray(stem | (ends & (inward > 0) & (inward < reach)))
-    if glyph in "▾▲":
+    if glyph in "▾▼▲":
         return np.asarray(2 * abs(across) <= reach + (down if glyph == "▲" else -down))
     if glyph == "×":
         return np.asarray(abs(across) == abs(down))

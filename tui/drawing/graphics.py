@@ -50,7 +50,8 @@ class Graphics:
         self._answers = Answers()
         self._first_cell: Cell | None = None
         self._unconfirmed: deque[tuple[float, int]] = deque()
-        self._is_asking = self._is_requested = self._has_set_mouse = False
+        self._asked_at: float | None = None
+        self._is_requested = self._has_set_mouse = False
         self._resent = 0
 
     @property
@@ -101,7 +102,7 @@ class Graphics:
                 return
             self._answers.take(answer)
             if answer.endswith(("c", "S")):
-                self._is_asking = False
+                self._asked_at = None
                 with suppress(RuntimeError):
                     loop.call_soon_threadsafe(self._app.call_later, self._choose)
 
@@ -158,7 +159,7 @@ class Graphics:
                 self._use("kitty")
 
     def _ask(self, questions: str) -> None:
-        self._is_asking = True
+        self._asked_at = time.monotonic()
         self._write(questions)
 
     def _choose(self) -> None:
@@ -232,8 +233,8 @@ class Graphics:
         if encoder:
             self._write(encoder.remove() + CLEAR + "\x1b[?1016l")
         # An answer that came later would be typed into the user's shell.
-        until = time.monotonic() + _PARTING_PATIENCE_S
-        while (self._unconfirmed or self._is_asking) and time.monotonic() < until:
+        until = (self._asked_at or time.monotonic()) + _PARTING_PATIENCE_S
+        while (self._unconfirmed or self._asked_at) and time.monotonic() < until:
             time.sleep(0.01)
 
     def _write(self, text: str) -> None:

@@ -19,7 +19,13 @@ LOOKING = [
     key("t", "trends", "Trends", "Show or hide the trends"),
 ]
 VIEWING = [
-    key("V", "view", "View", "Choose the readings, trends and ranges; at the bench, alarms too"),
+    key(
+        "V",
+        "view",
+        "View",
+        "Choose the readings, trends and ranges; at the bench, alarms too",
+        show=True,
+    ),
     key("T", "slow_chart", "Slow chart", "The slow chart of the readings, or back to the signals"),
     key("O", "loops", "Loops", "Show or hide the pressure-volume loops"),
 ]
@@ -85,6 +91,8 @@ Flow toward the probe is above the baseline, and in the left speaker."""
 
 
 def bindings_of(groups: dict[str, list[Binding]]) -> list[BindingType]:
-    """A narrow footer is cut from the right, and must lose "Select" before "Help" or "Quit"."""
+    """A narrow footer is cut from the right, and must keep "Help" and "Quit" the longest."""
     found = [binding for group in groups.values() for binding in group]
-    return [*sorted(found, key=lambda binding: (binding not in SLOW, binding in SELECTING))]
+    return [
+        *sorted(found, key=lambda binding: (binding not in SLOW, binding in SELECTING + VIEWING))
+    ]

@@ -189,18 +189,19 @@ def test_a_day_of_points_takes_bounded_memory_and_keeps_its_peaks_and_breaks():
     assert np.array_equal(course.times_s[-3600:], np.arange(82_800, 86_400))
 
 
-def test_an_infusion_lasts_until_its_end_and_is_marked_once():
-    def infusion(time_s, state):
-        return Event(time_s, state, {"kind": "infusion", "state": state, "drug": "PE", "rate": "2"})
-
-    events, happenings = (
-        (infusion(1, "start"), infusion(5, "end"), infusion(9, "start")),
-        Happenings(),
+def test_an_infusion_is_marked_once_with_each_rate_that_it_had():
+    events = (
+        Event(1, "", {"kind": "infusion", "state": "start", "drug": "PE", "rate": "2"}),
+        Event(4, "", {"kind": "pump", "action": "rate", "drug": "PE", "rate": "3"}),
+        Event(5, "", {"kind": "infusion", "state": "end"}),
+        Event(6, "", {"kind": "pump", "action": "purge"}),
+        Event(9, "", {"kind": "infusion", "state": "start", "drug": "PE", "rate": "2"}),
     )
+    happenings = Happenings()
     for _ in range(2):
         happenings.note(Recording((), events))
-    found = [(each.text, each.start_s, each.end_s) for each in happenings.between(3, 20)]
-    assert sorted(found) == [("PE 2", 1, 5), ("PE 2", 9, np.inf)]
+    found = sorted((each.start_s, each.end_s, each.text) for each in happenings.between(3, 20))
+    assert found == [(1, 4, "PE 2"), (4, 5, "PE 3"), (9, np.inf, "PE 2")]
 
 
 @pytest.mark.parametrize(

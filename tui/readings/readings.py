@@ -48,9 +48,7 @@ class Reading:
 
     @property
     def title(self) -> str:
-        """Its label, with its probe and that probe's site."""
-        site = "" if self.site == self.probe else self.site
-        return " ".join(filter(None, (self.probe, site, self.label)))
+        return f"{self.probe} {self.label}".strip()
 
 
 def readings_of(survey: Survey) -> list[Reading]:

@@ -33,7 +33,10 @@ class Trend:
 
     @property
     def title(self) -> str:
-        return Quantity(self.reading.title, self.reading.unit).axis
+        """The site comes last, since a narrow plot cuts the title short."""
+        reading = self.reading
+        where = "" if reading.site in ("", reading.probe) else f" on {reading.site}"
+        return Quantity(reading.title, reading.unit).axis + where
 
     @property
     def first_s(self) -> float:

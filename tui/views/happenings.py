@@ -10,7 +10,7 @@ from hemobench.analysis.stages import is_note
 from hemobench.core.recording import Event, Recording
 
 _MOST_EVENTS = 5000
-_OTHER_KINDS = ("bolus", "infusion", "stage", "alarm", "probe", "calibration")
+_OTHER_KINDS = ("bolus", "stage", "alarm", "probe", "calibration")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Happenings:
 
     def note(self, recording: Recording) -> None:
         for event in (*recording.earlier_events, *recording.events)[-_MOST_EVENTS:]:
-            is_marked = is_note(event) or event.data.get("kind") in _OTHER_KINDS
+            is_marked = is_note(event) or _is_rate(event) or event.data.get("kind") in _OTHER_KINDS
             if is_marked and _identity(event) not in self._seen:
                 self._seen.add(_identity(event))
                 insort(self._events, event, key=lambda each: each.time_s)
@@ -52,7 +52,7 @@ class Happenings:
         stop_s = math.inf
         for event in reversed(self._events):
             data, time_s = event.data, event.time_s
-            if data.get("kind") == "infusion":
+            if _is_rate(event):
                 if data.get("state") != "end":
                     text = f"{data.get('drug', '')} {data.get('rate', '')}".strip()
                     yield Happening("dose", text or event.text, time_s, stop_s)
@@ -66,6 +66,12 @@ class Happenings:
                 yield Happening("alarm", str(data.get("cause", event.text)), time_s, time_s)
             else:
                 yield Happening("note", event.text, time_s, time_s)
+
+
+def _is_rate(event: Event) -> bool:
+    """An infusion starts or ends, or a titration changes its rate."""
+    kind = event.data.get("kind")
+    return kind == "infusion" or (kind == "pump" and event.data.get("action") == "rate")
 
 
 def _identity(event: Event) -> tuple[float, str]:

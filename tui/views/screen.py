@@ -127,7 +127,9 @@ class Arranged(Viewer):
         self._lay_out(event.size.width)
 
     def action_view(self) -> None:
-        self.open(Choice("View", "", self.menu()), lambda act: act())
+        loops = ", and O the pressure-volume loops" if len(self.loops.lanes) == 2 else ""
+        hint = f"On the main screen, T shows the slow chart{loops}."
+        self.open(Choice("View", hint, self.menu()), lambda act: act())
 
     def action_slow_chart(self) -> None:
         """From a slow chart with cursors, it goes to the signals at the cursor."""

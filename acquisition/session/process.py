@@ -28,7 +28,7 @@ _PARTING_S = 2.0
 
 def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
     """Returns once it is told to end, or has neither a screen nor a recording."""
-    rig, starter = parse_rig(orders.rig_path, orders.rig_text), os.getppid()
+    rig, starter = parse_rig(orders.rig_path, orders.rig_text), _parent()
     clock = clock_for(rig, orders.speed)
     with open_session(
         rig, clock, orders.out, seed=orders.seed, floor_bytes=orders.floor_bytes
@@ -54,10 +54,15 @@ def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
                 time.sleep(_STEP_S)
 
 
+def _parent() -> int:
+    """It changes when the parent dies, but not on Windows."""
+    return 0 if sys.platform == "win32" else os.getppid()
+
+
 def _stay_while_needed(desk: Desk, starter: int) -> None:
     given_up_at = time.monotonic() + _FIRST_SCREEN_S
     while not desk.session.has_ended:
-        is_awaited = os.getppid() == starter and time.monotonic() < given_up_at
+        is_awaited = _parent() == starter and time.monotonic() < given_up_at
         has_screen = len(desk.screens) or (is_awaited and not desk.screens.has_had_one)
         if not (has_screen or desk.session.is_busy):
             return

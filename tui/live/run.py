@@ -8,12 +8,14 @@ from pathlib import Path
 from hemobench.acquisition.engine import stop_signals
 from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.session.state import BenchState
+from hemobench.tui.drawing.answers import Mode
 from hemobench.tui.live.ending import unfinished
 from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.live.shell import BenchShell
 
-# While an analysis runs, the thread that reads the keys waits this long for each of its turns.
-_TURN_S = 0.002
+# While an analysis runs, a frame waits this long after each of its many calls to NumPy. Python's
+# own 5 ms would stretch it to seconds.
+_TURN_S = 0.0005
 _WATCHING_S = 0.1
 
 
@@ -28,11 +30,13 @@ class Parting:
     has_screen_failed: bool
 
 
-def run_bench(session: Attached, *, protocol: str = "", frames_per_s: float = 20) -> Parting:
+def run_bench(
+    session: Attached, *, protocol: str = "", frames_per_s: float = 20, graphics: Mode = "auto"
+) -> Parting:
     sys.setswitchinterval(_TURN_S)
     with session, stop_signals() as stop:
         screen = BenchScreen(session, frames_per_s, protocol)
-        app, closing = BenchShell(screen), threading.Event()
+        app, closing = BenchShell(screen, graphics=graphics), threading.Event()
 
         def leave_when_told() -> None:
             while not closing.wait(_WATCHING_S):

@@ -1,5 +1,6 @@
 """LabChart's own files, through adichtion. That library is GPL, so it is only ever an extra."""
 
+import gc
 from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import replace
@@ -31,10 +32,12 @@ _BYTES_PER_SAMPLE = 2
 def read(path: Path, hints: Hints) -> Recording:
     file = None
     # The library raises any type of error, and leaves the file open until that error is dropped.
-    with catch_warnings(action="ignore", category=ResourceWarning), suppress(Exception):
-        file = AdichtFile(path, cache_bytes=_CACHE_BYTES)
-    if file is None:
-        raise InputError(_UNREAD)
+    with catch_warnings(action="ignore", category=ResourceWarning):
+        with suppress(Exception):
+            file = AdichtFile(path, cache_bytes=_CACHE_BYTES)
+        if file is None:
+            gc.collect()
+            raise InputError(_UNREAD)
     try:
         return replace(_recording(file, path), close=file.close)
     except BaseException:

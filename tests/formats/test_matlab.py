@@ -154,6 +154,29 @@ def test_what_is_left_open_is_asked_for(opened, variables, message, answer):
     assert (channel.rate_hz, channel.samples.tolist()) == (100, ABP.tolist())
 
 
+@pytest.mark.parametrize("name", ["RR", "rat.rr"])
+def test_a_vector_of_intervals(opened, name):
+    rat = {"rr": np.array([812, 790, 805.5]), "sbp": np.array([120, 118, 121.0])}
+    recording = opened({"ecg": ECG, "rat": rat}, intervals=name)
+    assert recording.channel(name).samples == pytest.approx([0.812, 0.79, 0.8055])
+    assert len(recording.channels) == 2
+    with pytest.raises(InputError, match="one vector's name"):
+        opened({"ecg": ECG, "rat": rat}, intervals=1)
+
+
+def test_level_4_has_complex_and_sparse_arrays_too(tmp_path):
+    variables = {"iq": ABP + 1j * ECG, "s": scipy.sparse.eye(300).tocsc(), "fs": 100.0}
+    (tmp_path / "a.mat").write_bytes(matlab(variables, format="4"))
+    recording = load(tmp_path / "a.mat")
+    np.testing.assert_array_equal(np.transpose([c.samples for c in recording.channels]), BOTH)
+
+
+def test_a_vector_of_times_shows_which_way_a_matrix_of_sweeps_lies(opened):
+    recording = opened({"sweeps": np.tile(ABP[:30], (40, 1)), "t": TIMES_S[:30], "fs": 100})
+    assert len(recording.channels) == 40
+    np.testing.assert_array_equal(recording.channels[-1].samples, ABP[:30])
+
+
 def test_a_wrong_choice_lists_the_right_ones(opened):
     variables = {"abp": ABP, "b": ECG[:150], "fs": 100}
     with pytest.raises(InputError, match="Did you mean 'abp'"):

@@ -91,7 +91,11 @@ def test_gaps_drift_missing_values_and_a_users_texts_are_kept(tmp_path):
         Signal(NOISE.astype("f4"), 100, name="µ", timebase=drifting),
         Signal([37.0], 1, name="one"),
         gaps=(Gap(1, 3, "unplugged", ("noise",)),),
-        events=(event_of(Selection(0.2, 0.8, "calm")), Event(4, "=1\0µg")),
+        events=(
+            event_of(Selection(0.2, 0.8, "calm")),
+            event_of(Selection(0.2, 0.9, "calmer")),
+            Event(4, "=1\0µg"),
+        ),
         subject={"id": "a/b", "Sex": "female", "age": "P8W/", "weight_kg": 11.3, "group": "sham"},
     )
     losses = export_recording(recording, tmp_path / "a.nwb")
@@ -103,7 +107,10 @@ def test_gaps_drift_missing_values_and_a_users_texts_are_kept(tmp_path):
             assert_same(file.acquisition[name], channel)
         assert file.acquisition["µ"].rate == pytest.approx(299 / 3)
         assert rows(file.invalid_times, "start_time", "stop_time", "cause") == [(1, 3, "unplugged")]
-        assert rows(file.intervals["selections"], "stop_time", "label") == [(0.8, "calm")]
+        assert rows(file.intervals["selections"], "stop_time", "label") == [
+            (0.8, "calm"),
+            (0.9, "calmer"),
+        ]
         assert rows(file.events["events"], "timestamp", "annotation") == [(4, "=1µg")]
         assert (file.subject.weight, file.subject.description) == ("11.3 kg", "group: sham")
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import struct
 import zipfile
 from pathlib import Path
 
@@ -94,12 +95,14 @@ def test_a_sheet_of_notes_or_an_empty_one_is_passed_over(saved):
     ]
 
 
-@pytest.mark.parametrize("decimal", [None, "comma"])
-def test_numbers_stored_as_text_do_not_change_true_ones(saved, decimal):
+@pytest.mark.parametrize(("decimal", "value"), [("point", 101_325), ("comma", 101.325)])
+def test_numbers_stored_as_text_do_not_change_true_ones(saved, decimal, value):
     rows = [[k / 100, f"{101.325 + k:.3f}".replace(".", ","), 1.234] for k in range(20)]
-    recording = load(saved({"A": [["time (s)", "text", "true"], *rows]}), decimal=decimal)
-    assert [channel.samples[0] for channel in recording.channels] == [101.325, 1.234]
-    assert bool(recording.warnings) == (decimal is None)
+    path = saved({"A": [["time (s)", "text", "true"], *rows]})
+    with pytest.raises(InputError, match="Give --decimal"):
+        load(path)
+    recording = load(path, decimal=decimal)
+    assert [channel.samples[0] for channel in recording.channels] == [value, 1.234]
 
 
 def test_the_content_decides_and_not_the_ending(saved):
@@ -139,6 +142,16 @@ def test_commands_take_their_tables_from_a_sheet(cli, saved):
     assert "subject.age" in path.with_name("out.csv").read_text(encoding="utf-8-sig").split("\n")[
         0
     ].split(",")
+
+
+def test_sectors_in_a_ring_are_refused(saved):
+    content = bytearray(SAVED[1].read_bytes())
+    # The workbook is said to be small, and the first of the small sectors to follow itself.
+    entry = content.index("Workbook".encode("utf-16-le"))
+    struct.pack_into("<2i", content, entry + 116, 0, 100)
+    struct.pack_into("<i", content, 512 * (1 + struct.unpack_from("<i", content, 60)[0]), 0)
+    with pytest.raises(InputError, match=r"save it again as \.xlsx"):
+        load(saved(bytes(content), "a.xls"))
 
 
 def test_a_locked_workbook_says_so(saved):

@@ -76,13 +76,23 @@ def _level_4(whole: LazySamples) -> Iterator[tuple[str, Value]]:
         header = _bytes(whole, at, 20)
         order = "<" if int.from_bytes(header[:4], "little") < 1000 else ">"
         kind, rows, columns, is_complex, name_bytes = struct.unpack(f"{order}5I", header)
-        if kind >= 2000 or kind % 1000 >= 60 or is_complex or not 0 < name_bytes <= _MAX_NAME_BYTES:
+        if (
+            kind >= 2000
+            or kind % 1000 >= 60
+            or is_complex > 1
+            or not 0 < name_bytes <= _MAX_NAME_BYTES
+        ):
             raise InputError(DAMAGED)
         name = _bytes(whole, at + 20, name_bytes).rstrip(b"\0").decode("latin-1")
         dtype = np.dtype(order + _LEVEL_4_TYPES[kind // 10 % 10])
-        raw = _part(whole, at + 20 + name_bytes, rows * columns * dtype.itemsize)
-        at += 20 + name_bytes + raw.count
-        yield name, Matrix(rows, typed(raw, dtype), is_text=kind % 10 == 1)
+        at, size = at + 20 + name_bytes, rows * columns * dtype.itemsize
+        parts: list[Value] = [
+            Matrix(rows, typed(_part(whole, at + k * size, size), dtype), is_text=kind % 10 == 1)
+            for k in range(1 + is_complex)
+        ]
+        at += size * len(parts)
+        value = {"real": parts[0], "imag": parts[1]} if is_complex else parts[0]
+        yield name, SPARSE if kind % 10 == 2 else value
 
 
 def _elements(raw: LazySamples, at: int, order: str) -> Iterator[tuple[int, LazySamples]]:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 from hemobench.acquisition.formats import limits
@@ -37,6 +38,8 @@ _UNITS = r"(ch(an(nel)?)?|sig(nal)?|data|y)?units?"
 _SAMPLES = r"wave(form)?|data|values?|signal|samples|trace|y"
 # A list of beats or of settings is at least this many times shorter than the signal beside it.
 _MUCH_SHORTER = 20
+# A shorter vector of times is more likely to list events, one for each channel.
+_FEWEST_TIMES = 20
 _SAME_DURATION = 0.01
 
 
@@ -45,10 +48,21 @@ def read(variables: Mapping[str, Value], hints: Hints) -> Recording:
     arrays, unread = arrays_in(variables)
     column = hints.time_column or ""
     vectors = [array for array in arrays if is_time(array)]
-    signals = [array for array in arrays if array not in vectors]
+    taken = set(vectors)
     if column and not column.isdecimal():
         vectors = called(column, [array for array in arrays if array.width == 1], unread)
-        signals = [array for array in signals if array not in vectors]
+        taken.update(vectors)
+    timed = {vector.length for vector in vectors}
+    signals = [
+        replace(
+            array,
+            is_wide=array.width > _FEWEST_TIMES
+            and array.width in timed
+            and array.length not in timed,
+        )
+        for array in arrays
+        if array not in taken
+    ]
     chosen = _chosen(signals, vectors, unread, hints, warnings)
     limits.check_limit(sum(array.width for array in chosen), limits.MAX_CHANNELS, "channels")
     times = {array: _times(array, chosen, vectors, hints, warnings) for array in chosen}
@@ -104,6 +118,10 @@ def _main(
     signals: list[Array], vectors: list[Array], hints: Hints, warnings: list[str]
 ) -> list[Array]:
     """The longest, and any at a rate of its own that lasts as long. The rest must be far less."""
+    if len(signals) > limits.MAX_CHANNELS:
+        raise InputError(
+            f"It has {len(signals)} arrays: {listed(signals)}. Choose with --variable."
+        )
     longest = max(signals, key=lambda array: array.length)
     lasts_s = cache(lambda array: _duration_s(array, vectors, hints))
     main = [
@@ -115,7 +133,7 @@ def _main(
             and math.isclose(lasts_s(array), lasts_s(longest), rel_tol=_SAME_DURATION)
         )
     ]
-    rest = [array for array in signals if array not in set(main)]
+    rest = [array for array in signals if array not in main]
     if any(array.length * _MUCH_SHORTER > longest.length for array in rest):
         raise InputError(
             f"It has arrays of different lengths: {listed(signals)}. Choose with --variable, "

@@ -26,15 +26,16 @@ class Array:
     cell: str
     matrix: Matrix
     scopes: tuple[Mapping[str, Value], ...]
+    is_wide: bool = False
+    """Whether it has more channels than samples, which only a vector of times can show."""
 
     @property
     def length(self) -> int:
-        """A recording has more samples than channels, so time runs along the longer side."""
-        return max(self.matrix.rows, self.matrix.columns)
+        return (min if self.is_wide else max)(self.matrix.rows, self.matrix.columns)
 
     @property
     def width(self) -> int:
-        return min(self.matrix.rows, self.matrix.columns)
+        return self.matrix.values.count // self.length
 
     def samples(self, index: int = 0) -> LazySamples:
         matrix = self.matrix

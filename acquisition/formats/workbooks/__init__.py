@@ -39,7 +39,8 @@ def table_file(
         yield file, hints
         return
     warnings: list[str] = []
-    with TemporaryDirectory() as folder:
+    # After an error the text may still be open, and Windows then cannot delete it.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         text = Path(folder, path.name)
         with open_sheets(path) as sheets:
             sheet = chosen_sheet(sheets, hints.sheet, fits, warnings)

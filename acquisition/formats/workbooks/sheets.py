@@ -125,7 +125,12 @@ def save_as_text(sheet: Sheet, path: Path, hints: Hints, warnings: list[str]) ->
                 padding = "\t" * (width - 1 - line.count("\t"))
                 file.write("\n" if line == "\n" else f"{line[margin:-1]}{padding}\n")
     # True numbers say nothing about the mark in those that were stored as text.
-    mark = hints.decimal_mark or find_decimal(written_as_text.values(), "\t", warnings)
+    # As between commas, "1,500" is asked about: a dose must not come out a thousandth.
+    texts = written_as_text.values()
+    separator = (
+        "," if any("," in text for own in texts for text in own if is_number(text)) else "\t"
+    )
+    mark = hints.decimal_mark or find_decimal(texts, separator, warnings)
     return replace(hints, decimal="comma" if mark == "," else "point", encoding=None)
 
 

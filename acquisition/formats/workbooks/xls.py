@@ -25,6 +25,7 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
     # A locked .xlsx is wrapped in the older format's container.
     if "EncryptedPackage".encode("utf-16-le") in content:
         raise InputError(_LOCKED)
+    _refuse_rings(content)
     try:
         book = xlrd.open_workbook(
             file_contents=content,
@@ -41,6 +42,23 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
             Sheet(name, bool(book.sheet_by_index(k).visibility), partial(_rows, book, k))
             for k, name in enumerate(book.sheet_names())
         ]
+
+
+def _refuse_rings(content: bytes) -> None:
+    """xlrd follows the sectors of a small workbook without end if they lead round in a ring."""
+    container = xlrd.compdoc.CompDoc(content, logfile=io.StringIO())
+    links = container.SSAT
+    for entry in container.dirlist:
+        if (
+            entry.name.lower() in ("workbook", "book")
+            and entry.tot_size < container.min_size_std_stream
+        ):
+            seen, sector = set(), entry.first_SID
+            while 0 <= sector < len(links):
+                if sector in seen:
+                    raise InputError(DAMAGED)
+                seen.add(sector)
+                sector = links[sector]
 
 
 def _rows(book: Any, index: int, warnings: list[str]) -> Iterator[list[Cell]]:

@@ -27,14 +27,14 @@ def add_series(
     """Gives the functions that write the samples, once the file has been written."""
     fills: list[Callable[[], None]] = []
 
-    def dataset(channel: Signal, dtype: str, read: _Read) -> H5DataIO:
+    def dataset(channel: Signal, dtype: str, read: _Read, *, shuffle: bool) -> H5DataIO:
         empty = H5DataIO(
             shape=(len(channel),),
             dtype=np.dtype(dtype),
             chunks=(min(len(channel), _SAMPLES_AT_ONCE),),
             compression="gzip",
             compression_opts=1,
-            shuffle=True,
+            shuffle=shuffle,
         )
         fills.append(partial(_fill, empty, channel, read))
         return empty
@@ -48,13 +48,16 @@ def add_series(
         knots = (len(channel), timebase.knot_indices.tobytes(), timebase.knot_times_s.tobytes())
         timing: dict[str, Any] = {"starting_time": channel.start_s, "rate": _even_rate_hz(channel)}
         if timing["rate"] is None:
-            times = timed.get(knots) or dataset(channel, "<f8", partial(_times_s, channel))
+            times = timed.get(knots) or dataset(
+                channel, "<f8", partial(_times_s, channel), shuffle=True
+            )
             timing = {"timestamps": times}
         dtype, read, scaling = _stored(channel)
         series = TimeSeries(
             name=name,
             description=_description(channel),
-            data=dataset(channel, dtype, read),
+            # Scaled counts repeat as whole numbers do, and pack better with their bytes together.
+            data=dataset(channel, dtype, read, shuffle=dtype != "<f8"),
             unit=channel.unit or "unknown",
             continuity="continuous",
             **scaling,

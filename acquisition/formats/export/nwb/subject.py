@@ -58,6 +58,9 @@ def subject_of(recording: Recording, file_name: str, warnings: list[str]) -> Sub
     if (identity := re.sub(r"[/\\]", "-", named)) != named:
         warnings.append(f"An archive takes no slash in an id, so the subject is '{identity}'.")
     others = [f"{key}: {text}" for key, text in details.items() if key not in _OWN_FIELDS]
+    weight = details.get("weight_kg", "")
+    if weight and not re.fullmatch(r"\d+(\.\d+)?", weight):
+        others, weight = [*others, f"weight_kg: {weight}"], ""
     if profile == "fetus":
         others.insert(0, "a fetus")
     optional: dict[str, Any] = {key: details.get(key) for key in ("strain", "genotype")}
@@ -66,7 +69,7 @@ def subject_of(recording: Recording, file_name: str, warnings: list[str]) -> Sub
         age=age,
         sex=sex,
         species=species,
-        weight=f"{details['weight_kg']} kg" if "weight_kg" in details else None,
+        weight=f"{weight} kg" if weight else None,
         description="; ".join(others) or None,
         **optional,
     )

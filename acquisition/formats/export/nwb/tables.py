@@ -33,6 +33,7 @@ _COLUMNS = {
 }
 # NWB wants every interval to have a length, and a dose by hand is logged as a moment.
 _MOMENT_S = 0.001
+_NUDGE_S = 1e-9
 
 
 def add_tables(file: NWBFile, recording: Recording) -> None:
@@ -113,6 +114,9 @@ def _columns(rows: Sequence[_Row]) -> list[VectorData]:
 
 def _intervals(name: str, description: str, rows: list[_Row]) -> TimeIntervals:
     rows = sorted(rows, key=lambda row: (row["start_time"], row["stop_time"]))
+    # DANDI takes a table whose rows all begin together for a mistake, and refuses the file.
+    if len(rows) > 1 and rows[0]["start_time"] == rows[-1]["start_time"]:
+        rows[-1] = rows[-1] | {"start_time": rows[-1]["start_time"] + _NUDGE_S}
     return TimeIntervals(name=name, description=description, columns=_columns(rows))
 
 

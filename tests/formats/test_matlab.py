@@ -130,6 +130,7 @@ def test_each_signal_keeps_its_own_rate_or_times(opened):
 
 
 def test_a_jump_in_the_times_is_a_gap_and_a_temperature_is_no_time(opened):
+    assert opened({"temps": ECG, "fs": 1}).channels[0].name == "temps"
     variables = {"T": 37 + np.sqrt(TIMES_S), "t": 5 + TIMES_S + 2 * (TIMES_S >= 1)}
     recording = opened(variables)
     assert (listed(recording), spans(recording)) == ([("T", "", 100, 300)], [(1, 3)])
@@ -193,6 +194,8 @@ def test_doubts_are_told(opened):
         ({"abp": ABP, "cube": np.ones((3, 3, 3)), "fs": 100}, "three or more"),
     ]:
         assert warning in " ".join(opened(variables).warnings)
+    shorter = opened({"abp": ABP, "b": ECG[:150], "fs": 100}, variable="b")
+    assert "that of 'abp' alone" in shorter.warnings[0]
 
 
 def test_what_cannot_be_read_is_named(tmp_path):

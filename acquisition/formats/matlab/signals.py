@@ -111,6 +111,15 @@ def _chosen(
             f"{listed(chosen)} differ in length, and have no rates or times of their own. "
             "Give --variable those of one length."
         )
+    longest = max(signals, key=lambda array: array.length)
+    rate_hz = None if hints.rate_hz else _source(longest, vectors, hints)
+    for array in chosen if isinstance(rate_hz, float) else ():
+        is_beside = array.scopes[0] is longest.scopes[0] and array.length < longest.length
+        if is_beside and not array.cell and _source(array, vectors, hints) == rate_hz:
+            warnings.append(
+                f"The stated {rate_hz:.7g} Hz may be that of '{longest.path}' alone, which is "
+                f"longer. If '{array.path}' has another rate, give --rate-hz."
+            )
     return chosen
 
 

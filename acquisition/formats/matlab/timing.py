@@ -64,10 +64,11 @@ def is_time(array: Array) -> bool:
     is_plainly = headings.is_time(array.field) or re.fullmatch(_TIME, plain(array.field))
     if array.width > 1 or not (is_plainly or _is_time_word(words[0]) or _is_time_word(words[-1])):
         return False
-    if is_plainly and len(array.field) > 3:
+    # One that is called "time" and does not rise must be refused. "temps" may be temperatures.
+    if is_plainly and plain(array.field).startswith("time"):
         return True
-    is_lower_case = array.field.islower() and is_plainly
-    return Times(array).step > 0 if is_lower_case else Times(array).is_even
+    is_likely = is_plainly and (array.field.islower() or len(array.field) > 3)
+    return Times(array).step > 0 if is_likely else Times(array).is_even
 
 
 def _is_time_word(word: str) -> bool:

@@ -21,8 +21,12 @@ from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.columns import read_columns
 from hemobench.core.errors import InputError
 from support.files import (
+    BARD_HEADER,
+    DSI_HEADER,
     LVM_START,
+    PHYSIOZOO_HEADER,
     acqknowledge_text,
+    csv_text,
     labchart_block,
     labchart_matrices,
     load,
@@ -30,11 +34,13 @@ from support.files import (
     notes,
     opensignals_text,
     pressure,
+    stamps_s,
     table_text,
 )
 from support.foreign import COUNTS, axon, matlab, matlab_73, spike2, windaq, workbook
 
 ROWS = [[f"{k / 100:.2f}", f"{p:.2f}", f"{p - 50:.2f}"] for k, p in enumerate(pressure(60))]
+COLUMNS = list(zip(*ROWS, strict=True))
 
 
 def written(write):
@@ -44,10 +50,10 @@ def written(write):
 
 def tdms(file):
     with nptdms.TdmsWriter(file) as writer:
-        for _ in range(3):
-            writer.write_segment(
-                [nptdms.ChannelObject("g", "a", pressure(40), {"wf_increment": 0.01})]
-            )
+        for second in (0, 10, 20):
+            start = np.datetime64(f"2024-03-01T10:00:{second:02}")
+            properties = {"wf_increment": 0.01, "wf_start_time": start}
+            writer.write_segment([nptdms.ChannelObject("g", "a", pressure(40), properties)])
 
 
 EDF = edfio.Edf(
@@ -64,6 +70,15 @@ OUR_PARSERS = {
     "labview.lvm": (LVM_START + lvm_segment(ROWS) + lvm_segment(ROWS, time="13:00:00")).encode(),
     "opensignals.txt": opensignals_text(range(60)).encode(),
     "acqknowledge.txt": acqknowledge_text([row[1:] for row in ROWS]).encode(),
+    "dsi.txt": csv_text(DSI_HEADER, *COLUMNS).encode(),
+    "physiozoo.txt": csv_text(PHYSIOZOO_HEADER, *COLUMNS[1:]).encode(),
+    "bard.txt": csv_text(BARD_HEADER, *COLUMNS[1:]).encode(),
+    "dated.csv": csv_text(
+        "date,time,a",
+        ["14/03/2024"] * 30 + ["15/03/2024"] * 30,
+        [f"11:59:{k + 30} p.m." for k in range(30)] + [f"12:00:{k:02} a.m." for k in range(30)],
+        COLUMNS[1],
+    ).encode(),
     "continuous.edf": EDF,
     "interrupted.edf": EDF.replace(b"EDF+C", b"EDF+D"),
     "level4.mat": written(lambda file: scipy.io.savemat(file, labchart_matrices(), format="4")),
@@ -97,8 +112,10 @@ def attempt(folder, name, content, read=load):
     except InputError as error:
         refusal = error
     assert name in str(refusal)
-    if name in OUR_PARSERS and not isinstance(refusal.__cause__, InputError | None):
-        raise refusal.__cause__
+    if not isinstance(cause := refusal.__cause__, InputError | None):
+        if name not in LIBRARIES:
+            raise cause
+        assert len(str(cause)) < 10 or str(cause) not in str(refusal)
     return None
 
 
@@ -182,6 +199,32 @@ def further(folder):
     (folder / "rec.hea").write_bytes(b"rec 1 100 600 1:2:3 4/5/2006\nrec.dat 16 100/mV\n")
     paths = [*folder.glob("rec.*"), *(Path(__file__).parent / "workbooks").iterdir()]
     return {path.suffix[1:]: path.read_bytes() for path in paths}
+
+
+# Their rate or their pauses are estimates, so a part of one may differ from the whole.
+ESTIMATED = {
+    "stamped.csv": csv_text(
+        "Sample rate: 100 Hz\nn,timestamp,a",
+        np.arange(120) % 64,
+        np.round(1.7e9 + stamps_s(120, 100, pauses={70: 5}), 4),
+        pressure(120),
+    ),
+    "blocks.csv": csv_text("", COLUMNS[0] * 2, pressure(120)),
+    "serial.csv": csv_text("Date,a", 45_000.5 + np.arange(120) / 86_400, pressure(120)),
+}
+
+
+@pytest.mark.parametrize("name", ESTIMATED)
+@settings(max_examples=40)
+@given(edits=EDITS, share=st.integers(0, 1500), rate_hz=st.sampled_from([None, 100]))
+def test_damaged_clocks_never_put_samples_out_of_order(folder, name, edits, share, rate_hz):
+    content = corrupted(ESTIMATED[name].encode(), edits)
+    content = content[: len(content) * share // 1000]
+    if recording := attempt(folder, name, content, lambda path: load(path, rate_hz=rate_hz)):
+        with recording:
+            assert np.isfinite(recording.duration_s)
+            for channel in recording.channels:
+                assert (np.diff(channel.times_s) >= 0).all()
 
 
 @given(edits=EDITS)

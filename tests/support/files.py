@@ -99,6 +99,39 @@ def acqknowledge_text(rows, *, time=True):
     return "\r\n".join([*header, *("\t".join(map(str, r[not time :])) + "\t" for r in table), ""])
 
 
+def stamps_s(count, rate_hz, bursts=(2, 9), pauses=None, seed=0):
+    """When a computer got each row of an even board. `pauses` has the seconds lost before a row."""
+    rng, pauses = np.random.default_rng(seed), pauses or {}
+    sampled_s = np.arange(count) / rate_hz + np.cumsum([pauses.get(k, 0) for k in range(count)])
+    edges = sorted({0, count, *pauses, *np.cumsum(rng.integers(*bursts, count)).tolist()})
+    sizes = np.diff([edge for edge in edges if edge <= count])
+    arrived_s = sampled_s[np.cumsum(sizes) - 1] + rng.uniform(0, 0.002, len(sizes))
+    parts = [
+        at + np.cumsum(rng.uniform(0, 4e-4, n)) for at, n in zip(arrived_s, sizes, strict=True)
+    ]
+    return np.maximum.accumulate(np.concatenate(parts))
+
+
+def csv_text(heading, *columns):
+    rows = (",".join(map(str, row)) for row in zip(*columns, strict=True))
+    return "\n".join([*filter(None, [heading]), *rows, ""])
+
+
+DSI_HEADER = (
+    "# Time: 2020/01/02 10:00:00\n# Period: Seconds\n"
+    "# Col: 7.Pressure,7,1,Pressure,mmHg\n# Col: 7.Activity,7,2,Activity,Counts/min"
+)
+PHYSIOZOO_HEADER = (
+    "---\nMammal: dog\nFs:     100\n\nChannels:\n\n"
+    "  - type: electrography\n    name: lead II\n    unit: millivolt\n    enable: yes\n\n"
+    "  - {type: electrography, name: 'V, 1', unit: uV}\n---\n"
+)
+BARD_HEADER = (
+    "[Header]\nSamples per channel: 60\nStart time: 15:17:57\nSample Rate: 100Hz\n"
+    "Channel #: 1\nLabel: I\nRange: 5mv\nChannel #: 2\nLabel: CS 1-2\nRange: 5mv\n\n[Data]"
+)
+
+
 def labchart_matrices():
     """Two blocks 10 s apart. The second channel is slower, and is off in the first block."""
     return {

@@ -5,7 +5,10 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
 
+import numpy as np
+
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
+from hemobench.core.arrays import Floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
@@ -23,6 +26,8 @@ _CLOCK = re.compile(
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 # As in spreadsheets, a year of two digits below this is in our century.
 _CENTURY_TURN = 30
+# A spreadsheet saves fine times as "59:59.9", without their hour, and some clocks lack "p.m.".
+_SHORTER_TURNS_S = (3600, SECONDS_PER_DAY / 2)
 SERIAL_ZERO = date(1899, 12, 30)
 # A spreadsheet's numbers for the days of 1954 to 2118, which count from that day.
 SERIAL_DAYS = (20_000, 80_000)
@@ -47,6 +52,19 @@ def parse_clock_s(cell: str) -> float | None:
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"].lower() == "p")
     return SECONDS_PER_DAY * int(match["days"] or 0) + 3600 * hours + 60 * minutes + seconds
+
+
+def run_on(times_s: Floats) -> Floats:
+    """Times of day, made to run on where the clock starts again."""
+    steps_s = np.diff(times_s, prepend=times_s[:1])
+    if not (steps_s < 0).any():
+        return times_s
+    turns_s = np.maximum(0, np.round(-steps_s / SECONDS_PER_DAY)) * SECONDS_PER_DAY
+    step_s = max(1.0, 2 * float(np.median(steps_s)))
+    for turn_s in _SHORTER_TURNS_S:
+        turns_s[(steps_s < 0) & (np.abs(steps_s + turn_s) <= step_s)] = turn_s
+    turned_s: Floats = times_s + np.cumsum(turns_s)
+    return turned_s
 
 
 def iso_moment(cell: str) -> datetime | None:

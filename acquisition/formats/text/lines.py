@@ -77,7 +77,7 @@ class TextFile:
                 done += len(text)
                 text += file.readline(limits.MAX_LINE_BYTES + 1)
                 texts = text.removeprefix("\ufeff").split("\n")
-                if max(map(len, texts)) > limits.MAX_LINE_BYTES:
+                if _has_overlong_line(text, texts):
                     raise InputError(
                         f"It has a line longer than the limit of {limits.MAX_LINE_BYTES} "
                         "characters. Save it with one row for each sample."
@@ -107,6 +107,15 @@ class TextFile:
             if sum(map(len, texts)) > limits.MAX_HEADER_BYTES:
                 break
         return Lines(texts, numbers)[: 2 * limits.MAX_HEADER_LINES]
+
+
+def _has_overlong_line(text: str, texts: list[str]) -> bool:
+    """Such a line would fill one of these stretches, and looking at them is quicker."""
+    size = limits.MAX_LINE_BYTES // 2
+    may_have = any(
+        text.find("\n", at, at + size) < 0 for at in range(0, len(text) - size + 1, size)
+    )
+    return may_have and max(map(len, texts)) > limits.MAX_LINE_BYTES
 
 
 def _without_blanks(lines: Lines) -> Lines:

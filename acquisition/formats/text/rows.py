@@ -9,14 +9,13 @@ import numpy as np
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import concatenated
-from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
 from hemobench.acquisition.formats.spool import Spool
 from hemobench.acquisition.formats.text.cells import (
     find_decimal,
     is_number,
     parse_column,
 )
-from hemobench.acquisition.formats.text.clocks import parse_clock_s, unread_date
+from hemobench.acquisition.formats.text.clocks import parse_clock_s, run_on, unread_date
 from hemobench.acquisition.formats.text.layout import ONE_COLUMN, columns_of, split_line
 from hemobench.acquisition.formats.text.lines import Lines
 from hemobench.core.arrays import Floats
@@ -24,8 +23,6 @@ from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
 
 _ROWS_TO_FIND_DECIMAL = 200
-# A spreadsheet saves fine times as "59:59.9", without their hour, and some clocks lack "p.m.".
-_SHORTER_TURNS_S = (3600, SECONDS_PER_DAY / 2)
 
 
 @dataclass
@@ -89,14 +86,9 @@ class RowColumn:
         known = np.flatnonzero(~np.isnan(times_s))
         if len(known):
             before_s = times_s[known[0]] if math.isnan(self.last_clock_s) else self.last_clock_s
-            steps_s = np.diff(times_s[known], prepend=before_s)
             self.last_clock_s = float(times_s[known[-1]])
-            turns_s = np.maximum(0, np.round(-steps_s / SECONDS_PER_DAY)) * SECONDS_PER_DAY
-            step_s = max(1.0, 2 * float(np.median(steps_s)))
-            for turn_s in _SHORTER_TURNS_S:
-                turns_s[(steps_s < 0) & (np.abs(steps_s + turn_s) <= step_s)] = turn_s
-            times_s[known] += self.turned_s + np.cumsum(turns_s)
-            self.turned_s += float(turns_s.sum())
+            times_s[known] = run_on(np.append(before_s, times_s[known]))[1:] + self.turned_s
+            self.turned_s = round(float(times_s[known[-1]]) - self.last_clock_s)
         return times_s
 
 
@@ -202,7 +194,7 @@ class Rows:
                 if k in self._clocks and (time_s := parse_clock_s(cells[at])) is not None:
                     values[at] = time_s
                 else:
-                    self.columns[k].note_text(self.count + at, cells[at].strip())
+                    self.columns[k].note_text(self.count + at, cells[at].replace("\0", "").strip())
             parsed.append(values)
         return parsed
 

@@ -48,17 +48,23 @@ class Stamps:
     fits_a_board: bool
 
 
-def read_stamps(times_s: Floats, *, is_wall_clock: bool = False) -> Stamps | None:
+def read_stamps(
+    times_s: Floats, expected_hz: float | None = None, *, is_wall_clock: bool = False
+) -> Stamps | None:
     """None if the times do not rise. A row without a time is placed between its neighbours."""
     known = np.flatnonzero(~np.isnan(times_s))
     if len(known) < 2:
         return None
     first_s = times_s[known[0]]
     times_s = np.interp(np.arange(len(times_s)), known, times_s[known] - first_s)
+    if runs_back := bool((np.diff(times_s) < 0).any()):
+        # One mistyped time is no pause.
+        times_s[1:-1] = np.median([times_s[:-2], times_s[1:-1], times_s[2:]], axis=0)
     steps_s = np.diff(times_s)
     if not (steps_s > 0).any() or not np.isfinite(steps_s).all():
         return None
-    if whole := _lost_rows(steps_s):
+    whole = _lost_rows(steps_s)
+    if whole and (expected_hz is None or abs(whole.step_s * expected_hz - 1) < _STEADY):
         return whole
     wait_s = _usual_wait_s(steps_s)
     step_s = float(steps_s[np.abs(steps_s) <= max(3 * wait_s, _SHORTEST_PAUSE_S)].mean())
@@ -83,7 +89,7 @@ def read_stamps(times_s: Floats, *, is_wall_clock: bool = False) -> Stamps | Non
     fits = (
         len(times_s) >= _FEWEST_ROWS
         and is_steady
-        and steps_s.min() >= 0
+        and not runs_back
         and (is_bunched or (keeps_time and step_s < _LONGEST_SAMPLE_S))
     )
     return Stamps(step_s, pauses, doubt, stray_s, steady_step_s, bool(fits))
@@ -145,10 +151,10 @@ def _mean_step_s(runs: list[Floats], wait_s: float) -> tuple[float, float]:
     for run in runs:
         ends = np.flatnonzero(np.diff(run) > wait_s / 2) if wait_s else np.arange(len(run))
         if len(ends) > 1:
-            rows += int(ends[-1] - ends[0])
-            length_s += float(run[ends[-1]] - run[ends[0]])
-            own_step_s = (run[ends[-1]] - run[ends[0]]) / (ends[-1] - ends[0])
-            scatter_s += float(np.std(np.diff(run[ends]) - np.diff(ends) * own_step_s))
+            arrived_s = run[ends]
+            own_rows, own_s = int(ends[-1] - ends[0]), float(arrived_s[-1] - arrived_s[0])
+            rows, length_s = rows + own_rows, length_s + own_s
+            scatter_s += float(np.std(np.diff(arrived_s) - np.diff(ends) * own_s / own_rows))
     return (length_s / rows, 2 * scatter_s / length_s) if length_s > 0 else (0.0, 0.0)
 
 

@@ -1,6 +1,7 @@
 """Signal tables, with a row for each sample: CSV, TSV and the like."""
 
 import re
+from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -43,6 +44,7 @@ from hemobench.core.recording import Event, Recording
 _COMMENTS = re.compile(r"(?i)(comment|note|remark|annotation|event text)s?")
 # Too little of a recording to be one of its channels.
 _SIDE_TABLE_SHARE = 0.01
+_FEW_STAGES = 20
 _LONGEST_STUDY_S = 365 * SECONDS_PER_DAY
 
 
@@ -164,7 +166,7 @@ def check_length(recording: Recording, claimed_s: float) -> None:
 def add_rows(file: TextFile, layout: Layout, rows: Rows) -> None:
     for lines in file.batches():
         if lines.numbers[0] < layout.first_line:
-            lines = lines[sum(number < layout.first_line for number in lines.numbers) :]
+            lines = lines[bisect_left(lines.numbers, layout.first_line) :]
         while lines and (
             is_fence(last := lines.texts[-1]) or is_summary(split_line(last, layout.separator)[:1])
         ):
@@ -197,8 +199,11 @@ def _events(
             warnings.append(f"Column '{name}' is empty, and was left out.")
         return []
     row, text = column.texts[0]
-    is_dense = len(column.texts) > min(max(20, rows.count / 4), limits.MAX_EVENTS)
-    has_values = column.number_count or is_number(text.split()[0])
+    is_dense = len(column.texts) > min(max(_FEW_STAGES, rows.count / 4), limits.MAX_EVENTS)
+    # Stages such as "10 ug/kg" start with a number too, but they seldom change.
+    has_values = column.number_count or (
+        is_number(text.split()[0]) and len(column.texts) > _FEW_STAGES
+    )
     if is_dense or (has_values and column.text_count > rows.count / 2):
         warnings.append(
             f"Column '{name}' was left out. It holds text, such as '{text[:40]}' "

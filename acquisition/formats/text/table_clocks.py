@@ -8,7 +8,7 @@ import numpy as np
 from hemobench.acquisition.formats.hints import SECONDS_PER_UNIT, Hints
 from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.cells import parse_column
-from hemobench.acquisition.formats.text.clocks import SERIAL_DAYS, is_date, parse_clock_s
+from hemobench.acquisition.formats.text.clocks import SERIAL_DAYS, is_date, parse_clock_s, run_on
 from hemobench.acquisition.formats.text.layout import Layout
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
@@ -17,6 +17,7 @@ _COUNTERS = re.compile(r"(?i)|#|n|no\.?|index|idx|row|samples?([ _]?(#|no\.?|num
 # Times without a unit are seconds, unless steps this long make milliseconds as likely.
 AMBIGUOUS_STEP = 0.3
 _CELLS_TO_SHOW_A_DATE = 20
+_CLOCKS_TO_TRY = 3
 # Two clocks, one of them stamped in bursts, agree this well over the first rows.
 _SAME_PACE, _IN_STEP = 0.1, 0.99
 
@@ -34,9 +35,9 @@ def sample_values(layout: Layout, column: int) -> Floats:
 def _values(cells: tuple[str, ...]) -> Floats:
     if holds_clock_times(cells):
         values = np.array([parse_clock_s(cell) for cell in cells], dtype=float)
-    else:
-        has_commas = any("," in cell and "." not in cell for cell in cells)
-        values = parse_column(cells, "," if has_commas else ".")[0]
+        return run_on(np.compress(~np.isnan(values), values))
+    has_commas = any("," in cell and "." not in cell for cell in cells)
+    values = parse_column(cells, "," if has_commas else ".")[0]
     return np.compress(~np.isnan(values), values)
 
 
@@ -112,7 +113,11 @@ def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]
         return [column_called(hints.time_column, layout)]
     columns = range(len(layout.names))
     if found := [k for k in columns if _holds_times(layout, k)]:
-        return [k for k in columns if k in found or _keeps_pace(layout, k, found[0])]
+        return [
+            k
+            for k in columns
+            if k in found or any(_keeps_pace(layout, k, clock) for clock in found[:_CLOCKS_TO_TRY])
+        ]
     # One that is plainly named so but does not rise must be refused, not taken for a signal.
     named = [k for k, name in enumerate(layout.names) if len(name) > 3 and headings.is_time(name)]
     # A clock that counts whole minutes may stand still for all the first rows.

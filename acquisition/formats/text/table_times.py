@@ -72,8 +72,11 @@ def timing_of(
     def written() -> Timing:
         times_s = _times_s(rows, layout, time, hints, warnings)
         is_time_of_day = holds_clock_times(layout.sample[time])
-        timing = find_timing(times_s, rows.line_of, stated_hz, is_time_of_day=is_time_of_day)
-        return _with_lost_rows(timing, rows, layout, stated_hz) if timing.stamp_warning else timing
+        expected_hz = hints.rate_hz or stated_hz
+        timing = find_timing(times_s, rows.line_of, expected_hz, is_time_of_day=is_time_of_day)
+        return (
+            _with_lost_rows(timing, rows, layout, expected_hz) if timing.stamp_warning else timing
+        )
 
     try:
         return own_or_given(written, hints.rate_hz, rows.count, warnings)

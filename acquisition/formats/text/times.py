@@ -154,7 +154,9 @@ def _of_block(
 
     def as_stamps() -> Timing | None:
         all_s = times_s.read(0, times_s.count)
-        stamps = read_stamps(all_s, is_wall_clock=_is_wall_clock(all_s, is_time_of_day))
+        stamps = read_stamps(
+            all_s, stated_rate_hz, is_wall_clock=_is_wall_clock(all_s, is_time_of_day)
+        )
         if stamps is None or not stamps.fits_a_board:
             return None
         return _stamped(stamps, len(all_s), stated_rate_hz).starting_at(float(np.nanmin(all_s)))
@@ -256,7 +258,7 @@ def _at_given_rate(
     restarts = _restarts(times_s)
     pauses = dict.fromkeys(restarts, (UNKNOWN_PAUSE_S, UNKNOWN_PAUSE))
     for first, stop in pairwise([0, *restarts, len(times_s)]):
-        if stamps := read_stamps(times_s[first:stop]):
+        if stamps := read_stamps(times_s[first:stop], given_hz):
             pauses |= {first + row: (lost_s, _PAUSE) for row, lost_s in stamps.pauses.items()}
             mean_hz = float(f"{1 / stamps.step_s:.4g}")
             _contradicts(mean_hz, given_hz, warnings, _SAME_MEAN_RATE + stamps.doubt)

@@ -181,6 +181,11 @@ SPREADSHEET = {
     "milliseconds apart": ("Time,ms", written("%H:%M:%S"), np.arange(300) % 100 * 10),
     "elapsed beside a serial": ("Date,t (s)", SERIALS.round(10), np.arange(300) / 100),
     "elapsed beside a still clock": ("Start,t (s)", ["10:00"] * 300, np.arange(300) / 100),
+    "elapsed beside an unnamed serial": ("t (s),Taken", np.arange(300) / 100, SERIALS.round(10)),
+    "elapsed beside a rounded epoch": ("timestamp,t (s)", ["1.7E+12"] * 300, np.arange(300) / 100),
+    "no hour beside a date": ("Date,Time", written("%d/%m/%Y"), written("%M:%S.%f|")),
+    "no known month": ("Datum,Zeit", ["14. März 2024"] * 200 + ["15. März 2024"] * 100, CLOCK),
+    "milliseconds of Unix time": ("timestamp", 1_700_000_000_000 + np.arange(300) * 10),
     "device and computer": (
         "Received at,Board time (us),timestamp",
         written("%Y-%m-%dT%H:%M:%S"),
@@ -188,7 +193,14 @@ SPREADSHEET = {
         EPOCH_S + stamps_s(300, 100),
     ),
 }
-UNDATED = ("no ", "p.m.", "milli", "elapsed beside a still", "clock and date")
+UNDATED = (
+    "no ",
+    "p.m.",
+    "milli",
+    "elapsed beside a still",
+    "elapsed beside a rounded",
+    "clock and date",
+)
 
 
 @pytest.mark.parametrize("form", SPREADSHEET)
@@ -210,10 +222,31 @@ def test_days_between_rows_are_a_gap(tmp_path, form):
     assert (spans(recording), recording.warnings) == ([(60, 71 * 3600)], [])
 
 
-@pytest.mark.parametrize("rate_hz", [1, 250])
+def test_times_without_seconds(tmp_path):
+    minutes = [START + timedelta(minutes=k - 100) for k in range(200)]
+    days, clock = ([f"{at:{form}}" for at in minutes] for form in ("%d/%m/%Y", "%H:%M"))
+    for text in (csv_text("Date,Time,a", days, clock, range(200)), timed(clock, "Time,a")):
+        recording = load_text(tmp_path, text)
+        assert (recording.duration_s, recording.warnings) == (pytest.approx(12_000), [])
+    unsure = timed(clock[:50], "Time,a")
+    assert "--time-unit min" in load_text(tmp_path, unsure).warnings[0]
+    assert load_text(tmp_path, unsure, time_unit="min").duration_s == pytest.approx(3000)
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_lines_copied_from_arduinos_serial_monitor(tmp_path, separator):
+    rows = [f"10:00:{at:06.3f} -> {k}{separator}7" for k, at in enumerate(stamps_s(2500, 250))]
+    recording = load_text(tmp_path, "\n".join([*rows, ""]))
+    assert (listed(recording), notes(recording)) == (
+        [("1", "", 250, 2500), ("2", "", 250, 2500)],
+        [],
+    )
+
+
+@pytest.mark.parametrize("rate_hz", [1 / 60, 1, 250])
 def test_parts_of_a_day_are_not_taken_for_seconds(tmp_path, rate_hz):
     recording = load_text(tmp_path, timed(0.4 + np.arange(300) / rate_hz / 86_400, "Time,abp"))
-    assert recording.channels[0].rate_hz == rate_hz
+    assert recording.channels[0].rate_hz == pytest.approx(rate_hz)
     assert re.search("as days.*--time-unit", recording.warnings[0])
 
 

@@ -11,7 +11,7 @@ from hemobench.acquisition.formats.blocks import scaled
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
 from hemobench.acquisition.formats.matlab.variables import Array, number_of, plain, texts_of
 from hemobench.acquisition.formats.text import headings
-from hemobench.acquisition.formats.text.table_times import seconds_per_unit
+from hemobench.acquisition.formats.text.time_units import seconds_per_unit
 from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError

@@ -27,7 +27,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 # As in spreadsheets, a year of two digits below this is in our century.
 _CENTURY_TURN = 30
 # A spreadsheet saves fine times as "59:59.9", without their hour, and some clocks lack "p.m.".
-_SHORTER_TURNS_S = (3600, SECONDS_PER_DAY / 2)
+# Midnight in a column of "23:59", which is first read as minutes and seconds, is 24 minutes.
+_SHORTER_TURNS_S = (24 * 60, 3600, SECONDS_PER_DAY / 2)
 SERIAL_ZERO = date(1899, 12, 30)
 # A spreadsheet's numbers for the days of 1954 to 2118, which count from that day.
 SERIAL_DAYS = (20_000, 80_000)
@@ -90,6 +91,8 @@ def unread_date(cell: str) -> str | None:
 def day_readings(written: str) -> dict[str, date]:
     """The day that a date stands for in each order, such as "dmy", in which it can be read."""
     fields = re.findall(r"\d+|[a-z]+", written.lower())
+    if len(fields) != 3:
+        return {}
     if named := [k for k, field in enumerate(fields) if field.isalpha()]:
         if (month := fields[named[0]][:3]) not in _MONTHS:
             return {}
@@ -102,7 +105,7 @@ def day_readings(written: str) -> dict[str, date]:
         orders = ["dmy"] + ["mdy"] * ("." not in written) + ["ymd"] * (len(fields[-1]) < 3)
     readings = {}
     for order in orders:
-        with suppress(ValueError, IndexError, OverflowError):
+        with suppress(ValueError, OverflowError):
             year, month_number, day = (int(fields[order.index(part)]) for part in "ymd")
             year += 0 if year > 99 else 2000 if year < _CENTURY_TURN else 1900
             readings[order] = date(year, month_number, day)

@@ -15,6 +15,7 @@ from hemobench.core.signal import LazySamples
 Dates = list[tuple[int, str]]
 """Each row at which the date changes, and that date as it is written."""
 _JUST_PAST_MIDNIGHT_S = 60
+_LAST_PACKED_DATE = 2099_12_31
 
 
 def dated_times(
@@ -33,9 +34,8 @@ def dated_times(
     unsure = np.diff(days).min(axis=0) != np.diff(days).max(axis=0) if days else is_jump
     if len(doubtful := np.flatnonzero(unsure & is_jump)):
         warnings.append(
-            f"The date changes at line {line_of(changes[doubtful[0] + 1])}, and its day "
-            "cannot be told from its month, so whole days may be missing there. Write dates as "
-            "2024-03-01."
+            f"The date changes at line {line_of(changes[doubtful[0] + 1])}, but it cannot "
+            "be read beyond doubt, so whole days may be missing there. Write dates as 2024-03-01."
         )
     if not days:
         return times_s
@@ -53,7 +53,7 @@ def dated_times(
 
 def numbered_dates(values: Floats) -> Dates:
     """Of a column of a spreadsheet's day numbers, or of numbers such as 20240301."""
-    rows = np.flatnonzero(~np.isnan(values))
+    rows = np.flatnonzero((values > SERIAL_DAYS[0]) & (values < _LAST_PACKED_DATE))
     changes = rows[np.diff(np.floor(values[rows]), prepend=-1) != 0][: limits.MAX_BLOCKS]
     dates = []
     for row in changes.tolist():
@@ -61,7 +61,7 @@ def numbered_dates(values: Floats) -> Dates:
         if SERIAL_DAYS[0] < day < SERIAL_DAYS[1]:
             dates.append((row, (SERIAL_ZERO + timedelta(days=day)).isoformat()))
         else:
-            dates.append((row, f"{day // 10_000:04}-{day // 100 % 100}-{day % 100}"[:12]))
+            dates.append((row, f"{day // 10_000:04}-{day // 100 % 100}-{day % 100}"))
     return dates
 
 

@@ -18,6 +18,9 @@ _BATCH_CHARACTERS = 2**19
 _MAX_LINES_IN_CELL = 20
 _ROWS_TO_SHOW_A_FORM = 10
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) ?"([^"]|"")*+$')
+# Arduino's serial monitor puts the time and an arrow before each line. The first may be torn.
+_SERIAL_MONITOR = re.compile(r"\n\d\d:\d\d:\d\d[.:]\d{3} -> ([-+]?\d.*)")
+_MONITOR_CHARACTERS = 1000
 _PADDING = ' \t,;|"\0\x1a\ufeff\xa0'
 _BLANK_LINE = re.compile(f"\n[{_PADDING}]*\n")
 
@@ -70,12 +73,17 @@ class TextFile:
     def batches(self) -> Iterator[Lines]:
         """A last line that was cut short is left out, with a warning."""
         errors = "hemobench-western" if self.encoding.startswith("utf-8") else "replace"
+        monitored = _SERIAL_MONITOR.search(self.start[:_MONITOR_CHARACTERS])
         with self.path.open(encoding=self.encoding, errors=errors) as file:
             first, done, size = 1, 0, self.path.stat().st_size
             while text := file.read(_BATCH_CHARACTERS):
                 report(f"Reading {self.path.name}", min(done / size, 1))
                 done += len(text)
                 text += file.readline(limits.MAX_LINE_BYTES + 1)
+                if monitored:
+                    text = text.replace(
+                        " -> ", "".join(re.findall("[,;\t]", monitored[1])[:1]) or " "
+                    )
                 texts = text.removeprefix("\ufeff").split("\n")
                 if _has_overlong_line(text, texts):
                     raise InputError(

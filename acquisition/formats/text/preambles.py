@@ -14,7 +14,7 @@ from hemobench.acquisition.formats.text.lines import Lines
 from hemobench.core.errors import InputError
 
 _SPELLED_OUT = {"volt": "V", "millivolt": "mV", "microvolt": "uV"}
-_YAML_PAIR = re.compile(r"(\w+) *: *(\"[^\"]*\"|'[^']*'|[^,{}#]*)")
+_YAML_PAIR = re.compile(r"(\w{1,40}) *:\s*(\"[^\"]*\"|'[^']*'|[^,{}#\t]*)")
 _OPENBCI_AXES = 3
 
 
@@ -26,6 +26,7 @@ class Preamble:
     columns: list[tuple[str, str]]
     row_count: int = 0
     started_at: datetime | None = None
+    rate_hz: float = 0.0
     refusal: str = ""
     """Why the rows are not samples."""
 
@@ -49,7 +50,8 @@ def find_table(head: Lines, decimal: str | None) -> tuple[Layout, Preamble]:
         raise InputError(
             f"Its header names {len(columns)} columns, but its rows have {width}. Export it again."
         )
-    layout = replace(layout, above=[*texts[: preamble.length], *layout.above])
+    stated = [f"Fs: {preamble.rate_hz:.9f}"] if preamble.rate_hz > 0 else []
+    layout = replace(layout, above=[*stated, *texts[: preamble.length], *layout.above])
     return _named(layout, columns) if columns else layout, preamble
 
 
@@ -103,7 +105,11 @@ def _physiozoo(texts: list[str]) -> Preamble | None:
         elif kind.lower() == "peak":
             refusal = "It lists the places of beats, not a signal. Open the file of the signal."
         columns.append((name, unit))
-    return Preamble(length, columns, refusal=refusal)
+    facts = {
+        key.lower(): value for text in texts[:length] for key, value in _YAML_PAIR.findall(text)
+    }
+    rate_hz = parse_number(facts.get("fs", "").strip(" \"'")) or 0
+    return Preamble(length, columns, rate_hz=rate_hz, refusal=refusal)
 
 
 def _bard(texts: list[str]) -> Preamble | None:

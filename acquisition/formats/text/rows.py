@@ -76,8 +76,8 @@ class RowColumn:
             self.texts.append((row, text))
         self.last_text = (row, text)
 
-    def note_date(self, row: int, cell: str) -> None:
-        is_new = (date := unread_date(cell)) and not (self.dates and self.dates[-1][1] == date)
+    def note_date(self, row: int, date: str | None) -> None:
+        is_new = not (self.dates and self.dates[-1][1] == date)
         if date and is_new and len(self.dates) < limits.MAX_BLOCKS:
             self.dates.append((row, date))
 
@@ -189,8 +189,10 @@ class Rows:
             else:
                 values, texts = parse_column(cells, self._format.decimal or ".")
             for at in texts:
-                if k in self._clocks or k in self._dated:
-                    self.columns[k].note_date(self.count + at, cells[at])
+                if k in self._clocks:
+                    self.columns[k].note_date(self.count + at, unread_date(cells[at]))
+                elif k in self._dated and ":" not in cells[at]:
+                    self.columns[k].note_date(self.count + at, cells[at].strip(" '")[:40])
                 if k in self._clocks and (time_s := parse_clock_s(cells[at])) is not None:
                     values[at] = time_s
                 else:

@@ -108,7 +108,7 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
         channels,
         tuple(events),
         gaps,
-        started_at=_started_at(rows, layout, times, timings),
+        started_at=_started_at(rows, layout, times, timings, hints),
         format="table",
         metadata={"first_time_s": origin_s} if times else {},
         warnings=warnings,
@@ -148,12 +148,12 @@ def _on_one_timeline(
 
 
 def _started_at(
-    rows: Rows, layout: Layout, times: list[int], timings: dict[int | None, Timing]
+    rows: Rows, layout: Layout, times: list[int], timings: dict[int | None, Timing], hints: Hints
 ) -> datetime | None:
     """Only where the first row is time 0 for every channel."""
     if any(timing.start_s or timing.runs[0].first for timing in timings.values()):
         return None
-    return next(filter(None, (started_at(rows, layout, k) for k in times)), None)
+    return next(filter(None, (started_at(rows, layout, k, hints) for k in times)), None)
 
 
 def check_length(recording: Recording, claimed_s: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hemobench.acquisition.formats.hints import SECONDS_PER_UNIT, Hints
 from hemobench.acquisition.formats.text import headings
-from hemobench.acquisition.formats.text.cells import parse_column
+from hemobench.acquisition.formats.text.cells import parse_column, parse_number
 from hemobench.acquisition.formats.text.clocks import SERIAL_DAYS, is_date, parse_clock_s, run_on
 from hemobench.acquisition.formats.text.layout import Layout
 from hemobench.core.arrays import Floats
@@ -18,6 +18,8 @@ _COUNTERS = re.compile(r"(?i)|#|n|no\.?|index|idx|row|samples?([ _]?(#|no\.?|num
 AMBIGUOUS_STEP = 0.3
 _CELLS_TO_SHOW_A_DATE = 20
 _CLOCKS_TO_TRY = 3
+# Unix time has been above this since 2001, and no measured value is.
+_EPOCH = 1e9
 # Two clocks, one of them stamped in bursts, agree this well over the first rows.
 _SAME_PACE, _IN_STEP = 0.1, 0.99
 
@@ -66,12 +68,15 @@ def is_calendar(layout: Layout, column: int) -> bool:
     is_filled = 2 * sum(map(bool, layout.sample[column])) > len(layout.sample[column])
     if 2 * sum(is_date(cell) or parse_clock_s(cell) is not None for cell in cells) > len(cells):
         return is_filled or headings.is_date(layout.names[column])
-    if not headings.is_date(layout.names[column]) or not len(
-        values := sample_values(layout, column)
-    ):
+    name = layout.names[column]
+    if not cells or not (headings.is_date(name) or headings.names_a_clock(name)):
         return False
+    if not len(values := sample_values(layout, column)):
+        return headings.is_date(name) and is_filled
     is_packed = all(re.fullmatch(r"(19|20)\d{6}", cell) for cell in cells)
-    return is_packed or is_serial(values)
+    return bool(
+        values.min() > _EPOCH or (headings.is_date(name) and (is_packed or is_serial(values)))
+    )
 
 
 def is_serial(values: Floats) -> bool:
@@ -95,8 +100,11 @@ def _holds_times(layout: Layout, column: int) -> bool:
 
 def _keeps_pace(layout: Layout, column: int, clock: int) -> bool:
     """Whether a column such as "Device time" advances with a clock, in any unit."""
+    first = parse_number(layout.sample[column][0]) or 0
+    is_like_a_date = first > _EPOCH or (SERIAL_DAYS[0] < first < SERIAL_DAYS[1] and first % 1)
+    name, unit = layout.names[column], layout.units[column]
     if not (
-        headings.mentions_time(layout.names[column]) or headings.time_unit(layout.units[column])
+        headings.mentions_time(name) or headings.time_unit(unit) or (is_like_a_date and not unit)
     ):
         return False
     own, other = sample_values(layout, column), sample_values(layout, clock)
@@ -131,7 +139,8 @@ def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]
     if step and (headings.time_unit(layout.units[0]) or hints.time_unit):
         return [0]
     if step and step < AMBIGUOUS_STEP and len(values) > 10 and not layout.units[0]:
-        warnings.append("Took the first column, which rises evenly, as the time in seconds.")
+        unit = "" if is_serial(values) else " in seconds"
+        warnings.append(f"Took the first column, which rises evenly, as the time{unit}.")
         return [0]
     return []
 

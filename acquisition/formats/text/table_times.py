@@ -11,7 +11,7 @@ import numpy as np
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.blocks import scaled
-from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, SECONDS_PER_UNIT, Hints
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
 from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.cells import parse_number
 from hemobench.acquisition.formats.text.clocks import SERIAL_ZERO, iso_moment
@@ -25,23 +25,24 @@ from hemobench.acquisition.formats.text.even_times import fit_even_times
 from hemobench.acquisition.formats.text.layout import Layout
 from hemobench.acquisition.formats.text.rows import Rows
 from hemobench.acquisition.formats.text.table_clocks import (
-    AMBIGUOUS_STEP,
     holds_clock_times,
     is_calendar,
     is_counter,
     is_serial,
     sample_values,
 )
+from hemobench.acquisition.formats.text.time_units import (
+    is_hours_and_minutes,
+    is_in_days,
+    seconds_per_unit,
+)
 from hemobench.acquisition.formats.text.times import (
     Timing,
     even_timing,
     find_timing,
     own_or_given,
-    unit_at_rate_s,
-    usual_step,
 )
 from hemobench.acquisition.formats.text.timing import paused_timing
-from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
 
@@ -49,14 +50,7 @@ _STATED_RATE = re.compile(
     r"(?i)\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|fs)[ _(\[]*(k?hz)?[)\]]?[\s:=,;\"]+"
     r"(\d+(?:[.,]\d+)?) ?(k?hz)?[\s,;\"]*$"
 )
-# From this step on, times without a unit could be milliseconds.
-_DOUBTFUL_STEP = 0.015
-# As seconds, a smaller step would mean over 500 kHz.
-_FINEST_STEP = 2e-6
-# As parts of a day, these steps in seconds would mean rates such as 86 400 Hz, which nobody uses.
-_LOGGERS_STEPS_S = (0.2, 0.25, 0.5, 1, 2, 5, 10)
-# In seconds from midnight, a date of ours with a smaller step would be sampled at over 1 kHz.
-_FINEST_SERIAL_STEP = 0.9e-3
+_WITHOUT_HOUR = re.compile(r"\d+:\d\d[.,]\d+")
 # Two clocks may differ by a burst of rows at each end, and by a cheap resonator's error.
 _CLOCKS_AGREE_S, _CLOCKS_AGREE = 2.0, 0.01
 
@@ -93,18 +87,21 @@ def timing_of(
     return timing
 
 
-def started_at(rows: Rows, layout: Layout, time: int) -> datetime | None:
+def started_at(rows: Rows, layout: Layout, time: int, hints: Hints) -> datetime | None:
     """When the first row was taken, if a column of times says so beyond doubt."""
     if moment := iso_moment(layout.sample[time][0].strip(" '")):
         return moment
-    first = float(rows.columns[time].samples.read(0, 1)[0])
-    if holds_clock_times(layout.sample[time]):
-        return first_moment(_dates(rows, layout, time), first)
-    values = sample_values(layout, time)
-    if layout.units[time] or not _is_in_days(layout.names[time], values):
+    dates, values = _dates(rows, layout, time), sample_values(layout, time)
+    if not holds_clock_times(layout.sample[time]):
+        if layout.units[time] or hints.time_unit not in (None, "d"):
+            return None
+        if not is_in_days(layout.names[time], values):
+            return None
+        dates = [(0, SERIAL_ZERO.isoformat())] if is_serial(values) else dates
+    if not dates:
         return None
-    dates = [(0, SERIAL_ZERO.isoformat())] if is_serial(values) else _dates(rows, layout, time)
-    return first_moment(dates, round(first * SECONDS_PER_DAY, 3))
+    first_s = float(_times_s(rows, layout, time, hints, []).read(0, 1)[0])
+    return first_moment(dates, round(first_s, 3))
 
 
 def other_clock_warnings(rows: Rows, layout: Layout, clock: int, timing: Timing) -> list[str]:
@@ -129,23 +126,32 @@ def _times_s(
     rows: Rows, layout: Layout, time: int, hints: Hints, warnings: list[str]
 ) -> LazySamples:
     samples = rows.columns[time].samples
-    if not holds_clock_times(layout.sample[time]):
-        unit_s = _seconds_per_unit(layout, time, hints, warnings)
-        samples = scaled(samples, unit_s)
-        if unit_s != SECONDS_PER_DAY or not (sample_values(layout, time) < 1).all():
-            return samples
-    return dated_times(samples, _dates(rows, layout, time), rows.line_of, warnings)
+    if holds_clock_times(layout.sample[time]):
+        dates = _dates(rows, layout, time)
+        if is_hours_and_minutes(layout, time, hints, warnings, has_dates=bool(dates)):
+            samples = scaled(samples, 60)
+        return dated_times(samples, dates, rows.line_of, warnings)
+    name, values = layout.names[time] or str(time + 1), sample_values(layout, time)
+    unit_s = seconds_per_unit(
+        name, layout.units[time], values, _rate_above(layout), hints, warnings
+    )
+    samples = scaled(samples, unit_s)
+    if unit_s == SECONDS_PER_DAY and (values < 1).all():
+        return dated_times(samples, _dates(rows, layout, time), rows.line_of, warnings)
+    return samples
 
 
 def _dates(rows: Rows, layout: Layout, time: int) -> Dates:
     """Those in the column of times itself, or else in a column of dates."""
-    if rows.columns[time].dates or iso_moment(layout.sample[time][0].strip(" '")):
+    first = layout.sample[time][0].strip(" '")
+    # No date can be joined to a time that has lost its hour.
+    if rows.columns[time].dates or iso_moment(first) or _WITHOUT_HOUR.fullmatch(first):
         return rows.columns[time].dates
     for k in sorted(range(len(layout.names)), key=lambda k: abs(k - time)):
-        column = rows.columns[k]
-        if k == time or not is_calendar(layout, k) or holds_clock_times(layout.sample[k]):
-            continue
-        return column.dates or numbered_dates(column.samples.read(0, rows.count))
+        if k != time and is_calendar(layout, k) and not holds_clock_times(layout.sample[k]):
+            column = rows.columns[k]
+            if dates := column.dates or numbered_dates(column.samples.read(0, rows.count)):
+                return dates
     return []
 
 
@@ -230,59 +236,3 @@ def _stated_rate_hz(layout: Layout) -> float:
         "It has no time column, so its sample rate is unknown. "
         "Give --rate-hz, or name the column of times with --time-column."
     )
-
-
-def _is_in_days(name: str, values: Floats) -> bool:
-    """A spreadsheet keeps a time as a part of a day, and saves it so if its format is lost."""
-    if not (step := usual_step(np.diff(values))):
-        return False
-    if is_serial(values):
-        return headings.is_date(name) or step < _FINEST_SERIAL_STEP
-    if values.min() < 0 or values.max() >= 1:
-        return False
-    step_s = step * SECONDS_PER_DAY
-    if step < _FINEST_STEP:
-        # An oscilloscope's megahertz do not come out as a whole number of hertz.
-        rate_hz = round(float(f"{1 / step_s:.3g}"), 0)
-        return math.isclose(rate_hz * step_s, 1, rel_tol=2e-4)
-    return any(math.isclose(step_s, usual_s, rel_tol=2e-4) for usual_s in _LOGGERS_STEPS_S)
-
-
-def _seconds_per_unit(layout: Layout, time: int, hints: Hints, warnings: list[str]) -> float:
-    name, values = layout.names[time] or str(time + 1), sample_values(layout, time)
-    return seconds_per_unit(name, layout.units[time], values, _rate_above(layout), hints, warnings)
-
-
-def seconds_per_unit(
-    name: str,
-    written: str,
-    values: Floats,
-    stated_hz: float | None,
-    hints: Hints,
-    warnings: list[str],
-) -> float:
-    """For a column of times that starts with `values`, and may have a `written` unit."""
-    if unit := hints.time_unit or headings.time_unit(written):
-        return SECONDS_PER_UNIT[unit]
-    step = usual_step(np.diff(values))
-    if not written and _is_in_days(name, values):
-        if not headings.is_date(name):
-            warnings.append(
-                f"Took the times in column '{name}' as days, as a spreadsheet keeps them. "
-                "If not, give --time-unit."
-            )
-        return SECONDS_PER_DAY
-    is_open = written or step > AMBIGUOUS_STEP
-    if rate_hz := hints.rate_hz or stated_hz:
-        unit_s = unit_at_rate_s(step, rate_hz)
-        if unit_s and (unit_s in SECONDS_PER_UNIT.values() or (is_open and hints.rate_hz)):
-            return unit_s
-    if is_open:
-        problem = f"is in '{written}'" if written else f"has no unit, and steps of {step:g}"
-        raise InputError(
-            f"The time column '{name}' {problem}. "
-            f"Give --time-unit ({', '.join(SECONDS_PER_UNIT)}) or --rate-hz."
-        )
-    if step > _DOUBTFUL_STEP and not hints.rate_hz:
-        warnings.append(f"Took the times in column '{name}' as seconds. If not, give --time-unit.")
-    return 1.0

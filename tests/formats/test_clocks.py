@@ -271,7 +271,19 @@ def test_a_pause_that_only_the_other_clock_shows_is_reported(tmp_path):
     assert spans(recording) == near([(1.5, 31.5)], 0.05)
 
 
-def test_a_measured_time_is_still_a_channel(tmp_path):
-    columns = (np.arange(300) / 100, 60 + np.arange(300) // 50, np.arange(300) * 0.37)
-    text = csv_text("time (s),Ejection time (ms),Volume (ml)", *columns)
-    assert [c.name for c in load_text(tmp_path, text).channels] == ["Ejection time", "Volume"]
+def test_what_is_only_named_like_a_time_is_still_a_channel(tmp_path):
+    names, rows = ["Ejection time", "Epoch", "Clock", "Volume"], np.arange(300)
+    columns = (rows / 100, 60 + rows // 50, rows // 30, rows // 200, rows / 100)
+    recording = load_text(tmp_path, csv_text(",".join(["time (s)", *names]), *columns))
+    assert listed(recording) == [(name, "", 100, 300) for name in names]
+
+
+def test_the_only_clock_may_have_a_longer_name(tmp_path):
+    text = csv_text("abp,Board time (ms)", pressure(), np.arange(300) * 4)
+    assert listed(load_text(tmp_path, text)) == [("abp", "", 250, 300)]
+
+
+def test_times_that_overrule_a_stated_rate_say_so(tmp_path):
+    recording = load_text(tmp_path, timed(np.arange(300) / 100, "Fs: 500\ntime (s),abp"))
+    assert recording.channels[0].rate_hz == 100
+    assert "header gives 500 Hz" in recording.warnings[0]

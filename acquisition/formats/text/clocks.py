@@ -40,8 +40,7 @@ def parse_clock_s(cell: str) -> float | None:
         return None
     cell = cell.strip(" '")
     if moment := iso_moment(cell):
-        with suppress(ValueError, OverflowError):
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if not (match := _CLOCK.fullmatch(cell)):
         return None
     fields = match.group("hours", "minutes", "seconds")
@@ -69,10 +68,10 @@ def run_on(times_s: Floats) -> Floats:
 
 
 def iso_moment(cell: str) -> datetime | None:
-    if _ISO_DATE.match(cell):
-        with suppress(ValueError, OverflowError):
-            return datetime.fromisoformat(cell)
-    return None
+    try:
+        return datetime.fromisoformat(cell) if _ISO_DATE.match(cell) else None
+    except ValueError:
+        return None
 
 
 def is_date(cell: str) -> bool:

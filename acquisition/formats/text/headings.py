@@ -21,10 +21,8 @@ _TIME_NAME = re.compile(
     r"|时间|時間|x-axis|x_value)([ _]?(elapsed|\d+))?(\.\d+)?"
 )
 _NOT_TIMES = ("h", "hr", "min", "us", "ns")
-_CLOCK_NAME = re.compile(
-    r"time[ _-]?stamp|date[ _/&-]*(and )?time|uhrzeit|time[ _]of[ _]day"
-    r"|\b(clock|epoch|utc|(host|pc|system|device|sensor|local|real|wall) ?time)\b"
-)
+_CLOCK_NAME = re.compile(r"time[ -]?stamp|date[ /&-]*(and )?time|uhrzeit|time of day")
+_MAYBE_CLOCK_NAME = re.compile(r"\b(clock|epoch|utc|\w*time)\b")
 _DATE_NAME = re.compile(r"\b(date|datum|fecha|dato)(time)?\b|日期|日付|дата")
 # A name can end in these without brackets. "PA" is more often an artery than a unit.
 _SUFFIX_UNITS = [
@@ -80,7 +78,9 @@ def is_date(name: str) -> bool:
 
 
 def mentions_time(name: str) -> bool:
-    return any(is_time(word) for word in _words(name).split())
+    """A "Device time" is a clock, but an "Ejection time" is measured and an "Epoch" may count."""
+    words = _words(name)
+    return bool(_MAYBE_CLOCK_NAME.search(words)) or any(map(is_time, words.split()))
 
 
 def _words(name: str) -> str:

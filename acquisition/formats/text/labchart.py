@@ -19,7 +19,13 @@ from hemobench.acquisition.formats.text.layout import split_line
 from hemobench.acquisition.formats.text.lines import Lines, TextFile
 from hemobench.acquisition.formats.text.repeats import without_repeats
 from hemobench.acquisition.formats.text.rows import RowFormat, Rows
-from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
+from hemobench.acquisition.formats.text.times import (
+    Timing,
+    even_timing,
+    find_timing,
+    overruled_header,
+    own_or_given,
+)
 from hemobench.core.errors import InputError
 from hemobench.core.recording import Event, Recording
 
@@ -86,10 +92,7 @@ class _Block:
             return even_timing(rate_hz, self.rows.count)
         timing = find_timing(self.rows.columns[self.time].samples, self.rows.line_of, rate_hz)
         if not math.isclose(timing.rate_hz, rate_hz, rel_tol=1e-3):
-            self._format.warnings.append(
-                f"The header gives {rate_hz:.7g} Hz, but the time column gives "
-                f"{timing.rate_hz:.7g} Hz, which was used."
-            )
+            self._format.warnings.append(overruled_header(rate_hz, timing.rate_hz))
         return timing
 
     def unit(self, channel: int) -> str:

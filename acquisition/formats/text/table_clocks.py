@@ -18,6 +18,7 @@ _COUNTERS = re.compile(r"(?i)|#|n|no\.?|index|idx|row|samples?([ _]?(#|no\.?|num
 AMBIGUOUS_STEP = 0.3
 _CELLS_TO_SHOW_A_DATE = 20
 _CLOCKS_TO_TRY = 3
+_RISES_TO_SHOW_A_CLOCK = 50
 # Unix time has been above this since 2001, and no measured value is.
 _EPOCH = 1e9
 # Two clocks, one of them stamped in bursts, agree this well over the first rows.
@@ -98,6 +99,12 @@ def _holds_times(layout: Layout, column: int) -> bool:
     return is_named_so and _rises(sample_values(layout, column))
 
 
+def _is_surely_a_clock(values: Floats) -> bool:
+    """Nothing that is measured goes so long without falling."""
+    steps = np.diff(values)
+    return bool((steps >= 0).all() and np.sum(steps > 0) >= _RISES_TO_SHOW_A_CLOCK)
+
+
 def _keeps_pace(layout: Layout, column: int, clock: int) -> bool:
     """Whether a column such as "Device time" advances with a clock, in any unit."""
     first = parse_number(layout.sample[column][0]) or 0
@@ -133,6 +140,9 @@ def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]
     found = [k for k in named if len(sample_values(layout, k))][:1]
     if found or len(layout.names) == 1:
         return found
+    for k, name in enumerate(layout.names):
+        if headings.mentions_time(name) and _is_surely_a_clock(sample_values(layout, k)):
+            return [k]
     # Under an unknown heading or none, a first column that rises evenly can only be the time.
     values = sample_values(layout, 0)
     step = step_if_even(values)

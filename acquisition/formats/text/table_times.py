@@ -40,6 +40,7 @@ from hemobench.acquisition.formats.text.times import (
     Timing,
     even_timing,
     find_timing,
+    overruled_header,
     own_or_given,
 )
 from hemobench.acquisition.formats.text.timing import paused_timing
@@ -53,6 +54,7 @@ _STATED_RATE = re.compile(
 _WITHOUT_HOUR = re.compile(r"\d+:\d\d[.,]\d+")
 # Two clocks may differ by a burst of rows at each end, and by a cheap resonator's error.
 _CLOCKS_AGREE_S, _CLOCKS_AGREE = 2.0, 0.01
+_COARSEST_TICK_S = 60
 
 
 def timing_of(
@@ -68,9 +70,11 @@ def timing_of(
         is_time_of_day = holds_clock_times(layout.sample[time])
         expected_hz = hints.rate_hz or stated_hz
         timing = find_timing(times_s, rows.line_of, expected_hz, is_time_of_day=is_time_of_day)
-        return (
-            _with_lost_rows(timing, rows, layout, expected_hz) if timing.stamp_warning else timing
-        )
+        if timing.stamp_warning:
+            return _with_lost_rows(timing, rows, layout, expected_hz)
+        if stated_hz and not hints.rate_hz and abs(timing.rate_hz / stated_hz - 1) > _CLOCKS_AGREE:
+            warnings.append(overruled_header(stated_hz, timing.rate_hz))
+        return timing
 
     try:
         return own_or_given(written, hints.rate_hz, rows.count, warnings)
@@ -111,9 +115,9 @@ def other_clock_warnings(rows: Rows, layout: Layout, clock: int, timing: Timing)
         first, last = timing.runs[0].first, timing.runs[-1].stop - 1
         other_s = float(times_s.read(last, last + 1)[0] - times_s.read(first, first + 1)[0])
         own_s = timing.time_of(last) - timing.start_s
-        steps_s = np.diff(sample_values(layout, clock))
-        tick_s = float(steps_s.max(initial=0)) if is_calendar(layout, clock) else 0.0
-        if other_s - own_s > _CLOCKS_AGREE_S + _CLOCKS_AGREE * own_s + min(tick_s, 60):
+        steps_s = np.diff(times_s.read(0, min(len(layout.sample[clock]), rows.count)))
+        tick_s = min(float(steps_s[steps_s > 0].min(initial=np.inf)), _COARSEST_TICK_S)
+        if other_s - own_s > _CLOCKS_AGREE_S + _CLOCKS_AGREE * own_s + tick_s:
             return [
                 f"Column '{layout.names[clock] or clock + 1}' spans {other_s:.6g} s, but the times "
                 f"that were used span {own_s:.6g} s. If the recording was paused, give "

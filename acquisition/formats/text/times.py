@@ -29,6 +29,7 @@ __all__ = [
     "chosen_rate_hz",
     "even_timing",
     "find_timing",
+    "overruled_header",
     "own_or_given",
     "unit_at_rate_s",
     "usual_step",
@@ -122,6 +123,13 @@ def chosen_rate_hz(stated_hz: float, given_hz: float | None, warnings: list[str]
     if given_hz:
         _contradicts(stated_hz, given_hz, warnings)
     return given_hz or stated_hz
+
+
+def overruled_header(stated_hz: float, own_hz: float) -> str:
+    return (
+        f"The header gives {stated_hz:.7g} Hz, but the time column gives {own_hz:.7g} Hz, "
+        "which was used."
+    )
 
 
 def usual_step(steps: Floats) -> float:

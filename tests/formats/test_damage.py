@@ -113,7 +113,7 @@ def attempt(folder, name, content, read=load):
         refusal = error
     assert name in str(refusal)
     if not isinstance(cause := refusal.__cause__, InputError | None):
-        if name not in LIBRARIES:
+        if name in OUR_PARSERS or name in ESTIMATED:
             raise cause
         assert len(str(cause)) < 10 or str(cause) not in str(refusal)
     return None

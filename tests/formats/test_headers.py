@@ -43,6 +43,10 @@ HEADED = {
         ),
         "lead II|mV|V, 1|uV",
     ),
+    "DSI below a separator line": (
+        csv_text(f"sep=,\n{DSI_HEADER}", TIMES_S, A, B),
+        "7.Pressure|mmHg|7.Activity|Counts/min",
+    ),
     "Bard": (csv_text(BARD_HEADER, A, B), "I|counts|CS 1-2|counts"),
     "OpenBCI": (
         csv_text(

@@ -9,7 +9,7 @@ from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.cells import parse_number
 from hemobench.acquisition.formats.text.clocks import iso_moment
-from hemobench.acquisition.formats.text.layout import Layout, find_layout
+from hemobench.acquisition.formats.text.layout import Layout, find_layout, is_fence
 from hemobench.acquisition.formats.text.lines import Lines
 from hemobench.core.errors import InputError
 
@@ -35,16 +35,20 @@ def find_table(head: Lines, decimal: str | None) -> tuple[Layout, Preamble]:
     """The layout of a table, with what a known header says about it."""
     # A spreadsheet that saves the file again pads and quotes these lines.
     texts = [text.strip(' \t,;"') for text in head.texts[: limits.MAX_HEADER_LINES]]
+    lead = int(bool(texts) and (is_fence(texts[0]) or texts[0].lower().startswith("sep=")))
+    texts = texts[lead:]
     readers: list[Callable[[list[str]], Preamble | None]] = [_dsi, _physiozoo, _bard]
     preamble = next(filter(None, (read(texts) for read in readers if texts)), None)
     if preamble is None:
         layout = find_layout(head, decimal)
-        is_openbci = texts[0].startswith("%OpenBCI")
+        is_openbci = any(text.startswith("%OpenBCI") for text in texts[:1])
         return _openbci(layout) if is_openbci else layout, Preamble(0, [])
-    if preamble.length >= len(head):
+    if lead + preamble.length >= len(head):
         raise InputError("It has a header but no samples. Export it again.")
     columns = preamble.columns
-    layout = find_layout(head[preamble.length :], decimal or ("," if len(columns) == 1 else None))
+    layout = find_layout(
+        head[lead + preamble.length :], decimal or ("," if len(columns) == 1 else None)
+    )
     width = max(k + 1 for k, cells in enumerate(layout.sample) if any(cells) or not k)
     if width > len(columns) > 0:
         raise InputError(

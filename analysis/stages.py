@@ -80,6 +80,11 @@ def pooled_stage_notes(recording: Recording) -> list[str]:
     ]
 
 
+def is_annotation(event: Event) -> bool:
+    """Another system's label of one beat or wave. A record may have a hundred thousand."""
+    return event.data.get("kind") == "annotation"
+
+
 def is_note(event: Event) -> bool:
     """A note or a mark of ours, or another system's comment, which has no kind."""
     return event.data.get("kind") in (None, "note", "mark")

@@ -92,7 +92,7 @@ def read(path: Path, hints: Hints) -> Recording:
         if timing is None:
             left_out[part.channel.name] = None
         elif timed and timed[-1][0].channel.path == part.channel.path:
-            timed.append((part, _after(timed[-1][1], part, timing, warnings)))
+            timed.append((part, _after(*timed[-1], part, timing, warnings)))
         else:
             timed.append((part, timing))
     if not timed:
@@ -179,8 +179,13 @@ def _by_time_channel(source: _Source, time: Any, part: Part, hints: Hints) -> Ti
     return find_timing(cut(source.samples(time, factor), part.first, part.stop))
 
 
-def _after(last: Timing, part: Part, timing: Timing, warnings: list[str]) -> Timing:
+def _after(before: Part, last: Timing, part: Part, timing: Timing, warnings: list[str]) -> Timing:
     """A later part of a channel, which must not start before the last one has ended."""
+    if (last.rate_hz, _unit(before.channel)) != (timing.rate_hz, _unit(part.channel)):
+        warnings.append(
+            f"'{part.channel.name}' changes its rate or its unit, and goes on as the next channel. "
+            "That moves the numbers of the channels after it."
+        )
     if timing.start_s >= last.end_s and not part.carries_on:
         return timing
     if part.carries_on:

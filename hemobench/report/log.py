@@ -100,7 +100,7 @@ def event_table(recording: Recording) -> Table:
 
 def notable_events(events: Table) -> Table:
     """For the page, on which a long list is cut, but never an alarm."""
-    rows = [row for row in events.rows if row["kind"] not in ROUTINE_KINDS]
+    rows = [row for row in events.rows if row["kind"] not in (*ROUTINE_KINDS, "annotation")]
     rows = [row for k, row in enumerate(rows) if k < _MOST_EVENTS_SHOWN or row["kind"] == "alarm"]
     is_cut = len(rows) < len(events.rows)
     notes = [f"The CSV file has all {len(events.rows)} events."] if is_cut else []

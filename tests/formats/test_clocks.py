@@ -50,6 +50,19 @@ def test_rows_that_were_only_held_up_leave_no_gap(tmp_path):
     assert (listed(recording), spans(recording)) == ([("abp", "", 200, 6000)], [])
 
 
+@pytest.mark.parametrize("at_s", [2.5, 4, 4.9])
+def test_a_stall_of_an_eighth_of_the_rows_changes_no_rate(tmp_path, at_s):
+    times_s, first = stamps_s(1000, 100, (1, 2)), round(at_s * 100)
+    times_s[first:] = np.maximum(times_s[first:], at_s + 1.2 + np.arange(1000 - first) / 1e4)
+    recording = load_text(tmp_path, timed(EPOCH_S + times_s))
+    assert (listed(recording), spans(recording)) == ([("abp", "", 100, 1000)], [])
+
+
+def test_another_rate_in_the_last_rows_gets_no_mean_rate(tmp_path):
+    with pytest.raises(InputError, match="uneven"):
+        load_text(tmp_path, timed(np.append(np.arange(2800) / 100, 28 + np.arange(200) / 200)))
+
+
 def test_a_rush_at_the_start_is_pointed_out(tmp_path):
     times_s = np.maximum(stamps_s(8000, 200, (1, 2)), 1 + np.arange(8000) / 5000)
     (warning,) = load_text(tmp_path, timed(EPOCH_S + times_s)).warnings
@@ -219,7 +232,8 @@ def test_days_between_rows_are_a_gap(tmp_path, form):
     moments = [start + timedelta(seconds=k) for start in starts for k in range(60)]
     heading = "date,time,abp" if "," in form else "time,abp"
     recording = load_text(tmp_path, timed([f"{at:{form}%H:%M:%S}" for at in moments], heading))
-    assert (spans(recording), recording.warnings) == ([(60, 71 * 3600)], [])
+    assert spans(recording) == [(60, 71 * 3600)]
+    assert ["numbered without" in w for w in recording.warnings] == [True] * (form == "%Y%m%d,")
 
 
 def test_times_without_seconds(tmp_path):
@@ -287,3 +301,60 @@ def test_times_that_overrule_a_stated_rate_say_so(tmp_path):
     recording = load_text(tmp_path, timed(np.arange(300) / 100, "Fs: 500\ntime (s),abp"))
     assert recording.channels[0].rate_hz == 100
     assert "header gives 500 Hz" in recording.warnings[0]
+
+
+STEADY_S = np.arange(3000) / 100
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "is_channel"),
+    [
+        ("Stage time (s)", STEADY_S % 25, True),
+        ("Dose to date", 0.1 + STEADY_S / 7, True),
+        ("Ejection time (ms)", 200 + STEADY_S, True),
+        ("Infusion time (s)", np.maximum(0, STEADY_S - 1), False),
+        ("Device time", 500 + 1000 * STEADY_S, False),
+        ("Sensor timestamp", EPOCH_S + STEADY_S, False),
+        ("Date", np.full(3000, 45_365), False),
+    ],
+)
+def test_a_column_like_a_clock_retimes_nothing_and_never_goes_unsaid(
+    tmp_path, heading, values, is_channel
+):
+    text = csv_text(f"time (s),{heading},abp", STEADY_S, values.round(3), pressure(3000))
+    recording = load_text(tmp_path, text)
+    assert [row[2:] for row in listed(recording)] == [(100, 3000)] * (1 + is_channel)
+    assert recording.duration_s == pytest.approx(30)
+    assert ["numbered without" in text for text in recording.warnings] == [True] * (not is_channel)
+
+
+def test_an_analysis_says_that_a_date_has_no_channel_number(cli, tmp_path):
+    path = tmp_path / "a.csv"
+    beats = np.round(800 + 30 * np.sin(np.arange(400)))
+    path.write_text(csv_text("Date,rr (ms)", [45_365] * 400, beats), encoding="utf-8")
+    outcome = cli("analyse", "hrv", path, "--intervals", "rr", "--species", "human", "--json")
+    assert "numbered without" in " ".join(outcome.json["warnings"])
+
+
+def test_each_signal_may_have_a_clock_that_is_named_after_it(tmp_path):
+    columns = (STEADY_S, pressure(3000), STEADY_S / 5, pressure(3000))
+    recording = load_text(tmp_path, csv_text("time_abp,abp,time_ecg,ecg", *columns))
+    assert listed(recording) == [("abp", "", 100, 3000), ("ecg", "", 500, 3000)]
+
+
+def test_a_quicker_clock_beside_the_one_in_use_is_pointed_out(tmp_path):
+    text = csv_text("time (s),time (s),abp", STEADY_S, STEADY_S / 5, pressure(3000))
+    assert "--time-column" in load_text(tmp_path, text).warnings[0]
+
+
+@pytest.mark.parametrize("rate_hz", [2000, 2048, 4000, 44_100])
+def test_seconds_from_midnight_are_not_days(tmp_path, rate_hz):
+    recording = load_text(tmp_path, timed(36_000 + np.arange(3000) / rate_hz, "time,abp"))
+    assert recording.channels[0].rate_hz == pytest.approx(rate_hz)
+
+
+def test_a_table_below_another_is_joined_only_under_the_same_headings(tmp_path):
+    first = timed(STEADY_S[:100])
+    assert len(load_text(tmp_path, first * 2).gaps) == 1
+    with pytest.raises(InputError, match="line 102, with 'lvp' below 'abp'"):
+        load_text(tmp_path, first + first.replace("abp", "lvp"))

@@ -3,6 +3,7 @@
 import io
 import struct
 import tracemalloc
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,6 @@ import pytest
 import scipy.io
 import soundfile
 import wfdb
-from adichtion import synth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -182,6 +182,8 @@ def test_a_corrupt_file_is_refused_or_read_soundly(folder, name, edits):
 @settings(max_examples=25)
 @given(edits=EDITS, share=st.integers(0, 3000))
 def test_further_files_cut_and_corrupt(folder, further, ending, edits, share):
+    if ending not in further:
+        pytest.skip("It needs the extra `labchart`.")
     content = corrupted(further[ending], edits)
     content = content[: len(content) * share // 1000]
     (folder / "rec.hea").write_bytes(further["hea"])
@@ -192,8 +194,11 @@ def test_further_files_cut_and_corrupt(folder, further, ending, edits, share):
 
 @pytest.fixture(scope="module")
 def further(folder):
-    channels, record = [synth.SynthChannel("a")], synth.SynthRecord(600, data={0: COUNTS})
-    synth.write_synthetic(folder / "rec.adicht", channels, [record])
+    with suppress(ImportError):
+        from adichtion import synth
+
+        channels, record = [synth.SynthChannel("a")], synth.SynthRecord(600, data={0: COUNTS})
+        synth.write_synthetic(folder / "rec.adicht", channels, [record])
     wfdb.wrann("rec", "atr", np.arange(9) * 700, ["N"] * 9, aux_note=["a"] * 9, write_dir=folder)
     (folder / "rec.dat").write_bytes(COUNTS.tobytes())
     (folder / "rec.hea").write_bytes(b"rec 1 100 600 1:2:3 4/5/2006\nrec.dat 16 100/mV\n")

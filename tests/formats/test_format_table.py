@@ -1,6 +1,7 @@
 """What holds for every entry of the table of formats."""
 
 import pkgutil
+import re
 import sys
 import tomllib
 
@@ -99,6 +100,13 @@ def test_without_its_extra_a_format_says_how_to_install_it(entry, cli, tmp_path,
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     assert project["optional-dependencies"][entry.extra.name][0].startswith(entry.extra.library)
     assert not any(each.startswith(entry.extra.library) for each in project["dependencies"])
+
+
+def test_only_its_own_extra_installs_the_gpl_library():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    holders = [name for name in extras if re.search("adichtion|labchart", " ".join(extras[name]))]
+    assert holders == ["labchart"]
 
 
 def test_an_unknown_file_is_told_every_format_that_is_read(tmp_path):

@@ -230,6 +230,7 @@ def test_tdms_segments_keep_their_rate_unit_and_scale(tmp_path):
     expected = [("a", "V", 60, 120), ("a (2)", "mmHg", 60, 60), ("a (3)", "mmHg", 100, 60)]
     assert (listed(recording), spans(recording)) == (expected, [(3, 10)])
     assert [channel.start_s for channel in recording.channels] == pytest.approx([0, 2, 10])
+    assert "moves the numbers" in recording.warnings[0]
     np.testing.assert_array_equal(recording.channels[0].samples, [*A, *2 * A])
     export_recording(recording, tmp_path / "a.h5")
     with load(tmp_path / "a.h5") as stored:

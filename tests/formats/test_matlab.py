@@ -237,3 +237,35 @@ def test_version_73_is_not_followed_past_its_limits(tmp_path, change, message):
         change(file)
     with pytest.raises(InputError, match=message):
         load(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(
+    "timing",
+    [
+        {"fs": 0.1, "fs_units": "kHz"},
+        {"dt": 10, "dt_unit": "ms"},
+        {"time": TIMES_S / 60, "time_units": "min"},
+    ],
+)
+def test_a_unit_beside_the_rate_or_the_times_counts(opened, timing):
+    assert listed(opened({"abp": ABP} | timing)) == [("abp", "", pytest.approx(100), 300)]
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        {"abp": ABP, "T": 37 + TIMES_S / 10},
+        {"abp": ABP, "ejection_time": 0.2 + TIMES_S / 100},
+        {"data": np.column_stack([37 + TIMES_S / 10, ABP])},
+    ],
+)
+def test_a_ramp_that_does_not_fit_the_stated_rate_is_a_signal(opened, signals):
+    assert [channel.rate_hz for channel in opened(signals | {"fs": 100}).channels] == [100, 100]
+
+
+def test_spike2s_export_keeps_each_channels_start(opened):
+    variables = {
+        name: {"title": name, "interval": 0.01, "start": start_s, "values": ABP}
+        for name, start_s in (("a", 1.0), ("b", 3.0))
+    }
+    assert [channel.start_s for channel in opened(variables).channels] == [0, 2]

@@ -75,6 +75,8 @@ def test_a_dosed_recording_keeps_its_signals_stages_and_each_dose_once(cli, tmp_
         assert "SIMULATED" in file.session_description
         assert (file.subject.species, file.subject.sex) == ("Canis familiaris", "M")
         assert list(file.epochs["label"][:]) == ["Baseline", "Drug"]
+        start_s, stop_s = rows(file.intervals["doses"], "start_time", "stop_time")[0]
+        assert start_s == stop_s
         assert rows(file.intervals["doses"], "route", "dose", "dose_unit") == [
             (route, pytest.approx(dose, rel=0.03), "ug/kg")
             for route, dose in [("hand", 1), ("pump", 0.5), ("pump", 0.2)]
@@ -111,6 +113,7 @@ def test_gaps_drift_missing_values_and_a_users_texts_are_kept(tmp_path):
             (0.8, "calm"),
             (0.9, "calmer"),
         ]
+        assert file.intervals["selections"]["start_time"][:] == pytest.approx([0.2] * 2, abs=1e-15)
         assert rows(file.events["events"], "timestamp", "annotation") == [(4, "=1µg")]
         assert (file.subject.weight, file.subject.description) == ("11.3 kg", "group: sham")
 

@@ -7,7 +7,6 @@ from datetime import datetime
 import numpy as np
 import pytest
 import wfdb
-from adichtion import synth
 from neo.rawio import AxonRawIO, Spike2RawIO
 
 from hemobench import Event, Recording, Signal, export_recording
@@ -41,6 +40,8 @@ def opened(tmp_path):
     ],
 )
 def test_a_real_file_matches_what_is_expected(data, name):
+    if name.endswith(".adicht"):
+        pytest.importorskip("adichtion")
     assert_as_expected(data, name)
 
 
@@ -133,6 +134,7 @@ def test_axon_header_cannot_claim_endless_entries(opened):
 
 
 def test_labchart_blocks_comments_and_units(tmp_path):
+    synth = pytest.importorskip("adichtion.synth")
     channel = synth.SynthChannel("ABP", units=("mmHg", 40.0, 5.0))
     records = [
         synth.SynthRecord(600, 1.7e9 + start_s, comments=[(100, -1, "dose")], data={0: COUNTS})

@@ -1,12 +1,14 @@
-"""Workbooks, as signals and as every other table. LibreOffice saved those in `workbooks/`."""
+"""Workbooks, as signals and as every other table. LibreOffice saved the sample files."""
 
 import io
 import json
 import struct
 import zipfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 from hemobench.acquisition.formats.columns import read_columns
@@ -191,3 +193,28 @@ def test_a_cell_far_below_the_last_row_is_refused(saved, monkeypatch):
     content = repacked(workbook({"A": TRACE}), part, lambda xml: xml.replace(b'<row r="9"', far))
     with pytest.raises(InputError, match="rows or more"):
         load(saved(content))
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_a_group_that_is_merged_over_rows_holds_for_each(ending):
+    table = read_columns(Path(__file__).parent / f"merged/groups.{ending}")
+    assert table["group"].cells == ("sham", "sham", "", "treated", "treated", "treated")
+    assert table["dose"].unit == "ug/kg"
+
+
+def test_a_hidden_sheet_of_numbers_is_named(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(workbook({"Raw": TRACE, "Mean": TRACE[:9]})))
+    book["Raw"].sheet_state, book.active = "hidden", 1
+    book.save(tmp_path / "a.xlsx")
+    assert "not 'Raw' (hidden)" in load(tmp_path / "a.xlsx").warnings[0]
+
+
+def test_dates_that_count_from_1904(tmp_path):
+    book, start = openpyxl.Workbook(), datetime(2024, 3, 14, 23, 59, 59)
+    book.epoch = datetime(1904, 1, 1)
+    book.active.append(["time", "abp"])
+    for time_s, value in TRACE[1:]:
+        book.active.append([start + timedelta(seconds=time_s), value])
+    book.save(tmp_path / "a.xlsx")
+    recording = load(tmp_path / "a.xlsx")
+    assert (listed(recording), recording.started_at) == ([("abp", "", 100, 300)], start)

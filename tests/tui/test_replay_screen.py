@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
+import wfdb
 from textual.events import MouseMove
 
 from hemobench.acquisition.formats import open_recording
@@ -165,3 +166,15 @@ async def test_the_picker_offers_own_rigs_and_recent_recordings(dog, tmp_path):
         assert "deleted" not in text
         await pilot.press("enter")
     assert app.return_value == Picked("mine.toml", is_rig=True)
+
+
+@driven
+async def test_labels_of_beats_do_not_crowd_out_the_events(tmp_path):
+    (tmp_path / "a.hea").write_text("a 1 100 6000\na.dat 16 100/V 16 0 0 0 0 x\n", encoding="ascii")
+    (tmp_path / "a.dat").write_bytes((99 * np.sin(np.arange(6000) / 9)).astype("<i2").tobytes())
+    symbols, texts = ["Q"] * 50 + ["+"], [""] * 50 + ["(VT"]
+    wfdb.wrann("a", "atr", np.arange(1, 52) * 100, symbols, aux_note=texts, write_dir=tmp_path)
+    async with in_replay(tmp_path / "a.hea") as user:
+        assert " Q " in user.text
+        assert user.text.count("▲") == 1
+        assert user.screen._happenings() == [(51, "(VT")]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hemobench.analysis.stages import is_annotation
 from hemobench.core.output import new_file
 from hemobench.tui.chart import columns
 from hemobench.tui.chart.lanes import Lane, TraceLane
@@ -91,7 +92,7 @@ def _annotate(axes: "Axes", lane: Lane, view: View, *, with_text: bool) -> None:
     for gap in part.gaps:
         if not gap.channels or lane.channel in gap.channels:
             axes.axvspan(gap.start_s - origin_s, gap.end_s - origin_s, fill=False, hatch="//")
-    for number, event in enumerate(part.events):
+    for number, event in enumerate(e for e in part.events if not is_annotation(e)):
         axes.axvline(event.time_s - origin_s, color=MUTED, linestyle=":", linewidth=0.8)
         if with_text:
             text = literal(f" {event.text[:60]}")

@@ -9,6 +9,7 @@ from textual import events
 from textual.message import Message
 
 from hemobench.acquisition.selections import is_selection
+from hemobench.analysis.stages import is_annotation
 from hemobench.tui.chart.columns import Grid
 from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.chart.spectrum import SpectrumLane
@@ -126,8 +127,20 @@ class Chart(Drawn):
                 heading.between(*span).fill("═", Ink.TEXT)
 
     def _draw_events(self, plots: Canvas, lanes: Canvas, grid: Grid) -> None:
-        for event in self.view.recording.events:
-            if (share := grid.share(event.time_s)) >= 0 and not is_selection(event):
+        view = self.view
+        labels = [
+            event
+            for event in view.recording.events
+            if view.start_s <= event.time_s <= view.end_s and is_annotation(event)
+        ]
+        # Labels of beats are shown only while there is room to tell them apart.
+        for label in labels if 2 * len(labels) <= plots.width else ():
+            if (share := grid.share(label.time_s)) >= 0:
+                plots.text(int(share * plots.width), plots.height - 1, label.text, Ink.DIM)
+        for event in view.recording.events:
+            if is_selection(event) or is_annotation(event):
+                continue
+            if (share := grid.share(event.time_s)) >= 0:
                 lanes.upright(share, Ink.WARNING)
                 # In a short window this row is the time axis too.
                 room = plots.width if self._has_event_line else plots.width // 2

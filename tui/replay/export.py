@@ -3,10 +3,13 @@
 from functools import partial
 from pathlib import Path
 
-from hemobench.acquisition.format_table import WRITTEN, names_text
+from hemobench.acquisition.format_table import NWB, WRITTEN, names_text
 from hemobench.tui.dialogs import Choice
 from hemobench.tui.replay.selection import beats_between
 from hemobench.tui.viewer import Viewer
+
+# NWB needs details of the subject, which only `convert` can take.
+_FORMATS = [each for each in WRITTEN if each is not NWB]
 
 
 def offer(
@@ -33,8 +36,8 @@ def offer(
         "The beats of the whole file (CSV)": partial(
             screen.save, f"{stem}-beats.csv", [".csv"], partial(write_beats, whole_s)
         ),
-        f"The samples from {span} ({names_text(WRITTEN)})": partial(
-            screen.save, f"{part}.csv", [each.endings[0] for each in WRITTEN], write_samples
+        f"The samples from {span} ({names_text(_FORMATS)})": partial(
+            screen.save, f"{part}.csv", [each.endings[0] for each in _FORMATS], write_samples
         ),
     }
     screen.open(Choice("Export", "", choices), lambda start: start())

@@ -7,6 +7,7 @@ from textual import events
 from textual.message import Message
 
 from hemobench.acquisition.selections import is_selection
+from hemobench.analysis.stages import is_annotation
 from hemobench.tui.background import Background
 from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import SLASH, Canvas, Drawn
@@ -75,7 +76,7 @@ class Overview(Drawn):
         for gap in recording.gaps:
             self._between(line, gap.start_s, gap.end_s).fill(SLASH, Ink.WARNING)
         for event in recording.events:
-            if not is_selection(event):
+            if not (is_selection(event) or is_annotation(event)):
                 self._between(line, event.time_s, event.time_s).text(0, 0, "▲", Ink.WARNING)
         for selection in self.view.selections:
             self._between(line, selection.start_s, selection.end_s).fill("═", Ink.FLOW)

@@ -12,6 +12,7 @@ from textual.binding import Binding, BindingType
 
 from hemobench.acquisition.edits import EditFile, Note, Rejection, Selection, with_edits
 from hemobench.analysis.derived import with_beats_found_again
+from hemobench.analysis.stages import is_annotation
 from hemobench.analysis.survey import Survey
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.recording import Recording
@@ -409,7 +410,7 @@ class ReplayScreen(Arranged):
         gaps = [
             (g.start_s, f"Gap of {g.end_s - g.start_s:.3g} s: {g.cause}") for g in recording.gaps
         ]
-        return sorted([(event.time_s, event.text) for event in recording.events] + gaps)
+        return sorted([(e.time_s, e.text) for e in recording.events if not is_annotation(e)] + gaps)
 
     def _status(self) -> Text:
         view = self.view

@@ -14,6 +14,7 @@ from hemobench.acquisition.formats.hints import Hints
 from hemobench.acquisition.formats.matlab.arrays import Value
 from hemobench.acquisition.formats.matlab.timing import (
     Times,
+    could_be_times,
     is_time,
     stated_rate_hz,
     times_for,
@@ -47,7 +48,7 @@ def read(variables: Mapping[str, Value], hints: Hints) -> Recording:
     warnings: list[str] = []
     arrays, unread = arrays_in(variables)
     column = hints.time_column or ""
-    vectors = [array for array in arrays if is_time(array)]
+    vectors = [array for array in arrays if is_time(array, hints)]
     taken = set(vectors)
     if column and not column.isdecimal():
         vectors = called(column, [array for array in arrays if array.width == 1], unread)
@@ -199,7 +200,7 @@ def _times(
         if headings.is_time(label) and Times(matrix, k).step > 0:
             return Times(matrix, k)
     # With no name to go by, a first column that rises evenly can only be the time.
-    if matrix.width > 1 and not labels and Times(matrix).is_even:
+    if matrix.width > 1 and not labels and could_be_times(Times(matrix), hints):
         warnings.append(f"Took the first column of '{matrix.path}', which rises evenly, as time.")
         return Times(matrix)
     return None

@@ -2,17 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from hemobench.acquisition.formats.blocks import scaled
-from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
+from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, SECONDS_PER_UNIT, Hints
+from hemobench.acquisition.formats.matlab.arrays import Value
 from hemobench.acquisition.formats.matlab.variables import Array, number_of, plain, texts_of
 from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.time_units import seconds_per_unit
-from hemobench.acquisition.formats.text.times import Timing, even_timing, find_timing, own_or_given
+from hemobench.acquisition.formats.text.times import (
+    Timing,
+    even_timing,
+    find_timing,
+    own_or_given,
+    usual_step,
+)
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
 from hemobench.core.signal import LazySamples
@@ -25,6 +33,8 @@ _VALUES_TO_JUDGE = 1000
 # `datenum` counts days, and these are 1950 and 2100. As seconds, its steps would be too fine.
 _SERIAL_DAYS, _LONGEST_DAY_STEP = (712_224, 767_011), 2e-5
 _SAME_RATE = 1e-3
+# Times by a computer's clock may be this far from the rate that a board was set to.
+_FITS_RATE = 0.05
 _RATES_HZ = (1e-9, 1e9)
 
 
@@ -58,7 +68,7 @@ class Times:
         return len(steps) > 10 and bool(np.mean(np.abs(steps - self.step) < self.step / 5) > 0.95)
 
 
-def is_time(array: Array) -> bool:
+def is_time(array: Array, hints: Hints) -> bool:
     """Also "t_ecg" and "ecgTime". A "T" that does not rise is a temperature."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+|\d+", array.field) or [""]
     is_plainly = headings.is_time(array.field) or re.fullmatch(_TIME, plain(array.field))
@@ -68,7 +78,27 @@ def is_time(array: Array) -> bool:
     if is_plainly and plain(array.field).startswith("time"):
         return True
     is_likely = is_plainly and (array.field.islower() or len(array.field) > 3)
-    return Times(array).step > 0 if is_likely else Times(array).is_even
+    if is_likely:
+        return Times(array).step > 0
+    return could_be_times(Times(array), hints)
+
+
+def could_be_times(times: Times, hints: Hints) -> bool:
+    """For values without a plain name. They must rise evenly, and fit any rate that is stated."""
+    if not times.is_even:
+        return False
+    with suppress(InputError):
+        if rate_hz := stated_rate_hz(times.array, hints, []):
+            steps = [1, *(1 / (rate_hz * unit_s) for unit_s in SECONDS_PER_UNIT.values())]
+            step = usual_step(np.diff(times.first_values))
+            return any(math.isclose(step, each, rel_tol=_FITS_RATE) for each in steps)
+    return True
+
+
+def _unit_of(name: str, scope: Mapping[str, Value]) -> str:
+    """As AcqKnowledge gives "isi_units" beside "isi"."""
+    wanted = (f"{plain(name)}unit", f"{plain(name)}units")
+    return next(("".join(texts_of(v)) for key, v in scope.items() if plain(key) in wanted), "")
 
 
 def _is_time_word(word: str) -> bool:
@@ -129,10 +159,11 @@ def _rates_hz(
         if number is None or not _RATES_HZ[0] < number < _RATES_HZ[1]:
             continue
         if rate:
-            yield name, number * (1000 if "khz" in rate.groups() else 1)
+            is_khz = "khz" in (*rate.groups(), _unit_of(name, scope).casefold())
+            yield name, number * (1000 if is_khz else 1)
         elif step:
-            # AcqKnowledge writes "isi" with "isi_units". Alone, it is a stimulator's.
-            unit = "".join(texts_of(scope.get(f"{name}_units")) or filter(None, step.groups()))
+            # An "isi" without a unit is a stimulator's.
+            unit = _unit_of(name, scope) or "".join(filter(None, step.groups()))
             has_rate = any(re.fullmatch(_RATE, plain(other)) for other in scope)
             if unit or not (has_rate or plain(name) == "isi"):
                 factor = seconds_per_unit(
@@ -153,7 +184,10 @@ def timing_of(array: Array, times: Times | None, hints: Hints, warnings: list[st
                 f"It states no sample rate for '{array.path}'. Give --rate-hz, or name the vector "
                 "of times with --time-column."
             )
-        return even_timing(rate_hz, array.length)
+        # Spike2 exports each channel with its own "start" and "interval".
+        scope = array.scopes[0]
+        start_s = number_of(scope["start"]) if {"start", "interval", "title"} <= {*scope} else 0
+        return even_timing(rate_hz, array.length).starting_at(start_s or 0.0)
 
     try:
         timing = own_or_given(own, hints.rate_hz, array.length, said)
@@ -176,6 +210,8 @@ def _for_variables(message: str) -> str:
 def _by_times(times: Times, rate_hz: float | None, hints: Hints, warnings: list[str]) -> Timing:
     name, first = times.array.path, times.first_values
     ((_, unit),) = headings.names_and_units([times.array.field], [""])
+    if times.array.width == 1:
+        unit = unit or _unit_of(times.array.field, times.array.scopes[0])
     if _SERIAL_DAYS[0] < first[0] < _SERIAL_DAYS[1] and times.step < _LONGEST_DAY_STEP:
         unit_s: float = SECONDS_PER_DAY
     elif rate_hz and times.step == 1 and not (unit or hints.time_unit):

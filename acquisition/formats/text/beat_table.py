@@ -21,6 +21,7 @@ from hemobench.acquisition.formats.text.table_clocks import (
     holds_clock_times,
     is_calendar,
     is_counter,
+    unnumbered_warnings,
 )
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError
@@ -76,6 +77,7 @@ def _recording(rows: Rows, layout: Layout, hints: Hints, warnings: list[str]) ->
         rising = [column_called(hints.time_column, layout)]
     times = [k for k in rising if k in columns and not is_counter(layout, k)]
     kept = [k for k in columns if k not in rising and not is_calendar(layout, k)]
+    warnings += unnumbered_warnings(layout, [k for k in columns if k not in (*rising, *kept)])
     if not kept:
         raise InputError(
             "Its numbers only rise, like the times of beats. --intervals needs the differences "

@@ -83,6 +83,10 @@ def mentions_time(name: str) -> bool:
     return bool(_MAYBE_CLOCK_NAME.search(words)) or any(map(is_time, words.split()))
 
 
+def starts_with_time(name: str) -> bool:
+    return any(map(is_time, _words(name).split()[:1]))
+
+
 def _words(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).casefold()
 

@@ -65,7 +65,7 @@ def _named(layout: Layout, columns: list[tuple[str, str]]) -> Layout:
     return replace(
         layout,
         has_headings=True,
-        headings=names,
+        headings=[""] * len(names),
         names=names,
         units=[unit for _, unit in columns],
         sample=(layout.sample + [empty] * len(names))[: len(names)],

@@ -67,7 +67,7 @@ def read_stamps(
     if whole and (expected_hz is None or abs(whole.step_s * expected_hz - 1) < _STEADY):
         return whole
     wait_s = _usual_wait_s(steps_s)
-    step_s = float(steps_s[np.abs(steps_s) <= max(3 * wait_s, _SHORTEST_PAUSE_S)].mean())
+    step_s = _first_step_s(steps_s, wait_s)
     # The pauses are found by the step, and the step between the pauses.
     for _ in range(2):
         if not step_s > 0:
@@ -122,6 +122,14 @@ def _usual_wait_s(steps_s: Floats) -> float:
     return float(rising_s[np.searchsorted(sums_s, sums_s[-1] / 2)])
 
 
+def _first_step_s(steps_s: Floats, wait_s: float) -> float:
+    """Without the long steps. The rush after a stall would then shorten it, so parts vote."""
+    short_s = steps_s[np.abs(steps_s) <= max(3 * wait_s, _SHORTEST_PAUSE_S)]
+    if len(short_s) < _FEWEST_ROWS or short_s.sum() < _PARTS * _BURSTS_TO_SHOW_DELAY * wait_s:
+        return float(short_s.mean())
+    return float(np.median([part.mean() for part in np.array_split(short_s, _PARTS)]))
+
+
 def _pauses(times_s: Floats, step_s: float, wait_s: float) -> dict[int, float]:
     """The least delay of the rows is the link's own. A pause adds to it for good."""
     steps_s = np.diff(times_s)
@@ -158,13 +166,25 @@ def _mean_step_s(runs: list[Floats], wait_s: float) -> tuple[float, float]:
     return (length_s / rows, 2 * scatter_s / length_s) if length_s > 0 else (0.0, 0.0)
 
 
+def _without_stalls(run: Floats, step_s: float, wait_s: float) -> Floats:
+    """The rows that a stall held up, spread over it."""
+    run, steps_s = run.copy(), np.diff(run)
+    for row in np.flatnonzero(steps_s > max(3 * wait_s, _SHORTEST_PAUSE_S)).tolist():
+        last = min(row + math.ceil(min(2 * steps_s[row] / step_s, len(run))), len(run) - 1)
+        run[row : last + 1] = np.linspace(run[row], run[last], last + 1 - row)
+    return run
+
+
 def _steadiness(runs: list[Floats], step_s: float, wait_s: float) -> tuple[float, bool]:
     """The median step of the parts, and whether they all keep to it.
 
     A run may begin with a rush of the rows that piled up before the program started.
     """
     size = max(sum(map(len, runs)) // _PARTS, 1)
-    parts = [np.diff(run[::size]) / size for run in runs if len(run) > size]
+    parts = []
+    for run in (_without_stalls(run, step_s, wait_s) for run in runs if len(run) > size):
+        edges = np.linspace(0, len(run) - 1, (len(run) - 1) // size + 1).astype(int)
+        parts.append(np.diff(run[edges]) / np.diff(edges))
     if not parts:
         return step_s, True
     steady_s = float(np.median(np.concatenate(parts)))

@@ -5,11 +5,13 @@ from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.blocks import join_blocks, unique_names
+from hemobench.acquisition.formats.blocks import UNKNOWN_PAUSE, join_blocks, unique_names
 from hemobench.acquisition.formats.faults import cut_short
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY, Hints
+from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.cells import (
     is_number,
     parse_number,
@@ -27,10 +29,14 @@ from hemobench.acquisition.formats.text.rows import RowFormat, Rows
 from hemobench.acquisition.formats.text.table_clocks import (
     best_clock,
     clocks_for,
+    column_called,
+    further_clocks,
     holds_clock_times,
     is_calendar,
     is_counter,
+    starts_with_times,
     time_columns,
+    unnumbered_warnings,
 )
 from hemobench.acquisition.formats.text.table_times import (
     other_clock_warnings,
@@ -70,22 +76,30 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
     calendars = [k for k in range(len(layout.names)) if k not in wordy and is_calendar(layout, k)]
     rows = Rows(row_format, len(layout.names), clocks, wordy, calendars)
     add_rows(file, layout, rows)
-    others = [k for k in range(len(layout.names)) if k not in times and k not in calendars]
+    further = [] if hints.time_column else further_clocks(rows, layout, times)
+    no_channels = {*times, *further, *calendars}
+    others = [k for k in range(len(layout.names)) if k not in no_channels]
     numeric = [k for k in others if rows.columns[k].number_count > rows.columns[k].text_count]
     signals = [k for k in numeric if not is_counter(layout, k)] or numeric
+    no_channels |= {*numeric} - {*signals}
     if len(times) < 2:
         signals = _without_side_tables(rows, layout, signals, warnings)
     if not signals:
         raise InputError("It has no column of numbers other than the time.")
 
     groups = {k: clocks_for(k, times, layout) for k in others}
-    best = {group: best_clock(group, layout) for group in set(groups.values()) if group}
+    distinct = set(groups.values())
+    spares = further if len(distinct) == 1 else []
+    best = {group: best_clock(group, spares, layout) for group in distinct if group}
     clock_of = {k: best.get(groups[k]) for k in others}
     timings = {
         time: timing_of(rows, layout, time, hints, warnings)
         for time in dict.fromkeys(clock_of[k] for k in signals)
     }
-    for spare in (k for k in times if k not in timings and len(timings) == 1):
+    warnings += unnumbered_warnings(layout, _not_plainly_clocks(rows, layout, no_channels, hints))
+    for k in signals:
+        _refuse_second_table(rows, layout, k, timings[clock_of[k]])
+    for spare in (k for k in (*times, *further) if k not in timings and len(timings) == 1):
         warnings += other_clock_warnings(rows, layout, spare, *timings.values())
     timings = _on_one_timeline(timings, layout, warnings)
     origin_s = min(timing.start_s for timing in timings.values())
@@ -108,12 +122,45 @@ def read_rows(file: TextFile, layout: Layout, times: list[int], hints: Hints) ->
         channels,
         tuple(events),
         gaps,
-        started_at=_started_at(rows, layout, times, timings, hints),
+        started_at=_started_at(rows, layout, times + further, timings, hints),
         format="table",
         metadata={"first_time_s": origin_s} if times else {},
         warnings=warnings,
         close=row_format.spool.close,
     )
+
+
+def _not_plainly_clocks(rows: Rows, layout: Layout, unused: set[int], hints: Hints) -> list[int]:
+    """A script may count a column of numbers as a channel, unless its heading plainly says not."""
+
+    def is_plain(k: int) -> bool:
+        if hints.time_column and k == column_called(hints.time_column, layout):
+            return True
+        if not k and starts_with_times(layout, hints) and not is_calendar(layout, k):
+            return True
+        is_named_so = headings.is_time(layout.names[k]) or is_counter(layout, k)
+        is_named_by_us = layout.names[k] and not layout.headings[k]
+        return is_named_so and not (is_named_by_us or hints.time_column)
+
+    numeric = [
+        k for k in sorted(unused) if rows.columns[k].number_count > rows.columns[k].text_count
+    ]
+    return [k for k in numeric if not (holds_clock_times(layout.sample[k]) or is_plain(k))]
+
+
+def _refuse_second_table(rows: Rows, layout: Layout, column: int, timing: Timing) -> None:
+    """Time may start again under other headings, and what follows is then another signal."""
+    texts, heading = rows.columns[column].texts, layout.headings[column]
+    for before, run in pairwise(timing.runs if heading and texts else ()):
+        if run.cause != UNKNOWN_PAUSE:
+            continue
+        between = texts[bisect_left(texts, (before.stop,)) : bisect_left(texts, (run.first,))]
+        if between and heading not in (text for _, text in between):
+            row, text = between[0]
+            raise InputError(
+                f"Another table starts at line {rows.line_of(row)}, with '{text[:40]}' below "
+                f"'{heading}'. Save each table by itself."
+            )
 
 
 def _without_side_tables(

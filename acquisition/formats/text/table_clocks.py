@@ -10,14 +10,17 @@ from hemobench.acquisition.formats.text import headings
 from hemobench.acquisition.formats.text.cells import parse_column, parse_number
 from hemobench.acquisition.formats.text.clocks import SERIAL_DAYS, is_date, parse_clock_s, run_on
 from hemobench.acquisition.formats.text.layout import Layout
+from hemobench.acquisition.formats.text.rows import Rows
 from hemobench.core.arrays import Floats
 from hemobench.core.errors import InputError, suggest
+from hemobench.core.signal import LazySamples
 
 _COUNTERS = re.compile(r"(?i)|#|n|no\.?|index|idx|row|samples?([ _]?(#|no\.?|number|index))?")
 # Times without a unit are seconds, unless steps this long make milliseconds as likely.
 AMBIGUOUS_STEP = 0.3
 _CELLS_TO_SHOW_A_DATE = 20
 _CLOCKS_TO_TRY = 3
+_ROWS_AT_ONCE = 2**16
 _RISES_TO_SHOW_A_CLOCK = 50
 # Unix time has been above this since 2001, and no measured value is.
 _EPOCH = 1e9
@@ -90,7 +93,8 @@ def _holds_times(layout: Layout, column: int) -> bool:
         return _rises(sample_values(layout, column))
     if headings.is_date(name):
         values = sample_values(layout, column)
-        return _rises(values) and bool((values % 1).any() or headings.names_a_clock(name))
+        is_dated = (values % 1).any() and (is_serial(values) or values.min() > _EPOCH)
+        return _rises(values) and bool(is_dated or headings.names_a_clock(name))
     if re.fullmatch(r".\d*", name) and (column or (unit and not headings.time_unit(unit))):
         # A "T" or "T1" may be a temperature that happens to rise.
         could_be = headings.is_time(name) and (not unit or headings.time_unit(unit))
@@ -117,10 +121,36 @@ def _keeps_pace(layout: Layout, column: int, clock: int) -> bool:
     own, other = sample_values(layout, column), sample_values(layout, clock)
     if not _rises(own) or len(own) != len(other) or not np.ptp(other) > 0:
         return False
-    units_s = np.array(list(SECONDS_PER_UNIT.values()))
-    paces = np.ptp(own) / np.ptp(other) * np.outer(units_s, 1 / units_s)
+    own_s, other_s = (_possible_units_s(layout, k) for k in (column, clock))
+    paces = np.ptp(own) / np.ptp(other) * np.outer(own_s, 1 / other_s)
     is_in_step = np.corrcoef(own - own[0], other - other[0])[0, 1] > _IN_STEP
     return bool(is_in_step and np.abs(paces - 1).min() < _SAME_PACE)
+
+
+def _possible_units_s(layout: Layout, column: int) -> Floats:
+    unit = headings.time_unit(layout.units[column])
+    if holds_clock_times(layout.sample[column]):
+        unit = "s"
+    return np.array([SECONDS_PER_UNIT[unit]] if unit else list(SECONDS_PER_UNIT.values()))
+
+
+def further_clocks(rows: Rows, layout: Layout, times: list[int]) -> list[int]:
+    """Those that only their pace gives away. A "Stage time" starts again, and is a channel."""
+    return [
+        k
+        for k in range(len(layout.names))
+        if k not in times
+        and any(_keeps_pace(layout, k, clock) for clock in times[:_CLOCKS_TO_TRY])
+        and _never_falls(rows.columns[k].samples)
+    ]
+
+
+def _never_falls(samples: LazySamples) -> bool:
+    parts = (
+        samples.read(first, min(first + _ROWS_AT_ONCE + 1, samples.count))
+        for first in range(0, samples.count, _ROWS_AT_ONCE)
+    )
+    return not any((np.diff(part) < 0).any() for part in parts)
 
 
 def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]:
@@ -128,11 +158,7 @@ def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]
         return [column_called(hints.time_column, layout)]
     columns = range(len(layout.names))
     if found := [k for k in columns if _holds_times(layout, k)]:
-        return [
-            k
-            for k in columns
-            if k in found or any(_keeps_pace(layout, k, clock) for clock in found[:_CLOCKS_TO_TRY])
-        ]
+        return found
     # One that is plainly named so but does not rise must be refused, not taken for a signal.
     named = [k for k, name in enumerate(layout.names) if len(name) > 3 and headings.is_time(name)]
     # A clock that counts whole minutes may stand still for all the first rows.
@@ -140,19 +166,36 @@ def time_columns(layout: Layout, hints: Hints, warnings: list[str]) -> list[int]
     found = [k for k in named if len(sample_values(layout, k))][:1]
     if found or len(layout.names) == 1:
         return found
-    for k, name in enumerate(layout.names):
-        if headings.mentions_time(name) and _is_surely_a_clock(sample_values(layout, k)):
-            return [k]
-    # Under an unknown heading or none, a first column that rises evenly can only be the time.
+    likely = [
+        k
+        for k, name in enumerate(layout.names)
+        if headings.mentions_time(name) and _is_surely_a_clock(sample_values(layout, k))
+    ]
+    # Each of "time_abp" and "time_ecg" times the columns after it.
+    found = [k for k in likely if headings.starts_with_time(layout.names[k])]
+    if starts_with_times(layout, hints) and (not likely or likely[0]):
+        if not (layout.units[0] or hints.time_unit):
+            unit = "" if is_serial(sample_values(layout, 0)) else " in seconds"
+            warnings.append(f"Took the first column, which rises evenly, as the time{unit}.")
+        return [0]
+    return sorted({*likely[:1], *found})
+
+
+def starts_with_times(layout: Layout, hints: Hints) -> bool:
+    """Under an unknown heading or none, a first column that rises evenly can only be the time."""
     values = sample_values(layout, 0)
-    step = step_if_even(values)
-    if step and (headings.time_unit(layout.units[0]) or hints.time_unit):
-        return [0]
-    if step and step < AMBIGUOUS_STEP and len(values) > 10 and not layout.units[0]:
-        unit = "" if is_serial(values) else " in seconds"
-        warnings.append(f"Took the first column, which rises evenly, as the time{unit}.")
-        return [0]
-    return []
+    if not (step := step_if_even(values)):
+        return False
+    is_in_seconds = step < AMBIGUOUS_STEP and len(values) > 10 and not layout.units[0]
+    return bool(is_in_seconds or headings.time_unit(layout.units[0]) or hints.time_unit)
+
+
+def unnumbered_warnings(layout: Layout, columns: list[int]) -> list[str]:
+    return [
+        f"Took column '{layout.names[k] or k + 1}' for a clock, a date or a row counter. "
+        "The channels are numbered without it."
+        for k in columns
+    ]
 
 
 def column_called(wanted: str, layout: Layout) -> int:
@@ -177,8 +220,11 @@ def clocks_for(column: int, times: list[int], layout: Layout) -> tuple[int, ...]
     return tuple(group)
 
 
-def best_clock(clocks: tuple[int, ...], layout: Layout) -> int:
-    """A device's even clock says more than a computer's, and one with a unit than one without."""
+def best_clock(clocks: tuple[int, ...], further: list[int], layout: Layout) -> int:
+    """A device's even clock says more than a computer's, and one with a unit than one without.
+
+    One of the `further` clocks is used only if it is even and the others are not.
+    """
 
     def merit(column: int) -> tuple[bool | int, ...]:
         values, cells = sample_values(layout, column), layout.sample[column]
@@ -187,4 +233,8 @@ def best_clock(clocks: tuple[int, ...], layout: Layout) -> int:
         never_falls = bool((np.diff(values) >= 0).all())
         return never_falls, is_in_known_unit, bool(step_if_even(values)), has_unit, len(set(cells))
 
-    return max(clocks, key=merit) if len(clocks) > 1 else clocks[0]
+    best = max(clocks, key=merit) if len(clocks) > 1 else clocks[0]
+    even = [k for k in further if step_if_even(sample_values(layout, k))]
+    if not even or step_if_even(sample_values(layout, best)):
+        return best
+    return max([best, *even], key=merit)

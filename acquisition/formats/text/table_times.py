@@ -109,7 +109,7 @@ def started_at(rows: Rows, layout: Layout, time: int, hints: Hints) -> datetime 
 
 
 def other_clock_warnings(rows: Rows, layout: Layout, clock: int, timing: Timing) -> list[str]:
-    """A device's clock may stand still in a pause that the computer's shows."""
+    """A device's clock may stand still in a pause, and a quicker one may time another channel."""
     with suppress(InputError):
         times_s = _times_s(rows, layout, clock, Hints(), [])
         first, last = timing.runs[0].first, timing.runs[-1].stop - 1
@@ -117,10 +117,13 @@ def other_clock_warnings(rows: Rows, layout: Layout, clock: int, timing: Timing)
         own_s = timing.time_of(last) - timing.start_s
         steps_s = np.diff(times_s.read(0, min(len(layout.sample[clock]), rows.count)))
         tick_s = min(float(steps_s[steps_s > 0].min(initial=np.inf)), _COARSEST_TICK_S)
-        if other_s - own_s > _CLOCKS_AGREE_S + _CLOCKS_AGREE * own_s + tick_s:
+        allowed_s = _CLOCKS_AGREE_S + _CLOCKS_AGREE * own_s + tick_s
+        sampled_s = timing.row_count / timing.rate_hz
+        if other_s - own_s > allowed_s or 0 < other_s < sampled_s - allowed_s:
+            doubt = "the recording was paused" if other_s > own_s else "that column is right"
             return [
                 f"Column '{layout.names[clock] or clock + 1}' spans {other_s:.6g} s, but the times "
-                f"that were used span {own_s:.6g} s. If the recording was paused, give "
+                f"that were used span {own_s:.6g} s. If {doubt}, give "
                 f"--time-column {clock + 1}."
             ]
     return []

@@ -92,7 +92,7 @@ def is_in_days(name: str, values: Floats) -> bool:
         return False
     step_s = step * SECONDS_PER_DAY
     if is_serial(values):
-        is_fine = step < _FINEST_SERIAL_STEP
+        is_fine = step < _FINEST_STEP or (step < _FINEST_SERIAL_STEP and not _is_usual(1 / step))
         return headings.is_date(name) or is_fine or _is_one_of(step_s, _LONG_STEPS_S)
     if values.min() < 0 or values.max() >= 1:
         return False
@@ -101,6 +101,12 @@ def is_in_days(name: str, values: Floats) -> bool:
         return _is_one_of(1 / step_s, (round(float(f"{1 / step_s:.3g}"), 0),))
     starts_late = values[0] > 1 / 24
     return _is_one_of(step_s, _SHORT_STEPS_S + _LONG_STEPS_S * int(starts_late))
+
+
+def _is_usual(rate_hz: float) -> bool:
+    """Seconds from midnight look like a spreadsheet's days, but for the rate that they give."""
+    doublings = tuple(base * 2**k for base in (1024, 1250, 11_025) for k in range(7))
+    return _is_one_of(rate_hz, (float(f"{rate_hz:.2g}"), *doublings))
 
 
 def _is_one_of(value: float, choices: tuple[float, ...]) -> bool:

@@ -15,6 +15,7 @@ from hemobench.acquisition.formats.workbooks.sheets import (
     Fits,
     OpenSheets,
     chosen_sheet,
+    filled_down,
     holds_numbers,
     save_as_text,
 )
@@ -44,7 +45,7 @@ def table_file(
         text = Path(folder, path.name)
         with open_sheets(path) as sheets:
             sheet = chosen_sheet(sheets, hints.sheet, fits, warnings)
-            hints = save_as_text(sheet, text, hints, warnings)
+            hints = save_as_text(filled_down(sheet) if typed else sheet, text, hints, warnings)
         # As typed, since a workbook that is cut short does not open at all.
         file = TextFile(text, "utf-8", typed=True)
         file.warnings += warnings

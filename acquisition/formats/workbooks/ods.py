@@ -14,7 +14,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, iterparse
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.workbooks.sheets import Cell, Sheet
+from hemobench.acquisition.formats.workbooks.sheets import Cell, Merged, Sheet
 
 _OFFICE, _TABLE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}"
@@ -34,7 +34,8 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
             if element.tag == _SHEET:
                 is_hidden = element.get(f"{_TABLE}style-name") in hidden_styles
                 rows = partial(_rows, archive, len(sheets))
-                sheets.append(Sheet(element.get(f"{_TABLE}name", ""), is_hidden, rows))
+                merged = partial(_merged, archive, len(sheets))
+                sheets.append(Sheet(element.get(f"{_TABLE}name", ""), is_hidden, rows, merged))
             elif any(child.get(f"{_TABLE}display") == "false" for child in element):
                 hidden_styles.add(element.get(f"{_STYLE}name"))
         yield sheets
@@ -57,19 +58,35 @@ def _elements(archive: zipfile.ZipFile) -> Iterator[Element]:
                 parents[-1].remove(element)
 
 
-def _rows(archive: zipfile.ZipFile, index: int, warnings: list[str]) -> Iterator[list[Cell]]:
-    """Empty rows and cells are repeated to the sheet's edge, and count only before a full one."""
-    sheet = empty_rows = 0
+def _repeated_rows(archive: zipfile.ZipFile, index: int) -> Iterator[tuple[Element, int]]:
+    sheet = 0
     for element in _elements(archive):
         sheet += element.tag == _SHEET
         if sheet > index:
             return
         if sheet == index and element.tag == _ROW:
-            count = int(element.get(f"{_TABLE}number-rows-repeated", 1))
-            if cells := _cells(element):
-                yield from repeat([], empty_rows)
-                yield from repeat(cells, count)
-            empty_rows = 0 if cells else empty_rows + count
+            yield element, int(element.get(f"{_TABLE}number-rows-repeated", 1))
+
+
+def _merged(archive: zipfile.ZipFile, index: int) -> Iterator[Merged]:
+    first = 0
+    for row, count in _repeated_rows(archive, index):
+        column = 0
+        for cell in row:
+            if (height := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+                yield first, first + height - 1, column
+            column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+        first += count
+
+
+def _rows(archive: zipfile.ZipFile, index: int, warnings: list[str]) -> Iterator[list[Cell]]:
+    """Empty rows and cells are repeated to the sheet's edge, and count only before a full one."""
+    empty_rows = 0
+    for row, count in _repeated_rows(archive, index):
+        if cells := _cells(row):
+            yield from repeat([], empty_rows)
+            yield from repeat(cells, count)
+        empty_rows = 0 if cells else empty_rows + count
 
 
 def _cells(row: Element) -> list[Cell]:

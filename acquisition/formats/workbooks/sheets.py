@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
@@ -20,6 +20,8 @@ from hemobench.core.progress import report
 DAMAGED = "It is damaged or cut short. Copy it again, or save it again as .xlsx."
 Cell: TypeAlias = str | float | date | time | timedelta | None
 Fits: TypeAlias = Callable[[list[list[str]]], bool]
+Merged: TypeAlias = tuple[int, int, int]
+"""The first row, the last row and the first column of merged cells, each from 0."""
 # "1.234" could be read as a thousand, and "1.2340" cannot.
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _BREAKS = re.compile(r"[\0-\x1f\x85\u2028\u2029]+")
@@ -34,6 +36,7 @@ class Sheet:
     name: str
     is_hidden: bool
     rows: Callable[[list[str]], Iterator[Sequence[Cell]]]
+    merged: Callable[[], Iterable[Merged]]
     row_count: int = 0
     """As the file states it, which is good enough to show progress."""
 
@@ -58,7 +61,8 @@ def chosen_sheet(sheets: list[Sheet], wanted: str | None, fits: Fits, warnings: 
         raise InputError("It shows no sheet with anything in it. For a hidden one, give --sheet.")
     if len(fitting) > 1:
         raise InputError(f"It has several sheets: {_names(fitting)}. Choose one with --sheet.")
-    if others := [sheet for sheet in filled if sheet is not fitting[0]]:
+    hidden = [sheet for sheet in sheets if sheet.is_hidden and fits(_head(sheet))]
+    if others := [sheet for sheet in filled if sheet is not fitting[0]] + hidden:
         warnings.append(
             f"Read the sheet '{fitting[0].name}', and not {_names(others)}. "
             "--sheet chooses another."
@@ -78,7 +82,7 @@ def _called(wanted: str, sheets: list[Sheet]) -> Sheet:
 
 
 def _names(sheets: list[Sheet]) -> str:
-    return ", ".join(f"'{sheet.name}'" for sheet in sheets)
+    return ", ".join(f"'{sheet.name}'" + " (hidden)" * sheet.is_hidden for sheet in sheets)
 
 
 def _head(sheet: Sheet) -> list[list[str]]:
@@ -96,6 +100,31 @@ def _bounded(sheet: Sheet, warnings: list[str]) -> Iterator[Sequence[Cell]]:
         if not number % _ROWS_BETWEEN_REPORTS:
             report(f"Reading the sheet {sheet.name}", number / max(sheet.row_count, number))
         yield row
+
+
+def filled_down(sheet: Sheet) -> Sheet:
+    """A group or an animal that is merged over several rows holds for each. A heading does not."""
+
+    def rows(warnings: list[str]) -> Iterator[Sequence[Cell]]:
+        starting = defaultdict(list)
+        for count, (first, last, column) in enumerate(sheet.merged(), start=1):
+            limits.check_limit(count, limits.MAX_BLOCKS, "merged cells or more")
+            starting[first].append((column, last))
+        held: dict[int, tuple[int, Cell]] = {}
+        is_below_headings = False
+        for number, row in enumerate(sheet.rows(warnings)):
+            cells = list(row)
+            filled = sum(cell not in (None, "") for cell in cells)
+            held = {column: each for column, each in held.items() if each[0] >= number}
+            for column, (_, value) in held.items() if filled else ():
+                cells += [None] * (column + 1 - len(cells))
+                cells[column] = value
+            for column, last in starting.get(number, ()) if is_below_headings else ():
+                held[column] = (last, cells[column]) if column < len(cells) else (-1, None)
+            is_below_headings |= filled > 1
+            yield cells
+
+    return replace(sheet, rows=rows)
 
 
 def save_as_text(sheet: Sheet, path: Path, hints: Hints, warnings: list[str]) -> Hints:

@@ -12,7 +12,7 @@ import xlrd
 
 from hemobench.acquisition.formats import limits
 from hemobench.acquisition.formats.hints import SECONDS_PER_DAY
-from hemobench.acquisition.formats.workbooks.sheets import DAMAGED, Cell, Sheet, as_shown
+from hemobench.acquisition.formats.workbooks.sheets import DAMAGED, Cell, Merged, Sheet, as_shown
 from hemobench.core.errors import InputError
 
 _LOCKED = "It is locked by a password. Save a copy without one."
@@ -39,7 +39,12 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
     with book:
         limits.check_limit(book.nsheets, limits.MAX_SHEETS, "sheets")
         yield [
-            Sheet(name, bool(book.sheet_by_index(k).visibility), partial(_rows, book, k))
+            Sheet(
+                name,
+                bool(book.sheet_by_index(k).visibility),
+                partial(_rows, book, k),
+                partial(_merged, book, k),
+            )
             for k, name in enumerate(book.sheet_names())
         ]
 
@@ -64,6 +69,11 @@ def _refuse_rings(content: bytes) -> None:
 def _rows(book: Any, index: int, warnings: list[str]) -> Iterator[list[Cell]]:
     for row in book.sheet_by_index(index).get_rows():
         yield [_value(cell, book) for cell in row]
+
+
+def _merged(book: Any, index: int) -> Iterator[Merged]:
+    for first, stop, column, _ in book.sheet_by_index(index).merged_cells:
+        yield first, stop - 1, column
 
 
 def _value(cell: Any, book: Any) -> Cell:

@@ -11,12 +11,14 @@ from typing import Any
 from warnings import catch_warnings
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from hemobench.acquisition.formats import limits
-from hemobench.acquisition.formats.workbooks.sheets import Cell, Sheet, as_shown
+from hemobench.acquisition.formats.workbooks.sheets import Cell, Merged, Sheet, as_shown
 from hemobench.core.errors import InputError
 
 _FORMULA_WITHOUT_VALUE = re.compile(rb"(?:</f>|<f [^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
+_MERGED = re.compile(rb"mergeCell +ref=.([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})\D")
 _BYTES_AT_ONCE = 2**20
 
 
@@ -48,7 +50,8 @@ def _sheet(sheet: Any, archive: zipfile.ZipFile) -> Sheet:
     # Some programs state a size that is too small, and the rest would be cut off.
     sheet.reset_dimensions()
     is_hidden = sheet.sheet_state != "visible"
-    return Sheet(sheet.title, is_hidden, partial(_rows, sheet, archive), stated_rows)
+    merged = partial(_merged, archive, sheet._worksheet_path)
+    return Sheet(sheet.title, is_hidden, partial(_rows, sheet, archive), merged, stated_rows)
 
 
 def _rows(sheet: Any, archive: zipfile.ZipFile, warnings: list[str]) -> Iterator[list[Cell]]:
@@ -71,13 +74,24 @@ def _rows(sheet: Any, archive: zipfile.ZipFile, warnings: list[str]) -> Iterator
 
 def _has_formulas_without_values(archive: zipfile.ZipFile, name: str) -> bool:
     """A script that writes formulas does not work them out. An empty text is a result."""
-    with archive.open(name) as part:
-        rest = b""
-        while chunk := part.read(_BYTES_AT_ONCE):
-            text = rest + chunk
-            for found in _FORMULA_WITHOUT_VALUE.finditer(text):
-                start = text.rfind(b"<c ", 0, found.start())
-                if start >= 0 and b't="str"' not in text[start : found.start()]:
-                    return True
-            rest = text[-1000:]
+    for text in _overlapping_pieces(archive, name):
+        for found in _FORMULA_WITHOUT_VALUE.finditer(text):
+            start = text.rfind(b"<c ", 0, found.start())
+            if start >= 0 and b't="str"' not in text[start : found.start()]:
+                return True
     return False
+
+
+def _merged(archive: zipfile.ZipFile, name: str) -> Iterator[Merged]:
+    """openpyxl lists these only if it holds the whole sheet."""
+    for text in _overlapping_pieces(archive, name):
+        for column, first, last in _MERGED.findall(text):
+            yield int(first) - 1, int(last) - 1, column_index_from_string(column.decode()) - 1
+
+
+def _overlapping_pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    with archive.open(name) as part:
+        text = b""
+        while chunk := part.read(_BYTES_AT_ONCE):
+            text = text[-1000:] + chunk
+            yield text

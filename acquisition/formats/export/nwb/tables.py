@@ -17,7 +17,7 @@ from hemobench.core.recording import Event, Recording
 _Row = dict[str, Any]
 _COLUMNS = {
     "start_time": "In seconds from the start of the session.",
-    "stop_time": "In seconds from the start of the session.",
+    "stop_time": "In seconds from the start of the session. For a moment, the same as the start.",
     "label": "What it was called at the bench or in replay.",
     "cause": "Why there are no samples.",
     "channels": "The channels that lack samples, or 'all'.",
@@ -31,9 +31,6 @@ _COLUMNS = {
     "annotation": "The event's text.",
     "kind": "What sort of event it is.",
 }
-# NWB wants every interval to have a length, and a dose by hand is logged as a moment.
-_MOMENT_S = 0.001
-_NUDGE_S = 1e-9
 
 
 def add_tables(file: NWBFile, recording: Recording) -> None:
@@ -65,8 +62,7 @@ def add_tables(file: NWBFile, recording: Recording) -> None:
 
 
 def _span(start_s: float, end_s: float, **more: Any) -> _Row:
-    stop_s = end_s if end_s > start_s else start_s + _MOMENT_S
-    return {"start_time": float(start_s), "stop_time": float(stop_s), **more}
+    return {"start_time": float(start_s), "stop_time": float(max(start_s, end_s)), **more}
 
 
 def _doses(recording: Recording, last_s: float) -> Iterator[_Row]:
@@ -115,8 +111,10 @@ def _columns(rows: Sequence[_Row]) -> list[VectorData]:
 def _intervals(name: str, description: str, rows: list[_Row]) -> TimeIntervals:
     rows = sorted(rows, key=lambda row: (row["start_time"], row["stop_time"]))
     # DANDI takes a table whose rows all begin together for a mistake, and refuses the file.
+    # The next number in floating point is within the rounding that the time already has.
     if len(rows) > 1 and rows[0]["start_time"] == rows[-1]["start_time"]:
-        rows[-1] = rows[-1] | {"start_time": rows[-1]["start_time"] + _NUDGE_S}
+        start_s = math.nextafter(rows[-1]["start_time"], math.inf)
+        rows[-1] = rows[-1] | _span(start_s, rows[-1]["stop_time"])
     return TimeIntervals(name=name, description=description, columns=_columns(rows))
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.expected import assert_as_expected
+from support.expected import assert_as_expected, reference_case
 
 # Each with its keywords for `assert_as_expected`.
 CASES = {
@@ -33,3 +33,11 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_file_matches_what_is_expected(data, name):
     assert_as_expected(data, name, **CASES[name])
+
+
+def test_repeated_samples_do_not_inflate_dp_dt(data, cli):
+    path, facts, _ = reference_case(data, "faults/held-samples-inflate-dpdt")
+    outcome = cli("analyse", "pressure", path, "--pressure", "BP", "--species", "rat", "--json")
+    for key, expected in facts["analysis"].items():
+        share = 0.15 if key.startswith("dp_dt") else 0.02
+        assert outcome.json["summary"][key] == pytest.approx(expected, rel=share), key

@@ -174,7 +174,7 @@ async def test_labels_of_beats_do_not_crowd_out_the_events(tmp_path):
     (tmp_path / "a.dat").write_bytes((99 * np.sin(np.arange(6000) / 9)).astype("<i2").tobytes())
     symbols, texts = ["Q"] * 50 + ["+"], [""] * 50 + ["(VT"]
     wfdb.wrann("a", "atr", np.arange(1, 52) * 100, symbols, aux_note=texts, write_dir=tmp_path)
-    async with in_replay(tmp_path / "a.hea") as user:
+    async with in_replay(tmp_path / "a.hea", size=(130, 52)) as user:
         assert " Q " in user.text
         assert user.text.count("▲") == 1
         assert user.screen._happenings() == [(51, "(VT")]

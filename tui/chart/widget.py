@@ -133,8 +133,8 @@ class Chart(Drawn):
             for event in view.recording.events
             if view.start_s <= event.time_s <= view.end_s and is_annotation(event)
         ]
-        # Labels of beats are shown only while there is room to tell them apart.
-        for label in labels if 2 * len(labels) <= plots.width else ():
+        # Labels of beats are shown only with room to tell them from each other and the axis.
+        for label in labels if self._has_event_line and 2 * len(labels) <= plots.width else ():
             if (share := grid.share(label.time_s)) >= 0:
                 plots.text(int(share * plots.width), plots.height - 1, label.text, Ink.DIM)
         for event in view.recording.events:

@@ -39,6 +39,7 @@ _INTERNAL = set(
     Subject.flow Task.open_other Task.result_of Task.shared Task.source Task.species_is_assumed
     Task.stated_species UmbilicalArtery.check_site Unit.at_a_glance Unit.digits Unit.glance_decimals
     Unit.number Unit.saved Unit.small Unit.stored Unit.suffix Until.condition describe key
+    Controls.halting Prompt.number SystemClock.zero_s
     """.split()  # noqa: SIM905
 )
 # Users get these from a function, so their fields are kept but not their constructors.

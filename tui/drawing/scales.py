@@ -91,11 +91,16 @@ def number(value: float, step: float) -> str:
 def label_times(row: Canvas, start_s: float, end_s: float, sign: str = "") -> None:
     """A time axis along one row."""
     values, step = ticks(start_s, end_s, row.width / 11)
+    label_across(row, Scale(start_s, end_s), {v: f"{sign}{number(v, step)} s" for v in values})
+
+
+def label_across(row: Canvas, scale: Scale, labels: dict[float, str]) -> None:
+    """An axis along one row, with a tick and a text at each value."""
     if not row.cell:
         row.fill("─", Ink.RULE)
-    for value in values:
-        share = (value - start_s) / (end_s - start_s)
-        x, text = int(share * row.width), f"{sign}{number(value, step)} s"
+    for value, text in labels.items():
+        share = float(scale.share(value))
+        x = int(share * row.width)
         if row.cell:
             row.sign(share, 0.75, "╷", Ink.DIM)
         else:

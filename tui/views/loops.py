@@ -15,7 +15,7 @@ from hemobench.tui.chart.lanes import Lane, TraceLane
 from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
-from hemobench.tui.drawing.scales import GUTTER, Scale, number, ticks
+from hemobench.tui.drawing.scales import GUTTER, Scale, label_across, number, ticks
 
 # Enough for a loop's corners. A long span has fewer, so that drawing it stays cheap.
 _POINTS_PER_CYCLE, _MOST_POINTS = 200, 12_000
@@ -73,7 +73,9 @@ class Loops(Drawn):
         plot.line(xs[is_bright], ys[is_bright], self.lanes[1].ink)
         _mark_overflow(plot, xs, ys)
         up.label(canvas.part(0, 1, GUTTER, plot.height))
-        _label_across(canvas.part(GUTTER, canvas.height - 2, plot.width, 1), across)
+        ticked, step = ticks(across.low, across.high, plot.width / _TICK_COLUMNS)
+        labels = {value: number(value, step) for value in ticked}
+        label_across(canvas.part(GUTTER, canvas.height - 2, plot.width, 1), across, labels)
         volume, pressure = (_title(lane, view) for lane in self.lanes)
         after = canvas.text(1, 0, pressure, self.lanes[1].ink)
         where = "between the cursors" if view.cursors else f"over {end_s - start_s:.3g} s"
@@ -122,11 +124,3 @@ def _mark_overflow(plot: Canvas, xs: Floats, ys: Floats) -> None:
         rows = np.clip((1 - ys[is_out]) * plot.height, 0, plot.height - 1).astype(int)
         for x, y in set(zip(columns.tolist(), rows.tolist(), strict=True)):
             plot.text(x, y, glyph, Ink.WARNING)
-
-
-def _label_across(row: Canvas, scale: Scale) -> None:
-    values, step = ticks(scale.low, scale.high, row.width / _TICK_COLUMNS)
-    row.fill("─", Ink.RULE)
-    for value in values:
-        x, text = int(scale.share(value) * row.width), f"┴{number(value, step)}"
-        row.text(x, 0, text if x + len(text) <= row.width else "┴", Ink.DIM)

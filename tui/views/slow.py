@@ -8,7 +8,7 @@ from textual import events
 from hemobench.acquisition.storage.disk import format_duration
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
-from hemobench.tui.drawing.scales import GUTTER
+from hemobench.tui.drawing.scales import GUTTER, Scale, label_across
 from hemobench.tui.readings.trends import Trend
 from hemobench.tui.views.happenings import Happening, Happenings
 
@@ -205,11 +205,9 @@ class SlowChart(Drawn):
         start_s, end_s = (time_s - self.origin_s for time_s in self.span_s)
         least_s = (end_s - start_s) * _TICK_COLUMNS / row.width
         step_s = next((step_s for step_s in _TICKS_S if step_s >= least_s), least_s)
-        row.fill("─", Ink.RULE)
-        for number in range(math.ceil(start_s / step_s), math.floor(end_s / step_s) + 1):
-            time_s = self.origin_s + number * step_s
-            x, text = int(self._share(time_s) * row.width), f"┴{self._clock(time_s)}"
-            row.text(x, 0, text if x + len(text) <= row.width else "┴", Ink.DIM)
+        numbers = range(math.ceil(start_s / step_s), math.floor(end_s / step_s) + 1)
+        labels = {n * step_s: self._clock(self.origin_s + n * step_s) for n in numbers}
+        label_across(row, Scale(start_s, end_s), labels)
 
     def _draw_happenings(self, row: Canvas, happenings: list[Happening]) -> None:
         """A label ends where the next begins, and one that is cut says so: 1… is not 1."""

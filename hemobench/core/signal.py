@@ -138,8 +138,9 @@ class Signal:
         part = copy.copy(self)
         part._source = LazySamples(stop - first, lambda a, b: read(first + a, first + b))
         part.timebase = self.timebase.cut(first, stop)
-        last_s = part.end_s - 1 / self.rate_hz
-        part.gaps = tuple(g for g in self.gaps if part.start_s < (g.start_s + g.end_s) / 2 < last_s)
+        if self.gaps:
+            first_s, last_s = part.start_s, part.end_s - 1 / self.rate_hz
+            part.gaps = tuple(g for g in self.gaps if first_s < (g.start_s + g.end_s) / 2 < last_s)
         return part
 
     def between(self, start_s: float | None = None, end_s: float | None = None) -> Self:

@@ -57,12 +57,8 @@ class Timebase:
         last = max(first, stop - 1)
         inner = self.knot_indices[(self.knot_indices > first) & (self.knot_indices < last)]
         indices = np.concatenate([[first], inner, [last] if last > first else []])
-        return replace(
-            self,
-            knot_indices=indices - first,
-            knot_times_s=self.time_of(indices),
-            breaks=tuple(index - first for index in self.breaks if first < index < stop),
-        )
+        breaks = tuple(index - first for index in self.breaks if first < index < stop)
+        return type(self)(self.rate_hz, indices - first, self.time_of(indices), breaks)
 
     def runs(self, sample_count: int) -> list[tuple[int, int]]:
         """`(first, stop)` of each unbroken run of samples."""

@@ -79,7 +79,7 @@ async def assert_shows_chart(user, terminal):
 
 
 @settings(max_examples=40)
-@given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2), elements=st.integers(0, 87)))
+@given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2), elements=st.integers(0, 79)))
 def test_sixels_decode_to_their_picture(pixels):
     pixels = pixels.repeat(3, axis=0)
     for picture in (pixels, pixels.repeat(120, axis=1)):
@@ -108,7 +108,7 @@ async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
         async with shown_on(terminal, app, desk) as user:
             await user.wait(2.3)
             before = await assert_shows_chart(user, terminal)
-            assert {Ink.FLOW, Ink.ECG, Ink.PRESSURE, PIXEL_RAMP + 30} <= {*before.pixels.ravel()}
+            assert {Ink.FLOW, Ink.ECG, Ink.PRESSURE, PIXEL_RAMP + 20} <= {*before.pixels.ravel()}
             steps = []
             # Now and then a step brings a new scale, and with it a whole lane.
             for _ in range(3):

@@ -39,7 +39,7 @@ FAINT = 16
 """In pixels, adding this to an ink takes a third of its light, and adding it twice two thirds."""
 PIXEL_RAMP = 3 * FAINT
 # More levels cannot be told apart in speckle, and each costs sixel another pass.
-PIXEL_LEVELS = 40
+PIXEL_LEVELS = 32
 
 # Numbers in the 256-colour table. Nothing is told apart by its colour alone.
 _NUMBERS = dict(zip(Ink, (16, 255, 246, 239, 79, 209, 183, 123, 220, 231, 236, 111), strict=True))

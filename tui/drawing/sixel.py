@@ -12,6 +12,7 @@ from hemobench.tui.drawing.painter import Cell, move_to, runs
 # xterm drops what is larger than 1000 pixels either way, unless it has been told otherwise.
 _LARGEST = 960
 _BAND = 6
+_BITS = 2 ** np.arange(_BAND, dtype=np.uint8)
 _EMPTY = ord("?")
 
 
@@ -49,14 +50,17 @@ def _rectangles(due: Booleans, shown: Booleans, cell: Cell) -> Iterator[tuple[in
 def encoded(pixels: Pixels) -> str:
     """Each band of six rows is painted black, and then once for each other colour in it."""
     height, width = pixels.shape
-    rows, columns = np.divmod(np.flatnonzero(pixels), width)
+    flat = pixels.ravel()
+    lit = np.flatnonzero(flat != 0)
+    rows = lit // width
+    columns, band = lit - rows * width, rows // _BAND
     bands, count = -(-height // _BAND), len(palette())
-    passes = rows // _BAND * count + pixels[rows, columns]
+    passes = band * count + flat[lit]
     is_used = np.bincount(passes, minlength=bands * count) > 0
     is_used[::count] = True
     used, place = np.flatnonzero(is_used), is_used.cumsum() - 1
     bits = np.zeros((len(used), width), np.uint8)
-    np.add.at(bits.ravel(), place[passes] * width + columns, (1 << rows % _BAND).astype(np.uint8))
+    np.add.at(bits.ravel(), place[passes] * width + columns, _BITS[rows - band * _BAND])
     bits[place[::count]] = 2**_BAND - 1
     bits[place[-count]] = 2 ** (height - (bands - 1) * _BAND) - 1
     colours = "".join(_definitions()[colour] for colour in np.unique(used % count))
@@ -65,28 +69,29 @@ def encoded(pixels: Pixels) -> str:
 
 
 def _passes(bits: Pixels, colours: Integers) -> str:
-    """Each run of equal sixels is a row of bytes, padded with zeros that are then left out."""
-    width = bits.shape[1]
+    """Each run of equal sixels is three words of four bytes. Their padding is then left out."""
     is_start = np.ones(bits.shape, bool)
     np.not_equal(bits[:, 1:], bits[:, :-1], out=is_start[:, 1:])
     starts = np.flatnonzero(is_start)
     lengths, values = np.diff(starts, append=bits.size), bits.ravel()[starts]
-    text = np.zeros((len(starts), 10), np.uint8)
-    firsts = np.flatnonzero(starts % width == 0)
-    text[firsts[1:], 0] = np.where(colours[1:], ord("$"), ord("-"))
-    text[firsts, 1:5] = _numbers("#")[colours]
-    text[:, 5:9] = _numbers("!")[lengths]
-    text[lengths <= 2, 5:9] = 0
-    text[:, 9] = values + _EMPTY
-    text[lengths == 2, 8] = text[lengths == 2, 9]
-    text[(values == 0) & ((starts + lengths) % width == 0)] = 0
-    return text.tobytes().translate(None, b"\0").decode("ascii")
+    firsts = np.searchsorted(starts, np.arange(len(bits) + 1) * bits.shape[1])
+    heads, counts, copies = _words()
+    words = np.zeros((len(starts), 3), "<u4")
+    words[firsts[:-1], 0] = heads[colours]
+    words[:, 1], words[:, 2] = counts[lengths], copies[lengths] * (values + _EMPTY)
+    lasts = firsts[1:] - 1
+    words[lasts[values[lasts] == 0]] = 0
+    # The first band needs no move down to it.
+    return words.tobytes().translate(None, b"\0").decode("ascii")[1:]
 
 
 @cache
-def _numbers(sign: str) -> Pixels:
-    texts = np.array([f"{sign}{number}" for number in range(_LARGEST + 1)], "S4")
-    return texts.view(np.uint8).reshape(-1, 4)
+def _words() -> list[Integers]:
+    """How a pass begins, by its colour; and by a run's length, its count or its copies."""
+    heads = [f"{'$' if colour else '-'}#{colour}" for colour in range(len(palette()))]
+    counts = [f"!{length}" if length > 3 else "" for length in range(_LARGEST + 1)]
+    copies = ["\x01" * (length if length <= 3 else 1) for length in range(_LARGEST + 1)]
+    return [np.array(texts, "S4").view("<u4") for texts in (heads, counts, copies)]
 
 
 @cache

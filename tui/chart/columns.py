@@ -110,6 +110,17 @@ class Tiles:
         key: Hashable = (),
     ) -> _Columns:
         """`compute` takes the edges of columns. Those after `settled_s` may still change."""
+        self.update(grid, settled_s, compute, key)
+        return cast("_Columns", self.kept(grid.first, grid.count))
+
+    def kept(self, first: int, count: int, stride: int = 1) -> NDArray[Any]:
+        """Columns of the grid that it was last brought up to date with."""
+        places = np.arange(first, first + count, stride) % len(self._numbers)
+        return np.asarray(self._values).take(places, axis=0)
+
+    def update(
+        self, grid: Grid, settled_s: float, compute: Callable[[Floats], _Columns], key: Hashable
+    ) -> None:
         # Working ahead of the view lets a patient plot scroll for a while without computing.
         ahead = min(int(2 * self._least_patience_s / grid.step_s), grid.count)
         size = grid.count + ahead
@@ -125,7 +136,6 @@ class Tiles:
         if len(due):
             stop = size if due[-1] == grid.count - 1 else due[-1] + 1
             self._renew(Grid(grid.first + due[0], stop - due[0], grid.step_s), settled_s, compute)
-        return cast("_Columns", np.asarray(self._values)[places])
 
     def _renew(self, run: Grid, settled_s: float, compute: Callable[[Floats], _Columns]) -> None:
         before_s, least_s = time.thread_time(), self._least_patience_s

@@ -31,6 +31,8 @@ _HEADROOM = 1.1
 _LEVEL_SLACK_DB = 2.0
 _OTHER_DIRECTION = 0.15
 _REFITS_PER_SWEEP = 6
+# Enough columns for the quantiles of the level.
+_MOST_FITTED = 400
 _TINY = 1e-30
 
 
@@ -116,7 +118,7 @@ class SpectrumLane(Lane):
         end_s = probe.channels[0].end_s
         self._follow_angle(recording, min(end_s, grid.end_s))
         settled_s = end_s - columns.SPECTRUM_MARGIN_FRAMES * self.frame_s
-        power = self._spectra.get(
+        self._spectra.update(
             grid, settled_s, lambda edges_s: self.power(probe, edges_s), look.wall_hz
         )
         values = self._envelope.get(
@@ -125,12 +127,14 @@ class SpectrumLane(Lane):
             lambda edges_s: self.envelope(probe, edges_s, _QUICK_CYCLES),
         )
         fitted = grid.step_s, grid.first * _REFITS_PER_SWEEP // grid.count
-        if fitted != self._fitted and self._fit(power, values):
-            self._fitted = fitted
+        if fitted != self._fitted:
+            some = self._spectra.kept(grid.first, grid.count, 1 + grid.count // _MOST_FITTED)
+            self._fitted = fitted if self._fit(some, values) else None
         scale = self.shown_scale
         if plot.cell:
-            plot.paste(grid.placed(self._pixels(power, grid, settled_s, plot.dots_down), 0).T)
+            plot.paste(grid.placed(self._pixels(grid, settled_s, plot.dots_down), 0).T)
         else:
+            power = self._spectra.kept(grid.first, grid.count)
             plot.picture(self.brightness(power, plot.picture_rows))
         if look.envelope:
             shares = np.sort(scale.share(values))
@@ -167,12 +171,12 @@ class SpectrumLane(Lane):
         """Without the sound of the vessel before, which would mislead the envelope."""
         return recording.probes[self.position].between(self._last_move(recording, time_s)[0])
 
-    def _pixels(self, power: Floats, grid: Grid, settled_s: float, rows: int) -> Pixels:
+    def _pixels(self, grid: Grid, settled_s: float, rows: int) -> Pixels:
         """Column by column. Only the new ones are worked out, until the look changes."""
 
         def compute(edges_s: Floats) -> Pixels:
-            first = round(edges_s[0] / grid.step_s) - grid.first
-            return levels(self.brightness(power[first : first + len(edges_s) - 1], rows)).T
+            power = self._spectra.kept(round(edges_s[0] / grid.step_s), len(edges_s) - 1)
+            return levels(self.brightness(power, rows)).T
 
         key = self.look, self.shown_scale, self.black_db, rows
         return self._picture.get(grid, settled_s, compute, key)

@@ -111,12 +111,15 @@ def figures_of(notes, samples):
     times_s, screen_s, recorder_s, memory_mb, withheld_s = samples.T
     drawn_s, newest_s, written_s = notes["drawn_s"], notes["newest_s"], notes["written_s"]
     frames = np.arange(*np.searchsorted(drawn_s, times_s[[0, -1]]))
-    # The longest wait of any sample is that of the first one that the frame before lacked.
-    writes = np.searchsorted(written_s, np.take(drawn_s, frames), "right")
-    waits_s = np.take(written_s, writes) - np.take(newest_s, frames - 1)
+    # The longest wait of any sample is that of the first one that the frames before lacked.
+    shown_s = np.maximum.accumulate(newest_s)
+    fresh = frames[shown_s[frames] > shown_s[frames - 1] + 0.001]
+    writes = np.searchsorted(written_s, np.take(drawn_s, fresh), "right")
+    waits_s = np.take(written_s, writes) - shown_s[fresh - 1]
     settled = times_s >= times_s[0] + min(HISTORY_FULL_S, np.ptp(times_s) / 2)
     return {
         "frames_per_s": len(frames) / np.ptp(times_s),
+        "with_new_samples_per_s": len(fresh) / np.ptp(times_s),
         "screen_cores": np.ptp(screen_s) / np.ptp(times_s),
         "recorder_and_twin_cores": np.ptp(recorder_s) / np.ptp(times_s),
         "latency_median_ms": 1000 * np.median(waits_s),

@@ -18,6 +18,8 @@ from hemobench.core.species import Species
 _Columns = TypeVar("_Columns", bound=NDArray[Any])
 # Of a sweep, this much is kept blank ahead of the newest column.
 _WIPED_SHARE = 0.02
+# A block of samples, which costs little more to work out whole than in part.
+_LEAST_AHEAD_S = 0.06
 _PATIENT_SHARE = 0.03
 # The wall filter needs some sound on either side of a frame.
 SPECTRUM_MARGIN_FRAMES = 3
@@ -95,7 +97,8 @@ class Tiles:
     With `patience_s`, the newest wait that long, or on a slow computer up to twice as long.
     """
 
-    def __init__(self, patience_s: float = 0.0) -> None:
+    def __init__(self, patience_s: float = 0.0, *, works_ahead: bool = True) -> None:
+        self._ahead_s = max(2 * patience_s, _LEAST_AHEAD_S) if works_ahead else 0.0
         self._patience_s = self._least_patience_s = patience_s
         self._key: Hashable = None
         # Rings, in which a column's place is the remainder of its number.
@@ -121,8 +124,8 @@ class Tiles:
     def update(
         self, grid: Grid, settled_s: float, compute: Callable[[Floats], _Columns], key: Hashable
     ) -> None:
-        # Working ahead of the view lets a patient plot scroll for a while without computing.
-        ahead = min(int(2 * self._least_patience_s / grid.step_s), grid.count)
+        # Working ahead of the view lets a plot scroll for a while without computing.
+        ahead = min(int(self._ahead_s / grid.step_s), grid.count)
         size = grid.count + ahead
         if (grid.step_s, size, key) != self._key:
             self._key, self._values = (grid.step_s, size, key), None

@@ -109,7 +109,8 @@ class SpectrumLane(Lane):
         return f"{self.name}{where} ({self.unit}{' at 0°' * is_assumed})"
 
     def forget(self) -> None:
-        self._spectra, self._picture, self._envelope = Tiles(), Tiles(), Tiles(_ENVELOPE_INTERVAL_S)
+        self._spectra, self._envelope = Tiles(), Tiles(_ENVELOPE_INTERVAL_S)
+        self._picture = Tiles(works_ahead=False)
         self._fitted: object = None
 
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:

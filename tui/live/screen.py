@@ -44,6 +44,8 @@ from hemobench.tui.views.screen import Arranged
 
 # The chart ends this far behind the clock, so that it scrolls evenly while samples come in blocks.
 _LAG_S = 0.015
+# Pixels would show each block of 50 ms as a jerk. Its first sample waits that long anyway.
+_SWEEP_LAG_S = 0.05
 # It waits this long for late samples, and then scrolls on to show that none are coming.
 _MOST_LAG_S = 1.0
 _LATE_S, _YIELDING_FRAME_S = 0.4, 0.5
@@ -131,6 +133,7 @@ class BenchScreen(Arranged):
         self._analysed_span_s = max(window_s(species), slowest_s)
         self._analysed_s = self._marked_s = -math.inf
         self._state_at = self._panel_at = 0.0
+        self._fetched: tuple[object, object] = None, None
         self._is_late = False
         self._possible: dict[str, bool] = {}
         self._alarm_count = 0
@@ -183,9 +186,14 @@ class BenchScreen(Arranged):
         view.origin_s = session.state.origin_s
         has_samples = self.scrollback.advance()
         if self.is_moving:
-            view.recording = session.recent(view.sweep_s + window_s(view.species))
+            # Blocks come less often than frames, and each brings a new state.
+            wanted = session.state.number, view.sweep_s
+            if self._fetched[0] != wanted or self._fetched[1] is not view.recording:
+                view.recording = session.recent(view.sweep_s + window_s(view.species))
+                self._fetched = wanted, view.recording
             newest_s = max(channel.end_s for channel in view.recording.channels)
-            view.end_s = max(min(now_s - _LAG_S, newest_s), now_s - _MOST_LAG_S)
+            lag_s = _SWEEP_LAG_S if self.chart.cell else _LAG_S
+            view.end_s = max(min(now_s - lag_s, newest_s), now_s - _MOST_LAG_S)
             self.chart.redraw()
         elif has_samples:
             self.examine_view()

@@ -102,6 +102,8 @@ class Viewer(Screen[None], inherit_bindings=False):
         yield Footer(compact=True)
 
     def on_mount(self) -> None:
+        if remark := self.app.graphics.remark:  # type: ignore[attr-defined]
+            self.info.warn(remark)
         self.run_worker(self._keep_ticking())
 
     async def _keep_ticking(self) -> None:

@@ -107,6 +107,8 @@ class Emulator:
             self._y, self._x = (int(number) - 1 for number in numbers.split(";"))
         elif letter == "C":
             self._x += int(numbers)
+        elif letter == "X":
+            self.cells[self._y, self._x : self._x + int(numbers)] = " "
         elif letter == "J":
             self.cells[:] = " "
         elif letter == "m" and numbers.startswith("38;5;"):

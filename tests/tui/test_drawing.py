@@ -27,6 +27,7 @@ from hemobench.tui.drawing.colours import Ink, ramp
 from hemobench.tui.readings.panel import Panel
 from hemobench.tui.readings.readings import Reading
 from hemobench.tui.terminal import Terminal
+from support.screens import at_bench, driven
 
 
 def tone(frequency_hz, rate_hz=8000, seconds=2):
@@ -183,3 +184,16 @@ def test_the_short_escape_codes_show_what_textuals_own_would(depth):
         ours, textuals = row.render(console), Strip(list(row)).render(console)
         assert cells(ours) == cells(textuals)
         assert len(ours) < len(textuals)
+
+
+@driven
+async def test_a_small_window_names_the_lanes_that_it_hides(tmp_path):
+    async with at_bench("sim-dog", tmp_path, size=(80, 24)) as user:
+        await user.wait(0.2)
+        assert [lane.name for lane in user.screen.chart.places] == [
+            "pulmonary",
+            "ecg",
+            "abp",
+            "pap",
+        ]
+        assert "Hidden (l): aortic" in user.text

@@ -165,6 +165,15 @@ async def test_dialogs_a_resize_and_quitting_leave_nothing_stale(mode, term, mon
     assert not any(question in sent for question in ("\x1b[c", "\x1b[>q", "\x1b[5n"))
 
 
+@driven
+async def test_sixel_in_tmux_gives_way_to_text(monkeypatch):
+    monkeypatch.setenv("TERM", "tmux-256color")
+    terminal = Emulator(SIZE, CELL)
+    async with replayed("sixel", terminal) as user:
+        assert "drawn in text" in user.text
+        assert "\x1bP" not in "".join(terminal.written)
+
+
 @pytest.mark.parametrize(
     ("said", "sent"),
     [

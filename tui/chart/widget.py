@@ -87,6 +87,8 @@ class Chart(Drawn):
             label_times(axis, 0, view.sweep_s, "+")
         else:
             label_times(axis, grid.start_s - origin_s, grid.end_s - origin_s)
+        if lanes.cell:
+            lanes.level(0, Ink.RULE, "─")
         self._draw_events(plots, lanes, grid)
         self._draw_selections(plots, lanes, grid)
         self._draw_cursors(lanes, grid)

@@ -323,7 +323,8 @@ class Drawn(Widget):
     def pointer_of(self, event: events.MouseEvent) -> tuple[float, float]:
         """In cells from the top left corner: the middle of the cell, or of the pixel if known."""
         if (cell := self.cell) and self._graphics.has_pixel_mouse:
-            return event.pointer_x + 0.5 / cell.width, event.pointer_y + 0.5 / cell.height
+            more = self._graphics.to_pixel_middle
+            return event.pointer_x + more / cell.width, event.pointer_y + more / cell.height
         return event.x + 0.5, event.y + 0.5
 
     def pixels(self) -> Pixels | None:

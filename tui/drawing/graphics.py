@@ -45,6 +45,7 @@ class Graphics:
     def __init__(self, app: App[Any], mode: Mode) -> None:
         self.cell: Cell | None = None
         self.painter: Painter | None = None
+        self.remark = ""
         self._app, self._mode = app, mode
         self._encoder: Encoder | None = None
         self._answers = Answers()
@@ -53,6 +54,11 @@ class Graphics:
         self._asked_at: float | None = None
         self._is_requested = self._has_set_mouse = False
         self._resent = 0
+
+    @property
+    def to_pixel_middle(self) -> float:
+        """From where Textual puts the mouse. It counts from 1 as xterm does, and kitty from 0."""
+        return 1.5 if isinstance(self._encoder, Kitty) else 0.5
 
     @property
     def has_pixel_mouse(self) -> bool:
@@ -150,7 +156,9 @@ class Graphics:
 
     def _begin(self) -> None:
         self._first_cell = answers.cell_by_system()
-        if self._mode in ("kitty", "sixel"):
+        if self._mode == "sixel" and answers.is_in_tmux():
+            self.remark = "tmux cannot keep sixel pictures in place, so this is drawn in text."
+        elif self._mode in ("kitty", "sixel"):
             self._use(self._mode)
         elif self._mode == "auto" and not self._app.no_color and not self._app.is_headless:
             if not answers.is_in_tmux():

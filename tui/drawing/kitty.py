@@ -14,7 +14,7 @@ import numpy as np
 
 from hemobench.core.arrays import Booleans
 from hemobench.tui.drawing.colours import Pixels, palette
-from hemobench.tui.drawing.painter import Cell, move_to, runs
+from hemobench.tui.drawing.painter import ON_BLACK, Cell, move_to, runs_in_rows
 
 _PLACEHOLDER = "\U0010eeee"
 # The start of the protocol's table of combining marks, as first and last code points.
@@ -49,16 +49,14 @@ class Kitty:
             top, left = tile % down * rows, tile // down * columns
             pixels = frame[cell.slices(top, top + rows, left, left + columns)]
             pieces.append(self._transmit(_FIRST_COLOUR + tile, pixels, cell))
-        for y in np.flatnonzero(new.any(axis=1)).tolist():
-            for first, stop in runs(new[y]):
-                pieces.append(f"{move_to(first, y)}\x1b[0;48;5;16m")
-                for x in range(first, stop):
-                    if x == first or not x % columns:
-                        colour = _FIRST_COLOUR + x // columns * down + y // rows
-                        pieces.append(f"\x1b[38;5;{colour}m")
-                    marks = MARKS[y % rows] + MARKS[x % columns] + MARKS[self._owner]
-                    pieces.append(_PLACEHOLDER + marks)
-                pieces.append("\x1b[0m")
+        for y, first, stop in runs_in_rows(new):
+            pieces.append(move_to(first, y) + ON_BLACK)
+            for x in range(first, stop):
+                if x == first or not x % columns:
+                    pieces.append(f"\x1b[38;5;{_FIRST_COLOUR + x // columns * down + y // rows}m")
+                marks = MARKS[y % rows] + MARKS[x % columns] + MARKS[self._owner]
+                pieces.append(_PLACEHOLDER + marks)
+            pieces.append("\x1b[0m")
         return "".join(pieces)
 
     def remove(self) -> str:

@@ -19,6 +19,7 @@ from hemobench.tui.drawing.colours import Pixels
 PICTURED = "\U0010fffd"
 """It is for private use, and so is never in text that `printable` has passed."""
 CLEAR = "\x1b[0m\x1b[2J"
+ON_BLACK = "\x1b[0;48;5;16m"
 
 _MOVE = re.compile(r"\x1b\[(\d+);(\d+)H")
 _STYLE = re.compile(r"\x1b\[[\d;:]*m|\x1b\]8;.*?\x1b\\|\n")
@@ -117,3 +118,8 @@ def runs(flags: Booleans) -> list[list[int]]:
     padded = np.concatenate([[False], flags, [False]])
     edges: list[list[int]] = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist()
     return edges
+
+
+def runs_in_rows(cells: Booleans) -> list[tuple[int, int, int]]:
+    rows = np.flatnonzero(cells.any(axis=1)).tolist()
+    return [(y, first, stop) for y in rows for first, stop in runs(cells[y])]

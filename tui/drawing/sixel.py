@@ -7,7 +7,7 @@ import numpy as np
 
 from hemobench.core.arrays import Booleans, Integers
 from hemobench.tui.drawing.colours import Pixels, palette
-from hemobench.tui.drawing.painter import Cell, move_to, runs
+from hemobench.tui.drawing.painter import ON_BLACK, Cell, move_to, runs, runs_in_rows
 
 # xterm drops what is larger than 1000 pixels either way, unless it has been told otherwise.
 _LARGEST = 960
@@ -18,7 +18,11 @@ _EMPTY = ord("?")
 
 class Sixel:
     def send(self, frame: Pixels, cell: Cell, due: Booleans, shown: Booleans, new: Booleans) -> str:
-        pieces = []
+        # Old text would stay beneath a picture, and come back if the terminal dropped that.
+        pieces = [
+            f"{move_to(first, y)}{ON_BLACK}\x1b[{stop - first}X\x1b[0m"
+            for y, first, stop in runs_in_rows(new)
+        ]
         for top, bottom, left, right in _rectangles(due, shown, cell):
             pixels = frame[cell.slices(top, bottom, left, right)]
             pieces.append(move_to(left, top) + encoded(pixels))

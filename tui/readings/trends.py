@@ -61,6 +61,8 @@ class Trend:
             plot.level(float(scale.share(limit)), Ink.WARNING)
         for rate_bpm in _FETAL_NORMAL_BPM if is_fetal and plot.height > 4 else ():
             plot.level(float(scale.share(rate_bpm)), Ink.RULE)
+        if plot.cell:
+            plot.level(0, Ink.RULE, "─")
         scale.label(canvas.part(0, 0, GUTTER, canvas.height))
 
 

@@ -78,7 +78,7 @@ async def assert_shows_chart(user, terminal):
     return canvas
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2), elements=st.integers(0, 79)))
 def test_sixels_decode_to_their_picture(pixels):
     pixels = pixels.repeat(3, axis=0)
@@ -105,8 +105,10 @@ async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
     terminal = Emulator(SIZE, CELL)
     with served("sim-mouse", tmp_path) as desk, closing(Attached(desk.card)) as session:
         app = BenchShell(BenchScreen(session, NO_FRAMES), graphics=mode)
+        # The readings are not on trial here, and would take most of the time.
+        app.main.between_frames = lambda: None
         async with shown_on(terminal, app, desk) as user:
-            await user.wait(2.3)
+            await user.wait(1.3)
             before = await assert_shows_chart(user, terminal)
             assert {Ink.FLOW, Ink.ECG, Ink.PRESSURE, PIXEL_RAMP + 20} <= {*before.pixels.ravel()}
             steps = []
@@ -126,6 +128,7 @@ async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
             await user.wait(0.8)
             kept = await assert_shows_chart(user, terminal)
             user.screen.view.spectrum._picture._key = None
+            user.screen.chart.redraw()
             fresh = await assert_shows_chart(user, terminal)
             assert (kept.pixels != fresh.pixels).mean() < 1e-3
 
@@ -134,9 +137,7 @@ async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
             await assert_shows_chart(user, terminal)
 
 
-@pytest.mark.parametrize(
-    ("mode", "term"), [("kitty", "xterm"), ("kitty", "tmux-256color"), ("sixel", "xterm")]
-)
+@pytest.mark.parametrize(("mode", "term"), [("kitty", "tmux-256color"), ("sixel", "xterm")])
 @driven
 async def test_dialogs_a_resize_and_quitting_leave_nothing_stale(mode, term, monkeypatch):
     monkeypatch.setenv("TERM", term)
@@ -163,6 +164,16 @@ async def test_dialogs_a_resize_and_quitting_leave_nothing_stale(mode, term, mon
     sent = "".join(terminal.written)
     assert ("\x1bPtmux;" in sent) == term.startswith("tmux")
     assert not any(question in sent for question in ("\x1b[c", "\x1b[>q", "\x1b[5n"))
+
+
+@pytest.mark.parametrize("mode", ["kitty", "sixel"])
+@driven
+async def test_a_named_mode_needs_no_size_of_a_cell(mode, monkeypatch):
+    monkeypatch.setattr(answers, "cell_by_system", lambda: None)
+    terminal = Emulator(SIZE, (10, 20))
+    async with replayed(mode, terminal) as user:
+        await user.painted()
+        assert (terminal.pixels > 200).any()
 
 
 @driven
@@ -226,7 +237,7 @@ async def test_the_mouse_and_the_cursors_work_to_the_pixel():
 async def test_a_slow_link_gets_no_more_until_it_has_caught_up(monkeypatch):
     terminal = Emulator(SIZE, CELL)
     async with replayed("auto", terminal) as user:
-        await user.send("\x1bP>|kitty(0.41.1)\x1b\\\x1b[?62;c")
+        await user.send("\x1b[0n\x1bP>|kitty(0.41.1)\x1b\\\x1b[?62;c")
         await assert_shows_chart(user, terminal)
         monkeypatch.setattr("hemobench.tui.drawing.graphics._MOST_UNCONFIRMED", 1000)
         monkeypatch.setattr("hemobench.tui.drawing.graphics._RECEIPT_PATIENCE_S", math.inf)

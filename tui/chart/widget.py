@@ -15,7 +15,7 @@ from hemobench.tui.chart.spectrum import SpectrumLane
 from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import FAINT, RAMP, Ink
-from hemobench.tui.drawing.scales import GUTTER, label_times
+from hemobench.tui.drawing.scales import GUTTER, label_sweep, label_times
 
 _MARKS = {"qrs": "╷", "onset": "[", "peak": "▾", "end": "]", None: "╷"}
 _ROWS_FOR_EVENT_LINE = 26
@@ -83,8 +83,7 @@ class Chart(Drawn):
         lanes, origin_s = plots.part(0, 0, plots.width, top), view.origin_s
         axis = plots.part(0, canvas.height - below, plots.width, 1)
         if grid.is_sweep:
-            # Labels that changed as the sweep passed them could not be read.
-            label_times(axis, 0, view.sweep_s, "+")
+            label_sweep(axis, view.sweep_s)
         else:
             label_times(axis, grid.start_s - origin_s, grid.end_s - origin_s)
         if lanes.cell:

@@ -17,11 +17,11 @@ from hemobench.tui.drawing.painter import Cell
 
 Mode = Literal["auto", "kitty", "sixel", "text"]
 
+ASK_RECEIPT, RECEIPT = "\x1b[5n", "\x1b[0n"
+ASK_COLOURS = "\x1b[?1;1;0S"
 # Its name, the size of a cell and of all cells, whether its mouse knows pixels, and its features.
 # Every terminal answers the last, and they answer in order.
 QUESTIONS = "\x1b[>q\x1b[16t\x1b[14t\x1b[?1016$p\x1b[c"
-ASK_COLOURS = "\x1b[?1;1;0S"
-ASK_RECEIPT, RECEIPT = "\x1b[5n", "\x1b[0n"
 
 _ANSWER = re.compile(
     r"\x1bP>\|[^\x1b]*\x1b\\|\x1b\[(?:[46];\d+;\d+t|\?1016;\d\$y|\?[\d;]*[cS]|0n)",
@@ -41,7 +41,6 @@ class Answers:
     has_pixel_mouse: bool = False
     has_sixel: bool = False
     colours: int | None = None
-    are_complete: bool = False
 
     def take(self, answer: str) -> None:
         numbers = re.findall(r"\d+", answer)
@@ -55,7 +54,7 @@ class Answers:
         elif answer.endswith("y"):
             self.has_pixel_mouse = numbers[1] in "123"
         elif answer.endswith("c"):
-            self.has_sixel, self.are_complete = _SIXEL_FEATURE in numbers[1:], True
+            self.has_sixel = _SIXEL_FEATURE in numbers[1:]
         elif answer.endswith("S") and numbers[:2] == ["1", "0"] and len(numbers) > 2:
             self.colours = int(numbers[2])
 

@@ -71,7 +71,8 @@ def _cells(text: str, room: int) -> Integers:
     return np.array(codes, "<u4")
 
 
-@dataclass(frozen=True, eq=False)
+# A frame cuts dozens of parts, and a frozen class takes several times as long to make.
+@dataclass(eq=False, slots=True)
 class Canvas:
     """With a `cell`, whatever is not text is drawn on `pixels`."""
 
@@ -242,6 +243,10 @@ class Canvas:
         self.inks[:], self.papers[:] = (RAMP + s * LEVELS // step * step for s in (high, low))
         quadrants = _QUADRANTS[bright[0] + 2 * bright[1] + 4 * bright[2] + 8 * bright[3]]
         self.glyphs[:] = np.where(self.inks > self.papers, quadrants, BLANK)
+
+    def copy(self, other: "Canvas") -> None:
+        """Of the same size."""
+        self.glyphs[:], self.inks[:], self.pixels[:] = other.glyphs, other.inks, other.pixels
 
     def paste(self, pixels: Pixels) -> None:
         self._pictured()[:] = pixels

@@ -52,7 +52,7 @@ class Graphics:
         self._first_cell: Cell | None = None
         self._unconfirmed: deque[tuple[float, int]] = deque()
         self._asked_at: float | None = None
-        self._is_requested = self._has_set_mouse = False
+        self._gives_receipts = self._is_requested = self._has_set_mouse = False
         self._resent = 0
 
     @property
@@ -103,6 +103,7 @@ class Graphics:
 
         def heard(answer: str) -> None:
             if answer == answers.RECEIPT:
+                self._gives_receipts = True
                 with suppress(IndexError):
                     self._unconfirmed.popleft()
                 return
@@ -149,7 +150,7 @@ class Graphics:
         if self.painter is None:
             return text.replace(PICTURED, " ")
         text = cleared + self.painter.around_pictures(text) + self.painter.paint(self._pictures())
-        if text and self._answers.are_complete:
+        if text and self._gives_receipts:
             self._unconfirmed.append((time.monotonic(), len(text)))
             text += answers.ASK_RECEIPT
         return text
@@ -162,7 +163,7 @@ class Graphics:
             self._use(self._mode)
         elif self._mode == "auto" and not self._app.no_color and not self._app.is_headless:
             if not answers.is_in_tmux():
-                self._ask(answers.QUESTIONS)
+                self._ask(answers.ASK_RECEIPT + answers.QUESTIONS)
             elif answers.has_placeholders(answers.terminal_behind_tmux()):
                 self._use("kitty")
 

@@ -16,22 +16,23 @@ _IS_BLANK = np.isin(np.arange(256), [Ink.PAPER, Ink.SELECTED, Ink.RULE, Ink.RULE
 
 def bars(pixels: Pixels, lows: Floats, highs: Floats, ink: int, pen: float) -> None:
     """Each is `pen` longer than its values. A pixel that it only partly covers is fainter."""
-    height = len(pixels)
-    columns = np.flatnonzero(~np.isnan(lows + highs))
-    tops, bottoms = np.clip((1 - np.array([highs[columns], lows[columns]])) * height, 0, height)
-    tops, bottoms = np.maximum(tops - pen / 2, 0), np.minimum(bottoms + pen / 2, height)
-    firsts = tops.astype(int)
-    counts = np.maximum(np.ceil(bottoms).astype(int) - firsts, 0)
-    bar = np.repeat(np.arange(len(columns)), counts)
-    rows = np.arange(len(bar)) + (firsts + counts - counts.cumsum())[bar]
-    covered = np.minimum(rows + 1, bottoms[bar]) - np.maximum(rows, tops[bar])
-    thirds, columns = np.rint(3 * covered).astype(int), columns[bar]
+    height, width = pixels.shape
+    is_drawn = ~np.isnan(lows + highs)
+    columns = np.flatnonzero(is_drawn)
+    ends = np.clip(1 - np.array([highs[columns], lows[columns]]), 0, 1) * height
+    # In thirds of a pixel, which is as finely as the inks can show.
+    tops, bottoms = np.rint(3 * ends + [[-1.5 * pen], [1.5 * pen]]).astype(int).clip(0, 3 * height)
+    firsts = -(-tops // 3)
+    counts = np.maximum(bottoms // 3 - firsts, 0)
+    starts = (firsts + counts - counts.cumsum()).repeat(counts)
+    rows, across = starts + np.arange(len(starts)), columns.repeat(counts)
     # A steep line would be one pixel wide, and look weaker than a level one.
-    beside = np.minimum(columns + 1, pixels.shape[1] - 1)
-    is_edge = (thirds == 3) & ~np.isnan(lows[beside])
-    pixels[rows[is_edge], beside[is_edge]] = ink + (FAINT if pen < 2 else 0)
-    seen = (thirds > 0) & (pixels[rows, columns] != ink)
-    pixels[rows[seen], columns[seen]] = ink + FAINT * (3 - thirds[seen])
+    beside = across + np.append(is_drawn[1:width], False)[across]
+    pixels[rows, beside] = ink + (FAINT if pen < 2 else 0)
+    for edges, missing in ((tops, tops % 3), (bottoms, -bottoms % 3)):
+        partly = np.flatnonzero(missing)
+        pixels[edges[partly] // 3, columns[partly]] = ink + FAINT * missing[partly]
+    pixels[rows, across] = ink
 
 
 def points(pixels: Pixels, xs: Floats, ys: Floats, ink: int, size: int) -> None:

@@ -49,9 +49,7 @@ class Scale:
 
     def label(self, gutter: Canvas) -> None:
         """Round values, each beside the row that it falls in."""
-        labels = _labels(self, gutter.width, gutter.height, gutter.cell)
-        gutter.glyphs[:], gutter.inks[:] = labels.glyphs, labels.inks
-        gutter.pixels[:] = labels.pixels
+        gutter.copy(_labels(self, gutter.width, gutter.height, gutter.cell))
 
     def labelled(self, rows: int) -> tuple[list[float], float]:
         """The values that get a label, and the step between them."""
@@ -86,6 +84,18 @@ def ticks(low: float, high: float, most: float) -> tuple[list[float], float]:
 def number(value: float, step: float) -> str:
     """With as many decimals as tell values `step` apart."""
     return f"{value + 0.0:z.{max(0, -math.floor(math.log10(step) + 1e-9))}f}"
+
+
+def label_sweep(row: Canvas, sweep_s: float) -> None:
+    """Seconds from the left edge. Labels that changed as a sweep passed them could not be read."""
+    row.copy(_sweep_labels(sweep_s, row.width, row.cell))
+
+
+@lru_cache(maxsize=2)
+def _sweep_labels(sweep_s: float, width: int, cell: Cell | None) -> Canvas:
+    row = Canvas.blank(width, 1, "none", cell)
+    label_times(row, 0, sweep_s, "+")
+    return row
 
 
 def label_times(row: Canvas, start_s: float, end_s: float, sign: str = "") -> None:

@@ -248,3 +248,10 @@ async def test_a_slow_link_gets_no_more_until_it_has_caught_up(monkeypatch):
         assert (terminal.pixels == before).all()
         await user.send(answers.RECEIPT * asked)
         await user.until(lambda: (terminal.pixels != before).any())
+
+
+def test_the_escape_key_is_not_held_back_as_the_start_of_an_answer(monkeypatch):
+    monkeypatch.setattr(answers, "_KEY_PATIENCE_S", -1)
+    listener = answers.Listener(pytest.fail, lambda: None)
+    messages = [*listener.feed("\x1b"), *listener.tick(), *listener.feed("OT\x1b[6~")]
+    assert [message.key for message in messages] == ["escape", "O", "T", "pagedown"]

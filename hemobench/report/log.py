@@ -101,7 +101,10 @@ def event_table(recording: Recording) -> Table:
 def notable_events(events: Table) -> Table:
     """For the page, on which a long list is cut, but never an alarm."""
     rows = [row for row in events.rows if row["kind"] not in ROUTINE_KINDS]
-    rows = [row for k, row in enumerate(rows) if k < _MOST_EVENTS_SHOWN or row["kind"] == "alarm"]
+    # A reading that hovers at its limit must not crowd out the notes.
+    others = [k for k, row in enumerate(rows) if row["kind"] not in ("alarm", "alarm-end")]
+    cut = set(others[_MOST_EVENTS_SHOWN:])
+    rows = [row for k, row in enumerate(rows) if k not in cut]
     is_cut = len(rows) < len(events.rows)
     notes = [f"The CSV file has all {len(events.rows)} events."] if is_cut else []
     return Table(events.title, events.columns, rows, notes).trimmed()

@@ -148,8 +148,14 @@ def troubles(recording: Recording) -> list[str]:
     # A run that has not ended has a warning of its own.
     if completion not in ("complete", STILL_RECORDING, COPIED_EARLY):
         found.append(f"The run ended as: {completion}.")
-    if alarms := events_of(recording, "alarm"):
+    if alarms := [e for e in events_of(recording, "alarm") if "watch" not in e.data]:
         found.append(f"{len(alarms)} alarm event(s), first at {alarms[0].time_s:.1f} s.")
+    if alarms := [e for e in events_of(recording, "alarm") if "watch" in e.data]:
+        watched = named([*dict.fromkeys(str(e.data["watch"]) for e in alarms)])
+        found.append(
+            f"{len(alarms)} alarm(s) on the operator's readings ({watched}), first at "
+            f"{alarms[0].time_s:.1f} s. These stop no pump."
+        )
     if gaps := recording.gaps:
         lost_s = sum(gap.end_s - gap.start_s for gap in gaps)
         found.append(f"{len(gaps)} gap(s), {lost_s:.3g} s in all.")

@@ -51,6 +51,18 @@ def save_view(view: ViewSettings, path: Path) -> None:
             f"Make a rig of your own with `hemobench init {path.stem}`."
         )
     rig = load_rig(path)
+    try:
+        rig = _with_view(rig, view)
+    except InputError as error:
+        # The editor of TOML cannot add to a table that is spelt with dotted keys alone.
+        raise InputError(
+            f"The view does not fit into {path.name} as that is laid out, so the file is "
+            "unchanged. Put its view's keys under a [view] heading, and save again."
+        ) from error
+    save_rig(rig, path)
+
+
+def _with_view(rig: Rig, view: ViewSettings) -> Rig:
     old, new = (v.model_dump(mode="json", exclude_defaults=True) for v in (rig.tables.view, view))
     for key in ViewSettings.model_fields:
         if isinstance(getattr(view, key), dict):
@@ -60,7 +72,7 @@ def save_view(view: ViewSettings, path: Path) -> None:
                     rig = rig.edited(["view", key, name], after.get(name))
         elif old.get(key) != new.get(key):
             rig = rig.edited(["view", key], new.get(key))
-    save_rig(rig, path)
+    return rig
 
 
 def _with_absolute_profiles(rig: Rig) -> Rig:

@@ -89,7 +89,10 @@ def test_doses_show_pauses_lost_counts_and_a_missing_end(tmp_path):
 def test_gaps_edits_alarms_clocks_and_an_early_end_are_stated(tmp_path):
     recording = pressure_recording(
         {"Rest": 25},
-        events=[Event(1, "Alarm: low pressure", {"kind": "alarm"})],
+        events=[
+            Event(1, "Alarm: low pressure", {"kind": "alarm"}),
+            *(Event(3 + n / 100, "", {"kind": "alarm", "watch": "ecg.qt_s"}) for n in range(90)),
+        ],
         gaps=(Gap(2, 2.5, "link lost", ("ecg",)),),
         metadata={"completion": "aborted"},
     )
@@ -103,6 +106,7 @@ def test_gaps_edits_alarms_clocks_and_an_early_end_are_stated(tmp_path):
     assert page.row("Rest *")
     for said in ("ended as: aborted", "1 alarm", "aligned within 4.20 ms", "moved by the user"):
         assert said in page.text
+    assert "90 alarm(s) on the operator's readings (ecg.qt_s)" in page.text
 
 
 @pytest.mark.parametrize("samples", [[], [1.0], [np.nan] * 900, [0.0] * 900])

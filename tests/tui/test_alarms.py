@@ -7,12 +7,13 @@ from hemobench.acquisition.formats import open_recording
 from hemobench.analysis.stages import events_of
 from hemobench.core.clock import VirtualClock
 from hemobench.instruments.rig import load_rig, open_bench
-from hemobench.instruments.rig.view import Limits
+from hemobench.instruments.rig.view import Limits, ViewSettings
 from hemobench.tui.live.alarms import Alarms
 from hemobench.tui.live.monitor import Monitor
 from support.screens import at_bench, driven
 
 RAT = load_rig("sim-rat").edited(["doppler"], None).edited(["devices", "daq", "rate_hz"], 1000)
+RAT = RAT.edited(["pressure", "pap"], None)
 
 
 class Watch:
@@ -49,20 +50,22 @@ async def test_an_alarm_is_set_in_the_unit_shown_rings_and_is_recorded(tmp_path)
         await user.press("V", "5")
         await user.type("ecg.pr_s")
         assert "Above (ms)" in user.text
-        await user.press("tab", *"20", "enter")
+        await user.press("tab")
+        await user.type("20")
         await user.wait(1)
         assert user.desk.view.alarms == {"ecg.pr_s": Limits(max=0.02)}
         assert all(part in user.text for part in ("above its limit of 20 ms", "! PR", "alarms: 1"))
-        await user.press("r")
+        user.session.start_recording()
         await user.wait(10)
         assert len(bells) == 2
         await user.press("k")
         await user.wait(11)
         assert len(bells) == 2
         assert "above its limit" in user.text
-        await user.press("V", "5")
-        await user.press("enter")
-        await user.press("tab", "ctrl+u", "enter")
+        await user.press("q")
+        assert "No alarm on a reading" in user.text
+        # Alarms go on under a dialog.
+        user.desk.view = ViewSettings()
         await user.wait(1)
         assert "its limit" not in user.text
     with open_recording(tmp_path / "rat.h5") as recording:
@@ -85,10 +88,24 @@ def test_a_line_without_a_pulse_is_lost_although_its_mean_is_within_limits(watch
     assert not watch.alarms.lines
 
 
+def test_a_second_loss_rings_again_within_an_alarm_that_was_confirmed(watch):
+    limits = {"abp.mean_mmhg": Limits(min=200)}
+    assert watch.run(3, limits) == ["below"]
+    for pressure_mmhg, seconds, state in ((100, 4, "lost"), (None, 7, ""), (100, 4, "lost")):
+        watch.alarms.confirm()
+        watch.opened.apply_pressure("abp", pressure_mmhg)
+        states = watch.run(seconds, limits)
+        assert not state or (states == [state] and watch.alarms.is_ringing)
+
+
 def test_a_pause_between_rounds_is_not_stale_and_a_stopped_analysis_is(watch):
     limits = {"heart_rate_bpm": Limits(min=100)}
     assert watch.run(4, limits) + watch.run(4, limits, is_measuring=False) == []
     assert watch.run(2, limits, is_measuring=False) == ["lost"]
+    # A point belongs in the middle of the seconds that it covers.
+    monitor = watch.monitor
+    (course,) = monitor.history.courses_of(monitor.named["heart_rate_bpm"])
+    assert course.times_s[-1] == pytest.approx(monitor.found.end_s - monitor.span_s() / 2)
 
 
 def test_an_analysis_that_never_ran_is_an_alarm(watch):
@@ -110,7 +127,9 @@ def test_what_cannot_be_watched_says_so(watch):
         "probe.ri": "does not give it here",
         "pasp_mmhg": "needs a site",
     }
-    states = watch.run(4, dict.fromkeys(said, Limits(max=90)) | {"probe.e_m_s": Limits(max=1)})
+    watch.alarms.judge({}, 0.0, 0.0)
+    watch.engine.wait(2.5)
+    states = watch.run(1, dict.fromkeys(said, Limits(max=90)) | {"probe.e_m_s": Limits(max=1)})
     assert states == ["setting", "setting", "lost", "lost", "lost"]
     for line, words in zip(watch.alarms.lines, said.values(), strict=True):
         assert words in line

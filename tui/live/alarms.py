@@ -23,7 +23,9 @@ class _Alarm:
     text: str
     raised_s: float
     last_s: float
-    causes: set[str] = field(default_factory=set)
+    cause: str = ""
+    causes: dict[str, float] = field(default_factory=dict)
+    """When each was last seen. One that comes back after another is news again."""
     recorded: set[str] = field(default_factory=set)
     is_confirmed: bool = False
     is_calm: bool = False
@@ -102,9 +104,15 @@ class Alarms:
         alarm = self._standing.setdefault(name, _Alarm(text, now_s, now_s))
         alarm.text, alarm.last_s = text, now_s
         self._missed.pop(name, None)
+        alarm.causes = {
+            each: at_s
+            for each, at_s in alarm.causes.items()
+            if each == alarm.cause or now_s - at_s < _CALM_S
+        }
         if cause not in alarm.causes:
-            alarm.causes.add(cause)
+            alarm.recorded.discard(cause)
             alarm.is_confirmed, self._rung_s = False, -math.inf
+        alarm.cause, alarm.causes[cause] = cause, now_s
         if cause not in alarm.recorded:
             alarm.recorded.add(cause)
             data = {"kind": "alarm", "cause": text, "watch": name, "state": cause}

@@ -52,7 +52,8 @@ class Ending:
             }
             leaving = " If you leave it running, `hemobench attach` comes back to it"
             paused = ", and the protocol is paused until then" if session.state.protocol else ""
-            self._ask("Quit", ways, f"{leaving}{paused}.")
+            unwatched = " No alarm on a reading sounds meanwhile." * bool(session.state.view.alarms)
+            self._ask("Quit", ways, f"{leaving}{paused}.{unwatched}")
 
     def _ask(self, title: str, ways: _Choices, remark: str = "") -> None:
         def answered(act: Callable[[], None] | None) -> None:

@@ -326,9 +326,7 @@ class BenchScreen(Arranged):
     def action_select(self) -> None:
         view, now_s = self.view, self.session.now_s
         span_s = (now_s - _SELECTED_S, now_s) if self.is_moving else (view.start_s, view.end_s)
-        self.attempt(
-            lambda: self.selecting.name(*(view.cursors.span_s if view.cursors else span_s))
-        )
+        self.attempt(lambda: self.selecting.name(*(self.between_cursors_s or span_s)))
 
     def action_selections(self) -> None:
         self.selecting.open_list()
@@ -387,7 +385,8 @@ class BenchScreen(Arranged):
         self._trends_chosen, self.trends.display = True, not self.trends.display
 
     def action_export(self) -> None:
-        self.hold()
+        if not self.slow.display:
+            self.hold()
         state = self.session.state
         path = as_typed(state.recording.path if state.recording else state.folder / state.rig_name)
         title = f"{path.name}   {time.strftime('%Y-%m-%d %H:%M')}"

@@ -85,7 +85,8 @@ class Watching:
         if (writing := (session.state.origin_s, session.is_in_control)) != self._writing:
             self._writing = writing
             self.alarms.record_again()
-        events = self.alarms.judge(session.state.view.alarms, now_s, judged_s)
+        # A recording may have begun since this frame read the clock.
+        events = self.alarms.judge(session.state.view.alarms, max(now_s, writing[0]), judged_s)
         self._unwritten += events if session.is_in_control else ()
         if self._unwritten and self.writer.is_ready:
             event, add = self._unwritten.pop(0), session.commands.add_event

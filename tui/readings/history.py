@@ -45,6 +45,11 @@ class Course:
     def columns(self, edges_s: Floats) -> Floats:
         return line_extremes(self.times_s, np.array(self._values), edges_s)
 
+    def points(self, start_s: float, end_s: float) -> Floats:
+        """A row of times and one of values, with one more point on each side."""
+        first, stop = max(0, bisect(self._times_s, start_s) - 1), bisect(self._times_s, end_s) + 1
+        return np.array([self._times_s[first:stop], self._values[first:stop]])
+
     def near(self, time_s: float, reach_s: float) -> float:
         """The value of the nearest point, or NaN if none is within reach."""
         distances_s = np.abs(self.times_s - time_s)

@@ -42,6 +42,12 @@ class Trend:
     def first_s(self) -> float:
         return min(course.first_s for course in self.courses)
 
+    @property
+    def shown_scale(self) -> Scale | None:
+        """None until it has been drawn with a value."""
+        scale = self.fixed or (_FETAL_SCALE if self.reading.key == "FHR" else self.scale)
+        return scale if math.isfinite(scale.span) else None
+
     def draw(self, canvas: Canvas, start_s: float, end_s: float) -> None:
         plot = canvas.part(GUTTER, 0, canvas.width - GUTTER, canvas.height)
         if not plot.glyphs.size:
@@ -51,8 +57,7 @@ class Trend:
         least_span = _LEAST_CHANGE * float(np.nan_to_num(np.abs(columns)).max())
         is_fetal = self.reading.key == "FHR"
         self.scale = self.scale.following(columns, least_span)
-        scale = self.fixed or (_FETAL_SCALE if is_fetal else self.scale)
-        if not math.isfinite(scale.span):
+        if not (scale := self.shown_scale):
             return
         for lows, highs in scale.share(columns).transpose(0, 2, 1):
             plot.bars(lows, highs, self.reading.ink)

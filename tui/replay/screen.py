@@ -142,11 +142,13 @@ class ReplayScreen(Arranged):
     @property
     def selection_s(self) -> tuple[float, float]:
         view = self.view
-        return view.cursors.span_s if view.cursors else (max(0, view.start_s), view.end_s)
+        return self.between_cursors_s or (max(0, view.start_s), view.end_s)
 
     @property
     def place_s(self) -> float:
         """Where the user is looking."""
+        if self.slow.display and self.slow.cursors_s:
+            return self.slow.cursors_s[self.slow.chosen]
         if self.view.cursors:
             return self.view.cursors.active.time_s
         return self.chosen.time_s if self.chosen else sum(self.selection_s) / 2

@@ -11,7 +11,7 @@ from hemobench.core.quantity import HEART_RATE
 from hemobench.core.recording import Recording
 from hemobench.core.signal import Signal
 from hemobench.core.units import as_read
-from hemobench.tui.chart.lanes import Lane, TraceLane
+from hemobench.tui.chart.lanes import TraceLane
 from hemobench.tui.chart.view import View
 from hemobench.tui.drawing.canvas import Canvas, Drawn
 from hemobench.tui.drawing.colours import Ink
@@ -48,6 +48,10 @@ class Loops(Drawn):
         view = self.view
         return view.cursors.span_s if view.cursors else (view.start_s, view.end_s)
 
+    @property
+    def titles(self) -> list[str]:
+        return [lane.title(self.view.recording, self.view.end_s) for lane in self.lanes]
+
     def show(self, found: Survey | None) -> None:
         fixed = [lane.fixed for lane in self.lanes]
         if (shown := (self.span_s, self.view.highlight_s, found, fixed)) != self._shown:
@@ -60,7 +64,7 @@ class Loops(Drawn):
             canvas.text(0, 0, "Make the window larger.")
             return
         view, (start_s, end_s) = self.view, self.span_s
-        times_s, *values = self._points(start_s, end_s)
+        times_s, *values = self.points()
         self._scales = [
             lane.fixed or scale.following(own)
             for lane, scale, own in zip(self.lanes, self._scales, values, strict=True)
@@ -76,7 +80,7 @@ class Loops(Drawn):
         ticked, step = ticks(across.low, across.high, plot.width / _TICK_COLUMNS)
         labels = {value: number(value, step) for value in ticked}
         label_across(canvas.part(GUTTER, canvas.height - 2, plot.width, 1), across, labels)
-        volume, pressure = (_title(lane, view) for lane in self.lanes)
+        volume, pressure = self.titles
         after = canvas.text(1, 0, pressure, self.lanes[1].ink)
         where = "between the cursors" if view.cursors else f"over {end_s - start_s:.3g} s"
         canvas.text(after + 2, 0, where, Ink.DIM)
@@ -91,9 +95,9 @@ class Loops(Drawn):
         rate_bpm = found[name].value if found and name in found.names else None
         return 1.05 * (60 / rate_bpm if rate_bpm else self.view.species.typical_cycle_s)
 
-    def _points(self, start_s: float, end_s: float) -> Floats:
+    def points(self) -> Floats:
         """Rows of times, volumes and pressures, with NaN at each gap of either."""
-        view = self.view
+        view, (start_s, end_s) = self.view, self.span_s
         volume, pressure = (
             as_read(view.recording.channels[lane.position], view.species) for lane in self.lanes
         )
@@ -111,10 +115,6 @@ def _at(signal: Signal, times_s: Floats) -> Floats:
             own = np.interp(times_s, part.times_s, part.samples, np.nan, np.nan)
             values = np.where(np.isfinite(own), own, values)
     return values
-
-
-def _title(lane: Lane, view: View) -> str:
-    return lane.title(view.recording, view.end_s)
 
 
 def _mark_overflow(plot: Canvas, xs: Floats, ys: Floats) -> None:

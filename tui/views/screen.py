@@ -9,6 +9,7 @@ from textual import events
 from textual.containers import Horizontal
 from textual.widget import Widget
 
+from hemobench.acquisition.format_table import FIGURE_ENDINGS
 from hemobench.core.quantity import Unit
 from hemobench.instruments.rig.view import ViewSettings
 from hemobench.tui.chart.lanes import Lane
@@ -27,6 +28,7 @@ from hemobench.tui.views.forms import range_form, typed
 from hemobench.tui.views.happenings import Happenings
 from hemobench.tui.views.loops import Loops
 from hemobench.tui.views.picking import Picking
+from hemobench.tui.views.pictures import loop_picture, slow_picture
 from hemobench.tui.views.slow import SlowChart
 
 _COLUMNS_FOR_BOTH = 120
@@ -51,6 +53,14 @@ class Arranged(Viewer):
         self.backgrounds.append(self.filler.background)
         self._trends: dict[str, Trend] = {}
         self._looped_at = 0.0
+
+    @property
+    def between_cursors_s(self) -> tuple[float, float] | None:
+        """Those that can be seen."""
+        if self.slow.display:
+            times_s = self.slow.cursors_s
+            return (min(times_s), max(times_s)) if times_s else None
+        return self.view.cursors.span_s if self.view.cursors else None
 
     def middle(self, *beside: Widget) -> Horizontal:
         return super().middle(self.loops, self.slow, *beside)
@@ -117,10 +127,24 @@ class Arranged(Viewer):
         ]
         return [self._trend(reading) for reading in readings]
 
+    def save_picture(self, stem: str, title: str) -> None:
+        recording = self.view.recording
+        subject = [f"{key}: {value}" for key, value in recording.subject.items()]
+        heading = "   ".join([title, *["SIMULATED"] * recording.simulated, *subject])
+        if self.slow.display:
+            self.save(f"{stem}-slow.png", FIGURE_ENDINGS, slow_picture(self.slow, heading))
+        elif self.loops.display:
+            start_s = max(0, self.loops.span_s[0] - self.view.origin_s)
+            name = f"{stem}-loops-{start_s:.0f}s.png"
+            self.save(name, FIGURE_ENDINGS, loop_picture(self.loops, heading))
+        else:
+            super().save_picture(stem, title)
+
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
         own = {"slow": self.slow.display, "loops": len(self.loops.lanes) == 2}
-        # The chart's cursors must not be moved unseen.
-        own |= dict.fromkeys(("lift", "other_cursor", "cursors"), not self.slow.display)
+        # The chart's cursors must not be moved unseen, nor its beats be edited.
+        unseen = "lift", "other_cursor", "cursors", "reject", "move"
+        own |= dict.fromkeys(unseen, not self.slow.display)
         return own.get(action, True) and super().check_action(action, parameters)
 
     def on_resize(self, event: events.Resize) -> None:
@@ -169,16 +193,22 @@ class Arranged(Viewer):
         self.refresh_bindings()
 
     def _trend(self, reading: Reading) -> Trend:
-        name, factor = reading.names[0], reading.unit.factor
+        name, factor = self._range_name(reading), reading.unit.factor
         if reading.key not in self._trends:
             self._trends[reading.key] = Trend(reading, self.history.courses_of(reading))
         trend, ends = self._trends[reading.key], self.settings.ranges.get(name)
         trend.fixed = Scale(ends[0] * factor, ends[1] * factor) if ends else None
-        alarms = [limits for each, limits in self.settings.alarms.items() if each in reading.names]
+        names = {each.casefold() for each in reading.names}
+        alarms = [own for each, own in self.settings.alarms.items() if each.casefold() in names]
         trend.limits = [
             v * factor for each in alarms for v in (each.min, each.max) if v is not None
         ]
         return trend
+
+    def _range_name(self, reading: Reading) -> str:
+        """As the rig spells it, which may be in other capitals."""
+        name = reading.names[0]
+        return next((n for n in self.settings.ranges if n.casefold() == name.casefold()), name)
 
     def _pick(self, part: str, title: str) -> None:
         shown = self.shown_readings() if part == "readings" else []
@@ -189,7 +219,8 @@ class Arranged(Viewer):
     def _choose_range(self) -> None:
         plots = {lane.name: (lane.name, Unit(lane.unit)) for lane in self.view.lanes}
         for trend in self.shown_trends():
-            plots[trend.reading.names[0]] = f"the trend {trend.reading.title}", trend.reading.unit
+            reading = trend.reading
+            plots[self._range_name(reading)] = f"the trend {reading.title}", reading.unit
         choices = {}
         for name, (title, unit) in plots.items():
             ends = [typed(end, unit) for end in self.settings.ranges.get(name, ())]

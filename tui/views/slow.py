@@ -32,11 +32,11 @@ class SlowChart(Drawn):
         self.origin_s = 0.0
         self.cursors_s: list[float] = []
         self.chosen = 0
-        self._happenings, self._reach_s = happenings, reach_s
+        self.happenings, self._reach_s = happenings, reach_s
         self._length_s = math.inf
         self._end_s = math.inf
         self._first_lane = 0
-        self._remark = ""
+        self.remark = ""
         self._shown: object = None
 
     @property
@@ -60,10 +60,13 @@ class SlowChart(Drawn):
         changes: object,
     ) -> None:
         """It is drawn again only when something differs, such as `changes`."""
-        shown = changes, self._happenings.changes, origin_s, remark, [*map(id, trends)]
+        shown = changes, self.happenings.changes, origin_s, remark, [*map(id, trends)]
         if shown != self._shown:
             self.trends, self.bounds_s, self.origin_s = trends, bounds_s, origin_s
-            self._shown, self._remark = shown, remark
+            self._shown, self.remark = shown, remark
+            if self.cursors_s and max(self.cursors_s) < bounds_s[0]:
+                # They were in the recording before this one.
+                self.cursors_s = []
             self.redraw()
 
     def act(self, action: str, steps: float = 0) -> None:
@@ -91,7 +94,7 @@ class SlowChart(Drawn):
             canvas.text(0, 0, "Make the window larger.")
             return
         (start_s, end_s), trends = self.span_s, self.fitting
-        happenings = self._happenings.between(start_s, end_s)
+        happenings = self.happenings.between(start_s, end_s)
         self._draw_heading(canvas, len(self.trends) - len(trends), happenings)
         rows = canvas.height - _OTHER_ROWS
         for number, trend in enumerate(trends):
@@ -110,7 +113,7 @@ class SlowChart(Drawn):
         for y, name in ((rows + 2, "doses"), (rows + 3, "notes")):
             canvas.text(1, y, name, Ink.DIM)
             own = [each for each in happenings if (each.sort == "dose") == (name == "doses")]
-            self._draw_happenings(canvas.part(GUTTER, y, self._columns, 1), own[::-1])
+            self._draw_happenings(canvas.part(GUTTER, y, self._columns, 1), own)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self.cursors_s, self.chosen = [self._time_at(event)] * 2, 1
@@ -187,8 +190,8 @@ class SlowChart(Drawn):
             a, b = self.cursors_s
             apart = self._clock(self.origin_s + b - a)
             parts = [(f"A {self._clock(a)}  B {self._clock(b)}  Δt {apart}", Ink.CURSOR)]
-        if self._remark:
-            parts.append((self._remark, Ink.WARNING))
+        if self.remark:
+            parts.append((self.remark, Ink.WARNING))
         if left_out:
             parts.append((f"{left_out} more: ↑↓", Ink.DIM))
         if self.cursors_s:

@@ -118,9 +118,11 @@ def _rigs(paths: dict[str, Path]) -> list[tuple[Text, Picked]]:
 
 
 def _recording(path: Path) -> tuple[Text, Picked]:
-    status = path.stat()
-    when = f"{datetime.fromtimestamp(status.st_mtime):%Y-%m-%d %H:%M}"
-    details = f"{when}  {status.st_size / 1e6:.1f} MB  {path.parent}"
+    details = f"not sealed  {path.parent}"
+    with suppress(OSError):
+        status = path.stat()
+        when = f"{datetime.fromtimestamp(status.st_mtime):%Y-%m-%d %H:%M}"
+        details = f"{when}  {status.st_size / 1e6:.1f} MB  {path.parent}"
     return _label(path.name, details), Picked(str(path), False)
 
 

@@ -118,10 +118,11 @@ def _from_sealed(path: Path) -> _Stored:
 
 
 def _from_journal(path: Path) -> _Stored:
-    from hemobench.acquisition.storage.rebuild import read_run
+    from hemobench.acquisition.storage.run_reader import RunReader
 
     with JournalReader(path) as journal:
-        run = read_run(journal)
+        # The next subject must not wait for a check of all the samples that are being sealed.
+        run = RunReader(journal, (lambda _: None) if is_locked(path) else None).read()
     subjects = [run.setup.subject, *(n.subject for n in run.notes if isinstance(n, SubjectChanged))]
     events = [note for note in run.notes if isinstance(note, Event)]
     return _Stored(events, subjects, run.setup.started_at, bool(run.lost_entries))

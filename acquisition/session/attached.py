@@ -5,7 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Self, cast
 
 from hemobench.acquisition.engine.history import RecentSamples
@@ -15,6 +17,7 @@ from hemobench.acquisition.session.commands import Commands
 from hemobench.acquisition.session.link import Caller, RecorderGoneError
 from hemobench.acquisition.session.state import BenchState, Greeting
 from hemobench.acquisition.storage.entries import Samples
+from hemobench.acquisition.storage.names import journal_of
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import HemobenchError, explained
 from hemobench.core.recording import Recording
@@ -41,8 +44,10 @@ class Attached:
         self.seen_at = time.monotonic()
         """When the operator could last see the screen. If this stands still, control is lost."""
         self.commands = cast(Commands, _Proxy(self._command))
-        # No other call uses this connection, so the stop key never waits for one.
+        # A call that is given up closes its connection, so the screen's place has one of its own.
         self._seat = Caller(card, self.name)
+        # No other call uses this one, so the stop key never waits for one.
+        self._stop_key = Caller(card, self.name)
         self._caller = Caller(card, self.name)
         greeting: Greeting = self._seat.call(Commands.attach, patience_s=_PATIENCE_S)
         self.setup, self.sensors = greeting.setup, greeting.sensors
@@ -99,7 +104,10 @@ class Attached:
         return self._history.since(self.now_s - seconds)
 
     def stop_infusion(self) -> None:
-        self._seat.call(Commands.stop_infusion, patience_s=_PATIENCE_S)
+        try:
+            self._stop_key.call(Commands.stop_infusion, patience_s=_SILENT_S)
+        except HemobenchError as error:
+            raise HemobenchError(f"CHECK THAT THE PUMP HAS STOPPED. {error}") from error
 
     def catch_up(self, wait_s: float = 0.0) -> None:
         with self._fetching:
@@ -116,18 +124,28 @@ class Attached:
             return False
 
     def close(self) -> None:
-        self._seat.close()
-        self._caller.close()
+        for caller in (self._seat, self._stop_key, self._caller):
+            caller.close()
 
     def _follow(self) -> None:
         while not (self._closing.wait(_LEAST_NEWS_S) or self.is_gone):
             try:
                 self.catch_up(_NEWS_S)
             except RecorderGoneError:
+                self._take_missed_end()
                 self.is_gone = not self._closing.is_set()
             except Exception as error:
                 self._fault = explained(error)
                 self._closing.wait(_NEWS_S)
+
+    def _take_missed_end(self) -> None:
+        """A screen that was suspended during `hemobench stop` must not report a death."""
+        paths = self.state.unsealed
+        if paths and all(map(_is_sealed, paths)):
+            said = [*self.state.outcomes, *(f"The bench has ended, and sealed {p}." for p in paths)]
+            self.state = replace(
+                self.state, recording=None, sealing=[], protocol=None, outcomes=said, has_ended=True
+            )
 
     def _fetch(self, wait_s: float) -> bool:
         unseen_s = time.monotonic() - self.seen_at
@@ -144,10 +162,17 @@ class Attached:
 
     def _command(self, method: Callable[..., Any], *arguments: Any) -> Any:
         """The next key must meet the state that this one has brought about."""
-        result = self._caller.call(method, *arguments, patience_s=_patience_s(method))
+        result = self._caller.call(method, *arguments, patience_s=self._patience_s(method))
         with suppress(HemobenchError):
             self._take(self._caller.call(Commands.state, patience_s=_SILENT_S))
         return result
+
+    def _patience_s(self, method: Callable[..., Any]) -> float | None:
+        # An offer reads earlier recordings, for as long as that takes.
+        if method.__name__.startswith("offer_"):
+            return None
+        # The screen stands still meanwhile, and must go on saying that the recorder is silent.
+        return _SILENT_S if self.link_fault else _PATIENCE_S
 
     def _take(self, state: BenchState) -> None:
         with self._taking:
@@ -155,9 +180,10 @@ class Attached:
                 self.state = state
 
 
-def _patience_s(method: Callable[..., Any]) -> float | None:
-    """An offer reads earlier recordings, for as long as that takes."""
-    return None if method.__name__.startswith("offer_") else _PATIENCE_S
+def _is_sealed(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file() and not journal_of(path).exists()
+    return False
 
 
 class _Proxy:

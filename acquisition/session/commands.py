@@ -48,6 +48,8 @@ class OpenCommands:
         """The screen is there for as long as this connection is."""
         self._holds_seat = True
         self._desk.screens.join(self._screen)
+        if self._desk.screens.controller == self._screen:
+            self._desk.drop_calibration()
         history, clock = self._engine.history, self._engine.clock
         return Greeting(
             history.setup,
@@ -61,8 +63,8 @@ class OpenCommands:
         """Gives whether the recorder now ends, for want of anything to do."""
         screens = self._desk.screens
         self._desk.stoppers.discard(self)
-        if self._desk.calibrator and screens.controller in (self._screen, ""):
-            self._desk.calibrator.release()
+        if screens.controller in (self._screen, ""):
+            self._desk.drop_calibration()
         screens.leave(self._screen)
         return not (len(screens) or self._session.is_busy)
 
@@ -77,6 +79,7 @@ class OpenCommands:
 
     def take_control(self) -> None:
         self._desk.screens.give_control(self._screen)
+        self._desk.drop_calibration()
 
     def stop_infusion(self) -> None:
         if runner := self._session.conductor.running:

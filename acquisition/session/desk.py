@@ -41,6 +41,12 @@ class Desk:
         if runner and runner.status.state != "paused" and not self.screens.controller:
             self.session.conductor.pause_unattended()
 
+    def drop_calibration(self) -> None:
+        """Its screen can no longer finish it."""
+        calibrator, self.calibrator = self.calibrator, None
+        if calibrator:
+            calibrator.release()
+
     def state(self) -> BenchState:
         with self._describing:
             return self._state()
@@ -60,7 +66,7 @@ class Desk:
             now_s=session.now_s,
             origin_s=session.origin_s,
             rig_name=session.rig.name,
-            folder=session.absolute_folder,
+            folder=session.last_folder,
             simulated=engine.simulated,
             subject=dict(engine.subject),
             sites=dict(engine.sites),

@@ -24,11 +24,13 @@ from pydantic import TypeAdapter
 from hemobench.acquisition.session.cards import Card
 from hemobench.acquisition.storage.entries import plain
 from hemobench.core.errors import DeviceError, HemobenchError, InputError, explained
+from hemobench.core.progress import report
 
 _DONE, _REFUSED = b"+", b"-"
 _ERRORS = {kind.__name__: kind for kind in (InputError, DeviceError, HemobenchError)}
 _BACKLOG = 128
 _GREETING_S = 5.0
+_GLANCE_S = 0.2
 # A socket's whole path must fit in 104 bytes on macOS.
 _LONGEST_FOLDER = 60
 
@@ -153,6 +155,9 @@ class Caller:
             connection = self._connect()
         try:
             connection.send_bytes(packed([method.__name__, given]))
+            while patience_s is None and not connection.poll(_GLANCE_S):
+                # Whoever watches may cancel the wait, as a screen does on quitting.
+                report("waiting for the recorder", 0.0)
             if not connection.poll(patience_s):
                 raise self._silence("What you asked for may still be done.")
             answer = connection.recv_bytes()

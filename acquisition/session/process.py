@@ -2,6 +2,7 @@
 
 import faulthandler
 import gc
+import io
 import os
 import sys
 import threading
@@ -52,6 +53,10 @@ def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
             parted_at = time.monotonic() + _PARTING_S
             while (len(desk.screens) or desk.stoppers) and time.monotonic() < parted_at:
                 time.sleep(_STEP_S)
+    # There may have been no screen to say it.
+    for fault in session.faults:
+        with suppress(OSError):
+            print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {fault}")
 
 
 def _parent() -> int:
@@ -87,8 +92,8 @@ def _watching_screens(desk: Desk) -> Iterator[None]:
 
 def _report(mark: bytes, content: bytes) -> None:
     """The one line that the starter waits for. Whatever is printed later goes to the log."""
-    sys.stdout.flush()
     with suppress(OSError):
+        sys.stdout.flush()
         os.write(1, b"\n" + mark + content + b"\n")
     try:
         log = os.open(log_path(), os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
@@ -101,6 +106,9 @@ def _report(mark: bytes, content: bytes) -> None:
 
 def main() -> None:
     is_ready = False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # What a protocol prints reaches the log at once, whatever its characters.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
 
     def ready(card: Card) -> None:
         nonlocal is_ready

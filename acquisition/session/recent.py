@@ -4,6 +4,7 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+from hemobench.acquisition.storage.names import journal_of
 from hemobench.core.errors import HemobenchError
 from hemobench.core.output import new_file
 from hemobench.core.state import state_folder
@@ -15,7 +16,7 @@ def recent_recordings() -> list[Path]:
     """Newest first. The list is a convenience, so a damaged one is simply empty."""
     with suppress(OSError, ValueError, TypeError, RecursionError):
         paths = [Path(name) for name in json.loads(_list_path().read_bytes())]
-        return [path for path in paths if path.is_file()]
+        return [path for path in paths if journal_of(path).is_file() or path.is_file()]
     return []
 
 

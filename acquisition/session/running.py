@@ -57,13 +57,13 @@ def running_benches() -> list[RunningBench]:
     return found
 
 
-def find_bench(recording: Path | None) -> Card:
+def find_bench(recording: Path | None) -> RunningBench:
     """The one that is making this recording, or else the only one."""
     benches = running_benches()
     matching = benches if recording is None else _making(recording_of(recording), benches)
     if len(matching) == 1:
-        return matching[0].card
-    listed = "".join(f"\n{bench.name} {bench.doing}." for bench in benches)
+        return matching[0]
+    listed = _listed(benches)
     if matching:
         raise InputError(f"Several benches are running. Name the recording of one.{listed}")
     if recording is None:
@@ -74,14 +74,41 @@ def find_bench(recording: Path | None) -> Card:
     raise InputError(f"No bench of yours is recording {recording}. {note or ''}".strip() + listed)
 
 
-def stop_bench(card: Card) -> BenchState:
+def hint_at_running() -> str:
+    """For a device that cannot be opened: a bench whose screen was lost may still have it."""
+    if not (benches := running_benches()):
+        return ""
+    hint = "A bench of yours is still running, and may be using the device."
+    return f"{hint} `hemobench attach` comes back to it.{_listed(benches)}"
+
+
+def require_latest(bench: RunningBench, recording: Path) -> None:
+    """The name of a recording that has ended must not stop the next one."""
+    if not (bench.state and (latest := bench.state.recording)):
+        return
+    if latest.path.name != recording_of(recording).name:
+        raise InputError(
+            f"{recording} has ended, and is being sealed. Nothing was stopped, because its bench "
+            f"is now recording {latest.path}. Name that to stop it."
+        )
+
+
+def stop_bench(bench: RunningBench) -> BenchState:
     """Returns once its files are sealed and its process has ended."""
-    with closing(Caller(card)) as caller:
-        state: BenchState = caller.call(Commands.end, patience_s=None)
+    with closing(Caller(bench.card)) as caller:
+        try:
+            state: BenchState = caller.call(Commands.end, patience_s=None)
+        except RecorderGoneError as error:
+            notes = map(unfinished_note, bench.state.unsealed if bench.state else [])
+            raise HemobenchError(" ".join([str(error), *filter(None, notes)])) from error
         with suppress(RecorderGoneError):
             caller.call(Commands.leave, patience_s=_PATIENCE_S)
         caller.wait_for_exit(_EXIT_S)
     return state
+
+
+def _listed(benches: list[RunningBench]) -> str:
+    return "".join(f"\n{bench.name} {bench.doing}." for bench in benches)
 
 
 def _making(recording: Path, benches: list[RunningBench]) -> list[RunningBench]:

@@ -52,7 +52,8 @@ class Session:
         self._floor_bytes = floor_bytes
         self._gaps_before = 0
         self._is_ending = False
-        self._first_folder = self.folder.absolute()
+        self.last_folder = self.folder.absolute()
+        """Where the last recording went. Unlike `folder`, it never waits for the disk."""
 
     @property
     def now_s(self) -> float:
@@ -61,13 +62,6 @@ class Session:
     @property
     def folder(self) -> Path:
         return self.out if self.out.is_dir() else self.out.parent
-
-    @property
-    def absolute_folder(self) -> Path:
-        try:
-            return self.folder.absolute()
-        except OSError:
-            return self._first_folder
 
     @property
     def is_busy(self) -> bool:
@@ -107,6 +101,7 @@ class Session:
             try:
                 self.engine.end_recording()
             finally:
+                self.last_folder = recorder.target.parent
                 if recorder.news:
                     self.out = recorder.path.parent
                 sealer.start()
@@ -192,7 +187,8 @@ class Session:
             stem = re.sub(r"[^\w]+", "-", subject).strip("-")[:40] or self.rig.name
             path /= f"{stem}-{datetime.now():%Y%m%d-%H%M%S}.h5"
         names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
-        return next(name for name in names if not (name.exists() or journal_of(name).exists()))
+        # The journal first, since one that is being sealed may become its file at any moment.
+        return next(name for name in names if not (journal_of(name).exists() or name.exists()))
 
 
 @contextmanager

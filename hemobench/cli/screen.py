@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from hemobench.cli.printing import print_line
 from hemobench.cli.progress import progress_line
 from hemobench.cli.recording import announce_sealed
-from hemobench.core.errors import HemobenchError
+from hemobench.core.errors import DeviceError, HemobenchError
 
 if TYPE_CHECKING:
     from hemobench.acquisition.session.cards import Card
@@ -22,15 +22,18 @@ def show_bench(
 ) -> None:
     """Of a recorder that runs, or of one that is starting."""
     from hemobench.acquisition.session.launch import Launch
+    from hemobench.acquisition.session.running import hint_at_running
 
     try:
         from hemobench.acquisition.session.attached import Attached
         from hemobench.tui.live.run import run_bench
 
         session = Attached(recorder.card() if isinstance(recorder, Launch) else recorder)
-    except BaseException:
+    except BaseException as error:
         if isinstance(recorder, Launch):
             recorder.cancel()
+        if isinstance(error, DeviceError) and (hint := hint_at_running()):
+            raise DeviceError(f"{error}\n{hint}") from error
         raise
     parting = run_bench(session, protocol=protocol, frames_per_s=frames_per_s, graphics=graphics)
     if isinstance(recorder, Launch):

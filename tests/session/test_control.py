@@ -8,7 +8,7 @@ import pytest
 from textual import events
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol import loop
+from hemobench.acquisition.protocol import Controls, loop
 from hemobench.acquisition.protocol.guards import Guards
 from hemobench.acquisition.session import screens
 from hemobench.acquisition.session.attached import Attached
@@ -188,6 +188,17 @@ async def test_the_stop_key_goes_past_a_screen_that_is_behind_unless_it_may_be_t
 
 
 @driven
+async def test_a_stop_key_that_the_recorder_does_not_take_is_reported(desk, monkeypatch):
+    async with attached_to(desk) as user:
+        start(desk, user.screen.session)
+        await user.settle()
+        monkeypatch.setattr(Controls, "stop_infusion", None)
+        assert user.app._overhear(events.Key("f8", None))
+        await user.settle()
+        assert "CHECK THAT THE PUMP HAS STOPPED" in user.text
+
+
+@driven
 async def test_a_terminal_that_stops_answering_is_no_longer_seen(desk, monkeypatch):
     monkeypatch.setattr(shell, "_ASKING_INTERVAL_S", -1)
     async with attached_to(desk) as user:
@@ -217,4 +228,5 @@ async def test_quitting_can_leave_the_bench_recording(desk):
         assert "`hemobench attach` comes back" in " ".join(user.text.replace("│", " ").split())
         await user.press("2")
         assert user.app.return_code == 0
+        assert not desk.screens.controller
     assert desk.session.is_busy

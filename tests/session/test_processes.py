@@ -7,14 +7,10 @@ import sys
 import pytest
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.session.cards import posted_cards
 from hemobench.core.errors import InputError
-from hemobench.tui.app import Shell
-from hemobench.tui.picker import Picker
 from support.protocols import small_rig
-from support.recorders import launched, until
-from support.screens import User, driven
+from support.recorders import launched
 from support.windows import not_on_windows
 
 if sys.platform != "win32":
@@ -37,7 +33,7 @@ def test_killed_screens_lose_no_sample_and_repeat_no_dose(tmp_path):
 @in_a_terminal
 def test_a_closed_terminal_leaves_it_recording_and_a_dead_recorder_is_recovered(tmp_path):
     def open_screen(*arguments):
-        return lost_screens.Screen([*lost_screens.HEMOBENCH, *arguments], tmp_path)
+        return lost_screens.Screen([*lost_screens.HEMOBENCH, *arguments, "--fps=4"], tmp_path)
 
     screen = open_screen("bench", small_rig(tmp_path).path, "--record", "--out", "a.h5")
     try:
@@ -57,35 +53,6 @@ def test_a_closed_terminal_leaves_it_recording_and_a_dead_recorder_is_recovered(
     screen.kill()
     with open_recording(tmp_path / "a.h5") as recording:
         assert recording.duration_s > 1
-
-
-@driven
-async def test_two_benches_are_listed_and_each_ends_in_its_own_way(tmp_path, cli):
-    rig = small_rig(tmp_path)
-    with (
-        launched(rig, "a.h5") as (card, recorder),
-        launched(rig, "b.h5", record=False) as (preview_card, preview),
-    ):
-        refused = cli("stop")
-        assert refused.code == 2
-        assert all(part in refused.err for part in ("Several", "a.h5 has recorded", "is a preview"))
-        assert "No bench of yours is recording b.h5" in cli("attach", "b.h5").err
-        async with Shell(Picker()).run_test() as pilot:
-            assert all(part in User(pilot).text for part in ("Running now", "a.h5", "no screen"))
-
-        Attached(preview_card).close()
-        assert preview.wait(60) == 0
-
-        with Attached(card) as screen:
-            until(lambda: screen.state.recording.elapsed_s > 0.5)
-            stopped = cli("stop", "a.h5", "--json").json
-            assert screen.state.has_ended
-        assert recorder.wait(60) == 0
-    assert sorted(path.name for path in tmp_path.glob("*.h5*")) == ["a.h5"]
-    with open_recording(stopped["recording"]) as recording:
-        assert recording.metadata["completion"] == stopped["completion"] == "complete"
-    assert not posted_cards()
-    assert "No bench of yours" in cli("stop").err
 
 
 def test_what_keeps_a_recorder_from_starting_reaches_the_user(tmp_path):

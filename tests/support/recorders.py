@@ -1,11 +1,20 @@
-"""A recorder in a process of its own, as `hemobench bench` starts it."""
+"""A whole recorder, as `hemobench bench` starts it."""
 
+import queue
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 
+from hemobench.acquisition.session import attached, process, running
 from hemobench.acquisition.session.launch import Launch, Orders
+from hemobench.core.errors import HemobenchError
 from hemobench.instruments.rig import load_rig
+from support.recordings import sealing_in_process
+
+# It only turns a hang into a failure.
+PATIENCE_S = 120
 
 
 @contextmanager
@@ -20,7 +29,31 @@ def launched(rig, out, *, record=True, speed=None):
         launch._process.wait()
 
 
+@contextmanager
+def serving(rig, out, *, record=True):
+    """On a thread, which is much cheaper. Gives its card, and a future that ends with it."""
+    cards, orders = queue.SimpleQueue(), Orders(rig.path, rig.text, Path(out), record, 0, None, 0)
+    with (
+        sealing_in_process(),
+        patch.object(process.gc, "freeze"),
+        # No process will end.
+        patch.object(running, "_EXIT_S", 0),
+        patch.object(attached, "_EXIT_S", 0),
+        ThreadPoolExecutor(1) as pool,
+    ):
+        served = pool.submit(process.serve, orders, cards.put)
+        until(lambda: not cards.empty() or (served.done() and served.result()))
+        card = cards.get()
+        try:
+            yield card, served
+        finally:
+            with suppress(HemobenchError):
+                running.stop_bench(running.RunningBench(card, None))
+
+
 def until(condition):
+    given_up_at = time.monotonic() + PATIENCE_S
     while not (found := condition()):
+        assert time.monotonic() < given_up_at
         time.sleep(0.01)
     return found

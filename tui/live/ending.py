@@ -48,7 +48,7 @@ class Ending:
             stop = partial(self._stop, self._leave_when_sealed)
             ways: _Choices = {
                 "Stop recording and quit": stop,
-                "Leave it running, and quit": self._screen.app.exit,
+                "Leave it running, and quit": self._leave_running,
             }
             leaving = " If you leave it running, `hemobench attach` comes back to it"
             paused = ", and the protocol is paused until then" if session.state.protocol else ""
@@ -73,6 +73,11 @@ class Ending:
 
     def _stop(self, then: Callable[[], None]) -> None:
         self.stopper.start(self._session.commands.end_recording, lambda _: then())
+
+    def _leave_running(self) -> None:
+        """Control is given up first, since closing the screen waits for its work."""
+        self._session.detach()
+        self._screen.app.exit()
 
     def _leave_when_sealed(self) -> None:
         self._is_leaving = True

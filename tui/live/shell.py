@@ -69,10 +69,9 @@ class BenchShell(Shell):
         if self.main.steering.is_dosing and self._is_stop_key(message.key):
             try:
                 self.main.session.stop_infusion()
-            except HemobenchError:
-                pass  # The key goes the usual way, where the fault is shown.
-            else:
-                return True
+            except HemobenchError as error:
+                self.call_later(self.main.info.warn, str(error))
+            return True
         self._key_read = message
         return False
 

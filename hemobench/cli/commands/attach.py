@@ -11,6 +11,6 @@ def command(
     from hemobench.acquisition.session.running import find_bench
     from hemobench.tui.app import require_terminal
 
-    card = find_bench(file)
+    card = find_bench(file).card
     require_terminal("`hemobench info` reads a running recording, and `hemobench stop` ends it.")
     show_bench(card, fps, graphics)

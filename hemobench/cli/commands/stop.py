@@ -9,11 +9,13 @@ from hemobench.core.errors import HemobenchError
 
 def command(file: RunningRecording = None, json: Json = False) -> None:
     """End a running bench: stop its protocol and its pump, and seal its recording."""
-    from hemobench.acquisition.session.running import find_bench, stop_bench
+    from hemobench.acquisition.session.running import find_bench, require_latest, stop_bench
 
-    card = find_bench(file)
+    bench = find_bench(file)
+    if file:
+        require_latest(bench, file)
     print_status("Stopping the bench.")
-    state = stop_bench(card)
+    state = stop_bench(bench)
     if json:
         print_json(sealed_keys(state.sealed[-1]) if state.sealed else {"recording": None})
     elif state.sealed or state.outcomes or state.faults:

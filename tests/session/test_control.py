@@ -3,6 +3,7 @@
 import threading
 import time
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 from textual import events
@@ -13,7 +14,7 @@ from hemobench.acquisition.protocol.guards import Guards
 from hemobench.acquisition.session import screens
 from hemobench.acquisition.session.attached import Attached
 from hemobench.core.clock import SystemClock
-from hemobench.core.errors import InputError
+from hemobench.core.errors import HemobenchError, InputError
 from hemobench.protocols import Ask, Infuse
 from hemobench.tui.live import shell
 from support.protocols import DRUG, protocol_of, small_rig
@@ -112,6 +113,14 @@ def test_a_ticket_starts_once_and_an_answer_fits_only_its_own_question(desk):
             screen.commands.record_bolus(bolus.ticket)
 
 
+def test_doses_that_were_laid_out_for_another_weight_are_not_started(desk):
+    with closing(Attached(desk.card)) as screen:
+        ticket = desk.offers.make(INFUSION, None).ticket
+        screen.commands.set_subject({"weight_kg": 8})
+        with pytest.raises(InputError, match="Nothing was started"):
+            screen.commands.start_protocol(ticket)
+
+
 def test_an_alarm_that_was_not_shown_is_not_confirmed(desk):
     with closing(Attached(desk.card)) as screen:
         start(desk, screen)
@@ -192,9 +201,9 @@ async def test_a_stop_key_that_the_recorder_does_not_take_is_reported(desk, monk
     async with attached_to(desk) as user:
         start(desk, user.screen.session)
         await user.settle()
-        monkeypatch.setattr(Controls, "stop_infusion", None)
+        monkeypatch.setattr(Controls, "stop_infusion", Mock(side_effect=HemobenchError("No.")))
         assert user.app._overhear(events.Key("f8", None))
-        await user.settle()
+        await user.press()
         assert "CHECK THAT THE PUMP HAS STOPPED" in user.text
 
 

@@ -18,7 +18,7 @@ from hemobench.core.errors import InputError, explained
 from hemobench.tui.dialogs import Palette
 from hemobench.tui.drawing.answers import Mode
 from hemobench.tui.drawing.graphics import Graphics
-from hemobench.tui.terminal import Terminal
+from hemobench.tui.terminal import Terminal, started_once
 
 # Colours that the 256-colour table has too.
 _THEME = Theme(
@@ -65,7 +65,7 @@ class Shell(App[Any]):
         self.main = main
         self.terminal = Terminal()
         self.graphics = Graphics(self, graphics)
-        self.driver_class = self.graphics.driver(self.driver_class)
+        self.driver_class = started_once(self.graphics.driver(self.driver_class))
         self.animation_level = "none"
         self.register_theme(_THEME)
         self.theme = "ansi-dark" if plain else _THEME.name

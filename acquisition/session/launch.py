@@ -1,5 +1,6 @@
 """Starting a recorder, apart from the terminal that asked for it."""
 
+import os
 import subprocess
 import sys
 from contextlib import suppress
@@ -64,7 +65,7 @@ class Launch:
 def _start_apart() -> subprocess.Popen[bytes]:
     def start(**apart: Any) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "hemobench.acquisition.session.process"],
+            [sys.executable, "-P", "-m", "hemobench.acquisition.session.process", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

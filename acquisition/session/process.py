@@ -27,9 +27,12 @@ _FIRST_SCREEN_S = 60.0
 _PARTING_S = 2.0
 
 
-def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
-    """Returns once it is told to end, or has neither a screen nor a recording."""
-    rig, starter = parse_rig(orders.rig_path, orders.rig_text), _parent()
+def serve(orders: Orders, on_ready: Callable[[Card], None], starter: int) -> None:
+    """Returns once it is told to end, or has neither a screen nor a recording.
+
+    It waits for a first screen only while the process `starter` is its parent.
+    """
+    rig = parse_rig(orders.rig_path, orders.rig_text)
     clock = clock_for(rig, orders.speed)
     with open_session(
         rig, clock, orders.out, seed=orders.seed, floor_bytes=orders.floor_bytes
@@ -59,15 +62,15 @@ def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
             print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {fault}")
 
 
-def _parent() -> int:
-    """It changes when the parent dies, but not on Windows."""
-    return 0 if sys.platform == "win32" else os.getppid()
+def _is_child_of(starter: int) -> bool:
+    """The parent changes when it dies, but not on Windows."""
+    return sys.platform == "win32" or os.getppid() == starter
 
 
 def _stay_while_needed(desk: Desk, starter: int) -> None:
     given_up_at = time.monotonic() + _FIRST_SCREEN_S
     while not desk.session.has_ended:
-        is_awaited = _parent() == starter and time.monotonic() < given_up_at
+        is_awaited = _is_child_of(starter) and time.monotonic() < given_up_at
         has_screen = len(desk.screens) or (is_awaited and not desk.screens.has_had_one)
         if not (has_screen or desk.session.is_busy):
             return
@@ -116,7 +119,7 @@ def main() -> None:
         _report(READY, packed(card))
 
     try:
-        serve(unpacked(Orders, sys.stdin.buffer.read()), ready)
+        serve(unpacked(Orders, sys.stdin.buffer.read()), ready, int(sys.argv[1]))
     except Exception as error:
         if is_ready:
             raise

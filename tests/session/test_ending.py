@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import pytest
 
@@ -29,6 +29,7 @@ from support.protocols import DRUG, protocol_of, small_rig
 from support.recorders import PATIENCE_S, serving, until
 from support.recordings import sealing_in_process
 from support.screens import User, driven, served
+from support.windows import not_on_windows
 
 
 @contextmanager
@@ -78,6 +79,14 @@ async def test_two_benches_are_listed_and_each_ends_in_its_own_way(tmp_path, cli
         assert recording.metadata["completion"] == stopped["completion"] == "complete"
     assert not posted_cards()
     assert "No bench of yours" in cli("stop").err
+
+
+@not_on_windows("does not tell a process that its parent has died")
+def test_a_preview_whose_screen_died_during_the_start_ends(tmp_path, monkeypatch):
+    monkeypatch.setattr(process, "_FIRST_SCREEN_S", 9 * PATIENCE_S)
+    monkeypatch.setattr(process, "os", Mock(getppid=lambda: -1))
+    with serving(small_rig(tmp_path), "a.h5", record=False) as (_, recorder):
+        recorder.result(PATIENCE_S)
 
 
 def test_the_recorder_notices_a_suspended_screen_by_itself(tmp_path):

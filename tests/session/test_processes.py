@@ -43,13 +43,16 @@ def test_a_closed_terminal_leaves_it_recording_and_a_dead_recorder_is_recovered(
         screen.kill()
         screen = open_screen("attach")
         screen.wait_for("REC")
+        # As after being suspended. It must still take keys, and be able to end.
+        screen.process.send_signal(signal.SIGCONT)
+        screen.wait_for("\x1b[?1049h")
     finally:
         for card in posted_cards():
             os.kill(card.pid, signal.SIGKILL)
     screen.wait_for("recover it now")
     screen.type("2")
     screen.wait_for("Saved")
-    assert screen.process.wait() == 1
+    assert screen.process.wait(lost_screens.PATIENCE_S) == 1
     screen.kill()
     with open_recording(tmp_path / "a.h5") as recording:
         assert recording.duration_s > 1

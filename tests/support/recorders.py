@@ -1,5 +1,6 @@
 """A whole recorder, as `hemobench bench` starts it."""
 
+import os
 import queue
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -41,7 +42,7 @@ def serving(rig, out, *, record=True):
         patch.object(attached, "_EXIT_S", 0),
         ThreadPoolExecutor(1) as pool,
     ):
-        served = pool.submit(process.serve, orders, cards.put)
+        served = pool.submit(process.serve, orders, cards.put, os.getppid())
         until(lambda: not cards.empty() or (served.done() and served.result()))
         card = cards.get()
         try:

@@ -2,6 +2,7 @@
 
 import faulthandler
 import gc
+import io
 import os
 import sys
 import threading
@@ -26,9 +27,12 @@ _FIRST_SCREEN_S = 60.0
 _PARTING_S = 2.0
 
 
-def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
-    """Returns once it is told to end, or has neither a screen nor a recording."""
-    rig, starter = parse_rig(orders.rig_path, orders.rig_text), _parent()
+def serve(orders: Orders, on_ready: Callable[[Card], None], starter: int) -> None:
+    """Returns once it is told to end, or has neither a screen nor a recording.
+
+    It waits for a first screen only while the process `starter` is its parent.
+    """
+    rig = parse_rig(orders.rig_path, orders.rig_text)
     clock = clock_for(rig, orders.speed)
     with open_session(
         rig, clock, orders.out, seed=orders.seed, floor_bytes=orders.floor_bytes
@@ -52,17 +56,21 @@ def serve(orders: Orders, on_ready: Callable[[Card], None]) -> None:
             parted_at = time.monotonic() + _PARTING_S
             while (len(desk.screens) or desk.stoppers) and time.monotonic() < parted_at:
                 time.sleep(_STEP_S)
+    # There may have been no screen to say it.
+    for fault in session.faults:
+        with suppress(OSError):
+            print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {fault}")
 
 
-def _parent() -> int:
-    """It changes when the parent dies, but not on Windows."""
-    return 0 if sys.platform == "win32" else os.getppid()
+def _is_child_of(starter: int) -> bool:
+    """The parent changes when it dies, but not on Windows."""
+    return sys.platform == "win32" or os.getppid() == starter
 
 
 def _stay_while_needed(desk: Desk, starter: int) -> None:
     given_up_at = time.monotonic() + _FIRST_SCREEN_S
     while not desk.session.has_ended:
-        is_awaited = _parent() == starter and time.monotonic() < given_up_at
+        is_awaited = _is_child_of(starter) and time.monotonic() < given_up_at
         has_screen = len(desk.screens) or (is_awaited and not desk.screens.has_had_one)
         if not (has_screen or desk.session.is_busy):
             return
@@ -87,8 +95,8 @@ def _watching_screens(desk: Desk) -> Iterator[None]:
 
 def _report(mark: bytes, content: bytes) -> None:
     """The one line that the starter waits for. Whatever is printed later goes to the log."""
-    sys.stdout.flush()
     with suppress(OSError):
+        sys.stdout.flush()
         os.write(1, b"\n" + mark + content + b"\n")
     try:
         log = os.open(log_path(), os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
@@ -101,6 +109,9 @@ def _report(mark: bytes, content: bytes) -> None:
 
 def main() -> None:
     is_ready = False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # What a protocol prints reaches the log at once, whatever its characters.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
 
     def ready(card: Card) -> None:
         nonlocal is_ready
@@ -108,7 +119,7 @@ def main() -> None:
         _report(READY, packed(card))
 
     try:
-        serve(unpacked(Orders, sys.stdin.buffer.read()), ready)
+        serve(unpacked(Orders, sys.stdin.buffer.read()), ready, int(sys.argv[1]))
     except Exception as error:
         if is_ready:
             raise

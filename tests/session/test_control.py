@@ -3,17 +3,18 @@
 import threading
 import time
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 from textual import events
 
 from hemobench.acquisition.formats import open_recording
-from hemobench.acquisition.protocol import loop
+from hemobench.acquisition.protocol import Controls, loop
 from hemobench.acquisition.protocol.guards import Guards
 from hemobench.acquisition.session import screens
 from hemobench.acquisition.session.attached import Attached
 from hemobench.core.clock import SystemClock
-from hemobench.core.errors import InputError
+from hemobench.core.errors import HemobenchError, InputError
 from hemobench.protocols import Ask, Infuse
 from hemobench.tui.live import shell
 from support.protocols import DRUG, protocol_of, small_rig
@@ -112,6 +113,14 @@ def test_a_ticket_starts_once_and_an_answer_fits_only_its_own_question(desk):
             screen.commands.record_bolus(bolus.ticket)
 
 
+def test_doses_that_were_laid_out_for_another_weight_are_not_started(desk):
+    with closing(Attached(desk.card)) as screen:
+        ticket = desk.offers.make(INFUSION, None).ticket
+        screen.commands.set_subject({"weight_kg": 8})
+        with pytest.raises(InputError, match="Nothing was started"):
+            screen.commands.start_protocol(ticket)
+
+
 def test_an_alarm_that_was_not_shown_is_not_confirmed(desk):
     with closing(Attached(desk.card)) as screen:
         start(desk, screen)
@@ -188,6 +197,17 @@ async def test_the_stop_key_goes_past_a_screen_that_is_behind_unless_it_may_be_t
 
 
 @driven
+async def test_a_stop_key_that_the_recorder_does_not_take_is_reported(desk, monkeypatch):
+    async with attached_to(desk) as user:
+        start(desk, user.screen.session)
+        await user.settle()
+        monkeypatch.setattr(Controls, "stop_infusion", Mock(side_effect=HemobenchError("No.")))
+        assert user.app._overhear(events.Key("f8", None))
+        await user.press()
+        assert "CHECK THAT THE PUMP HAS STOPPED" in user.text
+
+
+@driven
 async def test_a_terminal_that_stops_answering_is_no_longer_seen(desk, monkeypatch):
     monkeypatch.setattr(shell, "_ASKING_INTERVAL_S", -1)
     async with attached_to(desk) as user:
@@ -217,4 +237,5 @@ async def test_quitting_can_leave_the_bench_recording(desk):
         assert "`hemobench attach` comes back" in " ".join(user.text.replace("│", " ").split())
         await user.press("2")
         assert user.app.return_code == 0
+        assert not desk.screens.controller
     assert desk.session.is_busy

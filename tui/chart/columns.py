@@ -18,6 +18,8 @@ from hemobench.core.species import Species
 _Columns = TypeVar("_Columns", bound=NDArray[Any])
 # Of a sweep, this much is kept blank ahead of the newest column.
 _WIPED_SHARE = 0.02
+# A block of samples, which costs little more to work out whole than in part.
+_LEAST_AHEAD_S = 0.06
 _PATIENT_SHARE = 0.03
 # The wall filter needs some sound on either side of a frame.
 SPECTRUM_MARGIN_FRAMES = 3
@@ -95,7 +97,8 @@ class Tiles:
     With `patience_s`, the newest wait that long, or on a slow computer up to twice as long.
     """
 
-    def __init__(self, patience_s: float = 0.0) -> None:
+    def __init__(self, patience_s: float = 0.0, *, works_ahead: bool = True) -> None:
+        self._ahead_s = max(2 * patience_s, _LEAST_AHEAD_S) if works_ahead else 0.0
         self._patience_s = self._least_patience_s = patience_s
         self._key: Hashable = None
         # Rings, in which a column's place is the remainder of its number.
@@ -110,8 +113,19 @@ class Tiles:
         key: Hashable = (),
     ) -> _Columns:
         """`compute` takes the edges of columns. Those after `settled_s` may still change."""
-        # Working ahead of the view lets a patient plot scroll for a while without computing.
-        ahead = min(int(2 * self._least_patience_s / grid.step_s), grid.count)
+        self.update(grid, settled_s, compute, key)
+        return cast("_Columns", self.kept(grid.first, grid.count))
+
+    def kept(self, first: int, count: int, stride: int = 1) -> NDArray[Any]:
+        """Columns of the grid that it was last brought up to date with."""
+        places = np.arange(first, first + count, stride) % len(self._numbers)
+        return np.asarray(self._values).take(places, axis=0)
+
+    def update(
+        self, grid: Grid, settled_s: float, compute: Callable[[Floats], _Columns], key: Hashable
+    ) -> None:
+        # Working ahead of the view lets a plot scroll for a while without computing.
+        ahead = min(int(self._ahead_s / grid.step_s), grid.count)
         size = grid.count + ahead
         if (grid.step_s, size, key) != self._key:
             self._key, self._values = (grid.step_s, size, key), None
@@ -125,7 +139,6 @@ class Tiles:
         if len(due):
             stop = size if due[-1] == grid.count - 1 else due[-1] + 1
             self._renew(Grid(grid.first + due[0], stop - due[0], grid.step_s), settled_s, compute)
-        return cast("_Columns", np.asarray(self._values)[places])
 
     def _renew(self, run: Grid, settled_s: float, compute: Callable[[Floats], _Columns]) -> None:
         before_s, least_s = time.thread_time(), self._least_patience_s

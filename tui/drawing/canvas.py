@@ -71,7 +71,8 @@ def _cells(text: str, room: int) -> Integers:
     return np.array(codes, "<u4")
 
 
-@dataclass(frozen=True, eq=False)
+# A frame cuts dozens of parts, and a frozen class takes several times as long to make.
+@dataclass(eq=False, slots=True)
 class Canvas:
     """With a `cell`, whatever is not text is drawn on `pixels`."""
 
@@ -243,6 +244,10 @@ class Canvas:
         quadrants = _QUADRANTS[bright[0] + 2 * bright[1] + 4 * bright[2] + 8 * bright[3]]
         self.glyphs[:] = np.where(self.inks > self.papers, quadrants, BLANK)
 
+    def copy(self, other: "Canvas") -> None:
+        """Of the same size."""
+        self.glyphs[:], self.inks[:], self.pixels[:] = other.glyphs, other.inks, other.pixels
+
     def paste(self, pixels: Pixels) -> None:
         self._pictured()[:] = pixels
 
@@ -323,7 +328,8 @@ class Drawn(Widget):
     def pointer_of(self, event: events.MouseEvent) -> tuple[float, float]:
         """In cells from the top left corner: the middle of the cell, or of the pixel if known."""
         if (cell := self.cell) and self._graphics.has_pixel_mouse:
-            return event.pointer_x + 0.5 / cell.width, event.pointer_y + 0.5 / cell.height
+            more = self._graphics.to_pixel_middle
+            return event.pointer_x + more / cell.width, event.pointer_y + more / cell.height
         return event.x + 0.5, event.y + 0.5
 
     def pixels(self) -> Pixels | None:

@@ -49,9 +49,7 @@ class Scale:
 
     def label(self, gutter: Canvas) -> None:
         """Round values, each beside the row that it falls in."""
-        labels = _labels(self, gutter.width, gutter.height, gutter.cell)
-        gutter.glyphs[:], gutter.inks[:] = labels.glyphs, labels.inks
-        gutter.pixels[:] = labels.pixels
+        gutter.copy(_labels(self, gutter.width, gutter.height, gutter.cell))
 
     def labelled(self, rows: int) -> tuple[list[float], float]:
         """The values that get a label, and the step between them."""
@@ -88,14 +86,31 @@ def number(value: float, step: float) -> str:
     return f"{value + 0.0:z.{max(0, -math.floor(math.log10(step) + 1e-9))}f}"
 
 
+def label_sweep(row: Canvas, sweep_s: float) -> None:
+    """Seconds from the left edge. Labels that changed as a sweep passed them could not be read."""
+    row.copy(_sweep_labels(sweep_s, row.width, row.cell))
+
+
+@lru_cache(maxsize=2)
+def _sweep_labels(sweep_s: float, width: int, cell: Cell | None) -> Canvas:
+    row = Canvas.blank(width, 1, "none", cell)
+    label_times(row, 0, sweep_s, "+")
+    return row
+
+
 def label_times(row: Canvas, start_s: float, end_s: float, sign: str = "") -> None:
     """A time axis along one row."""
     values, step = ticks(start_s, end_s, row.width / 11)
+    label_across(row, Scale(start_s, end_s), {v: f"{sign}{number(v, step)} s" for v in values})
+
+
+def label_across(row: Canvas, scale: Scale, labels: dict[float, str]) -> None:
+    """An axis along one row, with a tick and a text at each value."""
     if not row.cell:
         row.fill("─", Ink.RULE)
-    for value in values:
-        share = (value - start_s) / (end_s - start_s)
-        x, text = int(share * row.width), f"{sign}{number(value, step)} s"
+    for value, text in labels.items():
+        share = float(scale.share(value))
+        x = int(share * row.width)
         if row.cell:
             row.sign(share, 0.75, "╷", Ink.DIM)
         else:

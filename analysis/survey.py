@@ -157,8 +157,8 @@ class Survey:
                     )
 
     def _long_enough(self, kind: Kind[Any], channel: Signal) -> Signal:
-        """A screen's span holds too few breaths, so such a kind also gets what came before it."""
-        start_s = self.end_s - kind.least_span_s(self.species)
+        """Where a screen's span holds too few breaths or samples, adds what came before it."""
+        start_s = self.end_s - max(kind.least_span_s(self.species), sampled_span_s(channel.rate_hz))
         if not (self._is_live and self._uncut and start_s < self.start_s):
             return channel
         uncut = recognised(self._uncut).channels[self.recording.channels.index(channel)]
@@ -283,7 +283,12 @@ def longest_live_span_s(recording: Recording, species: Species) -> float:
         for kind in kinds().values()
         if kind.runs == "live" and any(kind.runs_on(c, recording) for c in recording.channels)
     )
-    return max(spans_s, default=0.0)
+    return max([*spans_s, *(sampled_span_s(c.rate_hz) for c in recording.channels)], default=0.0)
+
+
+def sampled_span_s(rate_hz: float) -> float:
+    """A live span that surely holds a sample. A slow channel's newest can be two periods old."""
+    return 3 / rate_hz
 
 
 def _may_have_short_name(finding: Finding, key: str) -> bool:

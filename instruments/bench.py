@@ -33,6 +33,8 @@ class ChannelSpec:
     calibration: Calibration = Calibration()
     delay_s: float = 0.0
     """How long the instrument in front of the input delays the signal."""
+    rate_hz: float | None = None
+    """The instrument's own rate, if it is to be stored more slowly than its device samples."""
 
 
 @dataclass(frozen=True)

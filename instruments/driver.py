@@ -44,6 +44,9 @@ class StreamInfo:
     cannot reveal it, so it enters the timing uncertainty."""
     identity: Mapping[str, str] = field(default_factory=dict)
     """Model, serial number, firmware and library versions, for the record."""
+    has_crystal: bool = True
+    """False if `rate_hz` is only roughly kept, as by a sketch's loop. The recording then takes
+    the rate and the times from the samples' arrivals."""
 
     @property
     def simulated(self) -> bool:

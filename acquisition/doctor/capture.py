@@ -10,6 +10,7 @@ import numpy as np
 from hemobench.core.arrays import Floats
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, HemobenchError
+from hemobench.instruments.arrival_rate import rate_by_arrivals
 from hemobench.instruments.driver import Block, Driver, StreamInfo
 
 _SILENCE_S = 1.5
@@ -33,6 +34,19 @@ class Capture:
                 runs.append([])
             runs[-1].append(block)
         return max(runs, key=lambda run: sum(block.counts.shape[1] for block in run))
+
+    @cached_property
+    def seen_rate_hz(self) -> float:
+        """By the computer's clock. 0 if too little came to tell."""
+        indices = [block.first_index + block.counts.shape[1] for block in self.unbroken]
+        return rate_by_arrivals([(indices, [block.host_time_s for block in self.unbroken])]) or 0.0
+
+    @property
+    def rate_hz(self) -> float:
+        """As a recording would have it."""
+        return (
+            self.info.rate_hz if self.info.has_crystal else self.seen_rate_hz or self.info.rate_hz
+        )
 
     def counts(self, row: int) -> Floats:
         return np.concatenate([block.counts[row] for block in self.unbroken], dtype=float)
@@ -73,7 +87,8 @@ def capture_all(
                 with noting(number):
                     capture.blocks.extend(drivers[number].read())
     for number, capture in running():
-        if not capture.blocks or capture.blocks[-1].host_time_s < end_s - _SILENCE_S:
+        heard_by_s = end_s - _SILENCE_S - 2 / capture.info.rate_hz
+        if not capture.blocks or capture.blocks[-1].host_time_s < heard_by_s:
             outcomes[number] = DeviceError(
                 "The device opened, but its samples do not come. "
                 "Check its cable and power, and any wire for its clock or trigger."

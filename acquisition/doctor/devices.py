@@ -45,14 +45,11 @@ def check_device(device: RigDevice, capture: Capture) -> Iterator[Finding]:
 
 
 def _check_rate(device: RigDevice, capture: Capture) -> Finding:
-    rate_hz, blocks = capture.info.rate_hz, capture.blocks
-    own_s = np.array([b.first_index + b.counts.shape[1] for b in blocks]) / rate_hz
-    host_s = np.array([block.host_time_s for block in blocks])
-    third = max(len(blocks) // 3, 1)
-    first = int(np.argmin((host_s - own_s)[:third]))
-    last = len(blocks) - third + int(np.argmin((host_s - own_s)[-third:]))
-    elapsed_s = host_s[last] - host_s[first]
-    seen_hz = float(rate_hz * (own_s[last] - own_s[first]) / elapsed_s) if elapsed_s else 0.0
+    rate_hz, seen_hz = capture.info.rate_hz, capture.seen_rate_hz
+    asked_hz = getattr(device.settings, "rate_hz", rate_hz)
+    if seen_hz and not capture.info.has_crystal:
+        detail = f"{seen_hz:.4g} Hz as measured, {seen_hz / asked_hz - 1:+z.1%} from its rate_hz"
+        return Finding(device.name, "rate", "ok", detail, figures={"rate_hz": seen_hz})
     detail = f"{rate_hz:.7g} Hz"
     if abs(seen_hz / rate_hz - 1) > _RATE_TOLERANCE:
         return Finding(
@@ -62,7 +59,6 @@ def _check_rate(device: RigDevice, capture: Capture) -> Finding:
             f"It states {detail}, but delivers {seen_hz:.0f} Hz.",
             "Set rate_hz to a rate that the device has, and check any wire for its clock.",
         )
-    asked_hz = getattr(device.settings, "rate_hz", rate_hz)
     if abs(rate_hz / asked_hz - 1) > _COERCION_TOLERANCE:
         detail += f", the nearest that it has to {asked_hz:g} Hz"
     return Finding(device.name, "rate", "ok", detail, figures={"rate_hz": rate_hz})

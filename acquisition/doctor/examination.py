@@ -13,11 +13,13 @@ from hemobench.acquisition.doctor.pump import check_pump
 from hemobench.acquisition.doctor.signals import (
     check_ecg,
     check_flow,
+    check_own_rate,
     check_pressure,
     check_sync,
     check_volume,
 )
 from hemobench.acquisition.engine.pace import quickest_clock
+from hemobench.acquisition.storage.decimation import factor_for
 from hemobench.core.errors import InputError, suggest
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
@@ -86,12 +88,14 @@ def check_rig(
 def _check_signals(
     rig: Rig, device: RigDevice, capture: Capture, flows_toward: Mapping[str, bool]
 ) -> Iterator[Finding]:
-    rate_hz, doppler = capture.info.rate_hz, {}
+    rate_hz, doppler = capture.rate_hz, {}
     for row, (channel, info) in enumerate(zip(device.channels, capture.info.inputs, strict=True)):
         values = channel.calibration.gain * capture.values(row) + channel.calibration.offset
         signal = Signal(
             values, rate_hz, name=channel.name, unit=channel.unit, start_s=-info.delay_s
         )
+        if (factor := factor_for(capture.info.rate_hz, channel.rate_hz)) > 1:
+            yield check_own_rate(channel.name, channel.role, rate_hz / factor, rig.species)
         if channel.role == "sync":
             yield check_sync(signal)
         elif fault := level_fault(channel, capture.counts(row), info, rate_hz):

@@ -42,7 +42,7 @@ def measure_link_delay(bench: Bench, channels: tuple[str, str], duration_s: floa
         if engine.undeclared_twins:
             raise undeclared_twin(engine.undeclared_twins[0])
         setups = {setup.name: setup for setup in engine.devices}
-        leader = engine.devices[reference_of([d.stream.rate_hz for d in engine.devices])].name
+        leader = engine.devices[reference_of([d.stream for d in engine.devices])].name
         pair = [engine.recent(1).channel(name) for name in channels]
         pair.sort(key=lambda channel: channel.clock != leader)
         if pair[0].clock != leader or pair[1].clock == leader:

@@ -1,19 +1,37 @@
 """Whether each kind of signal looks like what the rig says it is."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from hemobench.acquisition.doctor.findings import Finding, judge
+from hemobench.acquisition.storage.decimation import FLAT_TO
 from hemobench.analysis.ecg import analyse_ecg
 from hemobench.analysis.pressure import analyse_pressure
-from hemobench.core.signal import Signal
+from hemobench.core.signal import Role, Signal
 from hemobench.core.species import Species
 from hemobench.core.units import as_read
 
 _MIN_SAMPLES_PER_QRS = 8
+# The usual rule for the shape of a pulse. An ECG needs more, by its QRS.
+_PULSE_HARMONICS = 10
 _PLAUSIBLE_MMHG = (-30, 300)
 _SYNC_SWING = {"V": 0.5, "FS": 0.05, "V/V": 1e-4}
+
+
+def check_own_rate(name: str, role: Role, rate_hz: float, species: Species) -> Finding:
+    """Of an instrument that is stored at `rate_hz`, below its device's rate."""
+    flat_hz, needed_hz = FLAT_TO * rate_hz, 0.0
+    if role == "ecg":
+        needed_hz = _MIN_SAMPLES_PER_QRS / species.qrs_duration_s
+    elif role in ("pressure", "flow", "volume", "doppler"):
+        needed_hz = _PULSE_HARMONICS / species.typical_cycle_s / FLAT_TO
+    detail = f"Stored at {rate_hz:.7g} Hz, and flat to {flat_hz:.3g} Hz"
+    if rate_hz >= needed_hz:
+        return Finding(name, "rate", "ok", detail, figures={"rate_hz": rate_hz})
+    remedy = f"If you need more than its mean, raise its rate_hz to {math.ceil(needed_hz)}."
+    return Finding(name, "rate", "warning", f"{detail}, which blunts each beat.", remedy)
 
 
 def check_ecg(ecg: Signal, species: Species) -> Iterator[Finding]:

@@ -2,14 +2,16 @@
 
 import threading
 from collections import deque
+from dataclasses import replace
 from itertools import islice, takewhile
 from typing import TypeVar
 
 import numpy as np
 
-from hemobench.acquisition.storage.contents import as_recording, scale
+from hemobench.acquisition.storage.decimation import REACH
 from hemobench.acquisition.storage.entries import (
     Calibrated,
+    DeviceSetup,
     Lost,
     Note,
     Reconnected,
@@ -19,12 +21,11 @@ from hemobench.acquisition.storage.entries import (
 from hemobench.acquisition.storage.run import DeviceBlocks, RecordedRun
 from hemobench.acquisition.sync.arrivals import READING
 from hemobench.analysis.derived import derive_channels
-from hemobench.core.arrays import Floats
 from hemobench.core.derived import DEFINITIONS
 from hemobench.core.recording import Event, Recording
 
 _MAX_BYTES = 256 << 20
-# Aligning clocks takes more arrivals and pulses than a short view holds.
+# Aligning clocks, or finding a true rate, takes more arrivals and pulses than a short view holds.
 _ALIGNMENT_SPAN_S = 20.0
 _LONE_DEVICE_SPAN_S = 3.0
 # A few seconds of blocks, so that packing them holds up no device.
@@ -93,23 +94,34 @@ class RecentSamples:
 
     def since(self, start_s: float) -> Recording:
         if not (definitions := self.setup.metadata.get(DEFINITIONS)):
-            return self._acquired_since(start_s)
-        acquired = self._acquired_since(start_s - self.derived_reach_s)
+            return self._acquired_since(start_s, self.setup)
+        acquired = self._acquired_since(start_s - self.derived_reach_s, self.setup)
         return derive_channels(acquired, definitions).between(start_s)
 
-    def _acquired_since(self, start_s: float) -> Recording:
-        span_s = _ALIGNMENT_SPAN_S if len(self._blocks) > 1 else _LONE_DEVICE_SPAN_S
+    def unfiltered_since(self, start_s: float) -> Recording:
+        """With every instrument at its device's rate, and without derived channels."""
+        devices = tuple(
+            replace(device, channels=tuple(replace(c, rate_hz=None) for c in device.channels))
+            for device in self.setup.devices
+        )
+        return self._acquired_since(start_s, replace(self.setup, devices=devices))
+
+    def _acquired_since(self, start_s: float, setup: Setup) -> Recording:
+        is_lone = len(setup.devices) == 1 and setup.devices[0].stream.has_crystal
+        span_s = _LONE_DEVICE_SPAN_S if is_lone else _ALIGNMENT_SPAN_S
         with self._lock:
-            blocks = [_newest(device_blocks, start_s, span_s) for device_blocks in self._blocks]
+            blocks = [
+                _newest(device_blocks, start_s - _filter_reach_s(device), span_s)
+                for device, device_blocks in zip(setup.devices, self._blocks, strict=True)
+            ]
             notes = [*self._still_in_force.values(), *(note for _, note in self._notes)]
         tracks = [_track(device_blocks) for device_blocks in blocks]
-        contents = RecordedRun(self.setup, tracks, notes).live_contents()
+        run = RecordedRun(setup, tracks, notes)
+        return run.as_recording(run.live_contents()).between(start_s)
 
-        def read(position: int, row: int, first: int, stop: int) -> Floats:
-            scalings = contents.devices[position].channels[row].scalings
-            return scale(tracks[position].read(first, stop, row), first, scalings)
 
-        return as_recording(contents, read).between(start_s)
+def _filter_reach_s(device: DeviceSetup) -> float:
+    return max(((REACH + 1) / c.rate_hz for c in device.channels if c.rate_hz), default=0.0)
 
 
 def _last(items: deque[_T], count: int) -> list[_T]:

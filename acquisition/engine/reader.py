@@ -19,6 +19,8 @@ SILENCE_LIMIT_S = 3.0
 _RETRY_INTERVAL_S = 1.0
 _HALT_S = 0.5
 _ARRIVALS_KEPT = 100
+# Without a crystal, older arrivals would say more about the error in the rate than the link.
+_ROUGH_ARRIVALS_KEPT = 3
 _MAX_COEFFICIENTS = 4
 
 
@@ -68,6 +70,8 @@ class DeviceReader:
     def open(self) -> None:
         device = self.device
         self.setup = DeviceSetup(device.name, device.channels, self._open_stream(), device.delay_s)
+        if not self.setup.stream.has_crystal:
+            self._lateness_s = deque(maxlen=_ROUGH_ARRIVALS_KEPT)
 
     @property
     def is_undeclared_twin(self) -> bool:

@@ -10,7 +10,7 @@ from hemobench.analysis.finding import Finding, Value
 from hemobench.analysis.kind import in_unit_of
 from hemobench.analysis.recognition import is_named_arterial
 from hemobench.analysis.result import time_of
-from hemobench.analysis.survey import Survey
+from hemobench.analysis.survey import Survey, sampled_span_s
 from hemobench.core.caveat import Code, with_code
 from hemobench.core.derived import DerivedSignal, reach_of, sources_of
 from hemobench.core.errors import InputError, suggest
@@ -40,6 +40,11 @@ class Measurements:
         )
         """A live value is the median over the beats of this many seconds."""
         self._rig = rig
+        self._rates_hz = {
+            c.name: c.rate_hz or getattr(device.settings, "rate_hz", None) or _BLANK_RATE_HZ
+            for device in rig.devices
+            for c in device.channels
+        }
         self._device_of = {c.name: device.name for device in rig.devices for c in device.channels}
         pump = rig.tables.pump
         twins = {device.name for device in rig.devices if device.settings.simulated}
@@ -188,7 +193,9 @@ class Measurements:
                     self._headlines.append(name)
             own = "" if finding.channel is None else finding.channel.unit
             self._units[name] = in_unit_of(finding.kind.quantities[key], own, survey.species).unit
-            self._spans_s[name] = finding.kind.least_span_s(survey.species)
+            sources = [] if finding.channel is None else sources_of(finding.channel)
+            slow_s = [sampled_span_s(self._rates_hz[source]) for source in sources]
+            self._spans_s[name] = max([finding.kind.least_span_s(survey.species), *slow_s])
             self._lags_s[name] = 0.0 if finding.channel is None else reach_of(finding.channel)
             self._devices[name] = devices | self._devices.get(name, set())
 

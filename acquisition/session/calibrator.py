@@ -60,7 +60,8 @@ class Calibrator:
     def read(self, *, was_clipped: bool) -> None:
         self.release()
         engine, name = self._session.engine, self._wired.name
-        signal = engine.recent(self._session.now_s - self._since_s).channel(name)
+        # A slow channel's filter would carry the pressure from before into the reading.
+        signal = engine.history.unfiltered_since(self._since_s).channel(name)
         signal, scale = signal.between(None, self._since_s + _READING_S), engine.calibrations[name]
         values = signal.samples
         is_whole = not signal.gaps and len(values) > 0.8 * _READING_S * signal.rate_hz

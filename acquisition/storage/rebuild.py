@@ -16,6 +16,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hemobench.acquisition.selections import is_selection
+from hemobench.acquisition.storage.contents import Contents
 from hemobench.acquisition.storage.hdf5_reader import SealedFile
 from hemobench.acquisition.storage.hdf5_writer import ReadCounts, write_hdf5
 from hemobench.acquisition.storage.journal import JournalReader
@@ -41,7 +42,7 @@ def rebuild(journal_path: Path, out: Path) -> dict[str, Any]:
         report("aligning the clocks", 0.0)
         contents = run.sealed_contents()
         with _syncing(out):
-            write_hdf5(out, contents, _reporting_reader(run))
+            write_hdf5(out, contents, _reporting_reader(run, contents))
             with SealedFile(out) as sealed:
                 # The stored checksums were taken from the journal's samples, not from the file's.
                 stored, meant = (
@@ -79,16 +80,13 @@ def _syncing(path: Path) -> Iterator[None]:
         sync_file(file)
 
 
-def _reporting_reader(run: RecordedRun) -> ReadCounts:
-    sizes = [
-        int(track.starts[-1]) * len(device.channels)
-        for track, device in zip(run.tracks, run.setup.devices, strict=True)
-    ]
+def _reporting_reader(run: RecordedRun, contents: Contents) -> ReadCounts:
+    sizes = [device.sample_count * len(device.channels) for device in contents.devices]
 
     def read(position: int, first: int, stop: int) -> NDArray[Any]:
-        written = sum(sizes[:position]) + first * len(run.setup.devices[position].channels)
+        written = sum(sizes[:position]) + first * len(contents.devices[position].channels)
         report("writing", written / sum(sizes))
-        return run.tracks[position].read(first, stop)
+        return run.counts(position, first, stop)
 
     return read
 

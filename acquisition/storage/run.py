@@ -1,9 +1,10 @@
 """From a run's entries to a recording's contents. The live view and the sealing both use it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,12 @@ from hemobench.acquisition.storage.contents import (
     as_recording,
     scale,
 )
+from hemobench.acquisition.storage.decimation import (
+    FILTERS,
+    Decimation,
+    describe_filter,
+    factor_for,
+)
 from hemobench.acquisition.storage.entries import (
     Calibrated,
     DeviceSetup,
@@ -27,6 +34,7 @@ from hemobench.acquisition.storage.entries import (
     Setup,
     SubjectChanged,
 )
+from hemobench.acquisition.sync.arrivals import true_rate_hz
 from hemobench.acquisition.sync.pulses import rising_edges
 from hemobench.acquisition.sync.timeline import DeviceClock, Timeline, align
 from hemobench.core.arrays import Floats, Integers
@@ -55,13 +63,36 @@ class DeviceBlocks:
         """The first sample of each block, and then the number of samples."""
         return np.concatenate([[0], np.cumsum(self.readings["count"], dtype=np.int64)])
 
-    def read(self, first: int, stop: int, rows: int | slice = slice(None)) -> NDArray[Any]:
+    def read(
+        self, first: int, stop: int, rows: int | slice | list[int] = slice(None)
+    ) -> NDArray[Any]:
         low = int(np.searchsorted(self.starts, first, "right")) - 1
         high = int(np.searchsorted(self.starts, stop))
         parts = [self.load(number)[rows] for number in range(low, high)]
         parts[-1] = parts[-1][..., : stop - self.starts[high - 1]]
         parts[0] = parts[0][..., first - self.starts[low] :]
         return np.concatenate(parts, axis=-1)
+
+    def runs(self) -> list[tuple[int, int, int]]:
+        """Of each unbroken run: its first sample, its stop, and the device's index of the first."""
+        readings = self.readings
+        if not len(readings):
+            return []
+        indices = readings["first_index"]
+        follows = (indices + readings["count"])[:-1] == indices[1:]
+        follows &= (np.diff(readings["connection"]) == 0) & (readings["index_step"][1:] == 0)
+        blocks = np.flatnonzero(np.r_[True, ~follows])
+        edges = self.starts[[*blocks, len(readings)]].tolist()
+        return list(zip(edges, edges[1:], indices[blocks].tolist(), strict=False))
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The rows of one device that are stored at one rate. The file calls each group a device."""
+
+    position: int
+    rows: list[int]
+    decimation: Decimation | None
 
 
 @dataclass(frozen=True)
@@ -110,9 +141,34 @@ class RecordedRun:
 
         def read(position: int, row: int, first: int, stop: int) -> Floats:
             scalings = contents.devices[position].channels[row].scalings
-            return scale(self.tracks[position].read(first, stop, row), first, scalings)
+            return scale(self.counts(position, first, stop, row), first, scalings)
 
         return as_recording(contents, read)
+
+    def counts(self, position: int, first: int, stop: int, row: int | None = None) -> NDArray[Any]:
+        """Of a device of the contents, as they are stored: one row, or else all."""
+        group = self._groups[position]
+        track, stream = self.tracks[group.position], self.setup.devices[group.position].stream
+        if group.decimation is None and row is not None:
+            return track.read(first, stop, group.rows[row])
+        if group.decimation is None:
+            is_whole = len(group.rows) == len(stream.inputs)
+            return track.read(first, stop, slice(None) if is_whole else group.rows)
+        rows = group.rows if row is None else [group.rows[row]]
+        ranges = [stream.inputs[each].count_range for each in rows]
+        counts = group.decimation.read(lambda a, b: track.read(a, b, rows), ranges, first, stop)
+        return (counts if row is None else counts[0]).astype(_filtered_dtype(stream.dtype))
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        groups = []
+        for position, device in enumerate(self.setup.devices):
+            factors = [factor_for(device.stream.rate_hz, c.rate_hz) for c in device.channels]
+            for factor in sorted(set(factors)):
+                rows = [row for row, each in enumerate(factors) if each == factor]
+                slow = Decimation(factor, self.tracks[position].runs()) if factor > 1 else None
+                groups.append(_Group(position, rows, slow))
+        return groups
 
     def _contents(
         self, timeline: Timeline, start_s: float | None, end_s: float | None, silence_s: float
@@ -128,8 +184,16 @@ class RecordedRun:
         ]
         subjects = [note.subject for note in self.notes if isinstance(note, SubjectChanged)]
         events = [_moved(n, timeline.from_host) for n in self.notes if isinstance(n, Event)]
+        filters = {
+            devices[group.position].channels[row].name: describe_filter(
+                devices[group.position].timebase.rate_hz, group.decimation.factor
+            )
+            for group in self._groups
+            if group.decimation
+            for row in group.rows
+        }
         return Contents(
-            devices=tuple(devices),
+            devices=tuple(self._parts(devices)),
             events=tuple(sorted(events, key=lambda event: event.time_s)),
             gaps=tuple(sorted(gaps, key=lambda gap: gap.start_s)),
             probes=setup.probes,
@@ -137,8 +201,15 @@ class RecordedRun:
             species=setup.species,
             started_at=setup.started_at,
             simulated=setup.simulated,
-            metadata=setup.metadata,
+            metadata={**setup.metadata, FILTERS: filters} if filters else setup.metadata,
         )
+
+    def _parts(self, devices: Sequence[StoredDevice]) -> Iterator[StoredDevice]:
+        """The clock readings, which outweigh a slow channel, stay with a device's first part."""
+        for position, groups in groupby(self._groups, lambda group: group.position):
+            first, *others = (_part_of(devices[position], group) for group in groups)
+            yield first
+            yield from (replace(part, readings=part.readings[:0]) for part in others)
 
     def _clocks(self) -> list[DeviceClock]:
         wired = sum(any(c.role == "sync" for c in d.channels) for d in self.setup.devices)
@@ -227,17 +298,46 @@ class RecordedRun:
 
         gaps = [Gap(*_span_before(timebase, at), cause(at), names) for at in timebase.breaks]
         first_s = float(timebase.time_of(0))
-        if start_s is not None and first_s > start_s + (0 if 0 in track.losses else _SILENCE_S):
+        # A slow board's first sample may be a whole period away.
+        usual_s = _SILENCE_S + 1 / timebase.rate_hz
+        if start_s is not None and first_s > start_s + (0 if 0 in track.losses else usual_s):
             gaps.append(Gap(start_s, first_s, cause(0), names))
         if end_s > _end_s(device) + (0 if faults else silence_s):
             gaps.append(Gap(_end_s(device), end_s, tail_cause, names))
         return gaps
 
 
+def _part_of(device: StoredDevice, group: _Group) -> StoredDevice:
+    channels = tuple(device.channels[row] for row in group.rows)
+    if (slow := group.decimation) is None:
+        return replace(device, channels=channels)
+
+    def slowed(channel: StoredChannel) -> StoredChannel:
+        by_sample = {slow.kept_before(each.first_sample): each for each in channel.scalings}
+        scalings = tuple(replace(each, first_sample=at) for at, each in by_sample.items())
+        return replace(channel, scalings=scalings)
+
+    return replace(
+        device,
+        dtype=_filtered_dtype(device.dtype),
+        sample_count=slow.count,
+        timebase=slow.timebase(device.timebase),
+        channels=tuple(map(slowed, channels)),
+    )
+
+
+def _filtered_dtype(dtype: str) -> str:
+    """Filtering takes out noise, so whole counts would be too coarse for what is left."""
+    return np.result_type(dtype, np.float32).name
+
+
 def _clock(device: DeviceSetup, track: DeviceBlocks, *, with_pulse: bool) -> DeviceClock:
     stream = device.stream
     unknown_s = stream.max_link_delay_s / 2 if device.delay_s is None else 0.0
-    clock = DeviceClock(stream.rate_hz, track.readings, device.link_delay_s, unknown_s)
+    rate_hz = stream.rate_hz if stream.has_crystal else true_rate_hz(track.readings, stream.rate_hz)
+    clock = DeviceClock(
+        rate_hz, track.readings, device.link_delay_s, unknown_s, has_crystal=stream.has_crystal
+    )
     rows = [row for row, channel in enumerate(device.channels) if channel.role == "sync"]
     if not (with_pulse and rows):
         return clock

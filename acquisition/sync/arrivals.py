@@ -6,8 +6,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hemobench.acquisition.sync.trend import LOWER_EDGE, follow, knots_between, slope_of
+from hemobench.acquisition.sync.trend import (
+    CRYSTAL_REACH_S,
+    LOWER_EDGE,
+    follow,
+    knots_between,
+    slope_of,
+)
 from hemobench.core.arrays import Floats
+from hemobench.instruments.arrival_rate import rate_by_arrivals
 
 READING = np.dtype(
     [
@@ -51,15 +58,27 @@ class Stretch:
         return replace(self, offsets_s=self.offsets_s + seconds)
 
 
-def fit_arrivals(readings: NDArray[Any], rate_hz: float) -> tuple[list[Stretch], float]:
+def true_rate_hz(readings: NDArray[Any], rough_hz: float) -> float:
+    """Of a device without a crystal. `rough_hz` stands if no stretch is long enough to tell."""
+    arrivals = [(g["first_index"] + g["count"], g["host_time_s"]) for g in _groups(readings)]
+    return float(f"{rate_by_arrivals(arrivals, _SHORT_S) or rough_hz:.6g}")
+
+
+def _groups(readings: NDArray[Any]) -> list[NDArray[Any]]:
+    unsure = (np.diff(readings["connection"]) != 0) | (readings["index_step"][1:] != 0)
+    return np.split(readings, np.flatnonzero(unsure) + 1)
+
+
+def fit_arrivals(
+    readings: NDArray[Any], rate_hz: float, reach_s: float = CRYSTAL_REACH_S
+) -> tuple[list[Stretch], float]:
     """Each stretch on the host's clock, late by the link's least delay, and the fit's error."""
     if not len(readings):
         return [], 0.0
-    unsure = (np.diff(readings["connection"]) != 0) | (readings["index_step"][1:] != 0)
-    groups = np.split(readings, np.flatnonzero(unsure) + 1)
+    groups = _groups(readings)
     longest = max(groups, key=len)
     drift = slope_of(*_promptest(longest, rate_hz), LOWER_EDGE, 0.0)
-    stretches = [_fit(group, rate_hz, drift) for group in groups]
+    stretches = [_fit(group, rate_hz, drift, reach_s) for group in groups]
     _settle_wrapped_counters(stretches, drift)
     short = [stretch for stretch in stretches if stretch.span_s < _SHORT_S]
     shortest_s = _SHORT_S if are_negligible(short, stretches) else 0.0
@@ -87,10 +106,10 @@ def _promptest(readings: NDArray[Any], rate_hz: float) -> tuple[Floats, Floats]:
     return own_s[chosen], late_s[chosen]
 
 
-def _fit(readings: NDArray[Any], rate_hz: float, drift: float) -> Stretch:
+def _fit(readings: NDArray[Any], rate_hz: float, drift: float, reach_s: float) -> Stretch:
     last_index = readings["first_index"][-1] + readings["count"][-1] - 1
-    knots_s = knots_between(readings["first_index"][0] / rate_hz, last_index / rate_hz)
-    offsets_s = follow(*_promptest(readings, rate_hz), knots_s, LOWER_EDGE, drift)
+    knots_s = knots_between(readings["first_index"][0] / rate_hz, last_index / rate_hz, reach_s)
+    offsets_s = follow(*_promptest(readings, rate_hz), knots_s, LOWER_EDGE, drift, reach_s)
     return Stretch(readings, rate_hz, knots_s, offsets_s)
 
 

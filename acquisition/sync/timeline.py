@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from hemobench.acquisition.sync.arrivals import Stretch, fit_arrivals
 from hemobench.acquisition.sync.pulses import refine
+from hemobench.acquisition.sync.trend import CRYSTAL_REACH_S, LOOP_REACH_S
 from hemobench.core.arrays import Floats
 from hemobench.core.timebase import Timebase
+from hemobench.instruments.driver import StreamInfo
 
 # The first sample is taken as zero if it lies this near to when recording was asked for.
 _START_TOLERANCE_S = 0.1
@@ -29,6 +31,7 @@ class DeviceClock:
     pulse_edges: Floats | None = None
     """The sync pulse's rising edges, as fractional numbers of stored samples."""
     pulse_delay_s: float = 0.0
+    has_crystal: bool = True
 
 
 @dataclass(frozen=True)
@@ -54,21 +57,24 @@ class _Fit:
     method: str = "arrival times"
 
 
-def reference_of(rates_hz: Sequence[float]) -> int:
-    """The device that the others are aligned to: the first of the fastest."""
-    return int(np.argmax(rates_hz))
+def reference_of(devices: Sequence[DeviceClock | StreamInfo]) -> int:
+    """The device that the others are aligned to: the first of the fastest with a crystal."""
+    return max(range(len(devices)), key=lambda n: (devices[n].has_crystal, devices[n].rate_hz))
 
 
 def align(clocks: Sequence[DeviceClock], origin_s: float | None) -> Timeline:
     """Put all devices on one timeline.
 
     Without an origin, the timeline is the host's clock. With one, it starts there and runs on
-    the reference device's clock, whose samples then lie exactly one period apart.
+    the reference device's clock, whose samples then lie exactly one period apart. If that has no
+    crystal, the host's clock is the better one, and is kept.
     """
     fits = [_by_arrivals(clock) for clock in clocks]
     arrival_errors_s = [fit.uncertainty_s for fit in fits]
-    leader = reference_of([c.rate_hz if len(c.readings) else 0 for c in clocks])
-    warp = Timebase.uniform(1.0) if origin_s is None else _warp(fits[leader].stretches, origin_s)
+    heard = [number for number, clock in enumerate(clocks) if len(clock.readings)] or [0]
+    leader = heard[reference_of([clocks[number] for number in heard])]
+    steady = fits[leader].stretches if clocks[leader].has_crystal else []
+    warp = Timebase.uniform(1.0) if origin_s is None else _warp(steady, origin_s)
     for number, (clock, fit) in enumerate(zip(clocks, list(fits), strict=True)):
         # A measured delay was measured against the reference, so it includes that one's link.
         links_s = clock.link_uncertainty_s and (
@@ -91,7 +97,8 @@ def align(clocks: Sequence[DeviceClock], origin_s: float | None) -> Timeline:
 
 
 def _by_arrivals(clock: DeviceClock) -> _Fit:
-    stretches, error_s = fit_arrivals(clock.readings, clock.rate_hz)
+    reach_s = CRYSTAL_REACH_S if clock.has_crystal else LOOP_REACH_S
+    stretches, error_s = fit_arrivals(clock.readings, clock.rate_hz, reach_s)
     return _Fit(_in_order([s.shifted(-clock.link_delay_s) for s in stretches]), error_s)
 
 

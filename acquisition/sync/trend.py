@@ -8,8 +8,10 @@ import numpy as np
 from hemobench.core.arrays import Floats
 
 # Crystals drift with temperature over many minutes, so this much of a run is a straight line.
-_REACH_S = 150.0
-_KNOT_SPACING_S = 60.0
+CRYSTAL_REACH_S = 150.0
+# A sketch's loop can change its pace at once, as when its numbers get longer.
+LOOP_REACH_S = 5.0
+_KNOTS_PER_REACH = 2.5
 # Over a shorter span than this, jitter tilts a line more than drift does.
 _TRUSTED_SPAN_S = 10.0
 
@@ -53,20 +55,25 @@ def slope_of(x_s: Floats, y_s: Floats, estimator: Estimator, prior: float) -> fl
 
 
 def follow(
-    x_s: Floats, y_s: Floats, at_s: Floats, estimator: Estimator, prior_slope: float
+    x_s: Floats,
+    y_s: Floats,
+    at_s: Floats,
+    estimator: Estimator,
+    prior_slope: float,
+    reach_s: float = CRYSTAL_REACH_S,
 ) -> Floats:
     """The trend of y at each of `at_s`, from a line through the points nearest to it."""
     levels_s = []
     for centre_s in at_s:
         nearest_s = x_s[np.argmin(np.abs(x_s - centre_s))]
-        first, stop = np.searchsorted(x_s, [nearest_s - _REACH_S, nearest_s + _REACH_S])
+        first, stop = np.searchsorted(x_s, [nearest_s - reach_s, nearest_s + reach_s])
         x, y = x_s[first:stop], y_s[first:stop]
         slope = slope_of(x, y, estimator, prior_slope)
         levels_s.append(estimator.level(y - slope * (x - centre_s)))
     return np.array(levels_s)
 
 
-def knots_between(first_s: float, last_s: float) -> Floats:
+def knots_between(first_s: float, last_s: float, reach_s: float) -> Floats:
     """Where to take the trend, so that straight lines in between follow it."""
-    count = 1 + int(np.ceil((last_s - first_s) / _KNOT_SPACING_S))
+    count = 1 + int(np.ceil((last_s - first_s) / (reach_s / _KNOTS_PER_REACH)))
     return np.linspace(first_s, last_s, count)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from hemobench.acquisition.storage.decimation import FILTERS
 from hemobench.analysis.catalogue import kinds
 from hemobench.analysis.kind import Used
 from hemobench.analysis.pap.formulas import FORMULAS
@@ -67,6 +68,11 @@ def methods_paragraph(recordings: Sequence[Recording], stages: Sequence[Stage], 
     sentences = [
         f"Signals were analysed beat by beat with hemobench {VERSION}"
         + (f", using its time scales for the species {species}." if species else "."),
+        *dict.fromkeys(
+            f"The channel {name} was brought {each['text']}."
+            for recording in recordings
+            for name, each in recording.metadata.get(FILTERS, {}).items()
+        ),
         *dict.fromkeys(signals),
         *_estimate_sentences(stages, unit),
         "Each value that single beats have is given as its median over a span's accepted beats.",

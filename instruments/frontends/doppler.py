@@ -58,6 +58,13 @@ class DopplerUnit(FrontEnd):
     def wired_inputs(self) -> tuple[str, ...]:
         return self.inputs
 
+    def check_own_rate(self) -> None:
+        if self.format != "envelope":
+            raise InputError(
+                "A filter would take the fastest flow out of Doppler sound, unnoticed. "
+                "Remove its rate_hz, and set the device's."
+            )
+
     def probe(self, name: str) -> ProbeSpec:
         own_deg = self.angles_deg.get(self.site) if self.angle_deg is None else self.angle_deg
         return ProbeSpec(

@@ -62,6 +62,8 @@ class FrontEnd(Settings):
 
     device: str
     delay_s: float = Field(0.0, ge=0, le=5)
+    rate_hz: float | None = Field(None, ge=1)
+    """Its own rate, below the device's. Under 1 Hz, a guard's window might hold no sample."""
 
     @property
     @abstractmethod
@@ -74,6 +76,9 @@ class FrontEnd(Settings):
     @abstractmethod
     def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> Sequence[SignalSource]:
         """What the twin puts on each wired input, before `delay_s`. The device has `rate_hz`."""
+
+    def check_own_rate(self) -> None:
+        """Refuse a `rate_hz` if the signal cannot be filtered without harm."""
 
     def check_simulated(self) -> None:
         """Refuse what the simulated subject cannot give."""

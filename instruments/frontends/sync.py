@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from hemobench.core.arrays import Floats
+from hemobench.core.errors import InputError
 from hemobench.core.settings import Settings
 from hemobench.instruments.bench import ChannelSpec
 from hemobench.instruments.driver import SignalSource
@@ -27,6 +28,9 @@ class SyncPulse(OneInput):
 
     def channels(self, name: str, unit: str) -> list[ChannelSpec]:
         return [ChannelSpec(name, unit, "sync", delay_s=self.delay_s)]
+
+    def check_own_rate(self) -> None:
+        raise InputError("A sync pulse needs its sharp edges. Remove its rate_hz.")
 
     def sources(self, name: str, unit: str, scene: Scene, rate_hz: float) -> list[SignalSource]:
         high = self.twin.high or _HIGH_BY_UNIT.get(unit, 1.0)

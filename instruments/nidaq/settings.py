@@ -11,7 +11,7 @@ from hemobench.instruments.driver import DeviceSettings, TwinSettings
 
 Terminal: TypeAlias = Literal["default", "differential", "rse", "nrse", "pseudo-differential"]
 TwinModel: TypeAlias = Literal[
-    "USB-6001", "USB-6009", "USB-6211", "USB-6363", "PCIe-6363", "NI 9215", "NI 9237"
+    "USB-6001", "USB-6009", "USB-6211", "USB-6212", "USB-6363", "PCIe-6363", "NI 9215", "NI 9237"
 ]
 
 TWIN_SERIAL = 0x51D0

@@ -88,6 +88,9 @@ MODELS = {
     "USB-6211": CardModel(
         16, 250e3, 20e6, (0.2, 1.0, 5.0, 10.0), outputs=2, max_output_rate_hz=250e3
     ),
+    "USB-6212": CardModel(
+        16, 400e3, 20e6, (0.2, 1.0, 5.0, 10.0), outputs=2, max_output_rate_hz=250e3
+    ),
     "USB-6363": CardModel(32, 1e6, 100e6, _X_RANGES, outputs=4, max_output_rate_hz=1.25e6),
     "PCIe-6363": CardModel(
         32, 1e6, 100e6, _X_RANGES, outputs=4, max_output_rate_hz=1.25e6, has_rtsi=True

@@ -12,6 +12,7 @@ _BUILT_IN = {
     "nidaq": "hemobench.instruments.nidaq",
     "bitalino": "hemobench.instruments.bitalino",
     "keysight-34465a": "hemobench.instruments.keysight",
+    "serial-lines": "hemobench.instruments.serial_lines",
     "soundcard": "hemobench.instruments.soundcard",
 }
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -263,7 +263,11 @@ def _device(
                 front_end.check_simulated()
             else:
                 front_end.check_real()
-            channels = tuple(front_end.channels(own_name, unit))
+            _check_own_rate(front_end, settings)
+            channels = tuple(
+                replace(channel, rate_hz=front_end.rate_hz)
+                for channel in front_end.channels(own_name, unit)
+            )
             instruments.append(Instrument(table_name, own_name, front_end, unit, channels))
     device = RigDevice(name, kind, settings, tuple(instruments))
     # An earlier mistake may have dropped an instrument, so these checks would then mislead.
@@ -274,6 +278,18 @@ def _device(
             # A driver refuses a set of inputs that its device cannot read together.
             kind.make_driver(settings, device.inputs, VirtualClock())
     return device
+
+
+def _check_own_rate(front_end: FrontEnd, device: DeviceSettings) -> None:
+    if front_end.rate_hz is None:
+        return
+    front_end.check_own_rate()
+    device_hz = getattr(device, "rate_hz", None)
+    if device_hz and front_end.rate_hz > device_hz:
+        raise InputError(
+            f"Its rate_hz is above the {device_hz:g} Hz of '{front_end.device}'. "
+            "Lower it, or raise the device's."
+        )
 
 
 def _front_ends(tables: RigTables) -> Iterator[tuple[str, str, FrontEnd]]:

@@ -17,6 +17,12 @@ from hemobench.instruments.rig import load_rig, open_bench
 from hemobench.instruments.rig.drivers import find_driver
 from support.devices import fault, indices_of, poll, tone, twinned, values_of
 
+BOARD = {
+    "rate_hz": 1000,
+    "range": (-32768, 32767),
+    "volts_per_count": 1e-4,
+    "twin": {"boot_s": 0.1},
+}
 # Driver, inputs, amplitude and further keys.
 TWINS = {
     "nidaq": ("nidaq", ["ai1", "ai0"], 1.0, {"rate_hz": 3000, "range_v": 2}),
@@ -29,6 +35,20 @@ TWINS = {
     "bitalino": ("bitalino", ["A3", "A2"], 1.0, {}),
     "keysight": ("keysight-34465a", ["dcv"], 0.05, {"timeout_s": 0.5}),
     "soundcard": ("soundcard", ["right", "left"], 0.5, {"rate_hz": 8000}),
+    "bare lines": ("serial-lines", ["b", "a"], 1.0, BOARD | {"columns": ("a", "b")}),
+    "counted lines": (
+        "serial-lines",
+        ["a"],
+        1.0,
+        BOARD
+        | {"columns": ("n", "a", "s"), "counter_column": "n", "wraps_at": 256, "sum_column": "s"},
+    ),
+    "clocked lines": (
+        "serial-lines",
+        ["a"],
+        1.0,
+        BOARD | {"columns": ("a", "t"), "clock_column": "t"},
+    ),
 }
 OWN_RIG = load_rig(os.environ["HEMOBENCH_RIG"]) if os.environ.get("HEMOBENCH_RIG") else None
 OWN_DEVICES = {f"own-{d.name}": d for d in OWN_RIG.devices} if OWN_RIG else {}
@@ -96,7 +116,11 @@ def test_it_streams_without_a_break_at_its_stated_rate(device):
         assert block.counts.dtype == info.dtype
         assert block.counts.shape[0] == len(inputs)
         last_s = (block.first_index + block.counts.shape[1] - 1) / info.rate_hz
-        assert before_s + last_s * 0.999 <= block.host_time_s <= clock.now_s()
+        assert (
+            before_s + last_s * (0.999 if info.has_crystal else 0.98)
+            <= block.host_time_s
+            <= clock.now_s()
+        )
         for row, each in zip(block.counts, info.inputs, strict=True):
             assert each.count_range[0] <= row.min() <= row.max() <= each.count_range[1]
 
@@ -132,6 +156,14 @@ def worst_error(case, blocks, info, started_s, ppm=0):
     return np.abs(values_of(blocks, info) - expected).max() / TWINS[case][2]
 
 
+def first_tick_s(case, blocks, info, started_s):
+    """A board prints whether or not it is read, so its ticks do not begin with `start`."""
+    if info.has_crystal:
+        return started_s
+    ticks_s = started_s + np.arange(-5e-3, 5e-3, 1e-5)
+    return min(ticks_s, key=lambda tick_s: worst_error(case, blocks[:3], info, tick_s))
+
+
 @pytest.mark.parametrize("case", TWINS)
 def test_samples_equal_the_input_at_the_ticks_of_a_fast_clock(case):
     with make(case, twin=TWINS[case][3].get("twin", {}) | {"clock_error_ppm": 200}) as (
@@ -142,6 +174,7 @@ def test_samples_equal_the_input_at_the_ticks_of_a_fast_clock(case):
         driver.start()
         started_s = clock.now_s()
         blocks = poll(driver, clock, 5)
+    started_s = first_tick_s(case, blocks, info, started_s)
     assert worst_error(case, blocks, info, started_s, ppm=200) < 0.002
     assert worst_error(case, blocks, info, started_s) > 0.03
 
@@ -161,7 +194,7 @@ def test_a_seed_gives_the_same_samples_however_often_it_is_read(case):
 def test_an_unknown_input_is_a_mistake_in_the_rig(case):
     kind = find_driver(TWINS[case][0])
     with pytest.raises(InputError, match="nonesuch"):
-        kind.input_unit(kind.settings(driver="", simulated=True), "nonesuch")
+        kind.input_unit(kind.settings(driver="", simulated=True, **TWINS[case][3]), "nonesuch")
 
 
 def record_through_faults(driver, clock, duration_s):
@@ -188,7 +221,8 @@ def test_a_fault_is_declared_shifts_no_sample_and_passes(case, kind):
         info, connections, errors = record_through_faults(driver, clock, 6)
     assert errors or any(block.loss for _, blocks in connections for block in blocks)
     assert connections[-1][1][-1].host_time_s > 5.7
-    for started_s, blocks in connections:
+    for opened_s, blocks in connections:
+        started_s = first_tick_s(case, blocks, info, opened_s)
         for before, block in pairwise(blocks):
             jump = block.first_index - before.first_index - before.counts.shape[1]
             assert jump >= 0 if block.loss else jump == 0

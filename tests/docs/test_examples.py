@@ -42,7 +42,12 @@ EXEMPT = [
     Exempt(r"hemobench doctor .*--loopback", "needs a typed yes", runs_with="--yes"),
     Exempt(r"hemobench run (?!.*--dry-run)", "takes many minutes", runs_with="--dry-run"),
 ]
-ONLY_SHOWN = {"text": "is no code", "csv": "is read as a stand-in", "matlab": "needs MATLAB"}
+ONLY_SHOWN = {
+    "text": "is no code",
+    "csv": "is read as a stand-in",
+    "matlab": "needs MATLAB",
+    "cpp": "needs a board",
+}
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # Parts of a rig are tried at the end of this one, where loose keys belong to a transducer.

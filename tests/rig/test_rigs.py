@@ -249,7 +249,7 @@ def test_the_manual_names_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "rigs.md").read_text(encoding="utf-8")
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))
     models = [RigTables, *(type(device.settings) for device in load_rig("split-bench").devices)]
-    models.append(type(load_rig("handheld-doppler").devices[0].settings))
+    models += [type(load_rig(n).devices[0].settings) for n in ("handheld-doppler", "sim-arduino")]
     assert {key for model in models for key in keys_of(model)} <= words
 
 

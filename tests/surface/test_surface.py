@@ -160,7 +160,7 @@ def test_commands_and_flags():
 def test_toml_keys():
     rig = hemobench.load_rig("sim-dog")
     now = surface.tables("rig", type(rig.tables))
-    for name in ("sim-dog-split", "handheld-doppler"):
+    for name in ("sim-dog-split", "handheld-doppler", "sim-arduino"):
         for device in hemobench.load_rig(name).devices:
             now |= surface.tables(f"rig.devices[{device.settings.driver}]", type(device.settings))
     now |= surface.tables("species", hemobench.Species)

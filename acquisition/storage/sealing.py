@@ -27,6 +27,7 @@ from hemobench.acquisition.storage.system import is_locked, remove, sync_folder,
 from hemobench.core.errors import HemobenchError, InputError
 from hemobench.core.output import check_writable
 from hemobench.core.progress import report
+from hemobench.core.settings import is_file
 
 _KNOWN_CAUSES = ("No space left on device", "File too large", "Permission denied", "Read-only")
 
@@ -66,7 +67,7 @@ def seal(journal: Path, out: Path, *, force: bool) -> Sealed:
         discard(partial)
     sync_folder(out.parent)
     intended = recording_of(journal)
-    if outcome.pop("has_selections") or edits_of(intended).exists():
+    if outcome.pop("has_selections") or is_file(edits_of(intended)):
         _settle_edits(out, intended, keep=asked != intended)
     return Sealed(out, **outcome)
 

@@ -12,6 +12,14 @@ from hemobench.instruments.driver import (
     TwinSettings,
     TwinWorld,
 )
+from hemobench.instruments.pump.kind import (
+    Pump,
+    PumpKind,
+    PumpProgram,
+    PumpReading,
+    PumpSettings,
+    PumpTwin,
+)
 from hemobench.instruments.transport.device import ByteDevice
 from hemobench.instruments.transport.faults import FaultSchedule
 from hemobench.instruments.transport.serial_port import PORT_ERRORS, serve_serial
@@ -28,6 +36,12 @@ __all__ = [
     "Fault",
     "FaultSchedule",
     "InputInfo",
+    "Pump",
+    "PumpKind",
+    "PumpProgram",
+    "PumpReading",
+    "PumpSettings",
+    "PumpTwin",
     "StreamInfo",
     "TwinSettings",
     "TwinWorld",

@@ -71,7 +71,7 @@ def check_rig(
     clock = quickest_clock(rig)
     with open_bench(rig, clock, seed=seed) as opened:
         outcomes = capture_all([each.driver for each in opened.bench.devices], clock, duration_s)
-        pump = list(check_pump(opened.line.settings, clock)) if opened.line else []
+        pump = [each for line in opened.lines.values() for each in check_pump(line.pump, clock)]
     findings: list[Finding] = []
     for device, outcome in zip(rig.devices, outcomes, strict=True):
         if isinstance(outcome, Capture):

@@ -1,7 +1,7 @@
 """Adding up a run's events, whether they are happening now or are read from a file."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from hemobench.acquisition.protocol.earlier_run import (
 )
 from hemobench.acquisition.protocol.steps import DOSING_STEPS
 from hemobench.core.recording import Event
+from hemobench.instruments.rig.loading import PUMP
 
 # After any other outcome, the step has given all that it ever would.
 _CUT_SHORT = ("aborted", "failed", "skipped", "stopped by the operator")
@@ -32,11 +33,14 @@ class Account:
         where = {"recording": recording, "recording_began_s": recording_began_s}
         self._run = run_from({**start.data, **where, "state": "unfinished"})
         self._totals_ml: defaultdict[tuple[str, str | None], float] = defaultdict(float)
-        self._unstopped_ml: dict[tuple[str, str | None], float] = {}
+        self._unstopped_ml: dict[str, dict[tuple[str, str | None], float]] = {}
         self._visits: Counter[str] = Counter()
         self._step_kind = self._step_text = ""
         self._doses_in_step = self._doses_before = 0
-        self._share_per_ml = self._asked_ml = 0.0
+        self._asked_ml = 0.0
+        # For each drug whose infusion is under way.
+        self._share_per_ml: dict[str, float] = {}
+        self._last_drug = ""
 
     @property
     def run(self) -> EarlierRun:
@@ -69,9 +73,10 @@ class Account:
         self._visits[number] += 1
         self._doses_before += self._step_kind in _DOSING_KEYS
         self._doses_before = event.data.get("doses_before", self._doses_before)
-        if not self._share_per_ml:
-            # The operator went on without the rest of a dose that was skipped or stopped.
-            self._finish_dose()
+        # The operator went on without the rest of a dose that was skipped or stopped.
+        for drug in {self._last_drug, *(dose.drug for dose in self._run.last_doses)}:
+            if drug not in self._share_per_ml:
+                self._finish_dose(drug)
         self._change(last_step=number, last_visit=event.data.get("visit", self._visits[number]))
         self._step_kind, self._step_text, self._doses_in_step = event.data["step"], event.text, 0
 
@@ -81,16 +86,22 @@ class Account:
             self._change(baseline=Baseline(self._run.last_step, dict(data["values"])))
 
     def _take_infusion(self, data: Mapping[str, Any]) -> None:
+        drug = data["drug"]
         if data["state"] == "start":
             place = Place(self._run.last_step, self._run.last_visit, self._doses_before)
             rung, share = data.get("rung", self._doses_in_step), data.get("share_before", 0.0)
-            self._change(last_dose=LastDose(place, self._step_text, rung, share))
+            dose = LastDose(place, self._step_text, rung, share)
+            if "pump" in data:
+                dose = replace(dose, drug=drug, maintenance=data["maintenance"])
+                others = (each for each in self._run.last_doses if each.drug != drug)
+                self._change(last_doses=(*others, dose))
+            self._change(last_dose=dose)
             self._doses_in_step += 1
-            self._share_per_ml = (1 - share) / data["commanded_ml"]
+            self._last_drug, self._share_per_ml[drug] = drug, (1 - share) / data["commanded_ml"]
             return
-        self._share_per_ml = 0.0
+        self._share_per_ml.pop(drug, None)
         if data["outcome"] not in _CUT_SHORT:
-            self._finish_dose()
+            self._finish_dose(drug)
 
     def _take_hand(self, data: Mapping[str, Any]) -> None:
         """It counts from when it is asked for, and no part of it is ever asked for again."""
@@ -100,29 +111,45 @@ class Account:
         place = Place(self._run.last_step, self._run.last_visit, self._doses_before)
         self._change(last_dose=LastDose(place, self._step_text, 0, 1.0))
         # What is counted back of an infusion in the background is no share of this dose.
-        self._share_per_ml = 0.0
+        self._last_drug = ""
 
-    def _finish_dose(self) -> None:
-        if self._run.last_dose:
-            self._change(last_dose=replace(self._run.last_dose, share_given=1.0))
+    def _finish_dose(self, drug: str) -> None:
+        """What is left of maintenance is still there for a run that goes on."""
+        self._change_dose(drug, lambda dose: dose.share_given if dose.maintenance else 1.0)
+
+    def _change_dose(self, drug: str, share: Callable[[LastDose], float]) -> None:
+        def changed(dose: LastDose) -> LastDose:
+            return replace(dose, share_given=share(dose))
+
+        run = self._run
+        self._change(last_doses=tuple(changed(d) if d.drug == drug else d for d in run.last_doses))
+        if run.last_dose and drug == self._last_drug:
+            self._change(last_dose=changed(run.last_dose))
 
     def _take_pump(self, data: Mapping[str, Any]) -> None:
         """A start counts its whole target, until a stop says how much of that was given."""
+        pump = data.get("pump", PUMP)
         if data["action"] == "open":
             self._change(served_twin_port=data.get("served_twin_port", ""))
+            self._leave_in(pump, None)
         elif data["action"] == "start":
             solution = data["drug"], data["concentration"]
-            self._unstopped_ml = {solution: data["target_ml"]}
+            self._unstopped_ml[pump] = {solution: data["target_ml"]}
             self._count(solution, data["target_ml"])
-            self._change(unconfirmed=Given(*solution, data["target_ml"]))
+            self._leave_in(pump, Given(*solution, data["target_ml"]))
         elif data["action"] == "stop":
             solution = data["drug"], data["concentration"]
-            self._count(solution, data["counted_ml"] - self._unstopped_ml.pop(solution, 0.0))
+            target_ml = self._unstopped_ml.get(pump, {}).pop(solution, 0.0)
+            self._count(solution, data["counted_ml"] - target_ml)
             if data.get("confirmed", True):
-                self._change(unconfirmed=None)
+                self._leave_in(pump, None)
+
+    def _leave_in(self, pump: str, target: Given | None) -> None:
+        self._change(pumps=self._run.pumps | {pump: target})
+        if pump == PUMP:
+            self._change(unconfirmed=target)
 
     def _count(self, solution: tuple[str, str | None], volume_ml: float) -> None:
         self._totals_ml[solution] += volume_ml
-        if dose := self._run.last_dose:
-            share = dose.share_given + volume_ml * self._share_per_ml
-            self._change(last_dose=replace(dose, share_given=share))
+        share = volume_ml * self._share_per_ml.get(solution[0], 0.0)
+        self._change_dose(solution[0], lambda dose: dose.share_given + share)

@@ -41,7 +41,7 @@ class Bookkeeper:
         self._doubts: set[str] = set()
         self._subject_id = id_of(engine.subject)
         self._account: Account | None = None
-        self._flows_until_s = 0.0
+        self._flows_until_s: dict[str, float] = {}
         self._runs_seen = 0
 
     def earlier_ml(self, solution: Solution) -> float:
@@ -69,12 +69,12 @@ class Bookkeeper:
             return
         # If the program is killed, this line is the last, however long the pump has run by then.
         flow_s = 60 * data["target_ml"] / data["rate_ml_min"] if "target_ml" in data else 0.0
-        if data["kind"] != "hand":
-            self._flows_until_s = time.time() + flow_s
+        if "pump" in data:
+            self._flows_until_s[data["pump"]] = time.time() + flow_s
         run = replace(
             self._account.run,
             recording=str(self._recorder.path.resolve()),
-            ended_s=max(time.time(), self._flows_until_s),
+            ended_s=max([time.time(), *self._flows_until_s.values()]),
         )
         self._enter(run.also_called(id_of(self._engine.subject)))
         if "start" in (data.get("state"), data.get("action")):
@@ -114,10 +114,10 @@ class Bookkeeper:
 
 
 def _is_entered(data: Mapping[str, Any], run: EarlierRun) -> bool:
-    """The disk must not hold up the loop, so only a hand dose is written while a drug flows."""
+    """The disk must not hold up the loop, so only doses are written while a drug flows."""
     if data["kind"] == "step":
         # These take time, so a run that is killed is likely to be in one.
         is_slow = data["step"] in ("wait", "until", "ask", "measure")
-        return is_slow and bool(run.doses) and not run.unconfirmed
+        return is_slow and bool(run.doses) and not any(run.pumps.values())
     is_rate_or_purge = data.get("action") in ("rate", "purge")
     return data["kind"] in ("protocol", "infusion", "pump", "hand") and not is_rate_or_purge

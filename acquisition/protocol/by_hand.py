@@ -80,6 +80,8 @@ def give_by_hand(order: Order, loop: ControlLoop, subject: Subject | None) -> No
             loop.log(text, "bolus", at_s=at_s, automatic=bool(prompt and prompt.automatic), **data)
         if subject and is_certain:
             subject.inject(solution.name, given_ml * solution.ug_kg_per_ml, at_s)
-        if loop.doser and solution.excess_warnings(loop.given_ml(solution)):
+        if (doser := loop.dosers.get(solution.pump)) and solution.excess_warnings(
+            loop.given_ml(solution)
+        ):
             # The pump starts again with a target that the limit allows.
-            loop.doser.halt()
+            doser.halt()

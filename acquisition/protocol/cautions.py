@@ -67,8 +67,29 @@ def cautions(
     ]
 
 
+def of_pumps(protocol: Protocol, rig: Rig, pumped: Mapping[str, Sequence[Solution]]) -> list[str]:
+    """Which pump gives what, and how it behaves, unless there is nothing to say."""
+    found = []
+    for pump in (pump for pump in rig.pumps if pump.name in pumped):
+        held = pumped[pump.name]
+        words = list(pump.kind.cautions(pump.settings))
+        if held[0].maintenance:
+            guards = [guard.watch for guard in protocol.guards if guard.stops(held[0].name)]
+            guarded = f"a guard ({', '.join(guards)}), a lost device, " if guards else ""
+            words.insert(
+                0,
+                "That is maintenance: it runs on through a pause, the stop key and a lost screen. "
+                f"Its own stop, {guarded}an abort, the protocol's end or a crash stops it.",
+            )
+        if words or len(rig.pumps) > 1:
+            drugs = " and ".join(each.name for each in held)
+            head = f"The {pump.title} ({pump.settings.driver}) gives {drugs}."
+            found.append(" ".join([head, *words]))
+    return found
+
+
 def _of_dosing(protocol: Protocol, rig: Rig, solutions: Mapping[str, Solution]) -> list[str]:
-    pump, found = rig.tables.pump, unheeded_keys(rig.subject)
+    found = unheeded_keys(rig.subject)
     has_range = protocol.weight_range_kg or rig.species.weight_range_kg
     if rig.tables.subject.weight_kg and not has_range:
         found.append(
@@ -77,7 +98,12 @@ def _of_dosing(protocol: Protocol, rig: Rig, solutions: Mapping[str, Solution]) 
         )
     if protocol.pumped_drugs and not protocol.guards:
         found.append("The protocol has no guard. Only a lost device will stop an infusion.")
-    if pump and pump.simulated and rig.has_real_device and protocol.pumped_drugs:
+    found += [
+        f"No guard stops the maintenance with {name}, nor does a lost device."
+        for name in protocol.maintenance_drugs
+        if not any(guard.stops(name) for guard in protocol.guards)
+    ]
+    if rig.pumps and has_twin_pump(rig) and rig.has_real_device and protocol.pumped_drugs:
         found.append("The pump is simulated: the real subject gets no drug.")
         if any(isinstance(s, Bolus) and s.by == "hand" for _, s in protocol.listed_steps):
             found.append("So this is a rehearsal, and its doses by hand count only as such.")

@@ -56,6 +56,8 @@ class StepChecker:
             case steps.MoveProbe():
                 self._check_move(step)
                 self.measurements.add_site(step.move_probe, step.to)
+            case steps.StopInfusion() if step.drug:
+                self.prescriber.solution(step.drug)
             case steps.Infuse() | steps.Bolus():
                 return self._orders(place, [step])
             case steps.Ladder():

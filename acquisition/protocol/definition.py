@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import count, islice
 from typing import Any, Self, TypeAlias
 
-from pydantic import model_validator
+from pydantic import StrictBool, model_validator
 
 from hemobench.acquisition.protocol.quantities import Concentration, Dose, Rate, Seconds
 from hemobench.acquisition.protocol.steps import (
@@ -34,6 +34,10 @@ class Drug(Settings):
     concentration: Concentration | None = None
     max_rate: Rate | None = None
     max_total: Dose
+    pump: Text | None = None
+    """Which of the rig's pumps gives it. Default: the one with the drug's name, or `[pump]`."""
+    maintenance: StrictBool = False
+    """Its pump runs on while test drugs are stopped, and has a stop of its own."""
 
 
 class Guard(Settings):
@@ -43,6 +47,8 @@ class Guard(Settings):
     min: Level | None = None
     max: Level | None = None
     over: Seconds = 0.0
+    spares: tuple[Text, ...] = ()
+    """The maintenance drugs that it does not stop."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -55,7 +61,11 @@ class Guard(Settings):
     def describe(self) -> str:
         limits = (("at least", self.min), ("at most", self.max))
         words = " and ".join(f"{word} {limit:g}" for word, limit in limits if limit is not None)
-        return f"{self.watch} {words}"
+        spared = f", which spares {' and '.join(self.spares)}" if self.spares else ""
+        return f"{self.watch} {words}{spared}"
+
+    def stops(self, drug: str) -> bool:
+        return drug.casefold() not in map(str.casefold, self.spares)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +99,16 @@ class Protocol:
                     f"Give {name} a max_rate. Only a drug that listed steps give by hand alone "
                     "needs none."
                 )
+        for name in (name for guard in self.guards for name in guard.spares):
+            if name.casefold() not in map(str.casefold, self.maintenance_drugs):
+                raise InputError(
+                    f"A guard spares '{name}', which is no drug with maintenance = true. "
+                    "Every guard stops a test drug."
+                )
+
+    @property
+    def maintenance_drugs(self) -> list[str]:
+        return [name for name, drug in self.drugs.items() if drug.maintenance]
 
     @property
     def listed_steps(self) -> list[tuple[str, Step]]:

@@ -12,8 +12,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from hemobench.acquisition.protocol.lanes import Lane
 from hemobench.acquisition.protocol.operator import InfusionStatus
 from hemobench.acquisition.protocol.prescribing import (
+    ROUNDING,
     SMALLEST_TARGET_ML,
     WHOLE_DOSE,
     Order,
@@ -21,7 +23,7 @@ from hemobench.acquisition.protocol.prescribing import (
 )
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, HemobenchError, InputError
-from hemobench.instruments.pump import Program, Pump, PumpReading, make_program
+from hemobench.instruments.pump.kind import PumpProgram, PumpReading
 
 _POLL_INTERVAL_S = 0.5
 # Asking a silent pump holds up the guards, so an idle one is asked seldom.
@@ -31,6 +33,10 @@ _UNWATCHED_S = 2.0
 # A pump that ends within this share of its target has reached it: it moves in whole steps.
 _TARGET_REACHED = 0.995
 _SMALLEST_REMAINDER = 0.002
+# Maintenance is given in runs of this length, since a crash or a lost count costs a whole run.
+# Programming the pump anew takes about a second, which is then 0.3 % of the time.
+_PORTION_MIN = 5.0
+_SMALLEST_PORTION_ML = 10 * SMALLEST_TARGET_ML
 
 
 class Log(Protocol):
@@ -43,6 +49,7 @@ class Infusion:
 
     order: Order
     rate_ml_min: float
+    ordered_s: float
     counted_ml: float = 0.0
     """The most that may have been given."""
     reported_ml: float = 0.0
@@ -58,21 +65,23 @@ class Infusion:
 @dataclass
 class _Run:
     infusion: Infusion
-    program: Program
+    program: PumpProgram
+    is_portion: bool
     reported_ml: float = 0.0
 
 
 class Doser:
-    """Owns the pump. `service` must be called every second or so, or the watchdog stops it."""
+    """Owns one pump. `service` must be called every second or so, or the pump stops by itself."""
 
     def __init__(
         self,
-        pump: Pump,
+        lane: Lane,
         clock: Clock,
         log: Log,
         alarm: Callable[[str], None],
         earlier_ml: Callable[[Solution], float],
     ) -> None:
+        self.lane = lane
         self.infusion: Infusion | None = None
         self.counted_ml: defaultdict[str, float] = defaultdict(float)
         """For each drug, the most that may have been given."""
@@ -82,7 +91,7 @@ class Doser:
         """True from a start until the pump itself has said that it has stopped."""
         # Leaves out what the pump gave beyond its orders, which `_target_ml` takes off the last.
         self._ordered_ml: defaultdict[str, float] = defaultdict(float)
-        self._pump = pump
+        self._pump = lane.pump
         self._clock = clock
         self._log = log
         self._alarm = alarm
@@ -91,6 +100,7 @@ class Doser:
         self._stopping = False
         self._next_poll_s = 0.0
         self._answering = True
+        self._caution = ""
         # How much of the pump's total is accounted for. Nothing is known before its first reading.
         self._accounted_ml: float | None = None
         self._watched_s = clock.now_s()
@@ -113,7 +123,7 @@ class Doser:
     def take_over(self, solution: Solution, counted_ml: float) -> None:
         """From a run that never heard its pump stop. `counted_ml` was the pump's last target."""
         self.loaded, self._accounted_ml = solution, counted_ml
-        if self._unaccounted_ml(reading := self._pump.read()):
+        if self._unaccounted_ml(reading := self.lane.read()):
             self._count_stray_run(reading)
         self.loaded, self._accounted_ml = None, reading.infused_ml
 
@@ -131,16 +141,18 @@ class Doser:
             state="start",
             rung=order.rung,
             share_before=order.share_before,
+            background=order.background,
+            maintenance=solution.maintenance,
             **_described(order, order.rate_ml_min),
         )
-        self.infusion = Infusion(order, order.rate_ml_min)
+        self.infusion = Infusion(order, order.rate_ml_min, self._clock.now_s())
         return self.infusion
 
     def service(
         self, allowed: Callable[[], bool], listen: Callable[[], None] = lambda: None
     ) -> None:
         """Start, watch or stop the pump. Just before a start, it listens and asks again."""
-        if self._stopping or (self._run and not allowed()):
+        if self._stopping or (self._run and (self._must_stop(self._run) or not allowed())):
             self.halt()
         elif self.infusion and not self._run and allowed():
             self._start(self.infusion, allowed, listen)
@@ -163,7 +175,7 @@ class Doser:
         infusion.rate_ml_min = rate_ml_min
         if self.flowing:
             try:
-                self._pump.change_rate(rate_ml_min)
+                self.lane.call(lambda: self._pump.change_rate(rate_ml_min))
             except DeviceError as error:
                 self._fail(str(error))
 
@@ -173,10 +185,10 @@ class Doser:
             return
         self._stopping = True
         try:
-            reading = self._pump.stop()
+            reading = self.lane.stop()
         except DeviceError as error:
             self._alarm(
-                f"The pump has not confirmed that it stopped. Its watchdog stops it within "
+                f"The pump has not confirmed that it stopped. It stops by itself within "
                 f"{self._pump.settings.watchdog_s} s: check that it has. Its start key would give "
                 f"the whole dose again. {error}"
             )
@@ -209,14 +221,16 @@ class Doser:
         if not (target_ml := self._target_ml(infusion)):
             self._close(_ending(infusion))
             return
-        program = make_program(
-            self._pump.settings.syringe_diameter_mm,
+        portion_ml = max(infusion.rate_ml_min * _PORTION_MIN, _SMALLEST_PORTION_ML)
+        # The last one is longer, so that it is never too small to be given.
+        is_portion = order.solution.maintenance and target_ml > portion_ml * 1.2
+        program = self._pump.plan(
             infusion.rate_ml_min,
-            target_ml,
+            portion_ml if is_portion else target_ml,
             order.rate_range_ml_min[1],
         )
         try:
-            self._pump.prepare(program)
+            self.lane.prepare(program)
         except DeviceError as error:
             self._alarm(f"The pump was not started. {error}")
             return
@@ -233,17 +247,23 @@ class Doser:
         listen()
         still_allowed = allowed()
         self._count(infusion, program.volume_ml)
-        self._run, self.may_be_moving = _Run(infusion, program), True
+        self._run, self.may_be_moving = _Run(infusion, program, is_portion), True
         infusion.flowing_since_s = infusion.flowed_until_s = self._clock.now_s()
         if infusion.began_s is None:
             infusion.began_s = infusion.flowing_since_s
         self._next_poll_s = 0.0
-        if not still_allowed:
+        if not still_allowed or self._must_stop(self._run):
             self.halt()
             return
         # The next reading tells whether it started.
         with suppress(DeviceError):
-            self._pump.start()
+            self.lane.start()
+
+    def _must_stop(self, run: _Run) -> bool:
+        """Other doses may have used up the limit, and their alarm does not hold maintenance."""
+        solution = run.infusion.order.solution
+        is_past_limit = self._total_ml(solution) > solution.to_ml(solution.max_total) * ROUNDING
+        return self.lane.is_cut or (solution.maintenance and is_past_limit)
 
     def _target_ml(self, infusion: Infusion) -> float:
         order, solution = infusion.order, infusion.order.solution
@@ -258,18 +278,24 @@ class Doser:
 
     def _watch_run(self, run: _Run) -> None:
         try:
-            reading = self._pump.read()
+            reading = self.lane.read()
         except DeviceError as error:
             self._fail(str(error))
             return
         infusion, target_ml = run.infusion, run.program.volume_ml
         run.reported_ml = max(run.reported_ml, reading.infused_ml)
+        if reading.caution not in ("", self._caution):
+            self._caution = reading.caution
+            self._log(f"Warning: {reading.caution}", "device", device="pump", state="caution")
         if reading.alarms:
             self._fail(f"The pump reported: {', '.join(sorted(reading.alarms))}.")
         elif reading.state == "stopped" and reading.infused_ml >= target_ml * _TARGET_REACHED:
             self.may_be_moving, self._watched_s = False, self._clock.now_s()
             self._settle(run, reading)
-            self._close(_ending(infusion))
+            if not run.is_portion:
+                self._close(_ending(infusion))
+        elif self.lane.is_cut:
+            self.halt()
         elif reading.state != "infusing":
             self._fail(f"The pump is {reading.state}, but should be infusing.")
         elif reading.infused_ml > target_ml / _TARGET_REACHED:
@@ -279,7 +305,7 @@ class Doser:
 
     def _watch_idle(self) -> None:
         try:
-            reading = self._pump.read()
+            reading = self.lane.read()
         except DeviceError as error:
             self._next_poll_s = self._clock.now_s() + _RETRY_INTERVAL_S
             if self._answering:
@@ -295,7 +321,7 @@ class Doser:
         # Purging is how an operator fills the line.
         elif reading.state != "purging":
             self.may_be_moving = True
-            self._fail("The pump was started by hand. To fill the line, use its purge.")
+            self._fail("The pump was started by hand. See the manual for filling the line.")
 
     def _account_for_rest(self, reading: PumpReading, unwatched_s: float) -> None:
         moved_ml = self._unaccounted_ml(reading)
@@ -364,7 +390,7 @@ class Doser:
     def _disarm(self) -> None:
         # If this fails, it is tried again at each look at the idle pump.
         with suppress(DeviceError):
-            self._pump.disarm()
+            self.lane.call(self._pump.disarm)
 
     def _log_stop(
         self,

@@ -43,7 +43,8 @@ class Count:
 
 
 def has_twin_pump(rig: Rig) -> bool:
-    return rig.tables.pump.simulated if rig.tables.pump else not rig.has_real_device
+    """A rig's pumps are all simulated, or all real."""
+    return rig.pumps[0].settings.simulated if rig.pumps else not rig.has_real_device
 
 
 def is_rehearsal(rig: Rig, *, doses_by_hand_only: bool) -> bool:
@@ -244,8 +245,8 @@ class History:
                 )
 
     def _had_such_a_pump(self, run: EarlierRun) -> bool:
-        pump = self.rig.tables.pump
-        if run.served_twin_port and not (pump and pump.port == run.served_twin_port):
+        ports = [pump.settings.port for pump in self.rig.pumps]
+        if run.served_twin_port and run.served_twin_port not in ports:
             return False
         if run.by_hand_only and run.doses and not run.simulated and self.rig.has_real_device:
             return True

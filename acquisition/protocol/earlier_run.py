@@ -7,6 +7,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from hemobench.instruments.rig.loading import PUMP
+
 
 @dataclass(frozen=True)
 class Given:
@@ -39,6 +41,9 @@ class LastDose:
     step_text: str
     rung: int
     share_given: float
+    drug: str = ""
+    """Empty for a dose by hand, and in a run from before a rig could have several pumps."""
+    maintenance: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ class EarlierRun:
     served_twin_port: str = ""
     """If a pump that the rig called real said that it was a twin."""
     unconfirmed: Given | None = None
-    """The pump's last target, if it was not heard to stop. Its start key would give that again."""
+    """The last target of `[pump]`, if it was not heard to stop. Its start key would repeat that."""
     is_excerpt: bool = False
     """Whether this account is from a part of a recording that stops before the run did."""
     recording_began_s: float | None = None
@@ -84,6 +89,10 @@ class EarlierRun:
     """In Unix time: when it was last heard of."""
     by_hand_only: bool = False
     """If so, it left the pump as the run before it did."""
+    pumps: dict[str, Given | None] = field(default_factory=dict)
+    """Each pump that it opened, with the same as `unconfirmed` has."""
+    last_doses: tuple[LastDose, ...] = ()
+    """The last that it began of each pumped drug, in order. Several may have flowed at once."""
 
     def __str__(self) -> str:
         ending = self.state
@@ -97,8 +106,16 @@ class EarlierRun:
     @property
     def resume_step(self) -> str:
         """Where it ended, or the step of a dose that was still flowing in the background then."""
-        dose = self.last_dose
-        return dose.place.number if dose and dose.share_given < 1 else self.last_step
+        doses = filter(None, (*self.last_doses, self.last_dose))
+        left = (
+            dose.place.number for dose in doses if dose.share_given < 1 and not dose.maintenance
+        )
+        return next(left, self.last_step)
+
+    @property
+    def left_in(self) -> dict[str, Given | None]:
+        """`pumps`, also for a run from before a rig could have several."""
+        return self.pumps or ({} if self.by_hand_only else {PUMP: self.unconfirmed})
 
     @property
     def subject_ids(self) -> list[str]:

@@ -58,6 +58,16 @@ class Guards:
             self.ready = all(self.has_had_signal(guard.watch, now_s) for guard in self._guards)
         self.faults = lost | self._value_faults
 
+    def faults_for(self, drug: str) -> list[str]:
+        """Those of a maintenance drug's guards. A lost device may have blinded any of them."""
+        own = {n: guard for n, guard in enumerate(self._guards) if guard.stops(drug)}
+        keys = {key for n, guard in own.items() for key in (f"guard {n}", f"lost {guard.watch}")}
+        return [
+            fault
+            for key, fault in self.faults.items()
+            if key in keys or (own and key.startswith("device "))
+        ]
+
     def has_had_signal(self, name: str, now_s: float) -> bool:
         """False early in a run, for a value that rests on more than a few beats."""
         waited_s = max(now_s - self._started_s, self._measurements.window_s)

@@ -14,13 +14,13 @@ from hemobench.acquisition.protocol.earlier_files import Paths
 from hemobench.acquisition.protocol.loading import load_protocol
 from hemobench.acquisition.protocol.operator import Controls, Operator, Status, Unattended
 from hemobench.acquisition.protocol.plan import lay_out, rig_for
+from hemobench.acquisition.protocol.prescribing import Prescriber
 from hemobench.acquisition.protocol.runner import Outcome, Runner, check_operator
 from hemobench.acquisition.record import LiveRecording
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.acquisition.storage.sealing import Sealed
 from hemobench.core.errors import HemobenchError
 from hemobench.core.recording import Event
-from hemobench.instruments.pump import Pump
 from hemobench.instruments.rig import Rig, open_bench
 
 
@@ -78,9 +78,9 @@ def run_protocol(
     lay_out(protocol, rig, history.count, from_step)
     check_destination(Path(out), force=force)
     with stop_signals() as stop, open_bench(rig, clock, seed=seed) as opened:
-        if opened.line and protocol.pumped_drugs:
+        for name in Prescriber(protocol, rig).pumped:
             # A pump that cannot be reached is found before there is a file.
-            pump = Pump(opened.line.settings, clock)
+            pump = opened.lines[name].pump.make(clock)
             try:
                 pump.identify()
             finally:

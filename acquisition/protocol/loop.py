@@ -1,10 +1,11 @@
-"""The control loop. Every wait goes through it, so guards, keys and the pump are never left."""
+"""The control loop. Every wait goes through it, so guards, keys and pumps are never left."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from hemobench.acquisition.engine import Engine
@@ -12,6 +13,8 @@ from hemobench.acquisition.protocol.bookkeeping import Bookkeeper
 from hemobench.acquisition.protocol.dosing import Doser
 from hemobench.acquisition.protocol.earlier_counting import History
 from hemobench.acquisition.protocol.guards import Guards
+from hemobench.acquisition.protocol.lanes import LISTENING_S, Lanes
+from hemobench.acquisition.protocol.maintenance import Maintenance
 from hemobench.acquisition.protocol.operator import (
     Command,
     Controls,
@@ -23,10 +26,10 @@ from hemobench.acquisition.protocol.operator import (
 from hemobench.acquisition.protocol.prescribing import Solution
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import HemobenchError, InputError
-from hemobench.instruments.pump import Pump
+from hemobench.instruments.pump.kind import Pump
+from hemobench.instruments.rig.loading import PUMP
 
 _REAL_TURN_S = 0.1
-_LISTENING_S = 0.01
 # Twins are much faster in long blocks.
 _VIRTUAL_TURN_S = 0.5
 
@@ -52,11 +55,12 @@ class ControlLoop:
         self,
         engine: Engine,
         guards: Guards,
-        pump: Pump | None,
+        pumps: Mapping[str, Pump],
         operator: Operator,
         controls: Controls,
         history: History,
         solutions: list[Solution],
+        maintained: Mapping[str, str],
     ) -> None:
         if engine.recorder is None:
             raise InputError("Start recording first: a protocol does nothing off the record.")
@@ -68,20 +72,37 @@ class ControlLoop:
             solutions,
             engine,
             engine.recorder,
-            alarm=lambda cause: self._raise_alarm(cause, cause),
+            alarm=self._plain_alarm,
             say=lambda text: self.log(f"Warning: {text}", "earlier"),
         )
         self.by_hand_ml: defaultdict[str, float] = defaultdict(float)
         """For each drug, the most that this run's steps may have had given by hand."""
-        self.doser: Doser | None = None
-        if pump:
-            self.doser = Doser(pump, engine.clock, self.log, self._pump_alarm, self._unpumped_ml)
+        self._lanes = Lanes(engine.clock, self.show)
+        self.dosers = {
+            name: Doser(
+                self._lanes.add(pump),
+                engine.clock,
+                partial(self.log_pump, name),
+                partial(self._pump_alarm, name),
+                self._unpumped_ml,
+            )
+            for name, pump in pumps.items()
+        }
+        self.maintenance = {
+            name: Maintenance(drug, self.dosers[name], guards, self._plain_alarm)
+            for name, drug in maintained.items()
+        }
+        """By the name of the pump."""
+        self.test_dosers = [d for name, d in self.dosers.items() if name not in self.maintenance]
+        controls.cut_test_drugs = lambda: _cut(self.test_dosers)
+        controls.cut_maintenance = lambda drug: _cut(m.doser for m in self._maintenance_of(drug))
         self.status = Status()
         self.active_s = 0.0
         """The time that has passed while the protocol was not held."""
         self.hold_count = 0
         """Rises with every turn that is held."""
-        self.step_infuses = False
+        self.step_dosers: list[Doser] = []
+        """Those of the test drugs that the step gives, or waits for."""
         self._operator = operator
         self._controls = controls
         self._paused = False
@@ -98,7 +119,7 @@ class ControlLoop:
 
     def given_ml(self, solution: Solution) -> float:
         """The most that this run and those that count may have given, in any way."""
-        pumped_ml = self.doser.counted_ml[solution.name] if self.doser else 0.0
+        pumped_ml = sum(doser.counted_ml[solution.name] for doser in self.dosers.values())
         return self._unpumped_ml(solution) + pumped_ml
 
     def log(
@@ -129,9 +150,11 @@ class ControlLoop:
         ending = self._obey()
         self._watch()
         self.bookkeeper.watch_subject()
-        if self.doser:
-            # An operator may pass on keys and signals only when it is shown the status.
-            self.doser.service(self._may_infuse, listen=self.show)
+        # An operator may pass on keys and signals only when it is shown the status.
+        for doser in self.test_dosers:
+            doser.service(partial(self._may_infuse, doser), listen=self.show)
+        for kept in self.maintenance.values():
+            kept.service(partial(self._may_start_maintenance, kept), listen=self.show)
         now_s = self.clock.now_s()
         if was_held or self.held:
             self.hold_count += 1
@@ -192,17 +215,42 @@ class ControlLoop:
     def show(self, final: State | None = None) -> None:
         state: State = "asking" if self.status.prompt else "running"
         state = final or ("alarm" if self._alarms else "paused" if self._paused else state)
-        infusion = self.doser.status if self.doser else None
-        self.describe(state=state, alarms=tuple(self._alarms.values()), infusion=infusion)
+        begun = sorted(self.test_dosers, key=lambda d: d.infusion.ordered_s if d.infusion else 0)
+        tests = [status for doser in begun if (status := doser.status)]
+        kept = [status for each in self.maintenance.values() if (status := each.status)]
+        self.describe(
+            state=state,
+            alarms=tuple(self._alarms.values()),
+            infusion=tests[-1] if tests else None,
+            infusions=(*kept, *tests),
+        )
         self._operator.show(self.status, self._controls)
 
-    def end_infusion(self, outcome: str) -> None:
-        if self.doser:
-            self.doser.end(outcome)
+    def end_infusions(self, dosers: list[Doser], outcome: str) -> None:
+        """All are told to stop before any is waited for, and a fault with one spares no other."""
+        _cut(dosers)
+        with ExitStack() as ending:
+            for doser in reversed(dosers):
+                ending.callback(doser.end, outcome)
+
+    def close(self, outcome: str) -> None:
+        """Stop and release every pump."""
+        self._lanes.listen = lambda: None
+        with ExitStack() as closing:
+            for lane in self._lanes.all:
+                closing.callback(lane.close)
+            self.end_infusions([*self.dosers.values()], outcome)
 
     @property
     def _is_flowing_in_real_time(self) -> bool:
-        return not self._is_virtual and self.doser is not None and self.doser.flowing
+        return not self._is_virtual and any(doser.flowing for doser in self.dosers.values())
+
+    @property
+    def _is_testing(self) -> bool:
+        return any(doser.infusion for doser in self.test_dosers)
+
+    def _maintenance_of(self, drug: str) -> list[Maintenance]:
+        return [m for m in self.maintenance.values() if drug.casefold() in ("", m.drug.casefold())]
 
     def _pass_time(self, at_most_s: float) -> None:
         if self._is_flowing_in_real_time:
@@ -211,26 +259,30 @@ class ControlLoop:
             self.engine.wait(min(at_most_s, _VIRTUAL_TURN_S if self._is_virtual else _REAL_TURN_S))
 
     def _check_guards(self, *, infusing: bool) -> None:
-        """The stop key does not wait for a slow analysis. The watchdog is not fed meanwhile."""
+        """The stop key does not wait for a slow analysis. No pump is kept going meanwhile."""
         if not self._is_flowing_in_real_time:
             self.guards.check(infusing=infusing)
             return
         with ThreadPoolExecutor(1, "guards") as pool:
             checking = pool.submit(self.guards.check, infusing=infusing)
-            while wait([checking], _LISTENING_S).not_done:
-                if self._controls.halting.is_set():
-                    self._halt()
-                    break
+            while wait([checking], LISTENING_S).not_done:
+                self.show()
         checking.result()
 
     def _unpumped_ml(self, solution: Solution) -> float:
         return self.bookkeeper.earlier_ml(solution) + self.by_hand_ml[solution.name]
 
-    def _may_infuse(self) -> bool:
+    def _may_infuse(self, doser: Doser) -> bool:
         # A key that has not been obeyed yet may be the one that stops the pump.
-        starting = self.doser is not None and not self.doser.flowing
-        unheard = starting and not self._controls.commands.empty()
+        unheard = not doser.flowing and not self._controls.commands.empty()
         blocked = self.held or unheard or self._controls.abort_cause or self.guards.faults
+        return self.guards.ready and not blocked
+
+    def _may_start_maintenance(self, kept: Maintenance) -> bool:
+        """Until it has flowed, it waits like any drug for a doubt about the count to be seen."""
+        is_first = not kept.doser.counted_ml[kept.drug]
+        unheard = not self._controls.maintenance_commands.empty()
+        blocked = (is_first and self.held) or unheard or self._controls.abort_cause
         return self.guards.ready and not blocked
 
     def _obey(self) -> SkippedError | None:
@@ -239,21 +291,37 @@ class ControlLoop:
         if self._controls.abort_cause:
             raise AbortedError(self._controls.abort_cause)
         self._check_recording()
+        while not self._controls.maintenance_commands.empty():
+            self._switch_maintenance(*self._controls.maintenance_commands.get())
         endings = []
         while not self._controls.commands.empty():
             endings.append(self._carry_out(self._controls.commands.get()))
         # A skip ends the whole step, whatever came with it.
         return min(filter(None, endings), key=lambda e: isinstance(e, StoppedError), default=None)
 
+    def _switch_maintenance(self, drug: str, is_to_flow: bool) -> None:
+        for kept in self._maintenance_of(drug):
+            if is_to_flow and kept.is_held:
+                kept.is_held = False
+                text, action = f"Maintenance with {kept.drug} goes on", "start-maintenance"
+            elif not is_to_flow and kept.doser.infusion:
+                kept.hold()
+                text, action = f"Maintenance with {kept.drug} STOPPED", "stop-maintenance"
+            else:
+                continue
+            self.log(text, "control", action=action, drug=kept.drug)
+
     def _carry_out(self, command: Command) -> SkippedError | None:
         if command == "stop-infusion":
             self._paused, self._resumes_ladder = True, False
-            self.end_infusion("stopped by the operator")
-            self.log("All infusion stopped, and the protocol paused", "control", action=command)
-            return StoppedError() if self.step_infuses else None
+            self.end_infusions(self.test_dosers, "stopped by the operator")
+            text = "All infusion stopped, and the protocol paused"
+            if kept := [each.drug for each in self.maintenance.values() if each.is_flowing]:
+                text = f"Test drugs stopped, and the protocol paused. Running: {', '.join(kept)}"
+            self.log(text, "control", action=command)
+            return StoppedError() if self.step_dosers else None
         if command == "skip":
-            if self.step_infuses:
-                self.end_infusion("skipped")
+            self.end_infusions(self.step_dosers, "skipped")
             self.log(f"Skipped: {self.status.step}", "control", action=command)
             return SkippedError()
         if command == "pause" and not self._paused:
@@ -274,36 +342,50 @@ class ControlLoop:
 
     def _watch(self) -> None:
         """A fault that was confirmed is borne until it has passed, or until a drug is to flow."""
-        infusing = self.doser is not None and self.doser.infusion is not None
-        self._check_guards(infusing=infusing)
+        self._check_guards(infusing=any(doser.infusion for doser in self.dosers.values()))
         faults = self.guards.faults
-        unstopped = self.doser is not None and self.doser.may_be_moving
-        self._confirmed = {
-            key for key in self._confirmed if key in faults or (unstopped and key == "pump")
-        }
-        if infusing and not self.held:
+        unstopped = [_pump_key(name) for name, each in self.dosers.items() if each.may_be_moving]
+        self._confirmed = {key for key in self._confirmed if key in faults or key in unstopped}
+        if self._is_testing and not self.held:
             self._confirmed.clear()
         new = [key for key in faults if key not in self._alarms and key not in self._confirmed]
+        _cut(kept.doser for kept in self.maintenance.values() if kept.faults)
         if new:
             self._halt()
         for key in new:
             self._raise_alarm(key, faults[key])
+        for kept in self.maintenance.values():
+            kept.watch()
 
-    def _pump_alarm(self, cause: str) -> None:
+    def log_pump(self, name: str, text: str, kind: str, /, **keys: Any) -> None:
+        named: dict[str, Any] = {"device" if kind == "device" else "pump": name}
+        self.log(_about(name, text) if kind in ("pump", "device") else text, kind, **keys | named)
+
+    def _pump_alarm(self, name: str, cause: str) -> None:
         """A pump that cannot be stopped is tried again at every turn, with one alarm for all."""
-        key = "pump" if self.doser and self.doser.may_be_moving else cause
+        cause = _about(name, cause)
+        if (kept := self.maintenance.get(name)) and kept.doser.infusion:
+            kept.is_held = True
+            cause += f" The maintenance with {kept.drug} does not go on until you start it."
+        key = _pump_key(name) if self.dosers[name].may_be_moving else cause
         if key not in self._alarms and key not in self._confirmed:
             self._raise_alarm(key, cause)
 
+    def _plain_alarm(self, cause: str) -> None:
+        if cause not in self._alarms:
+            self._raise_alarm(cause, cause)
+
     def _raise_alarm(self, key: str, cause: str) -> None:
         self._alarms[key] = cause
-        if self.doser and self.doser.infusion:
+        if self._is_testing:
             self._paused = True
+            _cut(self.test_dosers)
         self.log(f"Alarm: {cause}", "alarm", cause=cause)
 
     def _halt(self) -> None:
-        if self.doser:
-            self.doser.halt()
+        _cut(self.test_dosers)
+        for doser in self.test_dosers:
+            doser.halt()
 
     def _check_recording(self) -> None:
         """Nothing is done to a subject that cannot be written down."""
@@ -314,3 +396,16 @@ class ControlLoop:
             raise HemobenchError(recorder.fault)
         if self.clock.now_s() > recorder.end_s:
             raise AbortedError("the end of the recording")
+
+
+def _cut(dosers: Iterable[Doser]) -> None:
+    for doser in dosers:
+        doser.lane.cut()
+
+
+def _pump_key(name: str) -> str:
+    return f"pump {name}"
+
+
+def _about(name: str, text: str) -> str:
+    return text if name == PUMP else f"{name}: {text}"

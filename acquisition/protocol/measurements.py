@@ -46,9 +46,9 @@ class Measurements:
             for c in device.channels
         }
         self._device_of = {c.name: device.name for device in rig.devices for c in device.channels}
-        pump = rig.tables.pump
+        has_real_pump = any(not pump.settings.simulated for pump in rig.pumps)
         twins = {device.name for device in rig.devices if device.settings.simulated}
-        self._barred = twins if pump and not pump.simulated else set()
+        self._barred = twins if has_real_pump else set()
         self._devices: dict[str, set[str]] = {}
         self._usual: list[str] = []
         self._headlines: list[str] = []

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from typing import Literal, Protocol, TypeAlias
@@ -75,6 +76,7 @@ class InfusionStatus:
     """True until the pump itself has said that it has stopped."""
     delivered_ml: float
     commanded_ml: float
+    maintenance: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,11 @@ class Status:
     alarms: tuple[str, ...] = ()
     """Those that await `Controls.confirm`."""
     infusion: InfusionStatus | None = None
+    """Of a test drug: the one that was begun last."""
     stopped_ladder: str = ""
     """The rates that are left of a ladder which the stop key broke off."""
+    infusions: tuple[InfusionStatus, ...] = ()
+    """Of every pump that has one, with maintenance first."""
 
 
 class Controls:
@@ -102,10 +107,16 @@ class Controls:
         self.abort_cause = ""
         self.halting = threading.Event()
         """A command that stops the pump is waiting."""
+        self.maintenance_commands: queue.SimpleQueue[tuple[str, bool]] = queue.SimpleQueue()
+        """A drug's name or "" for all, and whether it is to flow."""
+        # The loop sets these two, with which a key reaches the pumps without waiting for it.
+        self.cut_test_drugs: Callable[[], None] = lambda: None
+        self.cut_maintenance: Callable[[str], None] = lambda drug: None
 
     def pause(self) -> None:
-        """Stop the pump and the step's time. The rest of the dose is given after `resume`."""
+        """Stop the test drugs and the step's time. The rest of each dose comes after `resume`."""
         self.commands.put("pause")
+        self.cut_test_drugs()
         self.halting.set()
 
     def resume(self) -> None:
@@ -125,13 +136,26 @@ class Controls:
         self.commands.put("confirm")
 
     def stop_infusion(self) -> None:
-        """Stop the pump, drop the rest of its dose, and pause. Recording goes on."""
+        """Stop every test drug, drop the rest of its dose, and pause. Recording goes on."""
         self.commands.put("stop-infusion")
+        self.cut_test_drugs()
         self.halting.set()
 
+    def stop_maintenance(self, drug: str = "") -> None:
+        """Stop that maintenance drug, or all of them, and keep the rest. The steps go on."""
+        self.maintenance_commands.put((drug, False))
+        self.cut_maintenance(drug)
+        self.halting.set()
+
+    def start_maintenance(self, drug: str = "") -> None:
+        """Go on with a maintenance drug that was stopped, or with all of them."""
+        self.maintenance_commands.put((drug, True))
+
     def abort(self, cause: str = "the operator") -> None:
-        """Stop the pump and end the protocol."""
+        """Stop every pump, maintenance too, and end the protocol."""
         self.abort_cause = self.abort_cause or cause
+        self.cut_test_drugs()
+        self.cut_maintenance("")
         self.halting.set()
 
 

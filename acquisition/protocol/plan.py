@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
-from hemobench.acquisition.protocol.cautions import cautions, forbidden_target, limits_in_wrong_unit
+from hemobench.acquisition.protocol.cautions import (
+    cautions,
+    forbidden_target,
+    limits_in_wrong_unit,
+    of_pumps,
+)
 from hemobench.acquisition.protocol.checking import StepChecker
 from hemobench.acquisition.protocol.definition import Protocol
 from hemobench.acquisition.protocol.earlier_counting import Count, history_for_run
 from hemobench.acquisition.protocol.earlier_files import Paths
 from hemobench.acquisition.protocol.earlier_run import Place
 from hemobench.acquisition.protocol.loading import explain, load_protocol
-from hemobench.acquisition.protocol.prescribing import Order
+from hemobench.acquisition.protocol.prescribing import Order, Solution
 from hemobench.acquisition.protocol.quantities import Beats, time_text
 from hemobench.acquisition.protocol.route import Route
 from hemobench.core.errors import InputError
@@ -60,6 +65,8 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     after: list[str] = field(default_factory=list)
     """What each earlier run gave, in words."""
+    pumps: list[str] = field(default_factory=list)
+    """What each pump gives and how it behaves, in words. Empty for a rig's only NE-1000."""
 
 
 def rig_for(
@@ -114,9 +121,13 @@ def lay_out(protocol: Protocol, rig: Rig, count: Count, from_step: str | int | N
     guards = [guard.describe() for guard in protocol.guards]
     plan = Plan(protocol.name, rig.name, rig.tables.subject.weight_kg, guards)
     plan.after = [str(run) for run in count.runs]
+    plan.pumps = of_pumps(protocol, rig, checker.prescriber.pumped)
     timeline, measurements = _Timeline(plan, checker, rig), checker.measurements
-    for place, step in route.catching_up:
-        timeline.add(place, step)
+    for place, step in (*route.maintained, *route.catching_up):
+        try:
+            timeline.add(place, step)
+        except InputError as error:
+            raise InputError(f"{protocol.name}, step {place.number}: {error}") from error
     walk, result, guessed = route.walk(), None, False
     while True:
         where = ""
@@ -154,7 +165,10 @@ class _Timeline:
         self._checker = checker
         self._species = rig.species
         self._totals_ml = dict.fromkeys(checker.prescriber.solutions, 0.0)
-        self._pump_free_s = (0.0, 0.0)
+        # For each test drug in the background, the earliest and the latest end of its infusion.
+        self._ends_s: dict[str, tuple[float, float]] = {}
+        # For each maintenance drug, its step and the end of its infusion.
+        self._maintained: dict[str, tuple[str, float]] = {}
 
     def add(self, place: Place, step: steps.Step) -> Any:
         """Gives a stand-in for the step's result."""
@@ -163,6 +177,10 @@ class _Timeline:
         number, orders = place.number, self._checker.check(place, step)
         if isinstance(step, steps.DOSING_STEPS) and not orders:
             self._row(number, f"Left out, as it was given earlier: {step.describe()}")
+            if isinstance(step, steps.Infuse) and self._solution(step.infuse).maintenance:
+                self._plan.warnings.append(
+                    f"Nothing is left of the maintenance in step {number}: no {step.infuse} flows."
+                )
         elif isinstance(step, steps.Ladder):
             rungs = step.rungs()
             for order in orders:
@@ -178,11 +196,13 @@ class _Timeline:
             self._row(number, step.describe())
             self._pass(*self._duration_s(step))
             if isinstance(step, steps.StopInfusion):
-                self._pump_free_s = (0.0, 0.0)
+                self._stop(self._solution(step.drug).name if step.drug else "")
         return self._stand_in(step)
 
     def finish(self) -> None:
-        self._await_pump()
+        self._await(list(self._ends_s))
+        for drug in list(self._maintained):
+            self._stop(drug)
         for name, solution in self._checker.prescriber.solutions.items():
             volume_ml, limit = self._totals_ml[name], solution.max_total
             held = solution.concentration_text
@@ -202,15 +222,33 @@ class _Timeline:
         drug, plan = order.solution.name, self._plan
         order.solution.check_total(self._totals_ml[drug] + order.volume_ml)
         self._totals_ml[drug] += order.volume_ml
-        self._await_pump()
+        pump = order.solution.pump
+        self._await([name for name in self._ends_s if self._solution(name).pump == pump])
         rest = f"The last {1 - order.share_before:.0%} of: " if order.share_before else ""
         self._row(number, rest + step.describe(), drug, order.rate_range_ml_min[1], order.volume_ml)
         if isinstance(step, steps.Titrate):
             self._pass(2 * step.every + step.hold, step.timeout + step.hold)
             return
-        self._pump_free_s = plan.shortest_s + order.duration_s, plan.longest_s + order.duration_s
-        if not (isinstance(step, steps.Infuse) and step.background):
-            self._await_pump()
+        if order.solution.maintenance:
+            self._stop(drug)
+            self._maintained[drug] = number, plan.longest_s + order.duration_s
+            return
+        self._ends_s[drug] = plan.shortest_s + order.duration_s, plan.longest_s + order.duration_s
+        if not order.background:
+            self._await([drug])
+
+    def _stop(self, drug: str) -> None:
+        """Every test drug, if none is named."""
+        self._ends_s = {name: end for name, end in self._ends_s.items() if drug not in ("", name)}
+        number, end_s = self._maintained.pop(drug, ("", math.inf))
+        if end_s <= self._plan.longest_s:
+            self._plan.warnings.append(
+                f"The maintenance with {drug} in step {number} may run out before the steps that "
+                "follow it are done. Give it longer, with time for your own part."
+            )
+
+    def _solution(self, drug: str) -> Solution:
+        return self._checker.prescriber.solution(drug)
 
     def _duration_s(self, step: steps.Step) -> tuple[float, float]:
         match step:
@@ -244,6 +282,7 @@ class _Timeline:
         self._plan.shortest_s += shortest_s
         self._plan.longest_s += longest_s
 
-    def _await_pump(self) -> None:
-        self._plan.shortest_s = max(self._plan.shortest_s, self._pump_free_s[0])
-        self._plan.longest_s = max(self._plan.longest_s, self._pump_free_s[1])
+    def _await(self, drugs: list[str]) -> None:
+        for earliest_s, latest_s in map(self._ends_s.pop, drugs):
+            self._plan.shortest_s = max(self._plan.shortest_s, earliest_s)
+            self._plan.longest_s = max(self._plan.longest_s, latest_s)

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hemobench.acquisition.protocol.definition import Protocol
+from hemobench.acquisition.protocol.definition import Drug, Protocol
 from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given
 from hemobench.acquisition.protocol.quantities import Amount, parse_concentration, time_text
 from hemobench.acquisition.protocol.steps import Bolus, Infuse, Titrate
+from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import InputError, suggest
-from hemobench.instruments.pump import make_program
 from hemobench.instruments.rig import Rig
+from hemobench.instruments.rig.loading import PUMP, RigPump
 
 # A limit that is met exactly may be passed by the rounding of floats.
 ROUNDING = 1 + 1e-9
@@ -33,6 +34,9 @@ class Solution:
     earlier_ml: float = 0.0
     """What earlier runs gave of the drug, as a volume of this solution."""
     earlier_recordings: tuple[str, ...] = ()
+    pump: str = ""
+    """The name of the pump that gives it, if the rig has one for it."""
+    maintenance: bool = False
 
     @property
     def concentration_text(self) -> str | None:
@@ -156,6 +160,7 @@ class Order:
     """How much of the step's dose was given before. `volume_ml` is the rest."""
     bolus: Bolus | None = None
     """The step, if it is a bolus."""
+    background: bool = False
 
     @property
     def is_by_hand(self) -> bool:
@@ -211,6 +216,7 @@ class Order:
 class Prescriber:
     def __init__(self, protocol: Protocol, rig: Rig, earlier: Sequence[EarlierRun] = ()) -> None:
         self._rig = rig
+        self._drugs = protocol.drugs
         weight_kg = rig.tables.subject.weight_kg
         check_weight(protocol, rig)
         self.solutions: dict[str, Solution] = {}
@@ -224,24 +230,39 @@ class Prescriber:
                 solution,
                 earlier_ml=solution.given_in(earlier),
                 earlier_recordings=tuple(dict.fromkeys(files)),
+                pump=pump.name if (pump := pump_for(name, drug, rig)) else "",
+                maintenance=drug.maintenance,
             )
+        self.pumped: dict[str, list[Solution]] = {}
+        """What each pump that the protocol uses may give, by the pump's name."""
+        for solution in (self.solutions[name] for name in protocol.pumped_drugs):
+            if solution.pump:
+                self.pumped.setdefault(solution.pump, []).append(solution)
+        for shared in self.pumped.values():
+            _check_sharing(shared)
 
     def whole_order(self, step: Infuse | Titrate | Bolus) -> Order:
         """Not yet checked against the limits, as a part of it may have been given."""
         if isinstance(step, Bolus):
-            return bolus_order(step, self._solution(step.bolus))
+            return bolus_order(step, self.solution(step.bolus))
         return self._infusion(step) if isinstance(step, Infuse) else self._titration(step)
 
     def checked(self, order: Order) -> Order:
         if order.is_by_hand:
             return order
-        pump = self._rig.tables.pump
-        if pump is None:
-            raise InputError(f"The rig {self._rig.name} has no pump. Add a [pump] table.")
+        name = order.solution.name
+        if (listed := pump_for(name, self._drugs[name], self._rig)) is None:
+            raise InputError(no_pump_text(name, self._drugs[name], self._rig))
+        if order.solution.maintenance and not order.background:
+            raise InputError(
+                f"{name} is for maintenance, so the pump gives it only by infuse, with "
+                "background = true."
+            )
+        pump = listed.settings
         lowest, highest = order.rate_range_ml_min
         order.solution.check_rate(highest)
         order.solution.check_total(order.volume_ml)
-        make_program(pump.syringe_diameter_mm, lowest, order.volume_ml, highest)
+        listed.make(VirtualClock()).plan(lowest, order.volume_ml, highest)
         if order.volume_ml > pump.syringe_ml * ROUNDING:
             raise InputError(
                 f"This takes up to {order.volume_ml:.4g} ml, and the rig's syringe holds "
@@ -249,7 +270,7 @@ class Prescriber:
             )
         return order
 
-    def _solution(self, name: str) -> Solution:
+    def solution(self, name: str) -> Solution:
         for solution in self.solutions.values():
             if solution.name.casefold() == name.casefold():
                 return solution
@@ -259,18 +280,19 @@ class Prescriber:
         )
 
     def _infusion(self, step: Infuse) -> Order:
-        solution = self._solution(step.infuse)
+        solution = self.solution(step.infuse)
         minutes = (step.duration or math.nan) / 60
         volume_ml = solution.to_ml(step.dose) if step.dose else math.nan
         rate_ml_min = solution.to_ml(step.rate) if step.rate else volume_ml / minutes
         volume_ml = volume_ml if step.dose else rate_ml_min * minutes
-        order = Order(solution, rate_ml_min, volume_ml, (rate_ml_min, rate_ml_min))
+        rates = rate_ml_min, rate_ml_min
+        order = Order(solution, rate_ml_min, volume_ml, rates, background=step.background)
         if step.measure and step.measure > order.duration_s * ROUNDING:
             raise InputError(f"'measure' is longer than the {time_text(order.duration_s)} infused.")
         return order
 
     def _titration(self, step: Titrate) -> Order:
-        solution = self._solution(step.titrate)
+        solution = self.solution(step.titrate)
         lowest, start, highest = map(
             solution.to_ml, (step.min_rate, step.start_rate, step.max_rate)
         )
@@ -280,6 +302,35 @@ class Prescriber:
         if step.max_dose:
             volume_ml = min(volume_ml, solution.to_ml(step.max_dose))
         return Order(solution, start, volume_ml, (lowest, highest))
+
+
+def pump_for(name: str, drug: Drug | None, rig: Rig) -> RigPump | None:
+    """Never a guess: a drug in another's pump would be dosed as that one."""
+    pumps = {pump.name.casefold(): pump for pump in rig.pumps}
+    if drug and drug.pump:
+        return pumps.get(drug.pump.casefold())
+    return pumps.get(name.casefold()) or pumps.get(PUMP)
+
+
+def no_pump_text(name: str, drug: Drug, rig: Rig) -> str:
+    names = [pump.name for pump in rig.pumps]
+    if not names:
+        return f"The rig {rig.name} has no pump. Add a [pump] table."
+    if drug.pump:
+        return f"The rig {rig.name} has no pump '{drug.pump}'. {suggest(drug.pump, names)}"
+    return (
+        f"No pump of the rig {rig.name} is named after {name}. "
+        f"Give the drug the key pump, with one of: {', '.join(names)}."
+    )
+
+
+def _check_sharing(shared: Sequence[Solution]) -> None:
+    if len(shared) > 1 and (kept := [each.name for each in shared if each.maintenance]):
+        other = next(each.name for each in shared if each.name != kept[0])
+        raise InputError(
+            f"{kept[0]} is for maintenance, and needs a pump to itself, but {other} is in the "
+            f"same one. Add [pumps.{kept[0]}] to the rig, or give each drug the key pump."
+        )
 
 
 def bolus_order(step: Bolus, solution: Solution) -> Order:

@@ -1,7 +1,7 @@
 """The steps that a run takes: all of them, or those from a chosen one with no dose repeated."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Generator, Iterable
 from typing import Any
 
@@ -23,6 +23,8 @@ class Route:
         """The steps that are to be taken. Empty if logic decides them."""
         self.catching_up: list[tuple[Place, steps.Step]] = []
         """The steps left out that set the stage and the probes' sites. They are done first."""
+        self.maintained: list[tuple[Place, steps.Step]] = []
+        """The steps that began the maintenance which is in force. They come before all else."""
         self.baseline: Values | None = None
         self.lost_baseline_step = ""
         """The step left out that set the baseline, if no earlier run has its values."""
@@ -31,6 +33,8 @@ class Route:
         self._positions = {place: position for position, (place, _) in enumerate(self.listed)}
         self._first = 0
         self._last_dose: LastDose | None = None
+        self._last_of_drugs: list[LastDose] = []
+        self._passed_over: set[Place] = set()
         if from_step is not None:
             self._go_on(str(from_step).strip(), count)
 
@@ -43,11 +47,17 @@ class Route:
             except StopIteration:
                 return
             place = places.next(number, step)
-            if position >= self._first:
+            if position >= self._first and place not in self._passed_over:
                 result = yield place, step
 
     def share_given(self, place: Place, rung: int) -> float:
-        """How much of this dose is past. All doses before the last that was begun are."""
+        """How much of this dose is past.
+
+        All doses before the last that was begun are, but for one that still flowed beside it.
+        """
+        for dose in self._last_of_drugs:
+            if (dose.place, dose.rung) == (place, rung):
+                return dose.share_given
         if (last := self._last_dose) is None:
             return 0.0
         this, then = (self._positions[place], rung), (self._positions[last.place], last.rung)
@@ -64,25 +74,67 @@ class Route:
         if not runs:
             self._go_on_from_no_run(from_step, count)
         doses = [dose for run in runs if (dose := self._checked_last_dose(run))]
-        self._last_dose = max(
-            doses, key=lambda d: (self._positions[d.place], d.rung, d.share_given), default=None
-        )
+        self._last_dose = max(doses, key=self._progress, default=None)
+        self._find_last_of_drugs(runs)
         reached = [Place(run.last_step, run.last_visit) for run in runs if run.last_step]
         position = self._positions.get(reached[-1], 0) if reached else 0
         self._first = self._position_of(from_step, position)
         left_out, self.listed = self.listed[: self._first], self.listed[self._first :]
         self._catch_up(left_out)
+        self._keep_up_maintenance(left_out)
         self._find_baseline(left_out, runs)
         if runs and runs[-1].state == "complete" and doses:
             self.warnings.append(
                 f"The protocol was completed in {runs[-1].recording}. Its doses are left out, "
                 "since this goes on from there."
             )
-        last = self._last_dose
-        if last and last.share_given < 1 and self._positions[last.place] < self._first:
-            self.warnings.append(
-                f"The dose of step {last.place.number} was cut short, and its rest is not given."
-            )
+        self._warn_of_rests(runs)
+
+    def _progress(self, dose: LastDose) -> tuple[int, int, float]:
+        return self._positions[dose.place], dose.rung, dose.share_given
+
+    def _find_last_of_drugs(self, runs: list[EarlierRun]) -> None:
+        """Wherever there is a doubt, a dose is left to count as past."""
+        if any(run.doses and not (run.last_doses or run.by_hand_only) for run in runs):
+            return
+        by_drug = defaultdict(list)
+        for dose in (dose for run in runs for dose in run.last_doses):
+            by_drug[dose.drug.casefold()].append(dose)
+        self._last_of_drugs = [
+            max(doses, key=self._progress)
+            for doses in by_drug.values()
+            if all(_has_step(self.listed, dose) for dose in doses)
+        ]
+
+    def _keep_up_maintenance(self, left_out: list[tuple[Place, steps.Step]]) -> None:
+        """Each drug goes on with the last of its steps that is left out or was begun."""
+        every, first = [*left_out, *self.listed], self.listed[0][0]
+        begun = {dose.place for dose in self._last_of_drugs}
+        for drug in self._protocol.maintenance_drugs:
+            own = [(place, step) for place, step in every if _starts_or_stops(step, drug)]
+            past = [p for p, _ in own if self._positions[p] < self._first or p in begun]
+            if past and past[-1] != first:
+                own = own[: [place for place, _ in own].index(past[-1]) + 1]
+                self._passed_over |= {place for place, _ in own}
+                self.maintained += own[-1:] if isinstance(own[-1][1], steps.Infuse) else []
+        self.listed = [each for each in self.listed if each[0] not in self._passed_over]
+
+    def _warn_of_rests(self, runs: list[EarlierRun]) -> None:
+        lasts = {dose.place: dose for dose in (self._last_dose, *self._last_of_drugs) if dose}
+        lost = [each.drug for run in runs[-1:] for each in run.pumps.values() if each]
+        for place, dose in lasts.items():
+            step = self._protocol.listed_steps[self._positions[place]][1]
+            if dose.maintenance:
+                continue
+            if dose.drug in lost and isinstance(step, steps.Infuse) and step.background:
+                self.warnings.append(
+                    f"The background infusion of step {place.number} was not heard to stop, so it "
+                    f"counts as given in full. The steps go on without {dose.drug}."
+                )
+            elif dose.share_given < 1 and self._positions[place] < self._first:
+                self.warnings.append(
+                    f"The dose of step {place.number} was cut short, and its rest is not given."
+                )
 
     def _go_on_from_no_run(self, from_step: str, count: Count) -> None:
         protocol = self._protocol
@@ -167,6 +219,13 @@ def runs_of(protocol: Protocol, count: Count) -> list[EarlierRun]:
 def _has_step(listed: list[tuple[Place, steps.Step]], dose: LastDose) -> bool:
     wanted = dose.place, dose.place.doses_before, dose.step_text
     return any((place, place.doses_before, step.describe()) == wanted for place, step in listed)
+
+
+def _starts_or_stops(step: steps.Step, drug: str) -> bool:
+    match step:
+        case steps.Infuse(infuse=name) | steps.StopInfusion(drug=name):
+            return name.casefold() == drug.casefold()
+    return False
 
 
 def _stage_set_by(step: steps.Step) -> steps.Stage | None:

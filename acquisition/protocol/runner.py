@@ -22,7 +22,6 @@ from hemobench.acquisition.protocol.step_actions import Performer
 from hemobench.acquisition.protocol.steps import Step
 from hemobench.acquisition.storage.disk import DEFAULT_FLOOR_BYTES
 from hemobench.core.errors import HemobenchError, InputError
-from hemobench.instruments.pump import Pump
 from hemobench.instruments.rig import OpenBench, Rig
 
 
@@ -81,8 +80,7 @@ class Runner:
         self._route = Route(protocol, count, from_step)
         self._checker = StepChecker(protocol, rig, count.runs, self._route)
         self._solutions = list(self._checker.prescriber.solutions.values())
-        uses_pump = opened.line and protocol.pumped_drugs
-        self._pump = Pump(opened.line.settings, engine.clock) if opened.line and uses_pump else None
+        self._pumped = self._checker.prescriber.pumped
         self._loop: ControlLoop | None = None
         self._own_recorder: Recorder | None = None
 
@@ -101,7 +99,7 @@ class Runner:
         return self._own_recorder
 
     def run(self) -> Outcome:
-        """Returns when the protocol has ended in any way, with the pump stopped.
+        """Returns when the protocol has ended in any way, with every pump stopped.
 
         The engine must be recording, and goes on recording afterwards.
         """
@@ -111,11 +109,12 @@ class Runner:
         loop = ControlLoop(
             self._engine,
             guards,
-            self._pump,
+            {name: self._opened.lines[name].pump.make(self._engine.clock) for name in self._pumped},
             self._operator,
             self.controls,
             self._history,
             self._solutions,
+            {name: held[0].name for name, held in self._pumped.items() if held[0].maintenance},
         )
         self._loop = loop
         state: Literal["complete", "aborted", "failed"] = "failed"
@@ -129,11 +128,7 @@ class Runner:
         except (Exception, SystemExit) as error:
             cause = explain(error)
         finally:
-            try:
-                loop.end_infusion(state)
-            finally:
-                if self._pump:
-                    self._pump.close()
+            loop.close("stopped at the protocol's end" if state == "complete" else state)
         return self._conclude(
             loop, Outcome(state, cause, self._given(loop), loop.bookkeeper.resume_step)
         )
@@ -148,9 +143,9 @@ class Runner:
             "subject_id": id_of(rig.subject),
             "weight_kg": rig.tables.subject.weight_kg,
             "simulated": is_rehearsal(
-                rig, doses_by_hand_only=bool(protocol.drugs) and not self._pump
+                rig, doses_by_hand_only=bool(protocol.drugs) and not self._pumped
             ),
-            "by_hand_only": self._pump is None,
+            "by_hand_only": not self._pumped,
             "after": [asdict(replace(run, after=())) for run in self._history.count.runs],
             "from_step": None if self._from_step is None else str(self._from_step),
         }
@@ -160,37 +155,51 @@ class Runner:
         loop.log(f"Protocol {protocol.name} started{where}", "protocol", **data)
         for text in self.plan.after:
             loop.log(f"Counted against the limits: {text}", "earlier")
-        if self._pump:
-            self._open_pump(loop, self._pump)
+        if self._pumped:
+            self._open_pumps(loop)
 
-    def _open_pump(self, loop: ControlLoop, pump: Pump) -> None:
-        found, is_twin = pump.open(), pump.is_twin()
-        text = f"Pump {found['firmware']} was {found['state']}, and is in safe mode"
-        if is_twin:
-            text += ". It is a twin, so no drug flows"
-        port = pump.settings.port if is_twin else ""
-        loop.log(text, "pump", action="open", found=found, served_twin_port=port)
-        is_real = not (is_twin or has_twin_pump(self._opened.rig))
+    def _open_pumps(self, loop: ControlLoop) -> None:
+        lanes = {name: doser.lane for name, doser in loop.dosers.items()}
+        found = {name: lane.call(lane.pump.open) for name, lane in lanes.items()}
+        served = [name for name, lane in lanes.items() if lane.call(lane.pump.is_twin)]
+        if served and len(served) < len(lanes):
+            raise InputError(
+                f"The pump '{served[0]}' says that it is simulated, and another does not, so this "
+                "would be neither a rehearsal nor an experiment. Check the pumps' ports."
+            )
+        for name, identity in found.items():
+            text = f"Pump {identity['firmware']} was {identity['state']}, and is ready"
+            if served:
+                text += ". It is a twin, so no drug flows"
+            port = lanes[name].pump.settings.port if served else ""
+            loop.log_pump(name, text, "pump", action="open", found=identity, served_twin_port=port)
+        is_real = not (served or has_twin_pump(self._opened.rig))
         if is_real and (twins := self._engine.undeclared_twins):
             raise InputError(
                 f"The rig calls '{twins[0]}' real, but it says that it is simulated, and a real "
                 "pump is never guarded or steered by a simulated signal. Give the real device's "
                 "address."
             )
-        # The pump's total may show that its start key was pressed since the last run lost it.
-        last = [run for run in self._history.count.runs if not run.by_hand_only][-1:]
-        if loop.doser and last and (target := last[0].unconfirmed):
+        # A pump's total may show that its start key was pressed since the last run lost it.
+        left = {name: t for run in self._history.count.runs for name, t in run.left_in.items()}
+        for name, doser in loop.dosers.items():
             for solution in self._solutions:
-                if solution.name.casefold() == target.drug.casefold():
-                    loop.doser.take_over(solution, target.volume_ml)
+                if (
+                    target := left.get(name)
+                ) and solution.name.casefold() == target.drug.casefold():
+                    doser.take_over(solution, target.volume_ml)
 
     def _follow(self, loop: ControlLoop) -> None:
-        route, pumped = self._route, self.protocol.pumped_drugs
-        solutions = [each for each in self._solutions if each.name in pumped]
+        route = self._route
         performer = Performer(loop, self._opened, self._checker.measurements, route)
-        if self._pump and len(solutions) == 1 and solutions[0].allowed_ml:
+        for place, step in route.maintained:
+            loop.describe(step=step.describe())
             with suppress(SkippedError):
-                performer.load(solutions[0], 0.0)
+                self._take(loop, performer, place, step)
+        for held in self._pumped.values():
+            if len(held) == 1 and held[0].allowed_ml:
+                with suppress(SkippedError):
+                    performer.load(held[0], 0.0)
         for _, step in route.catching_up:
             loop.describe(step=step.describe())
             with suppress(SkippedError):
@@ -209,9 +218,13 @@ class Runner:
             with suppress(SkippedError):
                 result = self._take(loop, performer, place, step)
         loop.describe(step="Finish", next_step="", detail="")
-        loop.step_infuses = True
+        loop.step_dosers = loop.test_dosers
         with suppress(SkippedError):
-            performer.await_pump()
+            performer.await_pumps()
+        # The stop key must not pass over this question.
+        loop.step_dosers = []
+        with suppress(SkippedError):
+            performer.end_maintenance()
         # Ending here might end the recording, just when the operator has stepped in.
         while loop.held:
             with suppress(SkippedError):

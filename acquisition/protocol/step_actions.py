@@ -13,7 +13,6 @@ from hemobench.acquisition.protocol.operator import Answer, Prompt
 from hemobench.acquisition.protocol.prescribing import ROUNDING, Order, Solution
 from hemobench.acquisition.protocol.route import Route
 from hemobench.acquisition.protocol.titration import Titration
-from hemobench.core.errors import HemobenchError
 from hemobench.instruments.rig import OpenBench
 
 
@@ -26,8 +25,8 @@ class Performer:
         self._measurements = measurements
         self._observer = Observer(loop, measurements, route)
         self._stage_counts: Counter[str] = Counter()
-        self._loaded = ""
-        self._empty_at_ml = 0.0
+        # For each pump: its drug, and the count of that at which its syringe is empty.
+        self._syringes: dict[str, tuple[str, float]] = {}
         self._latest: Infusion | None = None
 
     def perform(self, step: steps.Step, orders: list[Order]) -> Any:
@@ -48,9 +47,11 @@ class Performer:
             case steps.Measure():
                 return self._observer.measure(step)
             case steps.StopInfusion():
-                self._loop.end_infusion("stopped by the protocol")
+                self._stop_infusion(step.drug)
             case steps.Bolus(by="hand") if orders:
                 give_by_hand(orders[0], self._loop, self._opened.subject)
+            case _ if orders and orders[0].solution.maintenance:
+                self._maintain(orders[0])
             case _ if orders:
                 return self._dose(step, orders)
             case _:
@@ -59,34 +60,64 @@ class Performer:
 
     def load(self, solution: Solution, volume_ml: float) -> None:
         """Have the syringe changed, unless it holds that much of this drug."""
-        line, given_ml = self._opened.line, self._doser.counted_ml[solution.name]
-        if line is None or (
-            self._loaded == solution.name and given_ml + volume_ml <= self._empty_at_ml * ROUNDING
-        ):
+        if self._is_loaded(solution, volume_ml):
             return
-        pump, self._loaded = line.settings, ""
+        line, doser = self._opened.lines[solution.pump], self._loop.dosers[solution.pump]
+        pump, given_ml = line.pump.settings, doser.counted_ml[solution.name]
+        self._syringes.pop(solution.pump, None)
+        which = f" of the {line.pump.title}" if len(self._opened.lines) > 1 else ""
         needed_ml = min(pump.syringe_ml, solution.allowed_ml - given_ml)
         weight = f" Doses are for {solution.weight_kg:g} kg." if solution.weight_kg else ""
         earlier = f" Given earlier, at most: {solution.dose_text(solution.earlier_ml)}."
         self._question(
-            f"Load the {pump.syringe_ml:g} ml syringe (bore {pump.syringe_diameter_mm:g} mm) with "
-            f"at least {needed_ml:.4g} ml of {solution.name}"
+            f"Load the {pump.syringe_ml:g} ml syringe (bore {pump.syringe_diameter_mm:g} mm)"
+            f"{which} with at least {needed_ml:.4g} ml of {solution.name}"
             f"{f' at {solution.concentration}' if solution.concentration else ''}, "
             f"and fill the line.{weight}{earlier if solution.earlier_ml else ''}"
         )
         line.load(solution.name, solution.ug_kg_per_ml)
-        self._doser.loaded = solution
-        self._loaded, self._empty_at_ml = solution.name, given_ml + needed_ml
+        doser.loaded = solution
+        self._syringes[solution.pump] = solution.name, given_ml + needed_ml
 
-    def await_pump(self) -> None:
-        while self._loop.doser and self._loop.doser.infusion:
+    def await_pumps(self) -> None:
+        """Those of the step."""
+        while any(doser.infusion for doser in self._loop.step_dosers):
             self._loop.turn()
 
-    @property
-    def _doser(self) -> Doser:
-        if self._loop.doser is None:
-            raise HemobenchError("The rig has no pump.")
-        return self._loop.doser
+    def end_maintenance(self) -> None:
+        """An anaesthetic must not stop just because the steps have run out."""
+        kept = self._loop.maintenance.values()
+        if drugs := " and ".join(each.drug for each in kept if each.doser.infusion):
+            text = f"The steps are done. Ending the protocol stops the maintenance with {drugs}."
+            self._question(text, name="end", choices=("end",), default=None)
+
+    def _is_loaded(self, solution: Solution, volume_ml: float) -> bool:
+        drug, empty_at_ml = self._syringes.get(solution.pump, ("", 0.0))
+        given_ml = self._loop.dosers[solution.pump].counted_ml[solution.name]
+        return drug == solution.name and given_ml + volume_ml <= empty_at_ml * ROUNDING
+
+    def _stop_infusion(self, drug: str) -> None:
+        loop = self._loop
+        named = [
+            doser
+            for doser in loop.dosers.values()
+            if doser.infusion and doser.infusion.order.solution.name.casefold() == drug.casefold()
+        ]
+        loop.end_infusions(named if drug else loop.test_dosers, "stopped by the protocol")
+
+    def _maintain(self, order: Order) -> None:
+        """It takes the place of the one before, with no moment between at which a pause holds."""
+        loop, solution = self._loop, order.solution
+        kept = loop.maintenance[solution.pump]
+        self._await_guards()
+        loop.end_infusions([kept.doser], "replaced by the next step")
+        self.load(solution, order.volume_ml)
+        infusion = kept.doser.begin(order)
+        if kept.is_held:
+            text = f"Warning: the maintenance with {solution.name} stays stopped until you start it"
+            loop.log(text, "note")
+        while not (infusion.outcome or kept.is_held or kept.doser.flowing):
+            loop.turn()
 
     def _stage(self, name: str) -> None:
         self._stage_counts[name] += 1
@@ -143,7 +174,7 @@ class Performer:
             engine.move_probe(step.move_probe, step.to)
 
     def _dose(self, step: steps.Step, orders: list[Order]) -> Any:
-        self._loop.step_infuses = True
+        self._loop.step_dosers = [self._loop.dosers[orders[0].solution.pump]]
         try:
             match step:
                 case steps.Infuse():
@@ -152,7 +183,7 @@ class Performer:
                 case steps.Bolus():
                     self._get_ready(orders)
                     self._begin(orders[0])
-                    self.await_pump()
+                    self.await_pumps()
                 case steps.Ladder():
                     return self._climb(step, orders)
                 case steps.Titrate():
@@ -160,27 +191,33 @@ class Performer:
                     return self._titrate(step, orders[0])
             return None
         finally:
-            self._loop.step_infuses = False
+            self._loop.step_dosers = []
             self._loop.guards.steering = None
 
     def _get_ready(self, orders: list[Order]) -> None:
         """All of a ladder is loaded at once, if one syringe holds it."""
-        self.await_pump()
-        syringe_ml = self._opened.line.settings.syringe_ml if self._opened.line else 0.0
+        self.await_pumps()
+        syringe_ml = self._opened.lines[orders[0].solution.pump].pump.settings.syringe_ml
         self.load(orders[0].solution, min(sum(order.volume_ml for order in orders), syringe_ml))
 
     def _begin(self, order: Order) -> Infusion:
         self.load(order.solution, order.volume_ml)
+        self._await_guards()
+        self._latest = self._doser_of(order).begin(order)
+        return self._latest
+
+    def _await_guards(self) -> None:
         self._loop.describe(detail="waiting for the guards' first look")
         while self._loop.held or not self._loop.guards.ready:
             self._loop.turn()
         self._loop.describe(detail="")
-        self._latest = self._doser.begin(order)
-        return self._latest
+
+    def _doser_of(self, order: Order) -> Doser:
+        return self._loop.dosers[order.solution.pump]
 
     def _infuse(self, step: steps.Infuse, order: Order) -> Values | None:
         infusion = self._begin(order)
-        while not (infusion.outcome or (step.background and self._doser.flowing)):
+        while not (infusion.outcome or (step.background and self._doser_of(order).flowing)):
             self._loop.turn()
         return self._measure_end(infusion, step.measure) if infusion.outcome == "complete" else None
 
@@ -226,13 +263,13 @@ class Performer:
             cause = f"{step.watch} is already {baseline:.4g}, so no {step.titrate} was given"
             self._fall_back(step.on_limit, cause)
             return False
-        infusion = self._begin(order)
-        titration = Titration(step, loop, self._observer, self._doser, infusion, baseline)
+        infusion, doser = self._begin(order), self._doser_of(order)
+        titration = Titration(step, loop, self._observer, doser, infusion, baseline)
         limit = titration.settle()
         if not limit:
             loop.log(f"{step.watch} has settled at {step.target:g}", "condition", met=True)
             limit = titration.hold()
-        loop.end_infusion(f"stopped at {limit}" if limit else "complete")
+        doser.end(f"stopped at {limit}" if limit else "complete")
         loop.guards.steering = None
         if limit:
             self._fall_back(step.on_limit, f"The titration of {step.titrate} stopped at {limit}")

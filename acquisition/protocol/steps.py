@@ -230,10 +230,16 @@ class Bolus(Step):
 
 
 class StopInfusion(Step):
-    stop_infusion: Literal[True] = True
+    """That of the drug which it names, or else every one but maintenance."""
+
+    stop_infusion: Literal[True] | Text = True
+
+    @property
+    def drug(self) -> str:
+        return "" if self.stop_infusion is True else self.stop_infusion
 
     def describe(self) -> str:
-        return "Stop the infusion"
+        return f"Stop the infusion{f' of {self.drug}' if self.drug else ''}"
 
 
 class Ladder(Step):

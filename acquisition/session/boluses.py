@@ -14,7 +14,13 @@ from hemobench.acquisition.protocol.by_hand import HandPrompt
 from hemobench.acquisition.protocol.definition import Drug
 from hemobench.acquisition.protocol.earlier_counting import Count, is_rehearsal
 from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given, id_of
-from hemobench.acquisition.protocol.prescribing import ROUNDING, Solution, bolus_order, check_weight
+from hemobench.acquisition.protocol.prescribing import (
+    ROUNDING,
+    Solution,
+    bolus_order,
+    check_weight,
+    pump_for,
+)
 from hemobench.acquisition.protocol.quantities import (
     Amount,
     parse_concentration,
@@ -51,18 +57,22 @@ class BenchBolus:
         # The dose stands in for the limit, of which it gives only the unit.
         solution = Solution(drug, amounts.get("concentration"), None, dose, weight_kg)
         self._declared: Solution | None = None
+        self._pump = pump_for(drug, None, self._rig)
         for name, each in protocol_drugs(session).items():
             if name.casefold() == drug.casefold():
                 limits = each.max_rate, each.max_total
                 self._declared = Solution(drug, each.concentration, *limits, weight_kg)
+                self._pump = pump_for(drug, each, self._rig)
         for key in amounts.keys() - {"concentration"}:
             solution.to_ml(amounts[key])
         self.order = bolus_order(Bolus.model_construct(bolus=drug, dose=dose), solution)
 
     @property
     def why_not_by_pump(self) -> str:
-        if self._rig.tables.pump is None:
+        if not self._rig.pumps:
             return "The rig has no pump."
+        if self._pump is None:
+            return f"No pump of the rig is known to hold {self.drug}."
         if self._session.conductor.is_running:
             return "The pump cannot give it while a protocol runs."
         if not (self._max_total and self._max_rate):
@@ -80,7 +90,8 @@ class BenchBolus:
     def pump_protocol(self) -> Protocol:
         if self.why_not_by_pump:
             raise InputError(self.why_not_by_pump)
-        drug = Drug.model_validate({key: self.typed[key] or None for key in DRUG_KEYS})
+        keys = {key: self.typed[key] or None for key in DRUG_KEYS}
+        drug = Drug.model_validate(keys | {"pump": self._pump and self._pump.name})
         step = as_step({"bolus": self.drug, "dose": self.typed["dose"], "by": "pump"})
         name = f"{self.drug} bolus"
         return Protocol(name=name, description=_BY_KEY, drugs={self.drug: drug}, steps=[step])

@@ -172,6 +172,12 @@ class Commands(OpenCommands):
     def steer(self, action: Steer) -> None:
         getattr(self._runner.controls, action)()
 
+    def stop_maintenance(self, drug: str) -> None:
+        self._runner.controls.stop_maintenance(drug)
+
+    def start_maintenance(self, drug: str) -> None:
+        self._runner.controls.start_maintenance(drug)
+
     def confirm(self, alarms: tuple[str, ...]) -> None:
         """Only what the operator has been shown."""
         if not set(self._runner.status.alarms) <= set(alarms):

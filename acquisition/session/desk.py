@@ -19,8 +19,8 @@ _STOPPING_S = 1.0
 class Desk:
     def __init__(self, session: Session) -> None:
         self.session = session
-        pump = session.rig.tables.pump
-        patience_s = pump.watchdog_s - _STOPPING_S if pump else _USUAL_PATIENCE_S
+        patiences_s = (pump.settings.watchdog_s - _STOPPING_S for pump in session.rig.pumps)
+        patience_s = min(patiences_s, default=_USUAL_PATIENCE_S)
         self.screens = Screens(patience_s, session.conductor.pause_unattended)
         self.selections = LiveSelections(session.engine)
         self.view = session.rig.tables.view

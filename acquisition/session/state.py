@@ -66,6 +66,7 @@ class ProtocolState:
     alarms: tuple[str, ...]
     infusion: operator.InfusionStatus | None
     stopped_ladder: str
+    infusions: tuple[operator.InfusionStatus, ...]
 
 
 @dataclass(frozen=True)

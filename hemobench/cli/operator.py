@@ -57,7 +57,7 @@ class ConsoleOperator:
         self._origin_s = recording.origin_s
         announce_start(recording)
         if self._keyboard:
-            self._say(f"Esc stops all infusion. {_HELP}")
+            self._say(f"Esc stops every test drug. {_HELP}")
 
     def tell(self, event: Event) -> None:
         kind = event.data["kind"]
@@ -76,6 +76,7 @@ class ConsoleOperator:
         else:
             self._announce(status)
             self._attend(status, controls)
+        self._tell_of_maintenance(status)
         self._shown = status
         if status.state in _ENDINGS:
             self.close()
@@ -99,6 +100,15 @@ class ConsoleOperator:
                 self._answers.clear()
             how = (prompt.hint or "type it") if prompt.takes_value else "press Enter when done"
             self._say(f">>> {prompt.text} ({how})", bell=True)
+
+    def _tell_of_maintenance(self, status: Status) -> None:
+        """At each change of it and of the protocol's state, also where no line can be redrawn."""
+        now = _maintenance_of(status)
+        is_newly_held = status.state in _ADVICE and status.state != self._shown.state
+        if is_newly_held or now != _maintenance_of(self._shown):
+            for drug, is_flowing in now.items():
+                state, verb = ("is RUNNING", "stop") if is_flowing else ("is STOPPED", "start")
+                self._say(f"Maintenance with {drug} {state}. To {verb} it, type {verb} {drug}.")
 
     def _attend(self, status: Status, controls: Controls) -> None:
         if status.prompt and self._answers:
@@ -134,7 +144,12 @@ class ConsoleOperator:
 
     def _enter(self, line: str, controls: Controls) -> None:
         word, shown = line.casefold(), self._shown
-        if word in ("resume", "ladder") and shown.alarms and controls.commands.empty():
+        verb, _, drug = " ".join(word.split()).partition(" ")
+        is_kept = drug == "maintenance" or drug in map(str.casefold, _maintenance_of(shown))
+        if verb in ("stop", "start") and is_kept and _maintenance_of(shown):
+            switch = controls.stop_maintenance if verb == "stop" else controls.start_maintenance
+            switch("" if drug == "maintenance" else drug)
+        elif word in ("resume", "ladder") and shown.alarms and controls.commands.empty():
             self._say(_ADVICE["alarm"])
         elif word == "ladder" and shown.stopped_ladder:
             controls.resume_ladder()
@@ -154,10 +169,14 @@ class ConsoleOperator:
             return
         self._drawn_s = time.monotonic()
         parts = [status.state, status.stage, status.detail]
-        if infusion := status.infusion:
+        # The line is cut at its start, so maintenance comes last.
+        for infusion in reversed(status.infusions):
             flow = infusion.rate if infusion.flowing else "stopped"
             volumes = f"{infusion.delivered_ml:.3g} of {infusion.commanded_ml:.3g} ml"
-            parts.append(f"{infusion.drug} {flow}, {volumes}")
+            if infusion.maintenance:
+                parts.append(f"{infusion.drug} {'RUNNING' if infusion.flowing else 'STOPPED'}")
+            else:
+                parts.append(f"{infusion.drug} {flow}, {volumes}")
         line = printable(f"[{' | '.join(filter(None, parts))}] {self._typed}").replace("\n", " ")
         line = line[1 - shutil.get_terminal_size().columns :]
         self._write(f"\r{line:{self._width}}\r{line}")
@@ -170,6 +189,10 @@ class ConsoleOperator:
     def _write(self, text: str) -> None:
         """An error stays in its future: a closed terminal must not stop the experiment."""
         self._writing = self._writer.submit(print, text, end="", file=sys.stderr, flush=True)
+
+
+def _maintenance_of(status: Status) -> dict[str, bool]:
+    return {each.drug: each.flowing for each in status.infusions if each.maintenance}
 
 
 def _advice(status: Status) -> str:

@@ -19,7 +19,8 @@ def doses_in(recording: Recording, stage: Stage) -> dict[str, Any]:
     flows = log.flows_of(recording)
     infusion = log.infused_during(flows, stage.start_s, stage.end_s)
     found: dict[str, Any] = {"infusion": infusion}
-    if steady := next((flow for flow in flows if flow.rate and flow.label == infusion), None):
+    tested = log.tested_during(flows, stage.start_s, stage.end_s)
+    if steady := next((flow for flow in flows if flow.rate and flow.label == tested), None):
         number, _, unit = steady.rate.partition(" ")
         with suppress(ValueError):
             found |= zip(DOSE_KEYS, (steady.drug, float(number), unit), strict=True)

@@ -15,6 +15,8 @@ ROUTINE_KINDS = ("stage", "measure", "step", "infusion", "pump", "protocol", "ha
 
 _MOST_EVENTS_SHOWN = 80
 _THROUGHOUT = 0.9
+# Maintenance is given in portions, between which the pump is programmed anew.
+_BETWEEN_PORTIONS_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Flow:
     end_s: float
     drug: str
     rate: str
+    background: bool = False
+    maintenance: bool = False
 
     @property
     def label(self) -> str:
@@ -59,11 +63,25 @@ def flows_of(recording: Recording) -> list[Flow]:
 def infused_during(flows: Sequence[Flow], start_s: float, end_s: float) -> str:
     shares = {f: (min(f.end_s, end_s) - max(f.start_s, start_s)) / (end_s - start_s) for f in flows}
     running = {flow: share for flow, share in shares.items() if share > 0}
-    if steady := [flow for flow, share in running.items() if share >= _THROUGHOUT]:
-        return ", ".join(flow.label for flow in steady)
-    if sum(running.values()) <= 1 - _THROUGHOUT:
-        return ""
-    return f"{', '.join(dict.fromkeys(flow.drug for flow in running))}, not steady"
+    steady = [flow for flow, share in running.items() if share >= _THROUGHOUT]
+    others = {f: s for f, s in running.items() if f.drug not in (each.drug for each in steady)}
+    parts = [flow.label for flow in steady]
+    if sum(others.values()) > 1 - _THROUGHOUT:
+        parts += [*dict.fromkeys(flow.drug for flow in others), "not steady"]
+    return ", ".join(parts)
+
+
+def tested_during(flows: Sequence[Flow], start_s: float, end_s: float) -> str:
+    """Leaves out maintenance, and the background under another infusion."""
+    tested = [flow for flow in flows if not flow.maintenance]
+    ahead = [flow for flow in tested if not flow.background]
+    # Else its baseline would be a dose of the background, and its rungs those of another drug.
+    under = {
+        flow.drug
+        for flow in tested
+        if flow.background and any(f.start_s < flow.end_s and flow.start_s < f.end_s for f in ahead)
+    }
+    return infused_during([f for f in tested if f in ahead or f.drug not in under], start_s, end_s)
 
 
 def dose_table(recording: Recording) -> Table:
@@ -122,10 +140,13 @@ def _flows(start: Event, end_s: float, pump: Sequence[Event]) -> list[Flow]:
     """An infusion cut at its pauses and changes of rate."""
     drug, rate = (str(start.data.get(key) or "") for key in ("drug", "rate"))
     own = [e for e in pump if start.time_s <= e.time_s <= end_s and e.data.get("drug") == drug]
-    flows, since_s = [], None if pump else start.time_s
+    background, maintenance = (bool(start.data.get(key)) for key in ("background", "maintenance"))
+    flows, since_s = list[Flow](), None if pump else start.time_s
     for event in [*own, Event(end_s, "", {"action": "stop"})]:
         if since_s is not None and event.time_s > since_s:
-            flows.append(Flow(since_s, event.time_s, drug, rate))
+            if maintenance and flows and since_s - flows[-1].end_s < _BETWEEN_PORTIONS_S:
+                since_s = flows.pop().start_s
+            flows.append(Flow(since_s, event.time_s, drug, rate, background, maintenance))
         action, rate = event.data.get("action"), str(event.data.get("rate") or rate)
         runs_on = action == "start" or (action != "stop" and since_s is not None)
         since_s = event.time_s if runs_on else None

@@ -1,22 +1,23 @@
-"""The rig's pump, and for a twin the line from its syringe to the simulated subject."""
+"""A pump of the rig, and for a twin the line from its syringe to the simulated subject."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from hemobench.core.arrays import Floats
 from hemobench.core.clock import Clock
 from hemobench.instruments.driver import SignalSource, TwinWorld
-from hemobench.instruments.pump import PumpSettings, PumpTwin
-from hemobench.instruments.rig.loading import PUMP, Rig
+from hemobench.instruments.pump.kind import PumpTwin
+from hemobench.instruments.rig.loading import Rig, RigPump
 from hemobench.instruments.subject import DRUGS, Subject
 from hemobench.instruments.transport.serial_port import serve_serial
 
 
 class InfusionLine:
-    """`settings` are those with which the pump, or its twin, is reached."""
+    """`pump` has the settings with which it, or its twin, is reached."""
 
-    def __init__(self, settings: PumpSettings, subject: Subject | None) -> None:
-        self.settings = settings
+    def __init__(self, pump: RigPump, subject: Subject | None) -> None:
+        self.pump = pump
         self.twin: PumpTwin | None = None
         self._subject = subject
         self._drug = ""
@@ -43,15 +44,14 @@ class InfusionLine:
 
 @contextmanager
 def serve_line(
-    rig: Rig, clock: Clock, subject: Subject | None, external: bool
-) -> Iterator[InfusionLine | None]:
-    settings = rig.tables.pump
-    if settings is None or not settings.simulated:
-        yield InfusionLine(settings, None) if settings else None
+    rig: Rig, pump: RigPump, clock: Clock, subject: Subject | None, external: bool
+) -> Iterator[InfusionLine]:
+    if not pump.settings.simulated:
+        yield InfusionLine(pump, None)
         return
-    line = InfusionLine(settings, subject)
-    faults = [fault for fault in rig.tables.faults if fault.device == PUMP]
-    line.twin = PumpTwin(clock, address=settings.address, faults=faults, on_flow=line.carry)
+    line = InfusionLine(pump, subject)
+    faults = [fault for fault in rig.tables.faults if fault.device == pump.name]
+    line.twin = pump.kind.make_twin(pump.settings, clock, faults, line.carry)
     with serve_serial(line.twin, TwinWorld(clock, {}, faults, external=external)) as port:
-        line.settings = settings.model_copy(update={"port": port})
+        line.pump = replace(pump, settings=pump.settings.model_copy(update={"port": port}))
         yield line

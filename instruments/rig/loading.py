@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hemobench.core.clock import VirtualClock
+from hemobench.core.clock import Clock, VirtualClock
 from hemobench.core.errors import MAX_LINES, InputError, suggest
 from hemobench.core.expression import parse, sources_in
 from hemobench.core.settings import check, is_file, locate, parse_toml, read_toml, shipped
@@ -16,8 +16,8 @@ from hemobench.core.subject_keys import refuse_misnamed_weight
 from hemobench.instruments.bench import ChannelSpec, ProbeSpec, with_paired_angles
 from hemobench.instruments.driver import DeviceKind, DeviceSettings, Fault
 from hemobench.instruments.frontends.frontend import FrontEnd
-from hemobench.instruments.pump.twin import PUMP_FAULTS
-from hemobench.instruments.rig.drivers import find_driver
+from hemobench.instruments.pump.kind import PUMP_FAULTS, Pump, PumpKind, PumpSettings
+from hemobench.instruments.rig.drivers import USUAL_PUMP, find_driver, find_pump
 from hemobench.instruments.rig.tables import FRONT_END_TABLES, RigTables
 from hemobench.instruments.subject import FLOW_SITES
 from hemobench.instruments.subject.physiology import Physiology, load_physiology
@@ -26,6 +26,7 @@ from hemobench.instruments.subject.vessels import require_doppler_site
 # A name becomes part of a path in the recording, and a number would read as a channel's number.
 _NAME = re.compile(r"(?!\d+$)\w([\w .+()-]*[\w+)])?")
 PUMP = "pump"
+"""The name of the pump in `[pump]`."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,26 @@ class RigDevice:
 
 
 @dataclass(frozen=True)
+class RigPump:
+    name: str
+    kind: PumpKind[Any]
+    settings: PumpSettings
+
+    @property
+    def title(self) -> str:
+        return PUMP if self.name == PUMP else f"{PUMP} '{self.name}'"
+
+    def make(self, clock: Clock) -> Pump:
+        """Touches no device."""
+        return self.kind.make_pump(self.settings, clock)
+
+
+@dataclass(frozen=True)
 class Rig:
     """A checked rig, from `load_rig`.
 
-    `tables`, `devices`, `physiology`, `channels`, `probes` and `has_real_device` are internal.
-    `physiology` is None when no signal is simulated.
+    `tables`, `devices`, `pumps`, `physiology`, `channels`, `probes` and `has_real_device` are
+    internal. `physiology` is None when no signal is simulated.
     """
 
     path: Path
@@ -69,6 +85,7 @@ class Rig:
     species: Species
     devices: tuple[RigDevice, ...]
     physiology: Physiology | None
+    pumps: tuple[RigPump, ...] = ()
 
     @property
     def name(self) -> str:
@@ -94,7 +111,7 @@ class Rig:
 
     @property
     def real_devices(self) -> list[str]:
-        """The names of those that are not twins, the pump among them."""
+        """The names of those that are not twins, the pumps among them."""
         return [name for name, is_twin in self._is_twin.items() if not is_twin]
 
     @property
@@ -103,8 +120,8 @@ class Rig:
 
     @property
     def _is_twin(self) -> dict[str, bool]:
-        pump = {PUMP: self.tables.pump.simulated} if self.tables.pump else {}
-        return {device.name: device.settings.simulated for device in self.devices} | pump
+        parts: list[RigDevice | RigPump] = [*self.devices, *self.pumps]
+        return {each.name: each.settings.simulated for each in parts}
 
     def with_subject(self, details: Mapping[str, Any] | None) -> "Rig":
         """This rig with these details added to its `[subject]`. A value of None removes one."""
@@ -186,6 +203,7 @@ def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
         with mistakes.noted("species"):
             species = load_species(profile_beside(path, "species", chosen))
     drivers = _drivers(content.get("devices"), mistakes)
+    pumps = _pumps(content, mistakes)
     mistakes.refuse()
 
     if not tables.devices:
@@ -196,7 +214,8 @@ def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
             _check_device(front_end.device, tables)
     devices = tuple(_device(name, *driver, tables, mistakes) for name, driver in drivers.items())
     with mistakes.noted():
-        _check_unique(path, [*tables.devices, *([PUMP] if tables.pump else [])], "devices")
+        _check_unique(path, [*tables.devices, *(pump.name for pump in pumps)], "devices")
+        _check_pumps(path, pumps)
         _check_unique(path, [name for _, name, _ in _front_ends(tables)], "instruments")
         _check_unique(path, [c.name for device in devices for c in device.channels], "channels")
     if not mistakes.lines:
@@ -204,7 +223,7 @@ def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
     twins = [device.name for device in devices if device.settings.simulated]
     for number, fault in enumerate(tables.faults, 1):
         with mistakes.noted(f"faults.{number}"):
-            _check_fault(fault, tables, twins)
+            _check_fault(fault, tables, twins, pumps)
     physiology = None
     if twins:
         with mistakes.noted("simulation.physiology"):
@@ -216,7 +235,7 @@ def _checked(path: Path, text: str, content: dict[str, Any]) -> Rig:
             with mistakes.noted(f"doppler.{name}"):
                 require_doppler_site(physiology, unit.site)
     mistakes.refuse()
-    return Rig(path, text, tables, species, devices, physiology)
+    return Rig(path, text, tables, species, devices, physiology, pumps)
 
 
 def _drivers(
@@ -237,6 +256,40 @@ def _drivers(
             with mistakes.noted():
                 found[name] = kind, check(kind.settings, table, mistakes.path, "devices", name)
     return found
+
+
+def _pumps(content: dict[str, Any], mistakes: _Mistakes) -> tuple[RigPump, ...]:
+    """What is no table is left to `RigTables` to refuse."""
+    named = content.get("pumps")
+    tables: list[tuple[tuple[str, ...], object]] = [((PUMP,), content.get(PUMP))]
+    tables += [(("pumps", k), t) for k, t in named.items()] if isinstance(named, dict) else []
+    found = []
+    for keys, table in tables:
+        if not isinstance(table, dict):
+            continue
+        kind, driver = None, str(table.get("driver", USUAL_PUMP)).casefold()
+        with mistakes.noted(".".join(keys)):
+            _check_name(keys[-1])
+            kind = find_pump(driver)
+        if kind:
+            with mistakes.noted():
+                settings = check(kind.settings, table | {"driver": driver}, mistakes.path, *keys)
+                found.append(RigPump(keys[-1], kind, settings))
+    return tuple(found)
+
+
+def _check_pumps(path: Path, pumps: Sequence[RigPump]) -> None:
+    if len({pump.settings.simulated for pump in pumps}) > 1:
+        raise InputError(
+            f"{path}: one pump is simulated and another is real, so a run would be neither a "
+            "rehearsal nor an experiment. Give them all the same 'simulated'."
+        )
+    ports = [pump.settings.port.casefold() for pump in pumps if not pump.settings.simulated]
+    if len(set(ports)) < len(ports):
+        raise InputError(
+            f"{path}: two pumps have the same port. Give each its own, so that a silent pump "
+            "cannot hold up the stop of another."
+        )
 
 
 def _device(
@@ -333,9 +386,11 @@ def _check_device(name: str, tables: RigTables) -> None:
         raise InputError(f"There is no device '{name}'. {suggest(name, tables.devices)}")
 
 
-def _check_fault(fault: Fault, tables: RigTables, twins: list[str]) -> None:
-    if tables.pump and fault.device == PUMP:
-        is_twin = tables.pump.simulated
+def _check_fault(
+    fault: Fault, tables: RigTables, twins: list[str], pumps: Sequence[RigPump]
+) -> None:
+    if pump := next((each for each in pumps if each.name == fault.device), None):
+        is_twin = pump.settings.simulated
         if fault.kind not in PUMP_FAULTS:
             raise InputError(f"The pump has no such fault. {suggest(fault.kind, PUMP_FAULTS)}")
     else:

@@ -22,15 +22,15 @@ _USUAL_RATE_HZ = 48000.0
 class OpenBench:
     """`settings` are those with which each device, or its twin, is reached.
 
-    `bench` and `line` are internal.
+    `bench` and `lines` are internal.
     """
 
     bench: Bench
     settings: Mapping[str, DeviceSettings]
     _scene: Scene | None
     rig: Rig
-    line: InfusionLine | None
-    """The pump, if the rig has one. Nothing opens it until it is used."""
+    lines: Mapping[str, InfusionLine]
+    """The pumps, by their names. Nothing opens one until it is used."""
 
     @property
     def subject(self) -> Subject | None:
@@ -80,7 +80,10 @@ def open_bench(
 
     with ExitStack() as twins:
         subject = scene.subject if scene else None
-        line = twins.enter_context(serve_line(rig, clock, subject, external))
+        lines = {
+            pump.name: twins.enter_context(serve_line(rig, pump, clock, subject, external))
+            for pump in rig.pumps
+        }
         reached: dict[str, DeviceSettings] = {}
         devices = []
         for number, device in enumerate(rig.devices):
@@ -89,7 +92,7 @@ def open_bench(
                 faults = [fault for fault in rig.tables.faults if fault.device == device.name]
                 own_seed = seed * len(rig.devices) + number
                 sources = wire(device, scene)
-                if line:
+                for line in lines.values():
                     sources = {name: line.feeding(source) for name, source in sources.items()}
                 world = TwinWorld(clock, sources, faults, own_seed, external)
                 settings = twins.enter_context(device.kind.serve_twin(settings, world))
@@ -110,7 +113,7 @@ def open_bench(
             on_probe_moved=on_probe_moved,
             vessels=usual_sites(is_fetal=_is_fetal(rig)),
         )
-        yield OpenBench(bench, reached, scene, rig, line)
+        yield OpenBench(bench, reached, scene, rig, lines)
 
 
 def _is_fetal(rig: Rig) -> bool:

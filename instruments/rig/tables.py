@@ -15,7 +15,6 @@ from hemobench.instruments.frontends.plain import PlainChannel
 from hemobench.instruments.frontends.pressure import PressureTransducer
 from hemobench.instruments.frontends.sync import SyncPulse
 from hemobench.instruments.frontends.volume import VolumeCatheter
-from hemobench.instruments.pump.settings import PumpSettings
 from hemobench.instruments.rig.view import ViewSettings
 from hemobench.instruments.subject import DRUGS, INTERVENTIONS
 from hemobench.instruments.subject.subject import MAX_LEVEL
@@ -87,15 +86,17 @@ class RigTables(Settings):
     sync: dict[str, SyncPulse] = Field(default_factory=dict)
     channels: dict[str, PlainChannel] = Field(default_factory=dict)
     derived: dict[str, str] = Field(default_factory=dict)
-    pump: PumpSettings | None = None
     view: ViewSettings = ViewSettings()
+    pump: dict[str, Any] | None = None
+    pumps: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Each pump too is checked by its own driver."""
     simulation: Simulation = Simulation()
     faults: tuple[Fault, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _tables_have_names(cls, tables: Any) -> Any:
-        for kind in ("devices", *FRONT_END_TABLES):
+        for kind in ("devices", "pumps", *FRONT_END_TABLES):
             table = tables.get(kind, {})
             if not isinstance(table, dict) or not all(isinstance(t, dict) for t in table.values()):
                 raise ValueError(f"each '{kind}' table needs a name. Write [{kind}.NAME].")

@@ -3,9 +3,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hemobench.core.errors import InputError
-from hemobench.instruments.pump import Program, make_program
-from hemobench.instruments.pump.packets import ReplyParser, basic_reply, safe_packet
-from hemobench.instruments.pump.program import number_text, rate_range_ml_min
+from hemobench.instruments.pump.ne1000.packets import ReplyParser, basic_reply, safe_packet
+from hemobench.instruments.pump.ne1000.program import (
+    Program,
+    make_program,
+    number_text,
+    rate_range_ml_min,
+)
 
 VECTORS = {
     "SAF0": "02 08 53 41 46 30 55 43 03",

@@ -69,8 +69,9 @@ class Session:
     def __init__(self, protocol, opened, engine, operator, path, after=(), from_step=None):
         self.opened, self.engine, self.operator, self.path = opened, engine, operator, path
         self.clock = engine.clock
-        self.twin = opened.line and opened.line.twin
-        self.line = self.twin and Line(self.twin)
+        self.twins = {name: line.twin for name, line in opened.lines.items() if line.twin}
+        self.lines = {name: Line(twin) for name, twin in self.twins.items()}
+        self.twin, self.line = self.twins.get("pump"), self.lines.get("pump")
         self.history = History(protocol, opened.rig, after=after, folder=path.parent)
         self.runner = Runner(protocol, opened, engine, operator, self.history, from_step)
         operator.session = self
@@ -122,6 +123,7 @@ class RealPump:
     def __init__(self, folder, pump):
         self.folder, self.twin, self.line, self.clock = folder, pump.twin, pump.line, pump.clock
         rig = small_rig(folder).edited(["pump", "port"], pump.pump.settings.port)
+        rig = rig.edited(["pump", "driver"], pump.pump.settings.driver)
         self.rig = rig.edited(["pump", "simulated"], False)
 
     def session(self, protocol, name, actions=(), subject=None, **keys):
@@ -138,6 +140,6 @@ class RealPump:
 
 
 @contextmanager
-def real_pump(folder):
-    with joined() as pump:
+def real_pump(folder, **keys):
+    with joined(**keys) as pump:
         yield RealPump(Path(folder), pump)

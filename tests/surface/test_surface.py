@@ -15,6 +15,7 @@ import hemobench
 from hemobench import demo, protocols, rigs
 from hemobench.acquisition.formats.pictures.axes import Axes
 from hemobench.cli.app import app
+from hemobench.instruments.rig.drivers import find_pump
 from support import surface
 from support.recorders import launched
 from support.recordings import sealing_in_process
@@ -163,6 +164,8 @@ def test_toml_keys():
     for name in ("sim-dog-split", "handheld-doppler", "sim-arduino"):
         for device in hemobench.load_rig(name).devices:
             now |= surface.tables(f"rig.devices[{device.settings.driver}]", type(device.settings))
+    now |= surface.tables("rig.pump", find_pump("ne1000").settings)
+    now |= surface.tables("rig.pump[harvard]", find_pump("harvard").settings)
     now |= surface.tables("species", hemobench.Species)
     now |= surface.tables("physiology", type(rigs.load_physiology("dog")))
     now |= surface.tables("axes", Axes)

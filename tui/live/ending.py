@@ -65,8 +65,10 @@ class Ending:
             return
         question, going_on = "The bench is recording.", {"Go on recording": lambda: None}
         choices = ways | going_on
-        if self._session.state.protocol:
+        if protocol := self._session.state.protocol:
             question += " Stopping aborts the protocol, and stops the pump."
+            if kept := " and ".join(each.drug for each in protocol.infusions if each.maintenance):
+                question += f" It also stops the maintenance with {kept}, which otherwise runs on."
             choices = going_on | ways
         self._is_asking = True
         self._screen.app.push_screen(Choice(title, question + remark, choices), answered)

@@ -100,6 +100,7 @@ def _summary(plan: Plan, *, has_uncounted: bool) -> Text:
         *map(literal, [f"{len(plan.steps)} step(s) in {length}{weight}.", *doses]),
         *(literal(warning, WARNING) for warning in plan.warnings),
         *(literal(f"Counted against the limits: {run}", WARNING) for run in plan.after),
+        *map(literal, plan.pumps),
         *(literal(f"Guard: {guard}") for guard in plan.guards),
     ]
     return Text("\n").join(lines)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rich.text import Text
 
+from hemobench.acquisition.protocol.operator import InfusionStatus
 from hemobench.acquisition.session.attached import Attached
 from hemobench.acquisition.session.commands import Steer
 from hemobench.acquisition.session.state import Offer, ProtocolState
@@ -37,12 +38,18 @@ class Steering:
         """Of the protocol that is running."""
         return None if self._session.is_gone else self._session.state.protocol
 
+    @property
+    def maintenance(self) -> list[InfusionStatus]:
+        status = self.status
+        return [each for each in status.infusions if each.maintenance] if status else []
+
     def possible(self) -> dict[str, bool]:
         """Which of the screen's actions make sense now."""
         status = self.status
         state = status.state if status else ""
         return {
             "protocol": True,
+            "maintenance": bool(self.maintenance),
             "answer": bool(status and status.prompt),
             "confirm": state == "alarm",
             "pause": state in ("running", "asking"),
@@ -71,23 +78,36 @@ class Steering:
             now = literal("The ladder was stopped. Press h to go on with it, or leave it.", WARNING)
         if status.alarms:
             head += literal(" Press k to confirm.", WARNING)
-        later = [f"Next: {status.next_step}"] if status.next_step else []
-        if infusion := status.infusion:
-            later.insert(
-                0,
-                f"Pump {'RUNNING' if infusion.flowing else 'stopped'}: {infusion.drug} "
-                f"{infusion.rate}, {infusion.delivered_ml:.3g} of {infusion.commanded_ml:.3g} ml",
-            )
-        return Text.assemble(head, where, now, "\n", literal("   ".join(later)))
+        later = [
+            f"Pump {'RUNNING' if each.flowing else 'stopped'}: {_progress(each)}"
+            for each in status.infusions
+            if not each.maintenance
+        ]
+        later += [f"Next: {status.next_step}"] if status.next_step else []
+        # These come first, since a small window shows only the start.
+        kept = map(_maintenance_line, self.maintenance)
+        return Text.assemble(*kept, head, where, now, "\n", literal("   ".join(later)))
+
+    def maintenance_menu(self) -> None:
+        choices: dict[str, Callable[[], None]] = {"Change nothing": lambda: None}
+        for each in self.maintenance:
+            if each.flowing:
+                choices[f"Stop {each.drug}"] = partial(self._commands.stop_maintenance, each.drug)
+            else:
+                start = partial(self._commands.start_maintenance, each.drug)
+                choices[f"Start {each.drug} again, at {each.rate}"] = start
+        question = "The steps and the test drugs go on either way."
+        self._screen.open(Choice("Maintenance", question, choices), lambda act: act())
 
     def menu(self) -> None:
         if not (status := self.status):
             self._choose()
             return
+        stops = "maintenance stops too" if self.maintenance else "the pump stops"
         choices: dict[str, Callable[[], None]] = {
             "Go on": lambda: None,
             "Skip this step": partial(self._commands.skip, status.step),
-            "Abort the protocol: the pump stops, and recording goes on": self._steer("abort"),
+            f"Abort the protocol: {stops}, and recording goes on": self._steer("abort"),
         }
         self._screen.open(Choice(status.name, status.step, choices), lambda act: act())
 
@@ -145,3 +165,14 @@ class Steering:
                 names += [path.name] * ("steps" in read_toml(path)[1])
         choices = {name: name for name in (*names, *shipped("protocols"))} | {"Another file": ""}
         self._screen.open(Choice("Protocol", "", choices), chosen)
+
+
+def _progress(each: InfusionStatus) -> str:
+    return f"{each.drug} {each.rate}, {each.delivered_ml:.3g} of {each.commanded_ml:.3g} ml"
+
+
+def _maintenance_line(each: InfusionStatus) -> Text:
+    word, verb = ("RUNNING", "stops") if each.flowing else ("STOPPED", "starts")
+    colour = _STATES["running" if each.flowing else "alarm"][1]
+    badge = Text(f" MAINTENANCE {word} ", f"{BADGE} {colour}")
+    return Text.assemble(badge, literal(f" {_progress(each)}. M {verb} it."), "\n")

@@ -81,13 +81,14 @@ class BenchScreen(Arranged):
                 "x,f8",
                 "stop_infusion",
                 "STOP INFUSION",
-                "Stop all infusion; f8 works while typing too",
+                "Stop every test drug; f8 works while typing too",
                 show=True,
             ),
+            key("M", "maintenance", "Maintenance", "Stop or start a maintenance pump", show=True),
             key("P", "protocol", "Protocol", "Start a protocol; skip a step, or abort it"),
             key("enter", "answer", "Answer", "Answer the protocol's prompt"),
             key("k", "confirm", "Confirm", "Confirm the alarms, those on readings too"),
-            key("h", "pause", "Pause", "Pause the protocol and the pump", show=True),
+            key("h", "pause", "Pause", "Pause the protocol and its test drugs", show=True),
             key("h", "resume", "Resume", "Resume them", show=True),
         ],
         "Looking": [
@@ -369,6 +370,9 @@ class BenchScreen(Arranged):
 
     def action_stop_infusion(self) -> None:
         self.session.stop_infusion()
+
+    def action_maintenance(self) -> None:
+        self.steering.maintenance_menu()
 
     def action_confirm(self) -> None:
         self.watching.alarms.confirm()

@@ -51,7 +51,7 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Run a protocol and record it. While it runs, Esc stops all infusion."""
+    """Run a protocol and record it. While it runs, Esc stops every test drug."""
     from hemobench.acquisition.engine import clock_for, parse_speed
     from hemobench.acquisition.protocol import Unattended, load_protocol, run_protocol
     from hemobench.acquisition.protocol.earlier_counting import history_for_run
@@ -127,6 +127,8 @@ def _print_plan(plan: "Plan") -> None:
         _print_doses(plan)
     for run in plan.after:
         print_line(f"After: {run}")
+    for pump in plan.pumps:
+        print_line(pump)
     for guard in plan.guards:
         print_line(f"Guard: {guard}")
     length = _times(plan.shortest_s, plan.longest_s)

@@ -48,11 +48,11 @@ def command(
                 for device in loaded.devices
                 if device.settings.simulated
             ]
-            if served.line and served.line.twin:
-                pump = served.line.settings
-                twins.append(
-                    {"device": "pump", "driver": pump.driver, "address": pump.port, "inputs": {}}
-                )
+            twins += [
+                {"device": name, "driver": pump.driver, "address": pump.port, "inputs": {}}
+                for name, line in served.lines.items()
+                if (pump := line.pump.settings).simulated
+            ]
             _show(twins, as_json)
             print_status("Serving. Press Ctrl-C to stop.")
             end_s = clock.now_s() + (duration or math.inf)

@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError
-from hemobench.instruments.pump.packets import PACKET_TIMEOUT_S, Packet, ReplyParser, safe_packet
-from hemobench.instruments.pump.settings import PumpSettings
-from hemobench.instruments.transport.serial_port import PORT_ERRORS, open_port
+from hemobench.instruments.pump.ne1000.packets import (
+    PACKET_TIMEOUT_S,
+    Packet,
+    ReplyParser,
+    safe_packet,
+)
+from hemobench.instruments.pump.ne1000.settings import Ne1000Settings
+from hemobench.instruments.pump.port import Port
 
 # Long enough for the pump to drop a damaged command before the next one comes.
 _REPLY_TIMEOUT_S = PACKET_TIMEOUT_S + 0.1
-_READ_TIMEOUT_S = 0.05
 _REPLY = re.compile(r"(\d\d)(?:A\?([RSTEO])|([IWSPTUX])(.*))")
 _ALARMS = {"R": "reset", "S": "stall", "T": "watchdog", "E": "program error", "O": "phase error"}
 _ERRORS = {
@@ -32,18 +36,18 @@ class Reply:
 
 
 class Link:
-    """Opens the port when it is needed, and again after a fault.
-
-    `alarms` gathers those that the pump reports, asked or not. `lost_replies` counts exchanges
+    """`alarms` gathers those that the pump reports, asked or not. `lost_replies` counts exchanges
     that ended in silence: each may have carried an alarm, which the pump reports only once.
     """
 
-    def __init__(self, settings: PumpSettings, clock: Clock) -> None:
+    def __init__(self, settings: Ne1000Settings, clock: Clock) -> None:
         self.alarms: set[str] = set()
         self.lost_replies = 0
+        self.is_newly_reset = False
+        """A reset explains one fall of the total, so the driver clears this on reading that."""
         self._settings = settings
         self._clock = clock
-        self._port: Any = None
+        self._port = Port(settings.port, settings.baud, _REPLY_TIMEOUT_S)
         self._parser = ReplyParser()
 
     def ask(self, command: str, pattern: str = "", *, checked: bool = True) -> Reply:
@@ -57,15 +61,11 @@ class Link:
             silences += self.lost_replies - lost_before
             if silences == 3:
                 break
-        raise DeviceError(
-            f"The pump on {self._settings.port} does not answer. "
-            "Check its power, the cable, and the port, baud and address in the rig."
-        )
+        raise self._port.silence()
 
     def send_once(self, command: str, pattern: str = "", *, checked: bool = True) -> Reply | None:
         """None after silence or an alarm: the command may or may not have been carried out."""
-        with self._port_faults():
-            port = self._opened()
+        with self._opened() as port:
             for packet in self._parser.feed(port.read(port.in_waiting)):
                 self._understand(packet)
             port.write(safe_packet(f"{self._settings.address}{command}"))
@@ -88,10 +88,7 @@ class Link:
         return None
 
     def close(self) -> None:
-        port, self._port = self._port, None
-        if port is not None:
-            with suppress(*PORT_ERRORS):
-                port.close()
+        self._port.close()
 
     def _understand(self, packet: Packet) -> Reply | None:
         match = _REPLY.fullmatch(packet.text)
@@ -99,28 +96,17 @@ class Link:
             return None
         if match[2]:
             self.alarms.add(_ALARMS[match[2]])
+            self.is_newly_reset |= match[2] == "R"
             return Reply("A", "")
         return Reply(match[3], match[4])
 
-    def _opened(self) -> Any:
-        if self._port is None:
-            settings, self._parser = self._settings, ReplyParser()
-            self._port = open_port(
-                settings.port,
-                settings.baud,
-                read_timeout_s=_READ_TIMEOUT_S,
-                write_timeout_s=_REPLY_TIMEOUT_S,
-            )
-        return self._port
-
     @contextmanager
-    def _port_faults(self) -> Iterator[None]:
+    def _opened(self) -> Iterator[Any]:
+        if not self._port.is_open:
+            self._parser = ReplyParser()
         try:
-            yield
-        except PORT_ERRORS as error:
-            self.close()
-            self.lost_replies += 1
-            raise DeviceError(
-                f"The pump's port {self._settings.port} failed: {error}. "
-                "Check the cable, and that no other program has the port."
-            ) from error
+            with self._port.opened() as port:
+                yield port
+        finally:
+            # Only a fault closes it meanwhile.
+            self.lost_replies += not self._port.is_open

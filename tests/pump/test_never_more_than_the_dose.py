@@ -3,16 +3,26 @@
 import random
 from contextlib import ExitStack
 
-from hypothesis import settings
+import pytest
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from hemobench.acquisition.protocol.dosing import Doser
+from hemobench.acquisition.protocol.lanes import Lanes
 from hemobench.acquisition.protocol.prescribing import Order, Solution
 from hemobench.core.errors import InputError
+from hemobench.instruments.rig.drivers import pump_drivers
 from hemobench.protocols import Drug, Guard, Infuse, Ladder
-from support.protocols import DRUG, protocol_of, session
-from support.pump import joined
+from support.protocols import DRUG, protocol_of, session, small_rig
+from support.pump import START, STOP, SWITCHES, joined
 
 FATES = ["unsent", "unanswered", "garbled", "late"]
 EXACT = 1 + 1e-9
@@ -29,18 +39,30 @@ SIZES = [
 class Dosing(RuleBasedStateMachine):
     """The doser and the real driver, with every kind of bad luck between them and the twin."""
 
-    @initialize(size=st.sampled_from(SIZES))
-    def load(self, size):
+    def __init__(self, driver):
+        super().__init__()
+        self.driver = driver
+
+    @initialize(
+        size=st.sampled_from(SIZES),
+        switches=st.fixed_dictionaries({k: st.sampled_from(v) for k, v in SWITCHES.items()}),
+    )
+    def load(self, size, switches):
+        keys = {"driver": self.driver} | ({"twin": switches} if self.driver == "harvard" else {})
         self.dose_ml, self.dose_s, bore_mm, syringe_ml = size
         self.limit_ml = 2.2 * self.dose_ml
         syringe = {"syringe_diameter_mm": bore_mm, "syringe_ml": syringe_ml}
         self.stack = ExitStack()
-        self.bench = bench = self.stack.enter_context(joined(syringe=syringe))
+        self.bench = bench = self.stack.enter_context(joined(syringe=syringe, **keys))
         bench.pump.open()
         limits = Drug(max_rate="30 ml/min", max_total=f"{self.limit_ml:f} ml")
         self.solution = Solution(DRUG, None, limits.max_rate, limits.max_total, None)
         self.doser = Doser(
-            bench.pump, bench.clock, lambda *_, **__: None, lambda cause: None, lambda solution: 0.0
+            Lanes(bench.clock).add(bench.pump),
+            bench.clock,
+            lambda *_, **__: None,
+            lambda cause: None,
+            lambda solution: 0.0,
         )
         self.doser.loaded = self.solution
         self.ordered_ml = self.unseen_ml = 0.0
@@ -66,7 +88,7 @@ class Dosing(RuleBasedStateMachine):
             assert self.doser.counted_ml[DRUG] + order.volume_ml > 2.2 * self.dose_ml
         else:
             self.ordered_ml = self.bench.twin.delivered_ml + self.unstopped_ml + order.volume_ml
-            self.bench.line.once(start, "RUN")
+            self.bench.line.once(start, START)
             self.let_time_pass(1, 0.2)
 
     @property
@@ -104,6 +126,25 @@ class Dosing(RuleBasedStateMachine):
             self.ordered_ml += by_hand_ml
             self.limit_ml = max(self.limit_ml, self.doser.counted_ml[DRUG])
 
+    @precondition(lambda self: "irun" in self.bench.line.sent)
+    @rule(share=st.sampled_from([None, 0.3, 0.95]))
+    def key_in_a_target_while_the_link_is_lost(self, share):
+        twin, line = self.bench.twin, self.bench.line
+        self.settle_with_a_sound_link()
+        before_ml, line.fate = twin.delivered_ml, lambda _: "unsent"
+        self.let_time_pass(1, 6)
+        if share:
+            twin.key_in(f"tvolume {share * self.dose_ml:f} ml")
+        twin.press_start_stop()
+        self.bench.clock.sleep(1e4)
+        by_hand_ml = twin.delivered_ml - before_ml
+        assert share or by_hand_ml <= 1.001e-6
+        twin.key_in("tvolume 1 nl")
+        self.settle_with_a_sound_link()
+        self.unseen_ml += 0.0 if share else by_hand_ml
+        self.ordered_ml += by_hand_ml
+        self.limit_ml = max(self.limit_ml, self.doser.counted_ml[DRUG])
+
     def settle_with_a_sound_link(self):
         self.bench.line.fate = lambda _: ""
         self.doser.end("aborted")
@@ -125,7 +166,10 @@ class Dosing(RuleBasedStateMachine):
     def abort(self):
         self.doser.end("aborted")
 
-    @rule(fate=st.sampled_from(FATES), command=st.sampled_from(["", "RUN", "STP", "DIS", "VOL"]))
+    @rule(
+        fate=st.sampled_from(FATES),
+        command=st.sampled_from(["", START, STOP, ("DIS", "ivolume"), ("VOL", "tvolume")]),
+    )
     def lose_one(self, fate, command):
         self.bench.line.once(fate, command)
 
@@ -149,11 +193,18 @@ class Dosing(RuleBasedStateMachine):
         assert self.doser.counted_ml[DRUG] <= self.limit_ml * EXACT
 
 
-Dosing.TestCase.settings = settings(max_examples=100, stateful_step_count=40)
-TestDosing = Dosing.TestCase
+@pytest.mark.parametrize("driver", pump_drivers())
+def test_dosing(driver):
+    # A pump without a checksum takes several times as many exchanges. Shrinking takes minutes.
+    limits = settings(
+        max_examples=100 if driver == "ne1000" else 50,
+        stateful_step_count=40,
+        phases=[Phase.generate],
+    )
+    run_state_machine_as_test(lambda: Dosing(driver), settings=limits)
 
 
-def run_with_bad_luck(seed):
+def run_with_bad_luck(seed, rig):
     """A whole protocol whose doses add up to exactly its limit of 0.5 ml."""
     luck = random.Random(seed)
     steps = [
@@ -161,7 +212,7 @@ def run_with_bad_luck(seed):
         Ladder(DRUG, rates=["6 ug/kg/min", "12 ug/kg/min"], each="10 s"),
     ]
     protocol = protocol_of(steps, Guard(watch="abp.mean_mmhg", min=50), max_total="5 ug/kg")
-    with session(protocol, seed=seed) as running:
+    with session(protocol, seed=seed, rig=rig) as running:
         twin, controls = running.twin, running.runner.controls
         happenings = {
             controls.pause: 3,
@@ -181,7 +232,7 @@ def run_with_bad_luck(seed):
         def happen(status, _):
             assert twin.stopped_s is not None or not status.alarms or "pump" in str(status.alarms)
             # Any key just before a start calls it off, so only some starts meet one.
-            if running.line.sent[-1:] != ["VOL"] or luck.random() < 0.2:
+            if running.line.sent[-1:] not in (["VOL"], ["irate"]) or luck.random() < 0.2:
                 luck.choices(list(happenings), happenings.values())[0]()
 
         running.line.fate = lambda _: luck.choice(FATES) if luck.random() < 0.05 else ""
@@ -196,7 +247,9 @@ def run_with_bad_luck(seed):
     return running
 
 
-def test_whole_protocols_with_bad_luck():
-    runs = [run_with_bad_luck(seed) for seed in range(12)]
-    assert sum(running.line.sent.count("RUN") for running in runs) > 3 * len(runs)
+@pytest.mark.parametrize("driver", pump_drivers())
+def test_whole_protocols_with_bad_luck(driver, tmp_path):
+    rig = small_rig(tmp_path).edited(["pump", "driver"], driver)
+    runs = [run_with_bad_luck(seed, rig) for seed in range(12 if driver == "ne1000" else 4)]
+    assert sum(sent in START for running in runs for sent in running.line.sent) > 3 * len(runs)
     assert sum(len(running.events("alarm")) for running in runs) > len(runs)

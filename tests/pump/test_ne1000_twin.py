@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from hemobench.core.clock import SystemClock, VirtualClock
 from hemobench.instruments.driver import TwinWorld
-from hemobench.instruments.pump import PumpTwin
-from hemobench.instruments.pump.packets import safe_packet
+from hemobench.instruments.pump.ne1000 import Ne1000Twin
+from hemobench.instruments.pump.ne1000.packets import safe_packet
 from hemobench.instruments.transport.serial_port import serve_serial
 from support.pump import say
 
@@ -19,7 +19,7 @@ def clock():
 
 @pytest.fixture
 def twin(clock):
-    twin = PumpTwin(clock)
+    twin = Ne1000Twin(clock)
     assert say(twin, "") == "00A?R"
     say(twin, "DIA14.43", "RAT6MM", "VOL1")
     return twin
@@ -114,7 +114,7 @@ def test_refusals_and_units(twin, commands, reply):
 @given(st.binary(max_size=200))
 def test_noise_neither_starts_it_nor_leaves_it_deaf(noise):
     clock = VirtualClock()
-    twin = PumpTwin(clock)
+    twin = Ne1000Twin(clock)
     say(twin, "", "SAF200", "RAT1MM")
     raw(twin, noise)
     clock.sleep(1)
@@ -125,7 +125,7 @@ def test_noise_neither_starts_it_nor_leaves_it_deaf(noise):
 def test_nesp_lib_drives_it(watchdog_s):
     nesp_lib = pytest.importorskip("nesp_lib")
     clock = SystemClock()
-    twin = PumpTwin(clock)
+    twin = Ne1000Twin(clock)
     with (
         serve_serial(twin, TwinWorld(clock, {}, external=True)) as address,
         nesp_lib.Port(address, 19200) as port,

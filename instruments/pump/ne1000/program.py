@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hemobench.core.errors import InputError
+from hemobench.instruments.pump.kind import check_rates
 
 # From the finest unit to the coarsest.
 ML_MIN_PER_UNIT = {"UH": 1 / 60_000, "UM": 1 / 1000, "MH": 1 / 60, "MM": 1.0}
@@ -63,16 +64,8 @@ def make_program(
 
     The unit of the rate cannot change during a run, so it is chosen to hold `top_rate_ml_min` too.
     """
-    slowest, fastest = rate_range_ml_min(diameter_mm)
     top = max(rate_ml_min, top_rate_ml_min)
-    if not slowest <= rate_ml_min <= top <= fastest:
-        slow = rate_ml_min < slowest
-        remedy = "a narrower syringe or a weaker" if slow else "a wider syringe or a stronger"
-        raise InputError(
-            f"The pump cannot give {rate_ml_min if slow else top:.4g} ml/min: with a bore of "
-            f"{diameter_mm:g} mm it runs from {slowest:.3g} to {fastest:.3g} ml/min. "
-            f"Use {remedy} solution."
-        )
+    check_rates(diameter_mm, rate_range_ml_min(diameter_mm), rate_ml_min, top)
     if not 0 <= volume_ml <= LARGEST_NUMBER:
         raise InputError(f"The pump cannot give {volume_ml:g} ml.")
     rate_unit = next(u for u, size in ML_MIN_PER_UNIT.items() if top / size <= LARGEST_NUMBER)

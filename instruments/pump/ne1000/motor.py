@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hemobench.instruments.pump.program import ML_MIN_PER_UNIT
+from hemobench.instruments.pump.ne1000.program import ML_MIN_PER_UNIT
 
 PHASE_COUNT = 41
 

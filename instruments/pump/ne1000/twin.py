@@ -7,22 +7,21 @@ from collections.abc import Callable, Sequence
 
 from hemobench.core.clock import Clock
 from hemobench.instruments.driver import Fault
-from hemobench.instruments.pump.motor import Motor
-from hemobench.instruments.pump.packets import (
+from hemobench.instruments.pump.ne1000.motor import Motor
+from hemobench.instruments.pump.ne1000.packets import (
     PACKET_TIMEOUT_S,
     STX,
     basic_reply,
     safe_packet,
     safe_text,
 )
-from hemobench.instruments.pump.twin_commands import Commands
+from hemobench.instruments.pump.ne1000.twin_commands import Commands
 from hemobench.instruments.transport.faults import FaultSchedule
 
-PUMP_FAULTS = ("unplug", "corrupt", "stall", "reset")
 _LONGEST_LINE = 256
 
 
-class PumpTwin:
+class Ne1000Twin:
     """Any thread may call it. `on_flow` hears each change of flow, in ml/min, with its time."""
 
     def __init__(

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from hemobench.instruments.pump.motor import PHASE_COUNT, Motor
-from hemobench.instruments.pump.program import (
+from hemobench.instruments.pump.ne1000.motor import PHASE_COUNT, Motor
+from hemobench.instruments.pump.ne1000.program import (
     LARGEST_NUMBER,
     ML_MIN_PER_UNIT,
     ML_PER_UNIT,

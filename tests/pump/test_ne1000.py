@@ -6,7 +6,8 @@ import pytest
 from hemobench.core.clock import SystemClock
 from hemobench.core.errors import DeviceError, HemobenchError, InputError
 from hemobench.instruments.driver import Fault, TwinWorld
-from hemobench.instruments.pump import Pump, PumpSettings, PumpTwin, make_program
+from hemobench.instruments.pump.ne1000 import Ne1000, Ne1000Settings, Ne1000Twin
+from hemobench.instruments.pump.ne1000.program import make_program
 from hemobench.instruments.rig import load_rig
 from hemobench.instruments.transport.serial_port import serve_serial
 from support.pump import SYRINGE, joined, say
@@ -146,9 +147,13 @@ def test_a_reset_spoils_the_count_even_if_its_alarm_is_lost(running, alarm_is_he
     assert not reading.trusted
 
 
-def test_a_total_that_rolls_over_goes_on_rising():
+@pytest.mark.parametrize("was_reset", [False, True])
+def test_a_total_that_rolls_over_goes_on_rising(was_reset):
     with joined() as bench:
         bench.pump.prepare(make_program(14.43, 6, 0.9))
+        if was_reset:
+            bench.twin.suffer("reset")
+            bench.pump.read()
         bench.pump.start()
         for presses in range(1, 14):
             assert watch(bench, 10).infused_ml == pytest.approx(0.9 * presses, abs=0.0011)
@@ -159,9 +164,9 @@ def test_only_a_port_on_which_a_twin_could_be_served_is_asked_whether_it_is_one(
     with joined() as bench:
         assert (bench.pump.is_twin(), bench.line.sent) == (False, [])
     clock = SystemClock()
-    twin = PumpTwin(clock)
+    twin = Ne1000Twin(clock)
     with serve_serial(twin, TwinWorld(clock, {}, external=True)) as port:
-        pump = Pump(PumpSettings(port=port, **SYRINGE), clock)
+        pump = Ne1000(Ne1000Settings(port=port, **SYRINGE), clock)
         assert pump.is_twin()
         del twin._commands._handlers["TWIN"]
         assert not pump.is_twin()
@@ -191,9 +196,11 @@ def test_the_port_is_opened_again_after_it_was_unplugged():
 INFUSING = """
 import sys, time
 from hemobench.core.clock import SystemClock
-from hemobench.instruments.pump import Pump, PumpSettings, make_program
-settings = PumpSettings(port=sys.argv[1], watchdog_s=2, syringe_diameter_mm=14.43, syringe_ml=10)
-pump = Pump(settings, SystemClock())
+from hemobench.instruments.pump.ne1000 import Ne1000
+from hemobench.instruments.pump.ne1000 import Ne1000Settings
+from hemobench.instruments.pump.ne1000.program import make_program
+settings = Ne1000Settings(port=sys.argv[1], watchdog_s=2, syringe_diameter_mm=14.43, syringe_ml=10)
+pump = Ne1000(settings, SystemClock())
 pump.prepare(make_program(14.43, 1, 9))
 pump.start()
 while True:
@@ -204,7 +211,7 @@ while True:
 
 def test_killing_the_driver_stops_the_pump_within_the_watchdog_time():
     clock = SystemClock()
-    twin = PumpTwin(clock)
+    twin = Ne1000Twin(clock)
     with (
         serve_serial(twin, TwinWorld(clock, {}, external=True)) as port,
         subprocess.Popen([sys.executable, "-c", INFUSING, port], stdout=subprocess.PIPE) as child,

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from hemobench.core.clock import Clock
 from hemobench.core.errors import DeviceError, HemobenchError
-from hemobench.instruments.pump.link import Link
-from hemobench.instruments.pump.program import (
+from hemobench.instruments.pump.kind import PumpReading
+from hemobench.instruments.pump.ne1000.link import Link
+from hemobench.instruments.pump.ne1000.program import (
     LARGEST_NUMBER,
     ML_MIN_PER_UNIT,
     ML_PER_UNIT,
@@ -15,8 +16,9 @@ from hemobench.instruments.pump.program import (
     last_digit,
     make_program,
     number_text,
+    rate_range_ml_min,
 )
-from hemobench.instruments.pump.settings import PumpSettings
+from hemobench.instruments.pump.ne1000.settings import Ne1000Settings
 from hemobench.instruments.transport.serial_port import may_be_twin
 
 _NUMBER = r"(\d+\.?\d*)"
@@ -34,24 +36,6 @@ _STATES = {
 }
 
 
-@dataclass(frozen=True)
-class PumpReading:
-    """What the pump says of the run that was started last."""
-
-    state: str
-    infused_ml: float
-    """It never falls, although the pump's own total rolls over, and may be cleared by a reset."""
-    resolution_ml: float
-    alarms: frozenset[str]
-    """All that it has reported since the run was prepared."""
-    trusted: bool
-    """False if the pump has, or may have, lost its count in a reset."""
-
-    @property
-    def at_rest(self) -> bool:
-        return self.state in ("stopped", "paused")
-
-
 @dataclass
 class _Total:
     """The pump's total since it was cleared, carried on where its four digits fall."""
@@ -66,18 +50,14 @@ class _Total:
         if shown_ml < self.shown_ml:
             self.carried_ml += self.shown_ml if self.may_be_cleared or not shown_ml else full_ml
             self.has_fallen = True
-        self.shown_ml = shown_ml
+        self.shown_ml, self.may_be_cleared = shown_ml, False
         return self.carried_ml + shown_ml
 
 
-class Pump:
-    """One thread calls it, and no call waits without a time-out.
+class Ne1000:
+    """Only calls feed the pump's watchdog, so a caller that hangs stops the drug."""
 
-    Only calls feed the pump's watchdog, so a caller that hangs stops the drug. A run is prepared,
-    started once, and never resumed: what is left of a dose is a new run with its own target.
-    """
-
-    def __init__(self, settings: PumpSettings, clock: Clock) -> None:
+    def __init__(self, settings: Ne1000Settings, clock: Clock) -> None:
         self.settings = settings
         self._link = Link(settings, clock)
         self._program: Program | None = None
@@ -85,6 +65,14 @@ class Pump:
         self._in_safe_mode = False
         self._holds_dose = False
         self._total = _Total()
+
+    @property
+    def rate_range_ml_min(self) -> tuple[float, float]:
+        return rate_range_ml_min(self.settings.syringe_diameter_mm)
+
+    def plan(self, rate_ml_min: float, volume_ml: float, top_rate_ml_min: float) -> Program:
+        diameter_mm = self.settings.syringe_diameter_mm
+        return make_program(diameter_mm, rate_ml_min, volume_ml, top_rate_ml_min)
 
     def identify(self) -> dict[str, str]:
         """Asks, and changes nothing. The pump may be in either mode."""
@@ -152,7 +140,8 @@ class Pump:
         shown_ml = float(infused) * ML_PER_UNIT[unit]
         alarms = frozenset(self._link.alarms)
         full_ml = (LARGEST_NUMBER + 1) * ML_PER_UNIT[unit]
-        self._total.may_be_cleared |= "reset" in alarms
+        self._total.may_be_cleared |= self._link.is_newly_reset
+        self._link.is_newly_reset = False
         infused_ml = self._total.follow(shown_ml, full_ml)
         # A reset leaves the pump stopped with a total of 0, and its alarm may have been lost.
         may_be_reset = reply.status == "S" and not shown_ml and self._link.lost_replies > 0

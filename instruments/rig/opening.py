@@ -10,7 +10,7 @@ from hemobench.instruments.bench import Bench, BenchDevice
 from hemobench.instruments.driver import DeviceSettings, SignalSource, TwinWorld
 from hemobench.instruments.frontends.frontend import Scene
 from hemobench.instruments.rig.infusion_line import InfusionLine, serve_line
-from hemobench.instruments.rig.loading import Rig, RigDevice
+from hemobench.instruments.rig.loading import PUMP, Rig, RigDevice
 from hemobench.instruments.subject import Subject
 from hemobench.instruments.subject.vessels import usual_sites
 
@@ -22,7 +22,7 @@ _USUAL_RATE_HZ = 48000.0
 class OpenBench:
     """`settings` are those with which each device, or its twin, is reached.
 
-    `bench` and `lines` are internal.
+    `bench`, `lines` and `line` are internal.
     """
 
     bench: Bench
@@ -31,6 +31,11 @@ class OpenBench:
     rig: Rig
     lines: Mapping[str, InfusionLine]
     """The pumps, by their names. Nothing opens one until it is used."""
+
+    @property
+    def line(self) -> InfusionLine | None:
+        """That of `[pump]`."""
+        return self.lines.get(PUMP)
 
     @property
     def subject(self) -> Subject | None:

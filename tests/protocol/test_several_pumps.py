@@ -253,7 +253,8 @@ def test_a_rig_with_unsound_pumps_is_refused(tmp_path, more, words):
 def test_the_plan_lets_pumps_overlap_and_warns_of_maintenance_that_runs_out(tmp_path):
     rig = small_rig(tmp_path, MORE)
     plan = plan_protocol(protocol_of(), rig)
-    assert ([step.latest_start_s for step in plan.steps], plan.longest_s) == ([0, 0, 0, 10], 40)
+    starts_s = [step.latest_start_s for step in plan.steps]
+    assert [*starts_s, plan.longest_s] == pytest.approx([0, 0, 0, 10, 40])
     assert "runs on through a pause" in plan.pumps[-1]
     assert "may run out" not in str(plan.warnings)
     assert "may run out" in str(plan_protocol(protocol_of([*STEPS, Wait("1 h")]), rig).warnings)

@@ -251,5 +251,5 @@ def run_with_bad_luck(seed, rig):
 def test_whole_protocols_with_bad_luck(driver, tmp_path):
     rig = small_rig(tmp_path).edited(["pump", "driver"], driver)
     runs = [run_with_bad_luck(seed, rig) for seed in range(12 if driver == "ne1000" else 4)]
-    assert sum(sent in START for running in runs for sent in running.line.sent) > 3 * len(runs)
+    assert sum(len(running.events("pump", action="start")) for running in runs) > 3 * len(runs)
     assert sum(len(running.events("alarm")) for running in runs) > len(runs)

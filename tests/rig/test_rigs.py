@@ -226,10 +226,20 @@ def test_another_package_adds_a_driver(load, tmp_path, monkeypatch):
     (package / "METADATA").write_text("Name: acme\nVersion: 1\n", encoding="utf-8")
     (package / "entry_points.txt").write_text(
         "[hemobench.drivers]\nacme = hemobench.instruments.nidaq:KIND\n"
-        "broken = acme_missing:KIND\nwrong = json:loads\n",
+        "broken = acme_missing:KIND\nwrong = json:loads\n"
+        "[hemobench.pumps]\nsquirt = acme_pump:PUMP\nwrong = json:loads\n",
+        encoding="utf-8",
+    )
+    (tmp_path / "acme_pump.py").write_text(
+        "from dataclasses import replace\nfrom hemobench.drivers import PumpSettings\n"
+        "from hemobench.instruments.pump.ne1000 import KIND\n"
+        "PUMP = replace(KIND, settings=PumpSettings)\n",
         encoding="utf-8",
     )
     monkeypatch.syspath_prepend(tmp_path)
+    assert load(DOG).edited(["pump", "driver"], "Squirt").pumps[0].settings.driver == "squirt"
+    with pytest.raises(InputError, match="must name a PumpKind"):
+        load(DOG).edited(["pump", "driver"], "wrong")
     assert load(DOG.replace('"nidaq"', '"acme"')).devices[0].settings.rate_hz == 12000
     for name, message in (("broken", "cannot be loaded"), ("wrong", "Kind"), ("acne", "'acme'")):
         with pytest.raises(InputError, match=message):
@@ -250,6 +260,7 @@ def test_the_manual_names_every_key():
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))
     models = [RigTables, *(type(device.settings) for device in load_rig("split-bench").devices)]
     models += [type(load_rig(n).devices[0].settings) for n in ("handheld-doppler", "sim-arduino")]
+    models.append(type(load_rig("sim-dog").pumps[0].settings))
     assert {key for model in models for key in keys_of(model)} <= words
 
 

@@ -19,7 +19,7 @@ _INTERNAL = set(
     AnyChannel.chosen_channel Ask.parse Ask.takes_number Beat.ecg_gain Beat.lead Beat.repolarisation
     Bins.index BiometryModel.terms Controls.abort_cause Controls.commands
     Controls.cut_maintenance Controls.cut_test_drugs Controls.maintenance_commands Guard.stops
-    Protocol.maintenance_drugs Rig.pumps StopInfusion.drug
+    Protocol.maintenance_drugs OpenBench.lines Rig.pumps StopInfusion.drug
     DopplerChannels.aimed_probe DopplerChannels.chosen_probe DopplerChannels.flagged_probe
     DopplerChannels.in_unit DopplerChannels.picture DopplerChannels.placed_picture
     DopplerChannels.with_beam DopplerSettings.filled_in DopplerSettings.frame_for
@@ -31,7 +31,7 @@ _INTERNAL = set(
     Kind.least_span_s Kind.listings Kind.live_span_s Kind.needs Kind.needs_true_angle
     Kind.number_keys Kind.parts Kind.pool Kind.quantities Kind.rate_rank Kind.report_table
     Kind.sketch Kind.stands_in_for Kind.suits Kind.summary_type Kind.title Kind.trend Ladder.rungs
-    Landmark.charted Landmark.movable OpenBench.bench OpenBench.lines PapSettings.formula_name
+    Landmark.charted Landmark.movable OpenBench.bench OpenBench.line PapSettings.formula_name
     PressureChannel.chosen_pressure Prompt.answered Prompt.automatic Prompt.value Proportion.of
     Protocol.listed_steps Protocol.source Protocol.walk Quantity.axis Quantity.brief
     Quantity.doubted_by Quantity.order Quantity.text Recording.earlier_events

@@ -8,6 +8,7 @@ from textual import events
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.protocol.earlier_run import EarlierRun, Given
 from hemobench.acquisition.protocol.ledger import Ledger
+from support.protocols import small_rig
 from support.screens import at_bench, driven
 
 PROTOCOL = """
@@ -252,3 +253,40 @@ async def test_a_number_that_is_typed_straight_at_a_prompt_is_its_answer(tmp_pat
     with open_recording(tmp_path / "rat.h5") as recording:
         values = [event.data["value"] for event in recording.events if "question" in event.data]
     assert values == [0.5, -3, 50, 125]
+
+
+MAINTAINED = """
+drugs.propofol = { max_rate = "1 ml/min", max_total = "9 ml", maintenance = true }
+drugs.saline = { max_rate = "1 ml/min", max_total = "9 ml" }
+steps = [
+    { infuse = "propofol", rate = "0.1 ml/min", duration = "1 h", background = true },
+    { infuse = "saline", rate = "0.1 ml/min", duration = "1 h" },
+]
+"""
+
+
+@driven
+async def test_maintenance_is_shown_outlasts_the_stop_key_and_a_lost_screen_and_has_its_key(
+    tmp_path,
+):
+    (tmp_path / "mine.toml").write_text(MAINTAINED, encoding="utf-8")
+    more = "pumps.propofol = { simulated = true, syringe_diameter_mm = 14.43, syringe_ml = 10 }"
+    async with at_bench(
+        small_rig(tmp_path, more), tmp_path / "a.h5", size=(80, 24), speed=4
+    ) as user:
+        steering, twin = user.screen.steering, user.session.opened.lines["propofol"].twin
+        await start_with_a_loaded_syringe(user)
+        await user.until(lambda: "saline" in getattr(steering.status.prompt, "text", ""))
+        await user.press("enter", "enter")
+        await user.until(lambda: "Pump RUNNING: saline" in user.text)
+        user.session.conductor.pause_unattended()
+        await user.until(lambda: "Pump stopped: saline" in user.text)
+        await user.press("x")
+        await user.until(lambda: not steering.status.infusion)
+        assert "MAINTENANCE RUNNING  propofol 0.1 ml/min" in user.text
+        assert twin.stopped_s is None
+        await user.press("M", "2")
+        await user.until(lambda: "MAINTENANCE STOPPED" in user.text)
+        assert twin.stopped_s is not None
+        await user.press("M", "2")
+        await user.until(lambda: twin.stopped_s is None)

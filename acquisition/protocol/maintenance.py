@@ -32,8 +32,11 @@ class Maintenance:
 
     @property
     def status(self) -> InfusionStatus | None:
+        """None while it waits for its first start, so that "stopped" always calls for its key."""
         status = self.doser.status
-        return replace(status, flowing=self.is_flowing, maintenance=True) if status else None
+        if status and (self.is_flowing or self.is_held):
+            return replace(status, flowing=self.is_flowing, maintenance=True)
+        return None
 
     @property
     def faults(self) -> list[str]:

@@ -145,10 +145,14 @@ class ConsoleOperator:
     def _enter(self, line: str, controls: Controls) -> None:
         word, shown = line.casefold(), self._shown
         verb, _, drug = " ".join(word.split()).partition(" ")
-        is_kept = drug == "maintenance" or drug in map(str.casefold, _maintenance_of(shown))
-        if verb in ("stop", "start") and is_kept and _maintenance_of(shown):
+        kept = [name.casefold() for name in _maintenance_of(shown)]
+        is_for_maintenance = bool(kept and drug) and verb in ("stop", "start")
+        if is_for_maintenance and drug in (*kept, "maintenance"):
             switch = controls.stop_maintenance if verb == "stop" else controls.start_maintenance
             switch("" if drug == "maintenance" else drug)
+        elif is_for_maintenance and " " not in drug:
+            # A slip must not be taken for the answer to a question.
+            self._say(f"Nothing was done. After {verb}, type one of: {', '.join(kept)}.")
         elif word in ("resume", "ladder") and shown.alarms and controls.commands.empty():
             self._say(_ADVICE["alarm"])
         elif word == "ladder" and shown.stopped_ladder:

@@ -443,7 +443,7 @@ def test_the_stop_key_reaches_the_pumps_while_the_loop_is_held_up(holder, passed
 
 
 def test_at_the_console_maintenance_is_shown_and_has_its_own_words(capsys):
-    typed = {4: "\x1b", 6: "stop propofol\n", 8: "start maintenance\n", 10: "abort\n"}
+    typed = {4: "\x1b", 6: "stop propofl\nstop propofol\n", 8: "start maintenance\n", 10: "abort\n"}
     with session(protocol_of([ANAESTHETIC, Ask("Well?", name="well")]), more=MORE) as running:
 
         def keys():
@@ -454,10 +454,7 @@ def test_at_the_console_maintenance_is_shown_and_has_its_own_words(capsys):
             replace(status, prompt=None), controls
         )
         running.runner.run()
-    said = [line for line in capsys.readouterr().err.splitlines() if "Maintenance" in line]
-    assert [line.split()[4] for line in said][-4:] == [
-        "RUNNING.",
-        "RUNNING.",
-        "STOPPED.",
-        "RUNNING.",
-    ]
+    lines = capsys.readouterr().err.splitlines()
+    said = [line.split()[4] for line in lines if line.startswith("Maintenance")]
+    assert said == ["RUNNING.", "RUNNING.", "STOPPED.", "RUNNING."]
+    assert "Nothing was done. After stop, type one of: propofol." in lines

@@ -278,15 +278,17 @@ async def test_maintenance_is_shown_outlasts_the_stop_key_and_a_lost_screen_and_
         await start_with_a_loaded_syringe(user)
         await user.until(lambda: "saline" in getattr(steering.status.prompt, "text", ""))
         await user.press("enter", "enter")
-        await user.until(lambda: "Pump RUNNING: saline" in user.text)
+        await user.until(lambda: steering.status.infusion and steering.status.infusion.flowing)
         user.session.conductor.pause_unattended()
-        await user.until(lambda: "Pump stopped: saline" in user.text)
+        await user.until(lambda: steering.status.state == "paused")
+        assert "Pump stopped: saline" in user.text
         await user.press("x")
         await user.until(lambda: not steering.status.infusion)
         assert "MAINTENANCE RUNNING  propofol 0.1 ml/min" in user.text
         assert twin.stopped_s is None
         await user.press("M", "2")
-        await user.until(lambda: "MAINTENANCE STOPPED" in user.text)
+        await user.until(lambda: not steering.maintenance[0].flowing)
+        assert "MAINTENANCE STOPPED" in user.text
         assert twin.stopped_s is not None
         await user.press("M", "2")
         await user.until(lambda: twin.stopped_s is None)

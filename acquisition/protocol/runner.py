@@ -221,10 +221,8 @@ class Runner:
         loop.step_dosers = loop.test_dosers
         with suppress(SkippedError):
             performer.await_pumps()
-        # The stop key must not pass over this question.
         loop.step_dosers = []
-        with suppress(SkippedError):
-            performer.end_maintenance()
+        performer.end_maintenance()
         # Ending here might end the recording, just when the operator has stepped in.
         while loop.held:
             with suppress(SkippedError):

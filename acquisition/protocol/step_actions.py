@@ -1,12 +1,18 @@
 """What each kind of step does."""
 
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from hemobench.acquisition.protocol import steps
 from hemobench.acquisition.protocol.by_hand import give_by_hand
 from hemobench.acquisition.protocol.dosing import Doser, Infusion
-from hemobench.acquisition.protocol.loop import AbortedError, ControlLoop, StoppedError
+from hemobench.acquisition.protocol.loop import (
+    AbortedError,
+    ControlLoop,
+    SkippedError,
+    StoppedError,
+)
 from hemobench.acquisition.protocol.measurements import Measurements, Values
 from hemobench.acquisition.protocol.measuring_steps import Observer
 from hemobench.acquisition.protocol.operator import Answer, Prompt
@@ -87,9 +93,15 @@ class Performer:
     def end_maintenance(self) -> None:
         """An anaesthetic must not stop just because the steps have run out."""
         kept = self._loop.maintenance.values()
-        if drugs := " and ".join(each.drug for each in kept if each.doser.infusion):
-            text = f"The steps are done. Ending the protocol stops the maintenance with {drugs}."
-            self._question(text, name="end", choices=("end",), default=None)
+        while drugs := " and ".join(each.drug for each in kept if each.doser.infusion):
+            text = (
+                f"The steps are done. The answer 'end' stops the maintenance with {drugs}, "
+                "and ends the protocol."
+            )
+            # A skip that was meant for the last step is no answer.
+            with suppress(SkippedError):
+                self._question(text, name="end", choices=("end",), default=None)
+                return
 
     def _is_loaded(self, solution: Solution, volume_ml: float) -> bool:
         drug, empty_at_ml = self._syringes.get(solution.pump, ("", 0.0))

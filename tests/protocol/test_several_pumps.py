@@ -125,8 +125,9 @@ def test_a_step_stops_maintenance_only_by_its_name(step, left):
     assert flowing_at(done, 4) == {left}
 
 
-def test_the_last_question_outlasts_the_stop_key_and_an_abort_stops_every_pump():
-    done = go([(5, "stop_infusion"), (6, "resume"), (9, "abort")], protocol_of([ANAESTHETIC]), [])
+def test_the_last_question_outlasts_other_keys_and_an_abort_stops_every_pump():
+    script = [(4, "skip"), (5, "stop_infusion"), (6, "resume"), (9, "abort")]
+    done = go(script, protocol_of([ANAESTHETIC]), [])
     assert (done.outcome.state, flowing_at(done, 8)) == ("aborted", {"propofol"})
     done = go([(8, "abort")])
     assert all(twin.stopped_s <= 9 for twin in done.twins.values())

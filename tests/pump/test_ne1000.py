@@ -147,13 +147,23 @@ def test_a_reset_spoils_the_count_even_if_its_alarm_is_lost(running, alarm_is_he
     assert not reading.trusted
 
 
-@pytest.mark.parametrize("was_reset", [False, True])
-def test_a_total_that_rolls_over_goes_on_rising(was_reset):
+def test_a_reset_explains_only_one_fall_of_the_total_and_it_rolls_over_later():
     with joined() as bench:
         bench.pump.prepare(make_program(14.43, 6, 0.9))
-        if was_reset:
-            bench.twin.suffer("reset")
-            bench.pump.read()
+        bench.twin.suffer("reset")
+        bench.pump.read()
+        bench.twin.key_in("VOL6000")
+        for _ in range(2):
+            bench.clock.sleep(10)
+            bench.twin.press_start_stop()
+            bench.clock.sleep(100)
+            reading = bench.pump.read()
+        assert reading.infused_ml == pytest.approx(bench.twin.delivered_ml) == 12
+
+
+def test_a_total_that_rolls_over_goes_on_rising():
+    with joined() as bench:
+        bench.pump.prepare(make_program(14.43, 6, 0.9))
         bench.pump.start()
         for presses in range(1, 14):
             assert watch(bench, 10).infused_ml == pytest.approx(0.9 * presses, abs=0.0011)

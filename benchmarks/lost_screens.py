@@ -126,7 +126,7 @@ class Lab:
                 if reached[key] != value:
                     rig = rig.edited(["devices", device.name, key], reached[key])
             rig = rig.edited(["devices", device.name, "simulated"], False)
-        rig = rig.edited(["pump", "port"], served.line.settings.port)
+        rig = rig.edited(["pump", "port"], served.line.pump.settings.port)
         (folder / "rig.toml").write_text(rig.edited(["pump", "simulated"], False).text, "utf-8")
 
     @property

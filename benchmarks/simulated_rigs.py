@@ -16,7 +16,7 @@ from hemobench.core.settings import shipped
 from hemobench.instruments.rig import Rig, load_rig, open_bench
 from hemobench.instruments.rig.opening import make_scene, wire
 
-# Every driver's interval between reads is a multiple of this.
+# Every driver's interval between reads is a multiple of this, or shorter.
 STEP_S = 0.05
 WARM_UP_STEPS = 40
 STEPS = 600
@@ -56,7 +56,7 @@ def through_drivers(rig: Rig) -> float:
         def step(start_s: float) -> None:
             clock.sleep(STEP_S)
             for driver in drivers:
-                if round(start_s / STEP_S) % round(driver.poll_interval_s / STEP_S) == 0:
+                if round(start_s / STEP_S) % max(1, round(driver.poll_interval_s / STEP_S)) == 0:
                     driver.read()
 
         return times_real_time(step)

@@ -30,7 +30,10 @@ def check_own_rate(name: str, role: Role, rate_hz: float, species: Species) -> F
     detail = f"Stored at {rate_hz:.7g} Hz, and flat to {flat_hz:.3g} Hz"
     if rate_hz >= needed_hz:
         return Finding(name, "rate", "ok", detail, figures={"rate_hz": rate_hz})
-    remedy = f"If you need more than its mean, raise its rate_hz to {math.ceil(needed_hz)}."
+    remedy = f"Raise its rate_hz to {math.ceil(needed_hz)}."
+    if role == "pressure":
+        # Without beats, a pressure's analysis gives not even a mean.
+        remedy += " For its mean alone, wire it as one of the plain [channels]."
     return Finding(name, "rate", "warning", f"{detail}, which blunts each beat.", remedy)
 
 

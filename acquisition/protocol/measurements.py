@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
+from hemobench.acquisition.storage.decimation import REACH
 from hemobench.analysis import derived
 from hemobench.analysis.finding import Finding, Value
 from hemobench.analysis.kind import in_unit_of
@@ -45,6 +46,7 @@ class Measurements:
             for device in rig.devices
             for c in device.channels
         }
+        self._filter_lags_s = {c.name: REACH / c.rate_hz for c in rig.channels if c.rate_hz}
         self._device_of = {c.name: device.name for device in rig.devices for c in device.channels}
         has_real_pump = any(not pump.settings.simulated for pump in rig.pumps)
         twins = {device.name for device in rig.devices if device.settings.simulated}
@@ -89,7 +91,7 @@ class Measurements:
         return max(self.window_s, self._spans_s.get(self.find(name), 0.0))
 
     def settling_s(self, name: str) -> float:
-        """How long a change takes to show in it in full. A derived channel can add to that."""
+        """How long a change takes to show in it in full. A formula or a filter adds to that."""
         return self.span_s(name) + self._lags_s.get(self.find(name), 0.0)
 
     def unit_of(self, name: str) -> Unit:
@@ -196,7 +198,9 @@ class Measurements:
             sources = [] if finding.channel is None else sources_of(finding.channel)
             slow_s = [sampled_span_s(self._rates_hz[source]) for source in sources]
             self._spans_s[name] = max([finding.kind.least_span_s(survey.species), *slow_s])
-            self._lags_s[name] = 0.0 if finding.channel is None else reach_of(finding.channel)
+            derived_s = 0.0 if finding.channel is None else reach_of(finding.channel)
+            filters_s = [self._filter_lags_s.get(source, 0.0) for source in sources]
+            self._lags_s[name] = derived_s + max(filters_s, default=0.0)
             self._devices[name] = devices | self._devices.get(name, set())
 
     def _devices_of(self, finding: Finding, survey: Survey) -> set[str] | None:

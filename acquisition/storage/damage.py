@@ -1,6 +1,6 @@
 """What is wrong with a file, and the marks that carry a doubt into every copy of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from hemobench.core.under_way import COPIED_EARLY
 SALVAGE = "salvage"
 UNCHECKED_CHANNELS = "unchecked_channels"
 EVENTS_MAY_BE_MISSING = "events_may_be_missing"
+UNEVEN_RATES = "uneven_rates"
 
 LOST_SAMPLES = "samples"
 UNCHECKED_SAMPLES = "unchecked samples"
@@ -52,7 +53,7 @@ def unchecked_among(names: Iterable[str], metadata: Mapping[str, Any]) -> list[s
     return [name for name in names if name in metadata.get(UNCHECKED_CHANNELS, ())]
 
 
-def doubts(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
+def doubts(names: Sequence[str], metadata: Mapping[str, Any]) -> list[str]:
     """A warning for each mark in the metadata of a recording with these channels."""
     found = []
     if salvage := salvage_of(metadata):
@@ -68,6 +69,13 @@ def doubts(names: Iterable[str], metadata: Mapping[str, Any]) -> list[str]:
             f"Samples of {', '.join(unchecked)} are unchecked, because their checksums were "
             "damaged. They may be wrong."
         )
+    if isinstance(uneven := metadata.get(UNEVEN_RATES), Mapping):
+        found += [
+            f"The rate of {name} strayed by up to {uneven[name]} % from its mean. Its times are "
+            "right, but slopes such as dP/dt, and frequencies, can be off by as much."
+            for name in names
+            if name in uneven
+        ]
     if entries := metadata.get("lost_journal_entries"):
         found.append(
             f"It was rebuilt from a journal in which {entries} entries were damaged. Besides "

@@ -5,7 +5,7 @@ sample comes out the same however the counts were cut into blocks or are asked f
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -51,6 +51,20 @@ def describe_filter(device_rate_hz: float, factor: int) -> dict[str, Any]:
         "taps": 2 * REACH * factor + 1,
         "cutoff_hz": _CUTOFF * rate_hz,
         "kaiser_beta": _KAISER_BETA,
+    }
+
+
+def filters_of(names: Iterable[str], metadata: Mapping[str, Any]) -> dict[str, str]:
+    """The filter of each of these channels that has one, in words.
+
+    A user's program may have stored something else under the same key, which is ignored.
+    """
+    filters = metadata.get(FILTERS)
+    found = {name: filters.get(name) for name in names} if isinstance(filters, Mapping) else {}
+    return {
+        name: each["text"]
+        for name, each in found.items()
+        if isinstance(each, Mapping) and {"text", "factor"} <= each.keys()
     }
 
 

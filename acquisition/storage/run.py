@@ -18,6 +18,7 @@ from hemobench.acquisition.storage.contents import (
     as_recording,
     scale,
 )
+from hemobench.acquisition.storage.damage import UNEVEN_RATES
 from hemobench.acquisition.storage.decimation import (
     FILTERS,
     Decimation,
@@ -45,6 +46,8 @@ from hemobench.core.under_way import STILL_RECORDING
 
 # A device that ends or begins this far inside the run has missed something.
 _SILENCE_S = 0.5
+# Arrivals tell a rate over this long far better than to the share at which it is called uneven.
+_PACE_SPAN_S, _UNEVEN = 10.0, 0.02
 _SPAN_KEYS = ("start_s", "end_s")
 
 
@@ -123,14 +126,24 @@ class RecordedRun:
         timeline = align(self._clocks(), self.setup.origin_s)
         end_s = timeline.from_host(ended.time_s) if ended else None
         contents = self._contents(timeline, 0.0, end_s, silence_s)
-        metadata = {
+        metadata: dict[str, Any] = {
             "completion": ended.completion if ended else "recovered from an unfinished journal",
             "host_time_at_start_s": self.setup.origin_s,
             "host_uncertainty_s": timeline.host_uncertainty_s,
             "lost_journal_entries": self.lost_entries,
         }
+        if uneven := dict(self._uneven_rates(timeline)):
+            metadata[UNEVEN_RATES] = uneven
         events = [replace(event, time_s=max(0.0, event.time_s)) for event in contents.events]
         return replace(contents, metadata={**contents.metadata, **metadata}, events=tuple(events))
+
+    def _uneven_rates(self, timeline: Timeline) -> Iterator[tuple[str, int]]:
+        """Each channel of a board that changed its pace, and how many percent that strayed."""
+        for position, device in enumerate(self.setup.devices):
+            if not device.stream.has_crystal:
+                count = int(self.tracks[position].starts[-1])
+                if (share := _stray(timeline.devices[position].timebase, count)) > _UNEVEN:
+                    yield from ((each.name, math.ceil(100 * share)) for each in device.channels)
 
     def live_contents(self) -> Contents:
         """On the bench's clock."""
@@ -347,6 +360,15 @@ def _clock(device: DeviceSetup, track: DeviceBlocks, *, with_pulse: bool) -> Dev
     )
     delay_s = device.channels[row].delay_s + stream.inputs[row].delay_s
     return replace(clock, pulse_edges=edges, pulse_delay_s=delay_s)
+
+
+def _stray(timebase: Timebase, count: int) -> float:
+    """The greatest share by which the samples' spacing departs from what their rate says."""
+    step, share = math.ceil(_PACE_SPAN_S * timebase.rate_hz), 0.0
+    for first, stop in timebase.runs(count):
+        spans_s = np.diff(timebase.time_of(np.arange(first, stop, step)))
+        share = np.abs(spans_s * timebase.rate_hz / step - 1).max(initial=share)
+    return float(share)
 
 
 def _span_before(timebase: Timebase, sample: int) -> tuple[float, float]:

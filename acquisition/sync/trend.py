@@ -14,6 +14,9 @@ LOOP_REACH_S = 5.0
 _KNOTS_PER_REACH = 2.5
 # Over a shorter span than this, jitter tilts a line more than drift does.
 _TRUSTED_SPAN_S = 10.0
+# A loop's pace changes by far more than jitter tilts a line, so a few seconds are trusted fully.
+# Among fewer points, one late burst could set the slope.
+_FEWEST_LOOP_POINTS = 5
 
 
 @dataclass(frozen=True)
@@ -65,10 +68,15 @@ def follow(
     """The trend of y at each of `at_s`, from a line through the points nearest to it."""
     levels_s = []
     for centre_s in at_s:
-        nearest_s = x_s[np.argmin(np.abs(x_s - centre_s))]
+        after = int(np.searchsorted(x_s, centre_s))
+        around_s = x_s[max(after - 1, 0) : after + 1]
+        nearest_s = around_s[np.argmin(np.abs(around_s - centre_s))]
         first, stop = np.searchsorted(x_s, [nearest_s - reach_s, nearest_s + reach_s])
         x, y = x_s[first:stop], y_s[first:stop]
-        slope = slope_of(x, y, estimator, prior_slope)
+        if reach_s <= LOOP_REACH_S and len(x) >= _FEWEST_LOOP_POINTS:
+            slope = estimator.slope(x, y)
+        else:
+            slope = slope_of(x, y, estimator, prior_slope)
         levels_s.append(estimator.level(y - slope * (x - centre_s)))
     return np.array(levels_s)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from hemobench.acquisition.storage.decimation import FILTERS
+from hemobench.acquisition.storage.decimation import filters_of
 from hemobench.analysis.catalogue import kinds
 from hemobench.analysis.kind import Used
 from hemobench.analysis.pap.formulas import FORMULAS
@@ -69,9 +69,9 @@ def methods_paragraph(recordings: Sequence[Recording], stages: Sequence[Stage], 
         f"Signals were analysed beat by beat with hemobench {VERSION}"
         + (f", using its time scales for the species {species}." if species else "."),
         *dict.fromkeys(
-            f"The channel {name} was brought {each['text']}."
-            for recording in recordings
-            for name, each in recording.metadata.get(FILTERS, {}).items()
+            f"The channel {name} was brought {text}."
+            for each in recordings
+            for name, text in filters_of([c.name for c in each.channels], each.metadata).items()
         ),
         *dict.fromkeys(signals),
         *_estimate_sentences(stages, unit),

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hemobench.instruments.arrival_rate import rate_by_arrivals
 from hemobench.instruments.driver import Block
 from hemobench.instruments.serial_lines.lines import Flaw, Line
 from hemobench.instruments.serial_lines.settings import SerialLinesSettings
 
 _LOST = "lines were lost"
 _LATE = "lines were lost or held up, or the board paused"
+_SLOWED = "the board slowed down"
 # Well above the 16 ms for which a USB adapter holds bytes back, with a poll's wait on top.
 _LATE_S = 0.1
 _LONGEST_DOUBT_S = 0.5
@@ -20,6 +22,10 @@ _LAGS_KEPT_S = 1.0
 _TELLING_TURN_S = 10.0
 # A clock's ticks to a line are known to some parts in a thousand, so they count only so far.
 _MOST_CLOCKED_STEPS = 100
+# Fewer late blocks than this, or lines at under half their first rate, may be pauses in a row.
+_FEWEST_PACED_BLOCKS, _SLOWEST_PACE = 5, 0.5
+# Half a second of arrivals tells a rate to a few percent.
+_SLOWED_TO = 0.93
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class Numbering:
 
     def __init__(self, settings: SerialLinesSettings, rate_hz: float, step: float) -> None:
         self._settings, self._rate_hz, self._step = settings, rate_hz, step
+        self._first_hz = rate_hz
         self._late_s = _LATE_S + 0.5 / rate_hz
         self._turn_s = settings.wraps_at / step / rate_hz if settings.stamp_column else 0.0
         self._last: _Arrival | None = None
@@ -129,8 +136,10 @@ class Numbering:
             if lag_s - self._usual_lag_s > self._late_s:
                 if time_s - self._held[0].host_time_s < _LONGEST_DOUBT_S:
                     return []
-                self._held = [replace(blocks[-1], loss=_LATE, index_step=1)]
+                loss = _SLOWED if self._follow_pace() else _LATE
+                self._held = [replace(blocks[-1], loss=loss, index_step=1)]
                 self._lags_s.clear()
+                lag_s = time_s - (self._index - 1) / self._rate_hz
         elif len(self._held) > len(blocks):
             # A later loss has ended the doubt without settling it.
             after = max(n for n, block in enumerate(self._held) if block.index_step)
@@ -140,3 +149,13 @@ class Numbering:
             self._lags_s.popleft()
         released, self._held = self._held, []
         return released
+
+    def _follow_pace(self) -> bool:
+        """Takes the held lines' rate if the board has slowed, or it would be late for ever."""
+        if len(self._held) < _FEWEST_PACED_BLOCKS or any(b.index_step for b in self._held):
+            return False
+        stops = [block.first_index + block.counts.shape[1] for block in self._held]
+        rate_hz = rate_by_arrivals([(stops, [block.host_time_s for block in self._held])]) or 0.0
+        if has_slowed := _SLOWEST_PACE * self._first_hz <= rate_hz <= _SLOWED_TO * self._rate_hz:
+            self._rate_hz = rate_hz
+        return has_slowed

@@ -14,6 +14,7 @@ from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.protocol.measurements import Measurements
 from hemobench.acquisition.session.calibrator import Calibrator
 from hemobench.acquisition.session.session import open_session
+from hemobench.acquisition.storage import write_recording
 from hemobench.acquisition.storage.decimation import REACH, Decimation, factor_for
 from hemobench.acquisition.storage.following import JournalFollower
 from hemobench.acquisition.storage.names import journal_of
@@ -21,6 +22,8 @@ from hemobench.acquisition.storage.rebuild import rebuild
 from hemobench.analysis.pressure import analyse_pressure
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import InputError
+from hemobench.core.recording import Recording
+from hemobench.core.signal import Signal
 from hemobench.instruments.bench import Calibration
 from hemobench.instruments.rig import open_bench, opening
 from hemobench.instruments.rig.loading import parse_rig
@@ -151,6 +154,35 @@ def test_a_guard_always_has_a_value_of_the_slowest_channel():
             recent = engine.recent(measurements.span_s(name))
             assert measurements.take(recent, [name])[name] == pytest.approx(37, abs=1)
             engine.wait(0.19)
+
+
+def test_a_step_shows_in_full_once_a_value_has_settled(monkeypatch):
+    rig, name = slow_mouse(), "temperature.mean"
+    measurements = Measurements(rig)
+    monkeypatch.setattr(opening, "wire", lambda *_: {"ai0": lambda t: 1.0 * (t > 4.1)})
+    with open_bench(rig, VirtualClock()) as opened, Engine(opened.bench) as engine:
+        engine.wait(4.1 - engine.clock.now_s() + measurements.settling_s(name))
+        recent = engine.recent(measurements.span_s(name))
+        assert measurements.take(recent, [name])[name] == pytest.approx(10, abs=0.05)
+
+
+def test_a_run_too_short_for_a_slow_sample_is_sealed(tmp_path, cli):
+    rig = parse_rig(tmp_path / "rig.toml", CARD + PAIR.replace("50", "1"))
+    with open_bench(rig, VirtualClock()) as opened, Engine(opened.bench) as engine:
+        engine.start_recording(tmp_path / "short.h5", duration_s=0.5)
+        engine.wait(1)
+    with open_recording(tmp_path / "short.h5") as sealed:
+        assert [len(sealed.channel(name).samples) for name in ("slow", "fast")] == [0, 2000]
+    assert cli("verify", tmp_path / "short.h5").code == 0
+
+
+@pytest.mark.parametrize("own", ["notch on x", {"x": "0.5 to 40 Hz"}, {"x": {"low_hz": 1}}])
+def test_filters_that_a_user_has_noted_are_not_taken_for_ours(tmp_path, cli, own):
+    recording = Recording((Signal(np.zeros(9), 10, name="x"),), metadata={"filters": own})
+    write_recording(recording, tmp_path / "old.h5")
+    outcome = cli("info", tmp_path / "old.h5")
+    assert outcome.code == 0
+    assert "Filtered" not in outcome.out
 
 
 @driven

@@ -248,8 +248,11 @@ def test_the_heart_rate_is_right_whatever_rate_the_board_keeps(tmp_path, error_p
             assert rate_bpm == pytest.approx(60 / np.median(np.diff(onsets_s)), rel=0.004)
 
 
-def test_samples_keep_their_times_when_the_board_changes_its_pace(tmp_path):
-    times_s = np.cumsum(np.repeat([0.01, 0.0106], 3000))
+@pytest.mark.parametrize(
+    ("period_s", "causes"), [(0.0094, []), (0.0106, []), (0.0125, ["d: the board slowed down"])]
+)
+def test_samples_keep_their_times_when_the_board_changes_its_pace(tmp_path, period_s, causes):
+    times_s = np.cumsum(np.repeat([0.01, period_s], [2000, 2500]))
     timed = [(at_s, f"{n},{at_s:.4f}\n".encode()) for n, at_s in enumerate(times_s)]
     clock = VirtualClock()
     with serve_serial(Script(clock, timed), TwinWorld(clock, {})) as port:
@@ -264,12 +267,16 @@ def test_samples_keep_their_times_when_the_board_changes_its_pace(tmp_path):
             range = [0, 99]"""
         rig = parse_rig(tmp_path / "rig.toml", text)
         with open_bench(rig, clock) as opened, Engine(opened.bench) as engine:
-            while clock.now_s() < 60:
-                engine.wait(0.02)
-            signal = engine.recent(55).channel("time")
-    assert not signal.gaps
-    for part in (signal.between(10, 22), signal.between(38, 55)):
-        assert np.polyfit(part.samples, part.times_s, 1)[0] == pytest.approx(1, abs=0.002)
+            start_s = engine.start_recording(tmp_path / "board.h5").origin_s
+            while clock.now_s() < 42:
+                engine.wait(0.04)
+    with open_recording(tmp_path / "board.h5") as sealed:
+        signal = sealed.channel("time")
+        assert [gap.cause for gap in signal.gaps] == causes
+        assert "The rate of time strayed" in sealed.warnings[0]
+        errors_s = np.abs(signal.times_s + start_s - signal.samples)
+        assert errors_s[np.abs(signal.samples - 20) > 7].max() < 0.02
+        assert errors_s.max() < 0.2
 
 
 def test_a_card_keeps_the_time_even_beside_a_faster_board(tmp_path):
@@ -278,8 +285,9 @@ def test_a_card_keeps_the_time_even_beside_a_faster_board(tmp_path):
     rig, path = parse_rig(tmp_path / "rig.toml", arduino(15_000).text + more), tmp_path / "two.h5"
     with open_bench(rig, VirtualClock()) as opened, Engine(opened.bench) as engine:
         engine.start_recording(path)
-        engine.wait(8)
+        engine.wait(11)
     with open_recording(path) as sealed:
+        assert not sealed.warnings
         board, card = sealed.channel("abp"), sealed.channel("same")
         assert card.timing_uncertainty_s == 0
         lags_s = np.arange(-0.05, 0.05, 0.001)

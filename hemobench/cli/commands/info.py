@@ -106,7 +106,7 @@ def _describe(recording: "Recording", *, stats: bool) -> dict[str, Any]:
 
 def _print(file: dict[str, Any]) -> None:
     from hemobench.acquisition.storage.damage import salvage_of
-    from hemobench.acquisition.storage.decimation import FILTERS
+    from hemobench.acquisition.storage.decimation import filters_of
 
     facts = [file["format"], f"{file['duration_s']:.3f} s", file["species"], file["started_at"]]
     facts += [file["metadata"].get("completion"), file["simulated"] and "SIMULATED"]
@@ -133,9 +133,8 @@ def _print(file: dict[str, Any]) -> None:
     for channel in channels:
         if "expression" in channel:
             print_line(f"Derived: {channel['name']} = {channel['expression']}")
-    filters = file["metadata"].get(FILTERS, {})
-    for name in (channel["name"] for channel in channels if channel["name"] in filters):
-        print_line(f"Filtered: {name}, {filters[name]['text']}")
+    for name, text in filters_of([c["name"] for c in channels], file["metadata"]).items():
+        print_line(f"Filtered: {name}, {text}")
     events = [(f"{e['time_s']:.3f}", e["text"]) for e in file["events"]]
     _print_list(["At, s", "Event"], events, "events")
     gaps = [(f"{g['start_s']:.3f}", f"{g['end_s']:.3f}", g["cause"]) for g in file["gaps"]]

@@ -19,6 +19,8 @@ from hemobench.acquisition.storage.decimation import REACH, Decimation, factor_f
 from hemobench.acquisition.storage.following import JournalFollower
 from hemobench.acquisition.storage.names import journal_of
 from hemobench.acquisition.storage.rebuild import rebuild
+from hemobench.acquisition.storage.run import DeviceBlocks
+from hemobench.acquisition.sync.arrivals import READING
 from hemobench.analysis.pressure import analyse_pressure
 from hemobench.core.clock import VirtualClock
 from hemobench.core.errors import InputError
@@ -67,6 +69,12 @@ def test_nothing_reaches_across_a_gap_and_a_scrap_gives_no_sample():
     slow = Decimation(10, [(0, 95, 3), (95, 107, 500), (107, 140, 0)])
     values = slow.read(lambda a, b: counts[:, a:b], [(-9, 9)], 0, slow.count)[0]
     np.testing.assert_allclose(values, [1] * 7 + [-3] * 2)
+
+
+def test_a_gap_of_unknown_length_ends_a_run_though_the_indices_go_on():
+    blocks = [(0, 0, 5, 0.1, 0), (0, 5, 5, 0.2, 0), (0, 10, 5, 2.0, 1), (1, 15, 5, 9.0, 0)]
+    track = DeviceBlocks(np.array(blocks, READING), {}, lambda number: None)
+    assert track.runs() == [(0, 10, 0), (10, 15, 10), (15, 20, 15)]
 
 
 @pytest.mark.parametrize(

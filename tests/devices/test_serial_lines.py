@@ -159,7 +159,8 @@ def test_a_wrap_or_a_message_is_no_gap_and_lost_lines_are_counted(keys, form):
 def test_two_lines_that_lost_bytes_have_joined_give_no_sample():
     timed = ramp(lambda n: f"{n},{n}")
     timed[300:303] = [(3.02, b"300,3" + b"2\r\n")]
-    assert np.ptp(stretches_of(blocks_of(timed, **COUNTED))[0]) == 0
+    (offsets,) = stretches_of(blocks_of(timed, **COUNTED))
+    assert np.ptp(offsets) == 0
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
@@ -23,10 +23,11 @@ ASK_COLOURS = "\x1b[?1;1;0S"
 # Every terminal answers the last, and they answer in order.
 QUESTIONS = "\x1b[>q\x1b[16t\x1b[14t\x1b[?1016$p\x1b[c"
 
-_ANSWER = re.compile(
-    r"\x1bP>\|[^\x1b]*\x1b\\|\x1b\[(?:[46];\d+;\d+t|\?1016;\d\$y|\?[\d;]*[cS]|0n)",
-)
-_BEGUN = re.compile(r"\x1b(?:P(?:>(?:\|[^\x1b]{0,80}\x1b?)?)?|\[(?:[046?][\d;$]{0,80})?)?\Z")
+_ANSWER = r"\x1bP>\|[^\x1b]*\x1b\\|\x1b\[(?:[46];\d+;\d+t|\?1016;\d\$y|\?[\d;]*[cS]|0n)"
+# A network can join an escape to the key that follows it. The stop key must not be lost so.
+_ANSWER_OR_BREAK = re.compile(rf"({_ANSWER})|(?<=\x1b)(?=[xX]|P[^>])|(?<=\x1b\[)(?=[xX])")
+# The cursor's position, which the bench asks for, and a function key begin in this way too.
+_BEGUN = re.compile(r"\x1b(?:P(?:>(?:\|[^\x1b]{0,80}\x1b?)?)?|\[[\d;?$]{0,80})?\Z")
 # An escape alone is more likely the key. The rest of a longer start may be held up on a network.
 _KEY_PATIENCE_S, _ANSWER_PATIENCE_S = 0.05, 2.0
 _FIRST_KITTY_WITH_PLACEHOLDERS = 0, 28
@@ -107,21 +108,36 @@ class Listener(XTermParser):
     def feed(self, data: str) -> Iterable[Message]:
         if not data:
             return super().feed(data)
-        data = self._held + data
-        for answer in _ANSWER.findall(data):
-            self._heard(answer)
-        data = _ANSWER.sub("", data)
-        cut = begun.start() if (begun := _BEGUN.search(data)) else len(data)
-        self._held, self._held_at = data[cut:], time.monotonic()
-        return super().feed(data[:cut]) if cut else ()
+        return self._messages_in(data)
 
     def tick(self) -> Iterable[Message]:
         patience_s = _ANSWER_PATIENCE_S if len(self._held) > 1 else _KEY_PATIENCE_S
         if self._held and time.monotonic() - self._held_at > patience_s:
             held, self._held = self._held, ""
-            yield from super().feed(held)
-            # It has waited once already.
-            self._timeout_time = self._timeout_time and 0.0
+            yield from self._whole(held)
+        yield from super().tick()
+
+    def _messages_in(self, data: str) -> Iterator[Message]:
+        held, self._held = self._held, ""
+        # A terminal sends alt and a letter together, so these are two keys.
+        if held == "\x1b" and data[0] not in "[OP":
+            yield from self._whole(held)
+            held = ""
+        *pieces, rest = _ANSWER_OR_BREAK.split(held + data)
+        for keys, answer in zip(pieces[::2], pieces[1::2], strict=True):
+            yield from self._whole(keys)
+            if answer:
+                self._heard(answer)
+        cut = begun.start() if (begun := _BEGUN.search(rest)) else len(rest)
+        self._held, self._held_at = rest[cut:], time.monotonic()
+        if cut:
+            yield from super().feed(rest[:cut])
+
+    def _whole(self, keys: str) -> Iterator[Message]:
+        """Nothing that follows belongs to these, so Textual need not wait for more."""
+        if keys:
+            yield from super().feed(keys)
+        self._timeout_time = self._timeout_time and 0.0
         yield from super().tick()
 
     def parse_mouse_code(self, code: str) -> Message | None:

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 from typing import Any, TypeAlias
@@ -158,5 +158,5 @@ def _rigged_site(probe: ProbeSpec, rig_text: str) -> str:
 
 
 def _probe(spec: ProbeSpec, signals: Mapping[str, Signal]) -> Probe:
-    values = asdict(spec)
+    values = {**vars(spec)}
     return Probe(channels=tuple(signals[name] for name in values.pop("channels")), **values)

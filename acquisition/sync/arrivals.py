@@ -83,7 +83,8 @@ def _promptest(readings: NDArray[Any], rate_hz: float) -> tuple[Floats, Floats]:
     own_s, late_s = _lateness(readings, rate_hz)
     second = np.floor(own_s)
     order = np.lexsort((late_s, second))
-    chosen = order[np.unique(second[order], return_index=True)[1]]
+    second = second[order]
+    chosen = order[np.concatenate([[True], second[1:] != second[:-1]])]
     return own_s[chosen], late_s[chosen]
 
 
@@ -135,4 +136,6 @@ def _scatter_s(stretch: Stretch) -> float:
     # A lasting delay looks just like a loss that no driver saw, so the worst part counts. But
     # one part of a short stretch can be no more than the late burst that ends a stall.
     share = 1.0 if stretch.span_s > _SCATTER_WINDOW_S else 0.75
-    return float(np.quantile(np.abs(least_s), share)) + 1 / stretch.rate_hz
+    # A quantile. NumPy's own is slow for a screen, which asks with every block.
+    scatter_s = np.interp(share * (parts - 1), np.arange(parts), np.sort(np.abs(least_s)))
+    return float(scatter_s) + 1 / stretch.rate_hz

@@ -156,18 +156,15 @@ def _flow_run(power: Floats, threshold: Floats, band: Band) -> tuple[Integers, I
 def _best_run(power: Floats, threshold: Floats) -> tuple[Integers, Integers, Floats]:
     """The last and first bin of each frame's best run, and its votes (Kadane's algorithm)."""
     votes = (power - threshold) / (power + threshold)
-    count = power.shape[1]
-    running, best = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    start, top, bottom = (np.zeros(count, np.int32) for _ in range(3))
-    for index in range(1, len(votes)):
-        np.putmask(start, running == 0, index)
-        running += votes[index]
-        np.maximum(running, 0, out=running)
-        better = running > best
-        np.maximum(best, running, out=best)
-        np.putmask(top, better, index)
-        np.putmask(bottom, better, start)
-    return top, bottom, best
+    running = np.zeros(votes.shape, np.float32)
+    for before, vote, row in zip(running, votes[1:], running[1:], strict=False):
+        np.maximum(np.add(before, vote, out=row), 0, out=row)
+    bins = np.arange(len(votes), dtype=np.int32)[:, None]
+    # Of equal runs the first counts. It began after the sum was last zero.
+    is_best = running == np.fmax.reduce(running)
+    top = len(votes) - (is_best * (len(votes) - bins)).max(axis=0)
+    bottom = (((running == 0) & (bins < top)) * (bins + 1)).max(axis=0)
+    return top, bottom, running.max(axis=0)
 
 
 def _flow_level(power: Floats, noise: Floats, bins: Integers) -> tuple[Floats, Floats]:

@@ -68,8 +68,10 @@ class Timebase:
 def _follow(x: ArrayLike, knots_x: Floats, knots_y: Floats, outer_slope: float) -> Floats:
     if isinstance(x, int | float):
         # Most calls are for one time, which plain numbers settle several times faster.
-        within = min(max(float(x), knots_x.item(0)), knots_x.item(-1))
-        return np.asarray(np.interp(within, knots_x, knots_y) + (x - within) * outer_slope)
+        if knots_x.item(0) < x < knots_x.item(-1):
+            return np.asarray(np.interp(x, knots_x, knots_y))
+        end = 0 if x < knots_x.item(-1) else -1
+        return np.asarray(knots_y.item(end) + (x - knots_x.item(end)) * outer_slope)
     x = np.asarray(x, dtype=float)
     inside = np.minimum(np.maximum(x, knots_x[0]), knots_x[-1])
     return np.asarray(np.interp(inside, knots_x, knots_y) + (x - inside) * outer_slope)

@@ -67,7 +67,8 @@ class Viewer(Screen[None], inherit_bindings=False):
         self.found: Survey | None = None
         self.examiner = Background(self._on_fault)
         self.file_work = Background(self.info.warn)
-        self.backgrounds = [self.examiner, self.file_work]
+        self.tracer = Background(self._on_fault)
+        self.backgrounds = [self.examiner, self.file_work, self.tracer]
         self.speaker: Speaker | None = None
         self._frames_per_s = frames_per_s
         self._examined: tuple[object, float, float] = None, 0.0, 0.0
@@ -92,6 +93,10 @@ class Viewer(Screen[None], inherit_bindings=False):
 
     def between_frames(self) -> None:
         """Starts work on other threads, which would slow a frame by taking turns with it."""
+        for lane in self.view.spectra:
+            if lane.tracing and self.tracer.is_ready:
+                self.tracer.start(*lane.tracing)
+                lane.tracing = None
 
     def middle(self, *beside: Widget) -> Horizontal:
         return _Middle(self.chart, *beside, self.panel, id="middle")

@@ -17,31 +17,35 @@ from support.screens import User
 
 _TOKEN = re.compile(
     r"\x1b\[(?P<numbers>[\d;?<>$]*)(?P<letter>[A-Za-z])|\x1bP(?P<sixel>[^\x1b]*)\x1b\\"
-    r"|\x1b_G(?P<kitty>[^\x1b]*)\x1b\\|\U0010eeee(?P<marks>...)|\x1b[78]|(?P<text>[^\x1b\a\r\n])"
+    r"|\x1b_G(?P<kitty>[^\x1b]*)\x1b\\|\U0010eeee(?P<marks>...)|\x1b[78]"
+    r"|(?P<narrow>[ -~\u2500-\u259f\u2800-\u28ff]+)|(?P<text>[^\x1b\a\r\n])"
 )
-_SIXEL = re.compile(r"#(\d+)(?:;2;(\d+);(\d+);(\d+))?|(?:!(\d+))?([?-~])|([$-])")
+_SIXEL = re.compile(r"#(\d+)(?:;2;(\d+);(\d+);(\d+))?|([!\d?-~]+)|([$-])")
+_REPEATED = re.compile(r"!(\d+)(.)")
+_BITS = 2 ** np.arange(6, dtype=np.uint8)[:, None]
 _PASSED_THROUGH = re.compile(r"\x1bPtmux;((?:[^\x1b]|\x1b\x1b)*)\x1b\\")
 
 
 def sixel_picture(data):
     width, height, body = re.fullmatch(r'0;1q"1;1;(\d+);(\d+)(.*)', data).groups()
-    picture = np.full((int(height) + 6, int(width), 3), -1, np.int16)
-    colours, x, y = {}, 0, 0
-    for number, *percents, count, sixel, move in _SIXEL.findall(body):
+    picture = np.full((int(height) + 6, int(width)), -1)
+    colours, x, y = np.full((256, 3), -1, np.int16), 0, 0
+    for number, *percents, sixels, move in _SIXEL.findall(body):
         if percents[0]:
-            colours[number] = [round(int(percent) * 2.55) for percent in percents]
+            colours[int(number)] = [round(int(percent) * 2.55) for percent in percents]
         elif number:
-            colour = colours[number]
+            colour = int(number)
         elif move:
             x, y = 0, y + 6 * (move == "-")
         else:
-            bits, stop = ord(sixel) - 63, x + int(count or 1)
-            for row in (row for row in range(6) if bits >> row & 1):
-                picture[y + row, x:stop] = colour
-            x = stop
+            sixels = _REPEATED.sub(lambda run: run[2] * int(run[1]), sixels)
+            bits = np.frombuffer(sixels.encode(), np.uint8) - 63
+            picture[y : y + 6, x : x + len(bits)][bits & _BITS > 0] = colour
+            x += len(bits)
     assert (picture[int(height) :] < 0).all(), "It paints beyond its last row."
-    assert (picture[: int(height)] >= 0).all(), "It lets older pixels show through."
-    return picture[: int(height)]
+    picture = colours[picture[: int(height)]]
+    assert (picture >= 0).all(), "It lets older pixels show through, or lacks a colour."
+    return picture
 
 
 class Emulator:
@@ -70,7 +74,7 @@ class Emulator:
     def pixels(self):
         """Red, green and blue, which are -1 where there is text."""
         pixels, (across, down) = np.full_like(self._sixels, -1), self.cell
-        for y, x in np.argwhere(self.pictured):
+        for y, x in np.argwhere(self.pictured).tolist():
             if (placeholder := self.cells[y, x]) is None:
                 pixels[y, :, x] = self._sixels[y, :, x]
             else:
@@ -93,6 +97,9 @@ class Emulator:
             elif token["marks"]:
                 row, column, high = map(MARKS.index, token["marks"])
                 self._put((high << 24 | self._colour, row, column), 1)
+            elif run := token["narrow"]:
+                cells = self.cells[self._y : self._y + 1, self._x : self._x + len(run)]
+                cells[:], self._x = [*run[: cells.shape[1]]], self._x + len(run)
             elif token["text"]:
                 self._put(token["text"], cell_len(token["text"]))
 

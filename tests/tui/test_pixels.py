@@ -3,6 +3,7 @@
 import asyncio
 import math
 from contextlib import asynccontextmanager, closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from textual import events
+from textual.geometry import Region, Size
 
 from hemobench.acquisition.session.attached import Attached
 from hemobench.core.recording import Gap, Recording
@@ -18,15 +20,16 @@ from hemobench.core.signal import Signal
 from hemobench.core.species import load_species
 from hemobench.core.timebase import Timebase
 from hemobench.tui.app import Shell
-from hemobench.tui.chart.columns import Grid
+from hemobench.tui.chart.columns import Grid, Tiles
 from hemobench.tui.drawing import answers, sixel
 from hemobench.tui.drawing.canvas import Canvas
 from hemobench.tui.drawing.colours import FAINT, PIXEL_RAMP, Ink, palette
-from hemobench.tui.drawing.painter import PICTURED, Cell
+from hemobench.tui.drawing.painter import PICTURED, Cell, Painter
 from hemobench.tui.drawing.scales import GUTTER, Scale
 from hemobench.tui.live.screen import BenchScreen
 from hemobench.tui.live.shell import BenchShell
 from hemobench.tui.replay.screen import ReplayScreen
+from hemobench.tui.viewer import Viewer
 from support.screens import NO_FRAMES, driven, served
 from support.terminal import Emulator, shown_on, sixel_picture
 
@@ -58,6 +61,7 @@ def spike():
 @asynccontextmanager
 async def replayed(mode, terminal):
     screen = ReplayScreen(spike(), load_species("dog"), NO_FRAMES)
+    screen.overview._due_s[3:] = []
     async with shown_on(terminal, Shell(screen, mode)) as user:
         yield user
 
@@ -99,6 +103,22 @@ def test_a_time_is_drawn_where_the_mouse_finds_it(first, column, is_sweep):
         assert grid.time_at(grid.share(time_s)) == time_s
 
 
+@given(st.lists(st.tuples(st.integers(0, 70), st.booleans()), max_size=10))
+def test_postponed_columns_are_blank_or_right_and_never_those_of_the_last_sweep(steps):
+    def times(edges_s):
+        return edges_s[:-1]
+
+    tiles, first, late = Tiles(), 0, None
+    for step, is_done in [*steps, (0, True), (0, True), (0, False)]:
+        grid = Grid(first := first + step, 50, 0.01, is_sweep=True)
+        job = tiles.postpone(grid, grid.end_s, times)
+        kept = tiles.kept(first, 50)
+        assert (np.isnan(kept) | (kept == times(grid.edges_s))).all()
+        if (late := late or job) and is_done:
+            late = late[1](late[0]())
+    assert not np.isnan(kept).any()
+
+
 @pytest.mark.parametrize("mode", ["kitty", "sixel"])
 @driven
 async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
@@ -106,11 +126,14 @@ async def test_a_sweep_sends_little_and_stays_right(mode, tmp_path):
     with served("sim-mouse", tmp_path) as desk, closing(Attached(desk.card)) as session:
         app = BenchShell(BenchScreen(session, NO_FRAMES), graphics=mode)
         # The readings are not on trial here, and would take most of the time.
-        app.main.between_frames = lambda: None
+        app.main.between_frames = partial(Viewer.between_frames, app.main)
         async with shown_on(terminal, app, desk) as user:
             await user.wait(1.3)
+            # The envelope is traced after the frame that lacked it.
+            await user.painted()
+            await user.settle()
             before = await assert_shows_chart(user, terminal)
-            assert {Ink.FLOW, Ink.ECG, Ink.PRESSURE, PIXEL_RAMP + 20} <= {*before.pixels.ravel()}
+            assert {Ink.FLOW, Ink.ECG, Ink.PRESSURE, PIXEL_RAMP + 20} <= {*np.unique(before.pixels)}
             steps = []
             # Now and then a step brings a new scale, and with it a whole lane.
             for _ in range(3):
@@ -189,8 +212,6 @@ async def test_sixel_in_tmux_gives_way_to_text(monkeypatch):
     ("said", "sent"),
     [
         ("\x1bP>|kitty(0.41.1)\x1b\\\x1b[?62;c", "\x1b_G"),
-        ("\x1bP>|ghostty 1.2.0\x1b\\\x1b[?62;22c", "\x1b_G"),
-        ("\x1bP>|kitty(0.26.5)\x1b\\\x1b[?62;c", None),
         (f"{XTERM}|\x1b[?1;0;1024S\x1b[?63;4c", "\x1bP0;1q"),
         (f"{XTERM}|\x1b[?1;0;16S\x1b[?63;4c", None),
         ("\x1bP>|tmux 3.5a\x1b\\\x1b[?1;2;4c|\x1b[?1;2;4c", None),
@@ -210,6 +231,20 @@ async def test_the_terminals_answers_choose_the_mode_and_keys_among_them_count(s
         await user.painted()
         assert terminal.pictured.any() == bool(sent)
         assert (sent or "") in "".join(terminal.written)
+
+
+def test_only_some_terminals_show_placeholders():
+    names = "kitty(0.28.0)", "ghostty 1.2.0", "kitty(0.26.5)", "WezTerm 20240203"
+    assert [*map(answers.has_placeholders, names)] == [True, True, False, False]
+
+
+def test_a_picture_that_was_covered_comes_back_though_it_has_not_changed():
+    painter = Painter(sixel.Sixel(), CELL, Size(4, 3))
+    under = Region(0, 0, 4, 2), np.full((16, 16), 1, np.uint8)
+    over = Region(0, 0, 1, 1), np.full((8, 4), 2, np.uint8)
+    for pictures in ([under], [under, over], [under]):
+        painter.paint(pictures)
+        assert painter.frame[0, [0, -1]].tolist() == [len(pictures), 1]
 
 
 @driven
@@ -255,3 +290,25 @@ def test_the_escape_key_is_not_held_back_as_the_start_of_an_answer(monkeypatch):
     listener = answers.Listener(pytest.fail, lambda: None)
     messages = [*listener.feed("\x1b"), *listener.tick(), *listener.feed("OT\x1b[6~")]
     assert [message.key for message in messages] == ["escape", "O", "T", "pagedown"]
+
+
+@pytest.mark.parametrize(
+    ("reads", "keys"),
+    [
+        (["\x1b", answers.RECEIPT], ["escape"]),
+        (["\x1b", answers.RECEIPT, "c", "x"], ["escape", "c", "x"]),
+        (["\x1b", "m"], ["escape", "m"]),
+        (["\x1bx\x1b[2;2R"], ["escape", "x", "position"]),
+        (["\x1b", "P", answers.RECEIPT], ["escape", "P"]),
+        (["\x1b[0", "n\x1b[1", "9~\x1b", "[0nx"], ["f8", "x"]),
+        (["\x1b[2", ";2R\x1b[0n", "x"], ["position", "x"]),
+    ],
+)
+def test_answers_neither_hide_nor_delay_nor_invent_a_key(reads, keys, monkeypatch):
+    """Each read comes so late that Textual itself would have given up on the one before."""
+    monkeypatch.setattr("textual.constants.ESCAPE_DELAY", -1)
+    monkeypatch.setattr(answers, "_KEY_PATIENCE_S", math.inf)
+    monkeypatch.setattr(answers, "_ANSWER_PATIENCE_S", math.inf)
+    listener = answers.Listener(lambda answer: None, lambda: None)
+    messages = [message for read in reads for message in (*listener.feed(read), *listener.tick())]
+    assert [getattr(message, "key", "position") for message in messages] == keys

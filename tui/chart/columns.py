@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hemobench.analysis.doppler import spectrogram, trace_envelope
-from hemobench.core.arrays import Floats
+from hemobench.core.arrays import Floats, Integers
 from hemobench.core.probe import Probe
 from hemobench.core.signal import Signal
 from hemobench.core.species import Species
 
 _Columns = TypeVar("_Columns", bound=NDArray[Any])
+Job = tuple[Callable[[], Floats], Callable[[Floats], None]]
+"""Work for any thread, and what takes its outcome on the screen's."""
+
+_NO_COLUMN = np.iinfo(int).min
 # Of a sweep, this much is kept blank ahead of the newest column.
 _WIPED_SHARE = 0.02
 # A block of samples, which costs little more to work out whole than in part.
@@ -44,6 +48,10 @@ class Grid:
     @property
     def end_s(self) -> float:
         return (self.first + self.count) * self.step_s
+
+    @property
+    def numbers(self) -> Integers:
+        return np.arange(self.first, self.first + self.count)
 
     @property
     def edges_s(self) -> Floats:
@@ -76,9 +84,15 @@ class Grid:
         """From the order of time to that on the screen."""
         if not self.is_sweep:
             return columns
-        placed = np.roll(columns, self._shift, axis=0)
-        placed[(self._shift + np.arange(self.wiped)) % self.count] = blank
+        placed = np.concatenate(
+            [columns[self.count - self._shift :], columns[: self.count - self._shift]]
+        )
+        self.wipe(placed, blank)
         return cast("_Columns", placed)
+
+    def wipe(self, placed: NDArray[Any], blank: float) -> None:
+        stop = self._shift + self.wiped
+        placed[self._shift : stop] = placed[: max(0, stop - self.count)] = blank
 
     def finer(self, factor: int) -> "Grid":
         return Grid(self.first * factor, self.count * factor, self.step_s / factor, self.is_sweep)
@@ -117,48 +131,86 @@ class Tiles:
         return cast("_Columns", self.kept(grid.first, grid.count))
 
     def kept(self, first: int, count: int, stride: int = 1) -> NDArray[Any]:
-        """Columns of the grid that it was last brought up to date with."""
-        places = np.arange(first, first + count, stride) % len(self._numbers)
-        return np.asarray(self._values).take(places, axis=0)
+        """Columns of the grid that it was last brought up to date with. Do not write to them."""
+        ring = np.asarray(self._values)
+        start, stop = first % len(ring), first % len(ring) + count
+        if stop <= len(ring):
+            return ring[start:stop:stride]
+        return np.concatenate([ring[start:], ring[: stop - len(ring)]])[::stride]
+
+    def swept(self, grid: Grid, into: NDArray[Any]) -> None:
+        """Puts the columns in their order on the screen. It must not work ahead of a sweep."""
+        into[:] = self._values if grid.is_sweep else self.kept(grid.first, grid.count)
+        grid.wipe(into, 0)
 
     def update(
         self, grid: Grid, settled_s: float, compute: Callable[[Floats], _Columns], key: Hashable
     ) -> None:
+        if run := self._due(grid, settled_s, key):
+            self._keep(run, settled_s, self._timed(compute, run))
+
+    def postpone(
+        self, grid: Grid, settled_s: float, compute: Callable[[Floats], Floats]
+    ) -> Job | None:
+        """As `update`, but gives the work back, for another thread. Until then columns are NaN."""
+        if not (run := self._due(grid, settled_s, ())):
+            return None
+        if self._values is None:
+            self._keep(run, settled_s, self._timed(compute, run))
+            return None
+        is_old = (self._numbers < grid.first) | (self._numbers >= grid.first + len(self._numbers))
+        self._values[is_old], self._numbers[is_old], ring = np.nan, _NO_COLUMN, self._values
+
+        def keep(values: Floats) -> None:
+            if self._values is ring:
+                self._keep(run, settled_s, values)
+
+        return lambda: self._timed(compute, run), keep
+
+    def _due(self, grid: Grid, settled_s: float, key: Hashable) -> Grid | None:
         # Working ahead of the view lets a plot scroll for a while without computing.
-        ahead = min(int(self._ahead_s / grid.step_s), grid.count)
-        size = grid.count + ahead
+        size = grid.count + min(int(self._ahead_s / grid.step_s), grid.count)
         if (grid.step_s, size, key) != self._key:
             self._key, self._values = (grid.step_s, size, key), None
-            self._numbers, self._settled_s = np.full(size, np.iinfo(int).min), np.zeros(size)
-        numbers = grid.first + np.arange(grid.count)
+            self._numbers, self._settled_s = np.full(size, _NO_COLUMN), np.zeros(size)
+        numbers = grid.numbers
         places = numbers % size
         then_s = self._settled_s[places]
         is_due = then_s < (numbers + 1) * grid.step_s
         is_due &= then_s < settled_s - max(self._patience_s, grid.step_s / 2)
-        due = np.flatnonzero(is_due | (self._numbers[places] != numbers))
-        if len(due):
-            stop = size if due[-1] == grid.count - 1 else due[-1] + 1
-            self._renew(Grid(grid.first + due[0], stop - due[0], grid.step_s), settled_s, compute)
+        is_due |= self._numbers[places] != numbers
+        if not len(due := is_due.nonzero()[0]):
+            return None
+        stop = size if is_due[-1] else int(due[-1]) + 1
+        return Grid(grid.first + int(due[0]), stop - int(due[0]), grid.step_s)
 
-    def _renew(self, run: Grid, settled_s: float, compute: Callable[[Floats], _Columns]) -> None:
+    def _timed(self, compute: Callable[[Floats], _Columns], run: Grid) -> _Columns:
+        if not self._least_patience_s:
+            return compute(run.edges_s)
         before_s, least_s = time.thread_time(), self._least_patience_s
         values = compute(run.edges_s)
         rest_s = (time.thread_time() - before_s) / _PATIENT_SHARE
         self._patience_s = min(max(rest_s, least_s), 2 * least_s)
+        return values
+
+    def _keep(self, run: Grid, settled_s: float, values: NDArray[Any]) -> None:
         if self._values is None:
-            self._values = np.empty((len(self._numbers), *values.shape[1:]), values.dtype)
-        numbers = run.first + np.arange(run.count)
-        places = numbers % len(self._numbers)
-        self._numbers[places], self._settled_s[places] = numbers, settled_s
+            shape = len(self._numbers), *values.shape[1:]
+            self._values = np.empty_like(values, shape=shape)
+        places = run.numbers % len(self._numbers)
+        self._numbers[places], self._settled_s[places] = run.numbers, settled_s
         self._values[places] = values
 
 
 def extremes(signal: Signal, edges_s: Floats) -> Floats:
     """The lowest and the highest value in each column, so that no peak is ever lost."""
     found = np.full((len(edges_s) - 1, 2), np.nan)
-    period_s = 1 / signal.rate_hz
-    for stretch in signal.between(edges_s[0] - period_s, edges_s[-1] + period_s).stretches():
-        _add_extremes(found, stretch.timebase.index_at(edges_s), stretch.samples)
+    places = signal.timebase.index_at(edges_s)
+    # With a sample beyond either edge, to which the line runs.
+    low, high = math.floor(places[0]), math.ceil(places[-1]) + 1
+    for first, stop in signal.timebase.runs(len(signal)):
+        if (first := max(first, low)) < (stop := min(stop, high)):
+            _add_extremes(found, places - first, signal.read(first, stop))
     return found
 
 
@@ -184,9 +236,7 @@ def power_columns(
         spans = np.searchsorted(spectra.times_s, middles_s[:, None] + [-reach_s, reach_s])
         counts = spans[:, 1] - spans[:, 0]
         if counts.any():
-            padded = np.concatenate([spectra.power, spectra.power[:1]])
-            sums = np.add.reduceat(padded, spans[counts > 0].ravel())[::2]
-            found[counts > 0] = sums / counts[counts > 0, None]
+            found[counts > 0] = _means(spectra.power, spans[counts > 0, 0], counts[counts > 0])
     return found
 
 
@@ -214,18 +264,30 @@ def envelope_hz(
 
 
 def _unbroken(probe: Probe, start_s: float, end_s: float) -> Iterator[Probe]:
-    part = probe.between(start_s, end_s)
-    leader = part.channels[0]
-    return (part.cut(first, stop) for first, stop in leader.timebase.runs(len(leader)))
+    leader = probe.channels[0]
+    low, high = leader.index_at(start_s), leader.index_at(end_s)
+    for first, stop in leader.timebase.runs(len(leader)):
+        if (first := max(first, low)) < (stop := min(stop, high)):
+            yield probe.cut(first, stop)
+
+
+def _means(rows: Floats, firsts: Integers, counts: Integers) -> Floats:
+    """Of runs of rows, which may overlap. NumPy's `reduceat` would go through them bin by bin."""
+    sums = rows[firsts]
+    for more in range(1, counts.max()):
+        sums[counts > more] += rows[firsts[counts > more] + more]
+    return np.asarray(sums / counts[:, None].astype(rows.dtype))
 
 
 def _add_extremes(found: Floats, places: Floats, values: Floats) -> None:
     """`places` are the edges of the columns, as fractional indices of `values`."""
-    values = np.where(np.isfinite(values), values, np.nan)
+    padded = np.concatenate([values, [np.nan]])
+    padded[np.isinf(padded)] = np.nan
     # The value on an edge belongs to both its columns, which joins them into a line.
-    on_edges = np.interp(places, np.arange(len(values)), values, np.nan, np.nan)
-    firsts = np.clip(np.ceil(places), 0, len(values)).astype(int)
-    padded, is_empty = np.append(values, np.nan), np.diff(firsts) == 0
-    for side, extreme in enumerate((np.fmin, np.fmax)):
-        within = np.where(is_empty, np.nan, extreme.reduceat(padded, firsts)[:-1])
-        found[:, side] = extreme.reduce([found[:, side], within, on_edges[:-1], on_edges[1:]])
+    on_edges = np.interp(places, np.arange(len(values), dtype=float), padded[:-1], np.nan, np.nan)
+    firsts = np.minimum(np.maximum(np.ceil(places), 0), len(values)).astype(int)
+    is_empty = firsts[1:] == firsts[:-1]
+    for side, extreme in zip(found.T, (np.fmin, np.fmax), strict=True):
+        within = extreme.reduceat(padded, firsts)[:-1]
+        within[is_empty] = np.nan
+        extreme(extreme(side, within), extreme(on_edges[:-1], on_edges[1:]), out=side)

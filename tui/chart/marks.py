@@ -44,15 +44,10 @@ def marks_of(survey: Survey) -> list[Mark]:
     return marks
 
 
-def extended(
-    marks: Sequence[Mark], survey: Survey, since_s: float, *, of_probes: bool
-) -> list[Mark]:
-    """The newest survey's marks, and those that it does not replace, back to `since_s`.
-
-    Probes and other channels are surveyed at different rates, so it renews only one of the two.
-    """
+def extended(marks: Sequence[Mark], survey: Survey, since_s: float) -> list[Mark]:
+    """The newest survey's marks, and those that it does not replace, back to `since_s`."""
     seam_s = survey.start_s + survey.species.typical_cycle_s
-    renewed = {channel for channel, finding, _ in _marked(survey) if finding.is_probe == of_probes}
+    renewed = {channel for channel, _, _ in _marked(survey)}
     kept = [
         m for m in marks if m.beat_s >= since_s and (m.beat_s < seam_s or m.channel not in renewed)
     ]

@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hemobench.analysis.doppler.scale import scale_of
 from hemobench.analysis.doppler.spectra import PICTURE_RANGE_DB, spectrogram
@@ -13,14 +16,14 @@ from hemobench.core.quantity import CM_PER_SECOND, KILOHERTZ
 from hemobench.core.recording import Recording
 from hemobench.core.species import Species
 from hemobench.tui.chart import columns
-from hemobench.tui.chart.columns import Grid, Tiles
+from hemobench.tui.chart.columns import Grid, Job, Tiles
 from hemobench.tui.chart.lanes import Lane
 from hemobench.tui.drawing.canvas import Canvas
 from hemobench.tui.drawing.colours import Ink, Pixels
 from hemobench.tui.drawing.pixels import levels
 from hemobench.tui.drawing.scales import Scale
 
-# Tracing the envelope costs more than all the rest of a frame.
+# Tracing the envelope costs as much as several frames.
 _ENVELOPE_INTERVAL_S = 0.24
 # Over a few cycles, noise is now and then traced as flow. What is measured or printed takes more.
 _QUICK_CYCLES, _CAREFUL_CYCLES = 2.5, 14
@@ -75,7 +78,7 @@ class SpectrumLane(Lane):
         self.look = self.default_look
         self._follows_angle = self.is_sound and not math.isnan(m_s)
         self._noise_db = self._peak_db = math.inf
-        self._weights: tuple[object, Floats] = None, np.empty(0)
+        self._weights: tuple[object, Any] = None, None
         super().__init__(probe.name, probe.channels[0], unit.symbol, Ink.FLOW)
 
     @property
@@ -112,6 +115,8 @@ class SpectrumLane(Lane):
         self._spectra, self._envelope = Tiles(), Tiles(_ENVELOPE_INTERVAL_S)
         self._picture = Tiles(works_ahead=False)
         self._fitted: object = None
+        self.tracing: Job | None = None
+        """What a sweep's envelope lacks. Tracing it would hold up the frame."""
 
     def draw(self, plot: Canvas, recording: Recording, grid: Grid) -> None:
         probe, look = recording.probes[self.position], self.look
@@ -122,25 +127,22 @@ class SpectrumLane(Lane):
         self._spectra.update(
             grid, settled_s, lambda edges_s: self.power(probe, edges_s), look.wall_hz
         )
-        values = self._envelope.get(
-            grid,
-            end_s - self.species.ejection_time_s / 4,
-            lambda edges_s: self.envelope(probe, edges_s, _QUICK_CYCLES),
-        )
+        values = self._traced(probe, grid, end_s - self.species.ejection_time_s / 4)
         fitted = grid.step_s, grid.first * _REFITS_PER_SWEEP // grid.count
         if fitted != self._fitted:
             some = self._spectra.kept(grid.first, grid.count, 1 + grid.count // _MOST_FITTED)
             self._fitted = fitted if self._fit(some, values) else None
         scale = self.shown_scale
         if plot.cell:
-            plot.paste(grid.placed(self._pixels(grid, settled_s, plot.dots_down), 0).T)
+            self._paint(plot.pictured(), grid, settled_s)
         else:
             power = self._spectra.kept(grid.first, grid.count)
             plot.picture(self.brightness(power, plot.picture_rows))
         if look.envelope:
-            shares = np.sort(scale.share(values))
-            shares[(shares[:, 1] < 0) | (shares[:, 0] > 1) | ~values.any(axis=1)] = np.nan
-            lows, highs = grid.placed(shares).T
+            least, most = grid.placed(values).T
+            lows, highs = map(scale.share, (least, most) if scale.span > 0 else (most, least))
+            is_hidden = (highs < 0) | (lows > 1) | ((least == 0) & (most == 0))
+            lows[is_hidden] = highs[is_hidden] = np.nan
             plot.bars(lows, highs, self.ink)
         if look.fixed and self.is_sound:
             flowing = grid.placed(np.where(values == 0, np.nan, values))
@@ -150,7 +152,7 @@ class SpectrumLane(Lane):
     def brightness(self, power: Floats, rows: int) -> Floats:
         """From 0 to 1, with a row for each pixel from the top of the axis down."""
         if self._weights[0] != (self.shown_scale, rows):
-            self._weights = (self.shown_scale, rows), self._row_weights(rows)
+            self._weights = (self.shown_scale, rows), sparse.csr_array(self._row_weights(rows))
         level_db = 10 * np.log10(self._weights[1] @ power.T + _TINY)
         return np.asarray((level_db - self.black_db) / self.look.range_db)
 
@@ -172,15 +174,25 @@ class SpectrumLane(Lane):
         """Without the sound of the vessel before, which would mislead the envelope."""
         return recording.probes[self.position].between(self._last_move(recording, time_s)[0])
 
-    def _pixels(self, grid: Grid, settled_s: float, rows: int) -> Pixels:
-        """Column by column. Only the new ones are worked out, until the look changes."""
+    def _traced(self, probe: Probe, grid: Grid, settled_s: float) -> Floats:
+        compute = partial(self.envelope, probe, cycles=_QUICK_CYCLES)
+        if not grid.is_sweep:
+            self.tracing = None
+            return self._envelope.get(grid, settled_s, compute)
+        self.tracing = self._envelope.postpone(grid, settled_s, compute)
+        return self._envelope.kept(grid.first, grid.count)
+
+    def _paint(self, pixels: Pixels, grid: Grid, settled_s: float) -> None:
+        """Only the new columns are worked out, until the look changes."""
+        rows = len(pixels)
 
         def compute(edges_s: Floats) -> Pixels:
             power = self._spectra.kept(round(edges_s[0] / grid.step_s), len(edges_s) - 1)
             return levels(self.brightness(power, rows)).T
 
         key = self.look, self.shown_scale, self.black_db, rows
-        return self._picture.get(grid, settled_s, compute, key)
+        self._picture.update(grid, settled_s, compute, key)
+        self._picture.swept(grid, pixels.T)
 
     def _last_on_site(self, recording: Recording, time_s: float) -> Probe:
         """The axis does not change while the probe is in the air."""
@@ -197,7 +209,7 @@ class SpectrumLane(Lane):
         """The axis is that of the site in the title, since each site has its own angle."""
         if (unit_per_hz := self._unit_per_hz_at(recording, time_s)) != self.unit_per_hz:
             self.unit_per_hz, self.full_span = unit_per_hz, self.rate_hz * unit_per_hz
-            self._weights = None, np.empty(0)
+            self._weights = None, None
             self.forget()
 
     def _last_move(self, recording: Recording, time_s: float) -> tuple[float | None, str]:
@@ -213,8 +225,10 @@ class SpectrumLane(Lane):
         power = power[np.isfinite(power[:, 0])][:, np.abs(self.frequencies_hz) > 2.5 / self.frame_s]
         if not power.any():
             return False
-        level_db = 10 * np.log10(power + _TINY)
-        noise_db, peak_db = np.quantile(level_db[::3], [_NOISE_QUANTILE, 0.998]).tolist()
+        # NumPy sorts several times faster than it finds quantiles.
+        ordered = np.sort(power[::3], axis=None)
+        ranks = (np.array([_NOISE_QUANTILE, 0.998]) * len(ordered)).astype(int)
+        noise_db, peak_db = (10 * np.log10(ordered[ranks] + _TINY)).tolist()
         if max(abs(noise_db - self._noise_db), abs(peak_db - self._peak_db)) > _LEVEL_SLACK_DB:
             self._noise_db, self._peak_db = noise_db, peak_db
         flowing = envelope[np.abs(envelope) > 0]

@@ -108,14 +108,15 @@ class Chart(Drawn):
                         missing.text(1, rows // 2, f" gap: {gap.cause} ", Ink.WARNING)
         if heading.cell:
             heading.level(1, Ink.RULE + FAINT, "─")
-        start_s = grid.start_s
+        start_s, signs = grid.start_s, []
         for mark in view.marks:
             is_here = mark.channel == lane.channel and mark.time_s >= start_s
             if is_here and (mark.accepted or mark.is_main):
                 glyph, ink = (
                     (_MARKS[mark.landmark.shape], lane.ink) if mark.accepted else ("×", Ink.WARNING)
                 )
-                heading.sign(grid.share(mark.time_s), 0.35, glyph, ink)
+                signs.append((grid.share(mark.time_s), glyph, ink))
+        heading.signs(signs, 0.35)
         is_chosen = lane is view.spectrum and len(view.spectra) > 1
         title = f"{'▸' if is_chosen else ' '}{lane.title(view.recording, grid.end_s)} "
         canvas.text(0, 0, title, lane.ink)

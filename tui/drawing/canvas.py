@@ -147,7 +147,7 @@ class Canvas:
     def bars(self, lows: Floats, highs: Floats, ink: int) -> None:
         """In each column of dots, a bar between two shares of the height. NaN leaves it empty."""
         if self.cell:
-            raster.bars(self._pictured(), lows, highs, ink, self.cell.height / _PENS_PER_ROW)
+            raster.bars(self.pictured(), lows, highs, ink, self.cell.height / _PENS_PER_ROW)
             return
         rows = self.height * DOTS_DOWN
         with np.errstate(invalid="ignore"):
@@ -175,7 +175,7 @@ class Canvas:
             return
         column = self.part(_index(x, self.width), 0, 1, self.height)
         if self.cell:
-            column._pictured()
+            column.pictured()
             raster.rule(self.pixels[:, _index(x, self.dots_across)], ink, glyph)
         else:
             column.fill(glyph, ink)
@@ -184,12 +184,12 @@ class Canvas:
         """A rule from side to side: ─ or ┈."""
         if not (0 <= y <= 1 and self.glyphs.size):
             return
-        row = self.part(0, _index(1 - y, self.height), self.width, 1)
+        row = _index(1 - y, self.height)
         if self.cell:
-            row._pictured()
-            raster.rule(self.pixels[_index(1 - y, self.dots_down)], ink, glyph)
+            self.glyphs[row][self.glyphs[row] == BLANK] = _PICTURED
+            raster.rule(self.pixels[_index(1 - y, len(self.pixels))], ink, glyph)
         else:
-            row.fill(glyph, ink)
+            self.part(0, row, self.width, 1).fill(glyph, ink)
 
     def shade(self, left: float, right: float) -> None:
         cells = self.between(left, right)
@@ -200,7 +200,7 @@ class Canvas:
     def hatch(self, left: float, right: float, ink: int) -> None:
         cells = self.between(left, right)
         if self.cell and cells.width:
-            cells._pictured()
+            cells.pictured()
             span = _span(left, right, self.dots_across)
             raster.hatch(self.pixels, span.start, span.stop, ink)
         else:
@@ -208,14 +208,21 @@ class Canvas:
 
     def sign(self, x: float, y: float, glyph: str, ink: int) -> None:
         """One of ╷[▾]×▲▼╋. A place above or below the plot is drawn at its edge."""
-        if not (0 <= x <= 1 and self.glyphs.size):
+        self.signs([(x, glyph, ink)], y)
+
+    def signs(self, signs: Sequence[tuple[float, str, int]], y: float) -> None:
+        """A row of them, each as its place, its glyph and its ink."""
+        signs = [sign for sign in signs if 0 <= sign[0] <= 1]
+        if not (signs and self.glyphs.size):
             return
-        if self.cell:
-            row, column = _index(1 - y, self.dots_down), _index(x, self.dots_across)
+        if not self.cell:
+            for x, glyph, ink in signs:
+                self.text(_index(x, self.width), _index(1 - y, self.height), glyph, ink)
+            return
+        pixels, row, across = self.pictured(), _index(1 - y, self.dots_down), self.dots_across
+        for x, glyph, ink in signs:
             reach = self.cell.height // (2 if glyph == "╋" else 4)
-            raster.sign(self._pictured(), row, column, glyph, ink, reach)
-        else:
-            self.text(_index(x, self.width), _index(1 - y, self.height), glyph, ink)
+            raster.sign(pixels, row, _index(x, across), glyph, ink, reach)
 
     def between(self, left: float, right: float) -> "Canvas":
         """The columns of cells that a span of shares touches."""
@@ -225,7 +232,7 @@ class Canvas:
     def picture(self, shares: Floats) -> None:
         """Top row first, each from 0 for dark to 1 for bright."""
         if self.cell:
-            self.paste(raster.levels(shares))
+            self.pictured()[:] = raster.levels(shares)
             return
         shares = np.clip(np.nan_to_num(shares), 0, 0.999)
         corners = np.stack([shares[y::2, x::2] for y in (0, 1) for x in (0, 1)])
@@ -248,8 +255,10 @@ class Canvas:
         """Of the same size."""
         self.glyphs[:], self.inks[:], self.pixels[:] = other.glyphs, other.inks, other.pixels
 
-    def paste(self, pixels: Pixels) -> None:
-        self._pictured()[:] = pixels
+    def pictured(self) -> Pixels:
+        """The pixels, which from now on show in every cell that holds no text."""
+        self.glyphs[self.glyphs == BLANK] = _PICTURED
+        return self.pixels
 
     def strips(self) -> list[Strip]:
         return strips_of(self.glyphs, self.inks, self.papers, self.depth)
@@ -260,15 +269,10 @@ class Canvas:
             empty |= is_pictured & ~self.cell.any_in_each(~raster.is_blank(self.pixels))
         return np.asarray(empty)
 
-    def _pictured(self) -> Pixels:
-        """The pixels, which from now on show in every cell that holds no text."""
-        self.glyphs[self.glyphs == BLANK] = _PICTURED
-        return self.pixels
-
     def _dot(self, xs: Floats, ys: Floats, ink: int, pens: int) -> None:
         if self.cell:
             size = max(1, round(pens * self.cell.height / _PENS_PER_ROW))
-            raster.points(self._pictured(), xs, ys, ink, size)
+            raster.points(self.pictured(), xs, ys, ink, size)
             return
         dots = np.zeros((self.dots_down, self.dots_across), bool)
         dots[dots_at(xs, ys, self.dots_across, self.dots_down)] = True

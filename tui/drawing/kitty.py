@@ -8,6 +8,7 @@ import base64
 import math
 import struct
 import zlib
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -45,7 +46,7 @@ class Kitty:
         columns = max(_LEAST_TILE_COLUMNS, math.ceil(width / (_MOST_TILES // down)))
         ys, xs = np.nonzero(due)
         pieces = []
-        for tile in np.unique(xs // columns * down + ys // rows).tolist():
+        for tile in sorted(set((xs // columns * down + ys // rows).tolist())):
             top, left = tile % down * rows, tile // down * columns
             pixels = frame[cell.slices(top, top + rows, left, left + columns)]
             pieces.append(self._transmit(_FIRST_COLOUR + tile, pixels, cell))
@@ -87,14 +88,17 @@ def _png(pixels: Pixels) -> bytes:
     # Each row begins with a zero, which says that it is not filtered.
     rows = np.zeros((height, width + 1), np.uint8)
     rows[:, 1:] = pixels
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    chunks = (
-        b"IHDR" + struct.pack(">2I5B", width, height, 8, 3, 0, 0, 0),
-        b"PLTE" + palette().tobytes(),
-        b"IDAT" + packer.compress(rows.tobytes()) + packer.flush(),
-        b"IEND",
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )
+    # Runs need no large tables, which would be cleared for each tile.
+    packer = zlib.compressobj(1, wbits=14, memLevel=5, strategy=zlib.Z_RLE)
+    data = _chunk(b"IDAT" + packer.compress(rows.data) + packer.flush())
+    return _png_head(width, height) + data + _chunk(b"IEND")
+
+
+@lru_cache(maxsize=8)
+def _png_head(width: int, height: int) -> bytes:
+    size = _chunk(b"IHDR" + struct.pack(">2I5B", width, height, 8, 3, 0, 0, 0))
+    return b"\x89PNG\r\n\x1a\n" + size + _chunk(b"PLTE" + palette().tobytes())
+
+
+def _chunk(named: bytes) -> bytes:
+    return struct.pack(">I", len(named) - 4) + named + struct.pack(">I", zlib.crc32(named))

@@ -40,7 +40,8 @@ class Cell(NamedTuple):
     def any_in_each(self, pixels: Booleans) -> Booleans:
         height, width = len(pixels) // self.height, pixels.shape[1] // self.width
         rows = pixels.reshape(height, self.height, width * self.width).any(axis=1)
-        return np.asarray(rows.reshape(height, width, self.width).any(axis=2))
+        # NumPy is slow along a short last axis.
+        return np.asarray(rows.T.copy().reshape(width, self.width, height).any(axis=1).T)
 
 
 class Encoder(Protocol):
@@ -61,6 +62,8 @@ class Painter:
         self.frame = np.zeros((size.height * cell.height, size.width * cell.width), np.uint8)
         self.shown = np.zeros((size.height, size.width), bool)
         self._painted, self._due = self.shown.copy(), self.shown.copy()
+        # The pictures that the frame holds uncovered. A widget that draws anew makes a new array.
+        self._whole: dict[Region, Pixels] = {}
 
     def around_pictures(self, written: str) -> str:
         """What Textual would write, with the cursor stepping over the pictures."""
@@ -80,9 +83,14 @@ class Painter:
 
     def paint(self, pictures: Iterable[tuple[Region, Pixels]]) -> str:
         """Later pictures lie over earlier ones."""
-        is_taken = np.zeros_like(self.shown)
+        is_taken, before, self._whole = np.zeros_like(self.shown), self._whole, {}
         for region, pixels in reversed(list(pictures)):
-            self._take(region, pixels, is_taken)
+            cells = np.s_[max(region.y, 0) : region.bottom, max(region.x, 0) : region.right]
+            if not is_taken[cells].any():
+                self._whole[region] = pixels
+            if before.get(region) is not pixels or self._whole.get(region) is not pixels:
+                self._take(region, pixels, is_taken)
+            is_taken[cells] = True
         new = self.shown & ~self._painted
         due = (self._due & self.shown) | new
         self._painted, self._due[:] = self.shown.copy(), False
@@ -99,8 +107,11 @@ class Painter:
         if is_taken[cells].any():
             is_under = is_taken[cells].repeat(self.cell.height, 0).repeat(self.cell.width, 1)
             pixels = np.where(is_under, held, pixels)
-        self._due[cells] |= self.cell.any_in_each(pixels != held)
-        held[:], is_taken[cells] = pixels, True
+        differs = self.cell.any_in_each(pixels != held)
+        self._due[cells] |= differs
+        for first, stop in runs(np.asarray(differs.any(axis=0))):
+            columns = self.cell.slices(0, len(differs), first, stop)
+            held[columns] = pixels[columns]
 
     def _note(self, x: int, y: int, text: str) -> None:
         self.shown[y, x : x + cell_len(text)] = False

@@ -12,25 +12,29 @@ from hemobench.tui.drawing.paths import dots_at
 _DASHES = {"│": (1, 1), "─": (1, 1), "╎": (8, 5), "┆": (6, 3), "┊": (4, 1), "┈": (4, 1)}
 _HATCH_PITCH = 12
 _IS_BLANK = np.isin(np.arange(256), [Ink.PAPER, Ink.SELECTED, Ink.RULE, Ink.RULE + FAINT])
+_IS_RULED_OVER = _IS_BLANK | (np.arange(256) >= PIXEL_RAMP)
 
 
 def bars(pixels: Pixels, lows: Floats, highs: Floats, ink: int, pen: float) -> None:
     """Each is `pen` longer than its values. A pixel that it only partly covers is fainter."""
     height, width = pixels.shape
     is_drawn = ~np.isnan(lows + highs)
-    columns = np.flatnonzero(is_drawn)
-    ends = np.clip(1 - np.array([highs[columns], lows[columns]]), 0, 1) * height
+    columns = is_drawn.nonzero()[0]
     # In thirds of a pixel, which is as finely as the inks can show.
-    tops, bottoms = np.rint(3 * ends + [[-1.5 * pen], [1.5 * pen]]).astype(int).clip(0, 3 * height)
+    thirds, reach = 3 * height, 1.5 * pen
+    tops = np.rint(np.maximum(thirds * (1 - np.maximum(highs[columns], 0)) - reach, 0)).astype(int)
+    bottoms = np.rint(
+        np.minimum(thirds * (1 - np.minimum(lows[columns], 1)) + reach, thirds)
+    ).astype(int)
     firsts = -(-tops // 3)
     counts = np.maximum(bottoms // 3 - firsts, 0)
     starts = (firsts + counts - counts.cumsum()).repeat(counts)
     rows, across = starts + np.arange(len(starts)), columns.repeat(counts)
     # A steep line would be one pixel wide, and look weaker than a level one.
-    beside = across + np.append(is_drawn[1:width], False)[across]
+    beside = across + np.concatenate([is_drawn[1:width], [False]])[across]
     pixels[rows, beside] = ink + (FAINT if pen < 2 else 0)
     for edges, missing in ((tops, tops % 3), (bottoms, -bottoms % 3)):
-        partly = np.flatnonzero(missing)
+        partly = missing.nonzero()[0]
         pixels[edges[partly] // 3, columns[partly]] = ink + FAINT * missing[partly]
     pixels[rows, across] = ink
 
@@ -48,7 +52,7 @@ def points(pixels: Pixels, xs: Floats, ys: Floats, ink: int, size: int) -> None:
 def levels(shares: Floats) -> Pixels:
     """The spectrogram's colours, for shares from 0 for dark to 1 for bright."""
     level = np.fmin(np.fmax(shares * PIXEL_LEVELS, 0), PIXEL_LEVELS - 1).astype(np.uint8)
-    return np.where(level, level + PIXEL_RAMP, 0).astype(np.uint8)
+    return np.asarray((level + PIXEL_RAMP) * (level > 0))
 
 
 def is_blank(pixels: Pixels) -> Booleans:
@@ -60,7 +64,7 @@ def rule(line: Pixels, ink: int, glyph: str) -> None:
     period, drawn = _DASHES[glyph]
     for start in range(drawn):
         dashes = line[start::period]
-        dashes[is_blank(dashes) | (dashes >= PIXEL_RAMP)] = ink
+        dashes[_IS_RULED_OVER.take(dashes)] = ink
 
 
 def shade(pixels: Pixels) -> None:

@@ -207,9 +207,13 @@ class BenchScreen(Arranged):
             self._show_state(now_s)
 
     def between_frames(self) -> None:
+        super().between_frames()
+        # Both bring marks, and the older must not arrive last.
+        if self.analyst.is_busy or self.marker.is_busy:
+            return
         now_s = self.session.now_s
         if self.analyst.is_ready and now_s - self._analysed_s >= _ANALYSIS_INTERVAL_S:
-            self._analysed_s = now_s
+            self._analysed_s = self._marked_s = now_s
             span_s = max(self._analysed_span_s, self.monitor.span_s(*self.monitor.wanted))
             recording = self.session.recent(span_s)
             self.analyst.start(lambda: self.monitor.measure(recording, now_s), self._take_live)
@@ -417,7 +421,7 @@ class BenchScreen(Arranged):
         self.happenings.note(found.recording)
         if self.is_moving:
             self.found = found
-            self._mark(found, of_probes=True)
+            self._mark(found)
 
     def _mark_traces(self, now_s: float) -> None:
         """Doppler takes long to analyse, and the marks on the traces should not wait for it."""
@@ -426,11 +430,9 @@ class BenchScreen(Arranged):
             traces, since_s = replace(self.view.recording, probes=()), now_s - window_s(species)
             self.marker.start(lambda: examine(traces, species, since_s, now_s), self._mark)
 
-    def _mark(self, found: Survey, *, of_probes: bool = False) -> None:
+    def _mark(self, found: Survey) -> None:
         if self.is_moving:
-            self.view.marks = extended(
-                self.view.marks, found, self.view.start_s, of_probes=of_probes
-            )
+            self.view.marks = extended(self.view.marks, found, self.view.start_s)
 
     def _show_state(self, now_s: float) -> None:
         session, monitor = self.session, self.monitor

@@ -117,6 +117,11 @@ class ControlLoop:
     def held(self) -> bool:
         return self._paused or bool(self._alarms)
 
+    @property
+    def maintained_drugs(self) -> str:
+        """Those that are flowing, in words."""
+        return " and ".join(each.drug for each in self.maintenance.values() if each.is_flowing)
+
     def given_ml(self, solution: Solution) -> float:
         """The most that this run and those that count may have given, in any way."""
         pumped_ml = sum(doser.counted_ml[solution.name] for doser in self.dosers.values())
@@ -280,9 +285,8 @@ class ControlLoop:
 
     def _may_start_maintenance(self, kept: Maintenance) -> bool:
         """Until it has flowed, it waits like any drug for a doubt about the count to be seen."""
-        is_first = not kept.doser.counted_ml[kept.drug]
         unheard = not self._controls.maintenance_commands.empty()
-        blocked = (is_first and self.held) or unheard or self._controls.abort_cause
+        blocked = (self.held and not kept.has_flowed) or unheard or self._controls.abort_cause
         return self.guards.ready and not blocked
 
     def _obey(self) -> SkippedError | None:
@@ -303,6 +307,8 @@ class ControlLoop:
         for kept in self._maintenance_of(drug):
             if is_to_flow and kept.is_held:
                 kept.is_held = False
+                # A pump that is still silent must say so again.
+                self._confirmed -= set(map(_pump_key, self.maintenance))
                 text, action = f"Maintenance with {kept.drug} goes on", "start-maintenance"
             elif not is_to_flow and kept.doser.infusion:
                 kept.hold()
@@ -316,8 +322,8 @@ class ControlLoop:
             self._paused, self._resumes_ladder = True, False
             self.end_infusions(self.test_dosers, "stopped by the operator")
             text = "All infusion stopped, and the protocol paused"
-            if kept := [each.drug for each in self.maintenance.values() if each.is_flowing]:
-                text = f"Test drugs stopped, and the protocol paused. Running: {', '.join(kept)}"
+            if kept := self.maintained_drugs:
+                text = f"Test drugs stopped, and the protocol paused. Running: {kept}"
             self.log(text, "control", action=command)
             return StoppedError() if self.step_dosers else None
         if command == "skip":

@@ -20,15 +20,15 @@ class Maintenance:
         self.doser = doser
         self.is_held = False
         """It outlasts the infusion, so that no later step undoes the operator's stop."""
+        self.has_flowed = False
+        """In this run. A start that was called off does not count."""
         self._guards = guards
         self._alarm = alarm
 
     @property
     def is_flowing(self) -> bool:
-        """Also for the moment between two portions."""
-        infusion = self.doser.infusion
-        has_begun = infusion is not None and infusion.began_s is not None
-        return self.doser.may_be_moving or (has_begun and not self.is_held)
+        """Also between two portions, but not while its pump is silent: that stops by itself."""
+        return self.doser.infusion is not None and self.has_flowed and not self.is_held
 
     @property
     def status(self) -> InfusionStatus | None:
@@ -59,6 +59,7 @@ class Maintenance:
 
         infusion = self.doser.infusion
         self.doser.service(allowed, listen)
+        self.has_flowed |= self.doser.flowing
         if infusion and infusion.outcome:
             why = "that its step orders" if infusion.outcome == "complete" else "that may be given"
             self._alarm(f"The maintenance with {self.drug} has ENDED: it has given all {why}.")

@@ -73,7 +73,8 @@ class InfusionStatus:
     rate: str
     """With its unit, such as "10 ug/kg/min"."""
     flowing: bool
-    """True until the pump itself has said that it has stopped."""
+    """For a test drug, true until the pump has said that it has stopped. For maintenance, false as
+    soon as it may have stopped."""
     delivered_ml: float
     commanded_ml: float
     maintenance: bool = False

@@ -128,6 +128,8 @@ class Runner:
         except (Exception, SystemExit) as error:
             cause = explain(error)
         finally:
+            if kept := loop.maintained_drugs:
+                cause = f"{cause.rstrip('.')}. The maintenance with {kept} has STOPPED"
             loop.close("stopped at the protocol's end" if state == "complete" else state)
         return self._conclude(
             loop, Outcome(state, cause, self._given(loop), loop.bookkeeper.resume_step)

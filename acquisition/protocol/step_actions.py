@@ -1,6 +1,7 @@
 """What each kind of step does."""
 
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -64,7 +65,7 @@ class Performer:
                 self._loop.log("An earlier run gave this dose, so it is left out", "earlier")
         return None
 
-    def load(self, solution: Solution, volume_ml: float) -> None:
+    def load(self, solution: Solution, volume_ml: float, warning: str = "") -> None:
         """Have the syringe changed, unless it holds that much of this drug."""
         if self._is_loaded(solution, volume_ml):
             return
@@ -76,8 +77,9 @@ class Performer:
         weight = f" Doses are for {solution.weight_kg:g} kg." if solution.weight_kg else ""
         earlier = f" Given earlier, at most: {solution.dose_text(solution.earlier_ml)}."
         self._question(
-            f"Load the {pump.syringe_ml:g} ml syringe (bore {pump.syringe_diameter_mm:g} mm)"
-            f"{which} with at least {needed_ml:.4g} ml of {solution.name}"
+            f"{warning}Load the {pump.syringe_ml:g} ml syringe "
+            f"(bore {pump.syringe_diameter_mm:g} mm){which} "
+            f"with at least {needed_ml:.4g} ml of {solution.name}"
             f"{f' at {solution.concentration}' if solution.concentration else ''}, "
             f"and fill the line.{weight}{earlier if solution.earlier_ml else ''}"
         )
@@ -93,15 +95,14 @@ class Performer:
     def end_maintenance(self) -> None:
         """An anaesthetic must not stop just because the steps have run out."""
         kept = self._loop.maintenance.values()
-        while drugs := " and ".join(each.drug for each in kept if each.doser.infusion):
+        if drugs := " and ".join(each.drug for each in kept if each.doser.infusion):
             text = (
                 f"The steps are done. The answer 'end' stops the maintenance with {drugs}, "
                 "and ends the protocol."
             )
             # A skip that was meant for the last step is no answer.
-            with suppress(SkippedError):
-                self._question(text, name="end", choices=("end",), default=None)
-                return
+            _unskippably(lambda: self._question(text, name="end", choices=("end",), default=None))
+            self._loop.end_infusions([each.doser for each in kept], "stopped by the protocol")
 
     def _is_loaded(self, solution: Solution, volume_ml: float) -> bool:
         drug, empty_at_ml = self._syringes.get(solution.pump, ("", 0.0))
@@ -122,8 +123,14 @@ class Performer:
         loop, solution = self._loop, order.solution
         kept = loop.maintenance[solution.pump]
         self._await_guards()
+        was_flowing = kept.is_flowing
         loop.end_infusions([kept.doser], "replaced by the next step")
-        self.load(solution, order.volume_ml)
+        if was_flowing:
+            # A skip would leave it off, with no key that starts it.
+            warning = f"The maintenance with {solution.name} is STOPPED until you answer. "
+            _unskippably(lambda: self.load(solution, order.volume_ml, warning))
+        else:
+            self.load(solution, order.volume_ml)
         infusion = kept.doser.begin(order)
         if kept.is_held:
             text = f"Warning: the maintenance with {solution.name} stays stopped until you start it"
@@ -288,3 +295,10 @@ class Performer:
         else:
             self._measure_end(infusion, step.measure)
         return not limit
+
+
+def _unskippably(ask: Callable[[], object]) -> None:
+    while True:
+        with suppress(SkippedError):
+            ask()
+            return

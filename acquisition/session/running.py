@@ -38,6 +38,8 @@ class RunningBench:
             doing = f"has recorded {format_duration(state.recording.elapsed_s)}"
         else:
             doing = "is being sealed" if state.sealing else "is a preview"
+        if state.protocol and (kept := state.protocol.maintained_drugs):
+            doing += f" and is giving {kept}"
         return f"{doing}, with {'a screen' if state.controller else 'no screen'} in control"
 
 

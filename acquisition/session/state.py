@@ -68,6 +68,11 @@ class ProtocolState:
     stopped_ladder: str
     infusions: tuple[operator.InfusionStatus, ...]
 
+    @property
+    def maintained_drugs(self) -> str:
+        """Those that are flowing, in words."""
+        return " and ".join(i.drug for i in self.infusions if i.maintenance and i.flowing)
+
 
 @dataclass(frozen=True)
 class BenchState:

@@ -67,6 +67,8 @@ def _announce_running(state: "BenchState") -> None:
     if state.recording:
         name = quoted(as_typed(state.recording.path))
         print_line(f"The bench is still recording to {as_typed(state.recording.path)}.")
+        if state.protocol and (kept := state.protocol.maintained_drugs):
+            print_line(f"The maintenance with {kept} RUNS ON. Only a screen sounds its alarms.")
         print_line(f"`hemobench attach {name}` comes back to it.")
         print_line(f"`hemobench stop {name}` ends it.")
 

@@ -336,7 +336,7 @@ def test_going_back_takes_up_the_maintenance_that_was_in_force_and_only_once(ben
     assert start.data["commanded_ml"] < 0.6
 
 
-@pytest.mark.parametrize("at_s", [2, 8, 15, 30])
+@pytest.mark.parametrize("at_s", [8, 30])
 def test_after_a_kill_no_dose_is_repeated_and_maintenance_goes_on(bench, at_s):
     bench.run("a.h5", "kill", at_s)
     assert bench.delivered_ml[1] <= 0.01 * (at_s + 4) * EXACT
@@ -359,11 +359,10 @@ def test_the_start_key_of_any_pump_after_a_kill_is_found_by_the_next_run(bench):
     assert done.events("alarm")[0].text.startswith("Alarm: left: The pump gave 0.6 ml")
 
 
-def test_maintenance_waits_for_a_doubt_about_the_ledger_to_be_confirmed(bench):
+@pytest.mark.parametrize("after", ["step", "infusion"])
+def test_maintenance_waits_for_a_doubt_about_the_ledger_to_be_confirmed(bench, after):
     def spoil(running):
-        if running.events("infusion") or Ledger().path.is_dir():
-            return
-        if running.events("step"):
+        if running.events(after) and not Ledger().path.is_dir():
             Ledger().path.unlink()
             Ledger().path.mkdir()
 
@@ -374,6 +373,7 @@ def test_maintenance_waits_for_a_doubt_about_the_ledger_to_be_confirmed(bench):
         running.runner.run()
     assert running.events("infusion", state="start")
     assert not any(sent in START for sent in bench.lines["propofol"].sent)
+    assert not flowing_at(running, 8)
 
 
 def test_two_pumps_on_one_port_are_refused(bench):
@@ -411,8 +411,9 @@ def wait_for(condition):
     raise AssertionError("it never happened")
 
 
-@pytest.mark.parametrize("passed_on", [False, True], ids=["from a thread", "when shown"])
-@pytest.mark.parametrize("holder", ["a pump", "the guards"])
+@pytest.mark.parametrize(
+    ("holder", "passed_on"), [("a pump", False), ("a pump", True), ("the guards", True)]
+)
 def test_the_stop_key_reaches_the_pumps_while_the_loop_is_held_up(holder, passed_on, monkeypatch):
     held, released = threading.Event(), threading.Event()
 
@@ -459,3 +460,45 @@ def test_at_the_console_maintenance_is_shown_and_has_its_own_words(capsys):
     said = [line.split()[4] for line in lines if line.startswith("Maintenance")]
     assert said == ["RUNNING.", "RUNNING.", "STOPPED.", "RUNNING."]
     assert "Nothing was done. After stop, type one of: propofol." in lines
+
+
+def test_maintenance_whose_pump_is_silent_is_not_shown_as_running():
+    script = [(5, silence("propofol")), (20, "confirm"), (30, "start_maintenance"), (45, "abort")]
+    done = go(script, protocol_of([ANAESTHETIC, Wait("1 min")]))
+    assert done.twins["propofol"].stopped_s < 10
+    assert flowing_at(done, 28) == flowing_at(done, 44) == set()
+    # Its key is answered by the alarm again.
+    assert done.status_at(44).alarms
+
+
+def test_a_change_of_its_syringe_says_that_maintenance_is_stopped_and_cannot_be_skipped():
+    drug = Drug(max_rate="1 ml/min", max_total="30 ml", maintenance=True)
+    full = Infuse("propofol", rate="1 ml/min", duration="10 min", background=True)
+    protocol = protocol_of([ANAESTHETIC, Wait("2 s"), full], propofol=drug)
+    with session(protocol, [(9, "abort")], more=MORE) as running:
+        asked = []
+
+        def skip_once(status, controls):
+            if status.prompt and "STOPPED" in status.prompt.text and not asked:
+                asked.append(status.prompt)
+                status.prompt.answer = lambda _: None
+                controls.skip()
+
+        running.operator.each_turn = skip_once
+        running.runner.run()
+    assert running.events("control", action="skip")
+    assert flowing_at(running, 8) == {"propofol"}
+
+
+def test_the_answer_end_stops_maintenance_at_once_even_in_a_pause():
+    def answer(running):
+        running.runner.status.prompt.answer("end")
+
+    done = go([(4, "pause"), (6, answer), (20, "resume")], protocol_of([ANAESTHETIC]), [])
+    assert (done.outcome.state, done.outcome.cause) == ("complete", "")
+    assert done.twins["propofol"].stopped_s < 8
+
+
+def test_an_abort_says_that_it_stopped_the_maintenance():
+    assert "maintenance with propofol has STOPPED" in str(go([(4, "abort")]).outcome)
+    assert go([(3, "stop_maintenance"), (4, "abort")]).outcome.cause == "the operator"

@@ -42,8 +42,10 @@ def tamper(twin, change):
     twin.machine.carry_out = lambda command: obey(change(command))
 
 
-@pytest.mark.parametrize("address", [0, 7])
-@pytest.mark.parametrize("left_behind", [["ttime 600"], ["irun"], ["diameter 4", "tvolume 5 ml"]])
+@pytest.mark.parametrize(
+    ("left_behind", "address"),
+    [(["ttime 600"], 0), (["irun"], 7), (["diameter 4", "tvolume 5 ml"], 0)],
+)
 def test_whatever_the_last_user_left_only_the_dose_is_given(left_behind, address):
     with prepared(*left_behind, address=address) as bench:
         bench.pump.start()

@@ -262,6 +262,21 @@ def test_an_infusion_is_marked_with_each_rate_and_only_while_it_flows():
     assert found == [(1.5, 3, "PE 2"), (3.5, 4, "PE 2"), (4, 5, "PE 3"), (9.5, np.inf, "PE 2")]
 
 
+def test_one_pump_does_not_end_or_rename_the_flow_of_another():
+    a, b = {"pump": "a", "drug": "A"}, {"pump": "b", "drug": "B"}
+    events = (
+        Event(1, "", {"kind": "infusion", "state": "start", "rate": "1", **a}),
+        Event(2, "", {"kind": "pump", "action": "start", **a}),
+        Event(3, "", {"kind": "infusion", "state": "start", "rate": "2", **b}),
+        Event(4, "", {"kind": "pump", "action": "start", **b}),
+        Event(5, "", {"kind": "pump", "action": "stop", **b}),
+    )
+    happenings = Happenings()
+    happenings.note(Recording((), events))
+    found = [(each.start_s, each.end_s, each.text) for each in happenings.between(0, 9)]
+    assert found == [(2, np.inf, "A 1"), (4, 5, "B 2")]
+
+
 def test_a_short_response_to_a_bolus_is_filled_in_early_in_a_long_recording():
     history, happenings, faults = History(), Happenings(), []
     happenings.note(Recording((), (Event(5003, "PE", {"kind": "bolus"}),)))

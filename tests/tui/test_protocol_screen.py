@@ -1,6 +1,7 @@
 import threading
 import time
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 from textual import events
@@ -286,6 +287,8 @@ async def test_maintenance_is_shown_outlasts_the_stop_key_and_a_lost_screen_and_
         await user.until(lambda: not steering.status.infusion)
         assert "MAINTENANCE RUNNING  propofol 0.1 ml/min" in user.text
         assert twin.stopped_s is None
+        with patch.object(type(user.screen.session), "link_fault", "It hangs."):
+            assert "MAINTENANCE MAY HAVE STOPPED" in steering.lines().plain
         await user.press("M", "2")
         await user.until(lambda: not steering.maintenance[0].flowing)
         assert "MAINTENANCE STOPPED" in user.text

@@ -67,7 +67,7 @@ class Ending:
         choices = ways | going_on
         if protocol := self._session.state.protocol:
             question += " Stopping aborts the protocol, and stops the pump."
-            if kept := " and ".join(each.drug for each in protocol.infusions if each.maintenance):
+            if kept := protocol.maintained_drugs:
                 question += f" It also stops the maintenance with {kept}, which otherwise runs on."
             choices = going_on | ways
         self._is_asking = True
@@ -95,6 +95,8 @@ class Ending:
         question = "The recorder has ended unexpectedly, and nothing is being recorded."
         if (protocol := self._session.state.protocol) and protocol.has_drugs:
             question += " The protocol has ended. CHECK THAT THE PUMP HAS STOPPED."
+            if kept := protocol.maintained_drugs:
+                question += f" THE MAINTENANCE HAS STOPPED TOO: the subject gets no {kept}."
         # A key that was on its way to something else must not close this.
         choices: _Choices = {"Stay, and look at the last samples": lambda: None}
         if paths := unfinished(self._session):

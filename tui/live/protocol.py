@@ -85,7 +85,8 @@ class Steering:
         ]
         later += [f"Next: {status.next_step}"] if status.next_step else []
         # These come first, since a small window shows only the start.
-        kept = map(_maintenance_line, self.maintenance)
+        is_stale = bool(self._session.link_fault)
+        kept = [_maintenance_line(each, is_stale=is_stale) for each in self.maintenance]
         return Text.assemble(*kept, head, where, now, "\n", literal("   ".join(later)))
 
     def maintenance_menu(self) -> None:
@@ -171,8 +172,11 @@ def _progress(each: InfusionStatus) -> str:
     return f"{each.drug} {each.rate}, {each.delivered_ml:.3g} of {each.commanded_ml:.3g} ml"
 
 
-def _maintenance_line(each: InfusionStatus) -> Text:
+def _maintenance_line(each: InfusionStatus, *, is_stale: bool) -> Text:
     word, verb = ("RUNNING", "stops") if each.flowing else ("STOPPED", "starts")
-    colour = _STATES["running" if each.flowing else "alarm"][1]
+    if each.flowing and is_stale:
+        # A recorder that hangs keeps no pump going.
+        word = "MAY HAVE STOPPED"
+    colour = _STATES["running" if word == "RUNNING" else "alarm"][1]
     badge = Text(f" MAINTENANCE {word} ", f"{BADGE} {colour}")
     return Text.assemble(badge, literal(f" {_progress(each)}. M {verb} it."), "\n")

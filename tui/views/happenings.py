@@ -2,9 +2,10 @@
 
 import math
 from bisect import insort
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import filterfalse
+from itertools import chain, filterfalse
 from typing import Literal
 
 from hemobench.analysis.stages import is_note
@@ -68,9 +69,16 @@ def _moment(event: Event) -> Happening:
 
 
 def _flows(events: Iterable[Event]) -> Iterator[Happening]:
-    """The times during which the pump ran at one rate. An infusion's pauses are not among them."""
-    text, since_s = "", None
+    by_pump = defaultdict(list)
     for event in filter(_is_pumping, events):
+        by_pump[str(event.data.get("pump", "pump"))].append(event)
+    return chain.from_iterable(map(_flows_of_one, by_pump.values()))
+
+
+def _flows_of_one(events: Iterable[Event]) -> Iterator[Happening]:
+    """The times during which a pump ran at one rate. An infusion's pauses are not among them."""
+    text, since_s = "", None
+    for event in events:
         data = event.data
         if since_s is not None:
             yield Happening("dose", text, since_s, event.time_s)

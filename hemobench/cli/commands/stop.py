@@ -8,7 +8,7 @@ from hemobench.core.errors import HemobenchError
 
 
 def command(file: RunningRecording = None, json: Json = False) -> None:
-    """End a running bench: stop its protocol and its pump, and seal its recording."""
+    """End a running bench: stop its protocol and every pump, and seal its recording."""
     from hemobench.acquisition.session.running import find_bench, require_latest, stop_bench
 
     bench = find_bench(file)

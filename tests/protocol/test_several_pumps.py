@@ -9,6 +9,7 @@ import pytest
 from hemobench.acquisition.formats import open_recording
 from hemobench.acquisition.protocol import plan_protocol
 from hemobench.acquisition.protocol.guards import Guards
+from hemobench.acquisition.protocol.lanes import Lanes
 from hemobench.acquisition.protocol.ledger import Ledger
 from hemobench.acquisition.storage.names import journal_of
 from hemobench.cli.operator import ConsoleOperator
@@ -30,7 +31,7 @@ from hemobench.protocols import (
 )
 from hemobench.report import log
 from support.protocols import DRUG, run, session, small_rig
-from support.pump import START, Line
+from support.pump import START, Line, joined
 
 SYRINGE = "simulated = true, syringe_diameter_mm = 14.43, syringe_ml = 10"
 MORE = f'pumps.left = {{ driver = "harvard", {SYRINGE} }}\npumps.propofol = {{ {SYRINGE} }}\n'
@@ -502,3 +503,12 @@ def test_the_answer_end_stops_maintenance_at_once_even_in_a_pause():
 def test_an_abort_says_that_it_stopped_the_maintenance():
     assert "maintenance with propofol has STOPPED" in str(go([(4, "abort")]).outcome)
     assert go([(3, "stop_maintenance"), (4, "abort")]).outcome.cause == "the operator"
+
+
+def test_a_stop_that_comes_just_before_the_start_calls_it_off():
+    with joined() as bench:
+        lane = Lanes(bench.clock).add(bench.pump)
+        lane.prepare(bench.pump.plan(1, 1, 1))
+        lane.cut()
+        lane.start()
+        assert "RUN" not in bench.line.sent

@@ -19,6 +19,7 @@ from hemobench.tui.dialogs import Palette
 from hemobench.tui.drawing.answers import Mode
 from hemobench.tui.drawing.graphics import Graphics
 from hemobench.tui.terminal import Terminal, started_once
+from hemobench.tui.typeahead import Typeahead
 
 # Colours that the 256-colour table has too.
 _THEME = Theme(
@@ -65,7 +66,9 @@ class Shell(App[Any]):
         self.main = main
         self.terminal = Terminal()
         self.graphics = Graphics(self, graphics)
-        self.driver_class = started_once(self.graphics.driver(self.driver_class))
+        self.typeahead = Typeahead(self)
+        queued = self.typeahead.driver(self.driver_class)
+        self.driver_class = started_once(self.graphics.driver(queued))
         self.animation_level = "none"
         self.register_theme(_THEME)
         self.theme = "ansi-dark" if plain else _THEME.name

@@ -207,17 +207,21 @@ class Commands(OpenCommands):
 
     def check_bolus(self, drug: str, typed: dict[str, str]) -> None:
         BenchBolus(self._session, drug, typed)
-        self._desk.typed_drugs[drug] = {key: typed[key] for key in DRUG_KEYS}
 
     def offer_bolus(self, drug: str, typed: dict[str, str]) -> BolusOffer:
         return self._desk.offers.make_bolus(BenchBolus(self._session, drug, typed))
 
     def record_bolus(self, ticket: int) -> str:
-        return self._desk.offers.record_bolus(ticket)
+        return self._remembered(self._desk.offers.take_bolus(ticket)).record()
 
     def offer_pump_bolus(self, drug: str, typed: dict[str, str], from_step: str | None) -> Offer:
-        protocol = BenchBolus(self._session, drug, typed).pump_protocol()
+        protocol = self._remembered(BenchBolus(self._session, drug, typed)).pump_protocol()
         return self._desk.offers.make(protocol, from_step)
+
+    def _remembered(self, bolus: BenchBolus) -> BenchBolus:
+        """Not before it is chosen, or a misspelt name would stay in the menu."""
+        self._desk.typed_drugs[bolus.drug] = {key: bolus.typed[key] for key in DRUG_KEYS}
+        return bolus
 
     @property
     def _runner(self) -> Runner:

@@ -23,6 +23,10 @@ class Conductor:
     def __init__(self, opened: OpenBench, engine: Engine) -> None:
         self.runner: Runner | None = None
         self.outcomes: list[tuple[str, Outcome]] = []
+        self.history: list[str] = []
+        """Each outcome in words, with its recording."""
+        self.latest: tuple[str, Outcome] | None = None
+        """The last outcome, until another protocol or recording starts."""
         self.protocols: list[Protocol] = []
         """All that have been started, in order."""
         self.ledger = Ledger()
@@ -63,12 +67,17 @@ class Conductor:
         if self.is_running:
             raise InputError("A protocol is running already.")
 
+        recorder, self.latest = self._engine.recorder, None
+        where = f"{recorder.path.name}: " if recorder else ""
+
         def run() -> None:
             try:
                 outcome = runner.run()
             except Exception as error:
                 outcome = Outcome("failed", explained(error), {})
-            self.outcomes.append((runner.protocol.name, outcome))
+            self.latest = runner.protocol.name, outcome
+            self.history.append(where + outcome_text(*self.latest))
+            self.outcomes.append(self.latest)
 
         self.protocols.append(runner.protocol)
         self.runner, thread = runner, threading.Thread(target=run, name="protocol")
@@ -89,8 +98,8 @@ class Conductor:
 
     def alarms(self) -> list[str]:
         if not (runner := self.running):
-            last = self.outcomes[-1:]
-            return [outcome_text(name, ended) for name, ended in last if ended.state == "failed"]
+            latest = self.latest
+            return [outcome_text(*latest)] if latest and latest[1].state == "failed" else []
         paused = "The protocol was paused, because no screen was in control. h resumes it."
         return [*runner.status.alarms, *([paused] if self._was_unattended else [])]
 

@@ -27,7 +27,7 @@ class Desk:
         self.offers = Offers(session)
         self.calibrator: Calibrator | None = None
         self.typed_drugs: dict[str, dict[str, str]] = {}
-        """The concentration and the limits that were last typed for a bolus of each."""
+        """The concentration and the limits that were typed for the last bolus of each drug."""
         self.notices: list[str] = []
         self.stoppers: set[object] = set()
         """Connections that have asked for the end, and have yet to hear of it."""
@@ -78,7 +78,8 @@ class Desk:
             sealed=[*session.sealed],
             faults=[*session.faults],
             protocol=protocol_state(runner) if runner else None,
-            outcomes=[outcome_text(*ended) for ended in [*conductor.outcomes]],
+            outcomes=[*conductor.history],
+            latest_outcome=outcome_text(*latest) if (latest := conductor.latest) else "",
             selections=self.selections.selections,
             view=self.view,
             controller=self.screens.controller,

@@ -53,10 +53,10 @@ class Offers:
         self._boluses[ticket] = bolus
         return BolusOffer(ticket, bolus.order.drawing_up, *bolus.look_back(), bolus.why_not_by_pump)
 
-    def record_bolus(self, ticket: int) -> str:
+    def take_bolus(self, ticket: int) -> BenchBolus:
         if (bolus := self._boluses.pop(ticket, None)) is None:
             raise InputError("That bolus has been recorded already.")
-        return bolus.record()
+        return bolus
 
 
 def _ended_at(protocol: Protocol, earlier: Count) -> str:

@@ -88,7 +88,7 @@ class Session:
                 self._free_name(), floor_bytes=self._floor_bytes
             )
             self.origin_s, self.fault, self._gaps_before = recorder.origin_s, "", gaps
-            self.mark_count = 0
+            self.mark_count, self.conductor.latest = 0, None
 
     def end_recording(self, completion: str = "complete") -> None:
         """Ends any protocol first. The next recording can start while this one is sealed."""

@@ -95,6 +95,7 @@ class BenchState:
     faults: list[str]
     protocol: ProtocolState | None
     outcomes: list[str]
+    latest_outcome: str
     selections: list[Selection]
     view: ViewSettings
     controller: str

@@ -64,6 +64,8 @@ def _announce_running(state: "BenchState") -> None:
 
     for path in state.sealing:
         print_line(f"{as_typed(path)} is still being sealed, which needs no screen.")
+    if protocol := state.protocol:
+        print_line(f"Protocol {protocol.name} has not ended. `hemobench attach` shows its doses.")
     if state.recording:
         name = quoted(as_typed(state.recording.path))
         print_line(f"The bench is still recording to {as_typed(state.recording.path)}.")
@@ -79,6 +81,8 @@ def _after_a_death(parting: "Parting") -> list[str]:
     from hemobench.acquisition.storage.sealing import recover
 
     faults = [f"The recorder ended unexpectedly. {log_path()} may say why."]
+    if protocol := parting.state.protocol:
+        faults.append(f"Protocol {protocol.name} was broken off, and its doses count as given.")
     for path in map(as_typed, parting.unfinished):
         if parting.wants_recovery:
             with progress_line():

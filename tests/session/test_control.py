@@ -239,3 +239,48 @@ async def test_quitting_can_leave_the_bench_recording(desk):
         assert user.app.return_code == 0
         assert not desk.screens.controller
     assert desk.session.is_busy
+
+
+@driven
+async def test_an_x_in_a_search_is_a_letter(desk):
+    async with attached_to(desk) as user:
+        start(desk, user.screen.session)
+        await user.press("V", "2")
+        assert not user.app._overhear(events.Key("x", "x"))
+        await user.press("m", "a", "x")
+        assert user.app.focused.value == "max"
+        assert is_flowing(desk)
+
+
+@driven
+async def test_keys_typed_ahead_of_a_form_all_reach_it_and_an_ungiven_drug_is_forgotten(desk):
+    async with attached_to(desk) as user:
+
+        async def type_ahead(*keys):
+            for key in keys:
+                user.app.typeahead.put(events.Key(key, key if len(key) == 1 else None))
+            await user.app.typeahead._feeding
+            await user.press()
+
+        await user.press("r")
+        await type_ahead("j", *"saline", "tab", *"15ml", "enter")
+        assert "15 ml" in user.text
+        await user.press("2")
+        await type_ahead("j", "2", *"nitro", "tab", *"25ml")
+        assert [field.value for field in user.app.screen.query("Input")][:2] == ["nitro", "25ml"]
+        await user.press("enter", "escape")
+        assert list(user.screen.session.commands.known_drugs()) == ["saline"]
+
+
+def test_an_outcome_is_shown_only_until_another_protocol_or_recording_starts(desk):
+    with closing(Attached(desk.card)) as screen:
+        for _ in range(2):
+            start(desk, screen, protocol_of(INFUSION.steps, max_total="1 mg/kg"))
+            assert not desk.state().latest_outcome
+            screen.commands.steer("abort")
+            assert "Given, at most" in until(lambda: desk.state().latest_outcome)
+            until(lambda: not status(desk))
+        screen.commands.end_recording()
+        screen.commands.start_recording()
+        assert not screen.state.latest_outcome
+        assert [line[:15] for line in screen.state.outcomes] == ["a.h5: Protocol "] * 2

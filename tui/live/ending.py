@@ -33,6 +33,7 @@ class Ending:
             self._screen.app.exit()
         elif self._session.is_gone and not self._has_mourned:
             self._has_mourned = True
+            self._screen.hold()
             self._offer_recovery()
 
     def stop_recording(self) -> None:

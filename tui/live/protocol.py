@@ -65,7 +65,7 @@ class Steering:
         status = self.status
         self._shown_alarms = status.alarms if status else ()
         if not (status and status.state in _STATES):
-            return literal(" ".join(self._session.state.outcomes[-1:]))
+            return literal(self._session.state.latest_outcome)
         word, colour = _STATES[status.state]
         head = Text(word, f"{BADGE} {colour}")
         where = literal(f" {status.stage or status.name}: ", "bold")

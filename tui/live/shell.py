@@ -9,7 +9,7 @@ from textual.message import Message
 
 from hemobench.core.errors import HemobenchError
 from hemobench.tui.app import Shell
-from hemobench.tui.dialogs import Form, Palette
+from hemobench.tui.dialogs import Choice, TextDialog
 
 if TYPE_CHECKING:
     from hemobench.tui.live.screen import BenchScreen
@@ -80,6 +80,6 @@ class BenchShell(Shell):
         may_be_text = (
             self._key_read is not self._key_handled
             or self.main.entry.is_open
-            or any(isinstance(screen, Form | Palette) for screen in self.screen_stack)
+            or not all(isinstance(each, Choice | TextDialog) for each in self.screen_stack[1:])
         )
         return key == "f8" or (key in ("x", "X") and not may_be_text)

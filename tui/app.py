@@ -83,6 +83,14 @@ class Shell(App[Any]):
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
         super()._display(screen, self.graphics.with_pictures(renderable))
 
+    def _begin_update(self) -> None:
+        if self.graphics.may_synchronise:
+            super()._begin_update()
+
+    def _end_update(self) -> None:
+        if self.graphics.may_synchronise:
+            super()._end_update()
+
     def on_resize(self) -> None:
         self.graphics.resized()
 

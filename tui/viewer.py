@@ -147,9 +147,14 @@ class Viewer(Screen[None], inherit_bindings=False):
         self.advance()
         if self.chart.is_swept != self.chart.grid.is_sweep:
             self.chart.redraw()
-        measured = self.view.measurement
-        parts = measured.parts(self.view.origin_s) if measured else controls.settings_of(self.view)
-        self.info.show([*parts, "sound on"] if self.speaker else parts, bool(measured))
+        parts, is_measurement = self.described()
+        self.info.show([*parts, "sound on"] if self.speaker else parts, is_measurement)
+
+    def described(self) -> tuple[list[str], bool]:
+        """What the line under the chart says of it, and whether that is a measurement."""
+        if measured := self.view.measurement:
+            return measured.parts(self.view.origin_s), True
+        return controls.settings_of(self.view), False
 
     def changed(self) -> None:
         """After anything that alters the view."""

@@ -105,7 +105,7 @@ class Commands(OpenCommands):
         self._session.end_recording()
 
     def add_event(self, text: str, data: dict[str, Any], at_s: float) -> None:
-        self._engine.add_event(text, data, at_s=at_s)
+        self._desk.note_alarm(self._engine.add_event(text, data, at_s=at_s))
 
     def add_mark(self, at_s: float) -> str:
         self._session.mark_count += 1

@@ -9,7 +9,13 @@ from hemobench.acquisition.session.offers import Offers
 from hemobench.acquisition.session.screens import Screens
 from hemobench.acquisition.session.selections import LiveSelections
 from hemobench.acquisition.session.session import Session
-from hemobench.acquisition.session.state import BenchState, RecordingState, protocol_state
+from hemobench.acquisition.session.state import (
+    BenchState,
+    OpenAlarm,
+    RecordingState,
+    protocol_state,
+)
+from hemobench.core.recording import Event
 
 _USUAL_PATIENCE_S = 3.0
 # Of the watchdog's time, this much is left for noticing a silent screen and stopping the pump.
@@ -24,6 +30,7 @@ class Desk:
         self.screens = Screens(patience_s, session.conductor.pause_unattended)
         self.selections = LiveSelections(session.engine)
         self.view = session.rig.tables.view
+        self.open_alarms: dict[str, OpenAlarm] = {}
         self.offers = Offers(session)
         self.calibrator: Calibrator | None = None
         self.typed_drugs: dict[str, dict[str, str]] = {}
@@ -40,6 +47,15 @@ class Desk:
         runner = self.session.conductor.running
         if runner and runner.status.state != "paused" and not self.screens.controller:
             self.session.conductor.pause_unattended()
+
+    def note_alarm(self, event: Event) -> None:
+        """The screen that ends an alarm on a reading may not be the one that raised it."""
+        data, name = event.data, event.data.get("watch", "")
+        if data.get("kind") == "alarm-end":
+            self.open_alarms.pop(name, None)
+        elif data.get("kind") == "alarm" and name:
+            raised_s = self.open_alarms[name].raised_s if name in self.open_alarms else event.time_s
+            self.open_alarms[name] = OpenAlarm(raised_s, event.time_s, data["state"], data["cause"])
 
     def drop_calibration(self) -> None:
         """Its screen can no longer finish it."""
@@ -82,6 +98,7 @@ class Desk:
             latest_outcome=outcome_text(*latest) if (latest := conductor.latest) else "",
             selections=self.selections.selections,
             view=self.view,
+            open_alarms=dict(self.open_alarms),
             controller=self.screens.controller,
             has_ended=has_ended,
         )

@@ -42,6 +42,16 @@ class RecordingState:
 
 
 @dataclass(frozen=True)
+class OpenAlarm:
+    """One on a reading, with no recorded end yet. All but `raised_s` is of its last event."""
+
+    raised_s: float
+    recorded_s: float
+    state: str
+    cause: str
+
+
+@dataclass(frozen=True)
 class Question:
     """A protocol's prompt. An answer names its `number`, so a late one cannot answer the next."""
 
@@ -98,6 +108,7 @@ class BenchState:
     latest_outcome: str
     selections: list[Selection]
     view: ViewSettings
+    open_alarms: dict[str, OpenAlarm]
     controller: str
     has_ended: bool
 

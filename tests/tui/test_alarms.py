@@ -1,5 +1,7 @@
 """The operator's alarms on the readings."""
 
+from dataclasses import replace
+
 import pytest
 
 from hemobench.acquisition.engine import Engine
@@ -10,7 +12,7 @@ from hemobench.instruments.rig import load_rig, open_bench
 from hemobench.instruments.rig.view import Limits, ViewSettings
 from hemobench.tui.live.alarms import Alarms
 from hemobench.tui.live.monitor import Monitor
-from support.screens import at_bench, driven
+from support.screens import at_bench, attached_to, driven, served
 
 RAT = load_rig("sim-rat").edited(["doppler"], None).edited(["devices", "daq", "rate_hz"], 1000)
 RAT = RAT.edited(["pressure", "pap"], None)
@@ -72,6 +74,45 @@ async def test_an_alarm_is_set_in_the_unit_shown_rings_and_is_recorded(tmp_path)
         (alarm,), (end,) = (events_of(recording, kind) for kind in ("alarm", "alarm-end"))
     assert (alarm.data["watch"], alarm.data["state"]) == ("ecg.pr_s", "above")
     assert "switched off" in end.text
+
+
+@pytest.mark.parametrize("ends_unseen", [False, True])
+@driven
+async def test_an_alarm_that_spans_an_attach_is_one_alarm(tmp_path, ends_unseen):
+    low, wide = (ViewSettings(alarms={"abp.mean_mmhg": Limits(min=low)}) for low in (200, 20))
+    with served(RAT, tmp_path / "rat.h5") as desk:
+        desk.view = low
+        desk.session.start_recording()
+        async with attached_to(desk, (80, 24)) as user:
+            await user.wait(4)
+            await user.until(lambda: desk.open_alarms)
+            user.screen.session.detach()
+        desk.session.engine.wait(20)
+        desk.view = wide if ends_unseen else low
+        async with attached_to(desk, (80, 24)) as user:
+            await user.wait(1)
+            desk.view = wide
+            for _ in range(3):
+                await user.wait(3)
+            assert ("Earlier: abp Mean fell to" in user.text) != ends_unseen
+            desk.session.stop_recording()
+            desk.session.start_recording()
+            await user.wait(1)
+            assert "Earlier" not in user.text
+    with open_recording(tmp_path / "rat.h5") as recording:
+        (alarm,), (end,) = (events_of(recording, kind) for kind in ("alarm", "alarm-end"))
+    assert f"after {'at most ' * ends_unseen}{end.time_s - alarm.time_s:.0f} s" in end.text
+
+
+def test_an_alarm_that_nobody_saw_gives_its_worst_value_even_after_a_relapse(watch):
+    name, monitor = "abp.mean_mmhg", watch.monitor
+    limits = {name: Limits(min=90)}
+    watch.run(4, {name: Limits(min=20)})
+    for now_s, value in enumerate([85, 70, 89, *[95] * 6, 89.4, *[95] * 6], start=5):
+        monitor.named[name] = replace(monitor.named[name], values=(value,), fresh_until_s=99)
+        watch.alarms.judge(limits, now_s, now_s)
+    (line,) = watch.alarms.lines
+    assert line.startswith("Earlier: abp Mean fell to 70 mmHg, below its limit of 90 mmHg.")
 
 
 def test_a_line_without_a_pulse_is_lost_although_its_mean_is_within_limits(watch):

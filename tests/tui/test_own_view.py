@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from hemobench.core.errors import InputError
 from hemobench.core.quantity import NUMBER
@@ -14,6 +16,7 @@ from hemobench.instruments.rig import load_rig
 from hemobench.instruments.rig.saving import save_view
 from hemobench.instruments.rig.view import Limits, ViewSettings
 from hemobench.tui.drawing.colours import Ink
+from hemobench.tui.drawing.scales import Scale
 from hemobench.tui.readings.history import Course, History
 from hemobench.tui.readings.readings import Reading
 from hemobench.tui.views.filling import Filler
@@ -187,6 +190,27 @@ async def test_the_slow_chart_comes_back_with_its_history(tmp_path):
         assert user.screen.selection_s == tuple(user.screen.slow.cursors_s)
         await user.press("T")
         assert user.screen.view.start_s < at_s < user.screen.view.end_s
+
+
+@driven
+async def test_the_trends_in_force_are_ticked_and_hidden_cursors_have_no_readout(tmp_path):
+    async with at_bench(rig_with(tmp_path), tmp_path, (100, 24)) as user:
+        await user.wait(3)
+        await user.press("V", "2")
+        assert "[ 1] heart_rate_bpm" in user.text
+        await user.press("escape")
+        await user.press("c")
+        for is_shown in (True, False, True):
+            assert ("Δt" in user.text) == is_shown
+            await user.press("T")
+
+
+@given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e4), st.integers(2, 40), st.booleans())
+@example(60, 70, 5, False)
+def test_an_axis_has_numbers_in_two_rows_at_least(low, span, rows, is_upside_down):
+    scale = Scale(low + span, low) if is_upside_down else Scale(low, low + span)
+    values, _ = scale.labelled(rows)
+    assert len({scale.row(value, rows) for value in values}) == len(values) >= 2
 
 
 @driven

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from textual import events
+from textual import events, messages
 from textual.geometry import Region, Size
 
 from hemobench.acquisition.session.attached import Attached
@@ -231,6 +231,17 @@ async def test_the_terminals_answers_choose_the_mode_and_keys_among_them_count(s
         await user.painted()
         assert terminal.pictured.any() == bool(sent)
         assert (sent or "") in "".join(terminal.written)
+
+
+@pytest.mark.parametrize("mode", ["kitty", "sixel"])
+@driven
+async def test_no_update_is_synchronised_in_kitty_where_pictures_would_blink(mode):
+    terminal = Emulator(SIZE, CELL)
+    async with replayed(mode, terminal) as user:
+        user.app.post_message(messages.TerminalSupportsSynchronizedOutput())
+        await user.press("minus")
+        await assert_shows_chart(user, terminal)
+    assert ("\x1b[?2026h" in "".join(terminal.written)) == (mode == "sixel")
 
 
 def test_only_some_terminals_show_placeholders():

@@ -1,6 +1,6 @@
 """Real pixels for an app: choosing how to draw, and when to paint.
 
-This file and `answers.py` hold all that pictures need of Textual's private parts.
+This file, `answers.py` and the app's hooks hold all that pictures need of Textual's private parts.
 """
 
 import asyncio
@@ -32,7 +32,7 @@ _USUAL_CELL = Cell(10, 20)
 # A network takes megabytes without blocking. This is a few frames of a sweep.
 _MOST_UNCONFIRMED = 100_000
 _RECEIPT_PATIENCE_S, _PARTING_PATIENCE_S = 10.0, 1.0
-# One frame is three writes, and Textual blocks at thirty.
+# One frame is up to three writes, and Textual blocks at thirty.
 _MOST_QUEUED = 6
 _RETRY_S = 0.03
 # tmux drops pictures while a pane is out of sight, and does not say when it is back.
@@ -59,6 +59,15 @@ class Graphics:
     def to_pixel_middle(self) -> float:
         """From where Textual puts the mouse. It counts from 1 as xterm does, and kitty from 0."""
         return 1.5 if isinstance(self._encoder, Kitty) else 0.5
+
+    @property
+    def may_synchronise(self) -> bool:
+        """Within a synchronised update, kitty shows a snapshot of the screen from its start.
+
+        Each tile takes all pictures off their placeholders until kitty next draws. So an update
+        that closely follows a frame would get a snapshot without any.
+        """
+        return not isinstance(self._encoder, Kitty)
 
     @property
     def has_pixel_mouse(self) -> bool:

@@ -52,9 +52,22 @@ class Scale:
         gutter.copy(_labels(self, gutter.width, gutter.height, gutter.cell))
 
     def labelled(self, rows: int) -> tuple[list[float], float]:
-        """The values that get a label, and the step between them."""
-        low, high = sorted((self.low, self.high))
-        return ticks(low, high, max(3, rows * 0.5))
+        """The values that get a label, and the step that they are multiples of."""
+        return _labelled(self, rows)
+
+
+@lru_cache(maxsize=64)
+def _labelled(scale: Scale, rows: int) -> tuple[list[float], float]:
+    """At most one in a row, and in two rows at least, since one number gives no scale."""
+    low, high = sorted((scale.low, scale.high))
+    for finer in (1, 2, 4):
+        values, step = ticks(low, high, finer * max(3, rows * 0.5))
+        # Of those that share a row, the nearest to its middle comes last, and stays.
+        values.sort(key=lambda v: -abs((1 - scale.share(v)) * rows - scale.row(v, rows) - 0.5))
+        by_row = {scale.row(value, rows): value for value in values}
+        if len(by_row) >= min(rows, 2):
+            break
+    return sorted(by_row.values()), step
 
 
 @lru_cache(maxsize=64)

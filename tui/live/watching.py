@@ -37,7 +37,7 @@ class Watching:
         self._unwritten: list[Event] = []
         self._followed: ViewSettings | None = None
         self._has_own_view = False
-        self._writing: object = None
+        self._origin_s, self._was_in_control = session.state.origin_s, False
         self._checked: object = None
         self._trended: object = None
         self._follow()
@@ -82,12 +82,15 @@ class Watching:
 
     def _sound(self, now_s: float, judged_s: float) -> None:
         session = self._session
-        if (writing := (session.state.origin_s, session.is_in_control)) != self._writing:
-            self._writing = writing
-            self.alarms.record_again()
+        is_in_control, state = session.is_in_control, session.state
+        if state.origin_s != self._origin_s:
+            self.alarms.begin_recording()
+        if is_in_control and not self._was_in_control:
+            self.alarms.take_over(state.open_alarms, state.origin_s, now_s)
+        self._origin_s, self._was_in_control = state.origin_s, is_in_control
         # A recording may have begun since this frame read the clock.
-        events = self.alarms.judge(session.state.view.alarms, max(now_s, writing[0]), judged_s)
-        self._unwritten += events if session.is_in_control else ()
+        events = self.alarms.judge(state.view.alarms, max(now_s, state.origin_s), judged_s)
+        self._unwritten += events if is_in_control else ()
         if self._unwritten and self.writer.is_ready:
             event, add = self._unwritten.pop(0), session.commands.add_event
             self.writer.start(partial(add, event.text, dict(event.data), event.time_s), lambda _: 0)

@@ -113,6 +113,9 @@ class Arranged(Viewer):
             self._looped_at = time.monotonic()
             self.loops.show(self.found)
 
+    def described(self) -> tuple[list[str], bool]:
+        return ([], False) if self.slow.display else super().described()
+
     def shown_readings(self) -> list[Reading]:
         """What has no name, as the needle that aims a probe, cannot be chosen and so stays."""
         own = chosen(self.settings.readings, self.named, self.readings)
@@ -211,7 +214,8 @@ class Arranged(Viewer):
         return next((n for n in self.settings.ranges if n.casefold() == name.casefold()), name)
 
     def _pick(self, part: str, title: str) -> None:
-        shown = self.shown_readings() if part == "readings" else []
+        trended = [trend.reading for trend in self.shown_trends()]
+        shown = self.shown_readings() if part == "readings" else trended
         ticked = getattr(self.settings, part) or [name for r in shown for name in r.names]
         dialog = self.picking(f"{title}; with none ticked, the usual ones", ticked)
         self.open(dialog, lambda names: self.change(**{part: tuple(names)}))

@@ -47,7 +47,7 @@ stopped = subprocess.run([*hemobench, "stop", "--json"], check=True, stdout=subp
 assert json.loads(stopped.stdout)["completion"] == "complete" and not journal.exists()
 assert subprocess.run([*hemobench, "stop"]).returncode == 2
 """
-dialogue = [(b"Killed", b""), (b"SIMULATED", b"q"), (b"Leave", b"2")]
+dialogue = [(b"Killed", b""), (b"SIMULATED", b"q"), (b"Leave", b"3")]
 converse([*sys.argv[1:], "-c", LEAVE_AND_COME_BACK], dialogue)
 print("Passed: a killed screen, attach and stop", flush=True)
 

@@ -67,15 +67,18 @@ class _Question(VerticalScroll):
 
 
 class Choice(Dialog[_T]):
-    """`choices` go from their labels to what each answers."""
+    """`choices` go from their labels to what each answers. Enter alone takes the `usual` one."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("pageup", "read(-1)", priority=True),
         Binding("pagedown", "read(1)", priority=True),
     ]
 
-    def __init__(self, title: str, question: str | Text, choices: Mapping[str, _T]) -> None:
+    def __init__(
+        self, title: str, question: str | Text, choices: Mapping[str, _T], usual: int = 0
+    ) -> None:
         super().__init__()
+        self._usual = usual
         self._heading, self._question, self._choices = title, question, choices
 
     def compose(self) -> ComposeResult:
@@ -84,7 +87,9 @@ class Choice(Dialog[_T]):
                 with _Question(can_focus=False):
                     yield Static(literal(text) if isinstance(text, str) else text)
             labels = zip(chain(_DIGITS, repeat("")), self._choices, strict=False)
-            yield OptionList(*(literal(f"{digit:>2}  {label}") for digit, label in labels))
+            options = OptionList(*(literal(f"{digit:>2}  {label}") for digit, label in labels))
+            options.highlighted = self._usual
+            yield options
 
     def offer(self, question: str | Text, choices: Mapping[str, _T]) -> None:
         """Replaces what it asks, while it is open."""
@@ -108,7 +113,7 @@ class Choice(Dialog[_T]):
 
     def on_key(self, event: events.Key) -> None:
         # Enter can arrive before the list has the focus.
-        pressed = "1" if event.key == "enter" and not self.focused else event.key
+        pressed = _DIGITS[self._usual] if event.key == "enter" and not self.focused else event.key
         for digit, answer in zip(_DIGITS, self._choices.values(), strict=False):
             if pressed == digit:
                 event.stop()

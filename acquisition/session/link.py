@@ -19,7 +19,7 @@ from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Listener, answer_challenge, deliver_challenge
 from typing import Any, Protocol, get_type_hints
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from hemobench.acquisition.session.cards import Card
 from hemobench.acquisition.storage.entries import plain
@@ -28,6 +28,11 @@ from hemobench.core.progress import report
 
 _DONE, _REFUSED = b"+", b"-"
 _ERRORS = {kind.__name__: kind for kind in (InputError, DeviceError, HemobenchError)}
+_ENDING_BY_HAND = (
+    "end it with `taskkill /f /pid {pid}` and then `hemobench recover` its file"
+    if sys.platform == "win32"
+    else "end it with `kill {pid}`, which seals its file"
+)
 _BACKLOG = 128
 _GREETING_S = 5.0
 _GLANCE_S = 0.2
@@ -172,7 +177,13 @@ class Caller:
         if answer[:1] == _REFUSED:
             raise unpacked_error(answer[1:])
         shape = _hints(method)["return"]
-        return answer[1:] if shape is bytes else unpacked(shape, answer[1:])
+        try:
+            return answer[1:] if shape is bytes else unpacked(shape, answer[1:])
+        except ValidationError as error:
+            raise HemobenchError(
+                f"The recorder (process {self._card.pid}) is of another version of hemobench. "
+                f"Install that version again, or {_ENDING_BY_HAND.format(pid=self._card.pid)}."
+            ) from error
 
     def wait_for_exit(self, patience_s: float) -> None:
         """The recorder says nothing unasked, so all that can come is the end of its process."""

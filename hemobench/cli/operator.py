@@ -150,9 +150,12 @@ class ConsoleOperator:
         if is_for_maintenance and drug in (*kept, "maintenance"):
             switch = controls.stop_maintenance if verb == "stop" else controls.start_maintenance
             switch("" if drug == "maintenance" else drug)
-        elif is_for_maintenance and " " not in drug:
+        elif verb == "stop" and drug in [each.drug.casefold() for each in shown.infusions]:
+            controls.stop_infusion()
+        elif (is_for_maintenance or (self._keyboard and verb == "stop")) and len(drug.split()) == 1:
             # A slip must not be taken for the answer to a question.
-            self._say(f"Nothing was done. After {verb}, type one of: {', '.join(kept)}.")
+            named = f" For maintenance, type {verb} and one of: {', '.join(kept)}." * bool(kept)
+            self._say(f"Nothing was done. Esc, or stop alone, stops every test drug.{named}")
         elif word in ("resume", "ladder") and shown.alarms and controls.commands.empty():
             self._say(_ADVICE["alarm"])
         elif word == "ladder" and shown.stopped_ladder:

@@ -460,7 +460,7 @@ def test_at_the_console_maintenance_is_shown_and_has_its_own_words(capsys):
     lines = capsys.readouterr().err.splitlines()
     said = [line.split()[4] for line in lines if line.startswith("Maintenance")]
     assert said == ["RUNNING.", "RUNNING.", "STOPPED.", "RUNNING."]
-    assert "Nothing was done. After stop, type one of: propofol." in lines
+    assert any(line.endswith("type stop and one of: propofol.") for line in lines)
 
 
 def test_maintenance_whose_pump_is_silent_is_not_shown_as_running():

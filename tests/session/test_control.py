@@ -235,7 +235,7 @@ async def test_quitting_can_leave_the_bench_recording(desk):
     async with attached_to(desk) as user:
         await user.press("r", "q")
         assert "`hemobench attach` comes back" in " ".join(user.text.replace("│", " ").split())
-        await user.press("2")
+        await user.press("3")
         assert user.app.return_code == 0
         assert not desk.screens.controller
     assert desk.session.is_busy

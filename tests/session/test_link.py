@@ -128,3 +128,11 @@ def test_a_bench_that_is_told_to_end_starts_nothing(desk):
     desk.session.ask_to_end()
     with pytest.raises(InputError, match="told to end"):
         desk.session.start_recording()
+
+
+def test_a_recorder_of_another_version_is_listed_with_a_remedy(desk, monkeypatch):
+    desk.card.post()
+    monkeypatch.setattr(desk, "state", lambda: {"number": 1})
+    (bench,) = running_benches()
+    assert "another version" in bench.doing
+    assert str(desk.card.pid) in bench.doing

@@ -64,15 +64,15 @@ class Ending:
 
         if self._is_asking:
             return
-        question, going_on = "The bench is recording.", {"Go on recording": lambda: None}
-        choices = ways | going_on
+        # The numbers never change, but Enter alone ends no protocol.
+        question, choices = "The bench is recording.", {"Go on recording": lambda: None} | ways
         if protocol := self._session.state.protocol:
             question += " Stopping aborts the protocol, and stops the pump."
             if kept := protocol.maintained_drugs:
                 question += f" It also stops the maintenance with {kept}, which otherwise runs on."
-            choices = going_on | ways
         self._is_asking = True
-        self._screen.app.push_screen(Choice(title, question + remark, choices), answered)
+        dialog = Choice(title, question + remark, choices, usual=0 if protocol else 1)
+        self._screen.app.push_screen(dialog, answered)
 
     def _stop(self, then: Callable[[], None]) -> None:
         self.stopper.start(self._session.commands.end_recording, lambda _: then())

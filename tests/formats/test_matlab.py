@@ -109,6 +109,16 @@ def test_usual_layouts_need_no_flag(opened, layout):
     np.testing.assert_array_equal(recording.channels[1].read(7, 9), ECG[7:9])
 
 
+@pytest.mark.parametrize(
+    "texts",
+    [{"labels": ("time_ms", "P", "E")}, {"labels": ("Time", "P", "E"), "units": ("ms", "Pa", "V")}],
+)
+@pytest.mark.parametrize("hints", [{}, {"time_column": "1"}])
+def test_a_column_of_times_takes_its_unit_from_the_labels_or_the_units(opened, texts, hints):
+    recording = opened({"data": np.column_stack([TIMES_S * 1000, BOTH]), **texts}, **hints)
+    assert [(c.name, c.rate_hz) for c in recording.channels] == [("P", 100), ("E", 100)]
+
+
 def test_padded_labels_complex_numbers_and_arrays_of_structures(tmp_path):
     rats = np.array([(ABP,), (ECG,)], dtype=[("abp", object)])
     for variables, names in [

@@ -188,7 +188,7 @@ def _times(
     if (column := hints.time_column or "").isdecimal():
         if not 1 <= int(column) <= matrix.width or matrix.width == 1:
             raise InputError(f"'{matrix.path}' has no column {column} for --time-column.")
-        return Times(matrix, int(column) - 1)
+        return _column_of_times(matrix, int(column) - 1)
     if column:
         if named := [vector for vector in vectors if vector.length == array.length]:
             return times_for(array, named) or Times(named[0])
@@ -198,12 +198,19 @@ def _times(
     labels = [headings.split_heading(label)[0] for label in matrix.texts_beside(_LABELS)]
     for k, label in enumerate(labels if matrix.width > 1 else ()):
         if headings.is_time(label) and Times(matrix, k).step > 0:
-            return Times(matrix, k)
+            return _column_of_times(matrix, k)
     # With no name to go by, a first column that rises evenly can only be the time.
     if matrix.width > 1 and not labels and could_be_times(Times(matrix), hints):
         warnings.append(f"Took the first column of '{matrix.path}', which rises evenly, as time.")
-        return Times(matrix)
+        return _column_of_times(matrix, 0)
     return None
+
+
+def _column_of_times(matrix: Array, index: int) -> Times:
+    labels = matrix.texts_beside(_LABELS) or [""] * matrix.width
+    units = matrix.texts_beside(_UNITS) or [""] * matrix.width
+    unit = headings.names_and_units(labels, units)[index][1]
+    return Times(matrix, index, unit if headings.time_unit(unit) else "")
 
 
 def _described(array: Array, is_alone: bool, warnings: list[str]) -> Iterator[tuple[str, str]]:

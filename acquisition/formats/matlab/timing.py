@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Times:
 
     array: Array
     index: int = 0
+    unit: str = field(default="", compare=False)
+    """What the matrix's labels or units give for it."""
 
     @property
     def values(self) -> LazySamples:
@@ -212,6 +214,7 @@ def _by_times(times: Times, rate_hz: float | None, hints: Hints, warnings: list[
     ((_, unit),) = headings.names_and_units([times.array.field], [""])
     if times.array.width == 1:
         unit = unit or _unit_of(times.array.field, times.array.scopes[0])
+    unit = times.unit or unit
     if _SERIAL_DAYS[0] < first[0] < _SERIAL_DAYS[1] and times.step < _LONGEST_DAY_STEP:
         unit_s: float = SECONDS_PER_DAY
     elif rate_hz and times.step == 1 and not (unit or hints.time_unit):

@@ -102,6 +102,8 @@ class Account:
         self._share_per_ml.pop(drug, None)
         if data["outcome"] not in _CUT_SHORT:
             self._finish_dose(drug)
+        elif data["outcome"] == "stopped by the operator":
+            self._change_dose(drug, lambda dose: replace(dose, stopped=True))
 
     def _take_hand(self, data: Mapping[str, Any]) -> None:
         """It counts from when it is asked for, and no part of it is ever asked for again."""
@@ -115,12 +117,9 @@ class Account:
 
     def _finish_dose(self, drug: str) -> None:
         """What is left of maintenance is still there for a run that goes on."""
-        self._change_dose(drug, lambda dose: dose.share_given if dose.maintenance else 1.0)
+        self._change_dose(drug, lambda d: d if d.maintenance else replace(d, share_given=1.0))
 
-    def _change_dose(self, drug: str, share: Callable[[LastDose], float]) -> None:
-        def changed(dose: LastDose) -> LastDose:
-            return replace(dose, share_given=share(dose))
-
+    def _change_dose(self, drug: str, changed: Callable[[LastDose], LastDose]) -> None:
         run = self._run
         self._change(last_doses=tuple(changed(d) if d.drug == drug else d for d in run.last_doses))
         if run.last_dose and drug == self._last_drug:
@@ -152,4 +151,4 @@ class Account:
     def _count(self, solution: tuple[str, str | None], volume_ml: float) -> None:
         self._totals_ml[solution] += volume_ml
         share = volume_ml * self._share_per_ml.get(solution[0], 0.0)
-        self._change_dose(solution[0], lambda dose: dose.share_given + share)
+        self._change_dose(solution[0], lambda d: replace(d, share_given=d.share_given + share))

@@ -70,9 +70,12 @@ def cautions(
 def of_pumps(protocol: Protocol, rig: Rig, pumped: Mapping[str, Sequence[Solution]]) -> list[str]:
     """Which pump gives what, and how it behaves, unless there is nothing to say."""
     found = []
+    first_with: dict[tuple[str, ...], str] = {}
     for pump in (pump for pump in rig.pumps if pump.name in pumped):
         held = pumped[pump.name]
         words = list(pump.kind.cautions(pump.settings))
+        if words and (first := first_with.setdefault(tuple(words), pump.title)) != pump.title:
+            words = [f"It behaves as the {first} does."]
         if held[0].maintenance:
             guards = [guard.watch for guard in protocol.guards if guard.stops(held[0].name)]
             guarded = f"a guard ({', '.join(guards)}), a lost device, " if guards else ""

@@ -44,6 +44,8 @@ class LastDose:
     drug: str = ""
     """Empty for a dose by hand, and in a run from before a rig could have several pumps."""
     maintenance: bool = False
+    stopped: bool = False
+    """Whether the stop key ended it."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class EarlierRun:
     @property
     def resume_step(self) -> str:
         """Where it ended, or the step of a dose that was still flowing in the background then."""
-        doses = filter(None, (*self.last_doses, self.last_dose))
+        doses = (dose for dose in (*self.last_doses, self.last_dose) if dose and not dose.stopped)
         left = (
             dose.place.number for dose in doses if dose.share_given < 1 and not dose.maintenance
         )

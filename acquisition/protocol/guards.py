@@ -29,17 +29,25 @@ class Guards:
 
     def __init__(self, guards: list[Guard], measurements: Measurements, engine: Engine) -> None:
         self.faults: dict[str, str] = {}
-        self.ready = not guards
-        """False until there has been enough signal to judge by."""
         self.steering: str | None = None
         """A measurement that a titration steers by. It is guarded against being lost."""
         self._guards = guards
+        self._unready = guards
         self._measurements = measurements
         self._engine = engine
         self._started_s = engine.clock.now_s()
         self._judged_s = self._started_s + measurements.window_s - _INTERVAL_S
         self._outside_since_s: dict[int, float] = {}
         self._value_faults: dict[str, str] = {}
+
+    @property
+    def ready(self) -> bool:
+        """False until there has been enough signal to judge by."""
+        return not self._unready
+
+    def ready_for(self, drug: str) -> bool:
+        """A guard that spares a maintenance drug does not keep it waiting."""
+        return not any(guard.stops(drug) for guard in self._unready)
 
     def check(self, *, infusing: bool) -> None:
         now_s = self._engine.clock.now_s()
@@ -55,7 +63,7 @@ class Guards:
         if now_s - self._judged_s >= (_INTERVAL_S if infusing else _IDLE_INTERVAL_S) - 1e-6:
             self._judged_s = now_s
             self._value_faults = self._judge(now_s)
-            self.ready = all(self.has_had_signal(guard.watch, now_s) for guard in self._guards)
+            self._unready = [g for g in self._guards if not self.has_had_signal(g.watch, now_s)]
         self.faults = lost | self._value_faults
 
     def faults_for(self, drug: str) -> list[str]:

@@ -287,7 +287,7 @@ class ControlLoop:
         """Until it has flowed, it waits like any drug for a doubt about the count to be seen."""
         unheard = not self._controls.maintenance_commands.empty()
         blocked = (self.held and not kept.has_flowed) or unheard or self._controls.abort_cause
-        return self.guards.ready and not blocked
+        return self.guards.ready_for(kept.drug) and not blocked
 
     def _obey(self) -> SkippedError | None:
         """Gives what to raise, if the step is to end."""

@@ -135,6 +135,11 @@ class Route:
                 self.warnings.append(
                     f"The dose of step {place.number} was cut short, and its rest is not given."
                 )
+            elif dose.share_given < 1 and dose.stopped:
+                self.warnings.append(
+                    f"The operator STOPPED {dose.drug or 'the dose'} of step {place.number}, and "
+                    "this gives its rest. To leave it out, go on from a later step."
+                )
 
     def _go_on_from_no_run(self, from_step: str, count: Count) -> None:
         protocol = self._protocol
@@ -181,7 +186,9 @@ class Route:
     def _catch_up(self, left_out: list[tuple[Place, steps.Step]]) -> None:
         stages = [(place, stage) for place, step in left_out if (stage := _stage_set_by(step))]
         moves = {s.move_probe: (p, s) for p, s in left_out if isinstance(s, steps.MoveProbe)}
-        names_its_own = isinstance(self.listed[0][1], steps.Stage | steps.Ladder)
+        # A background takes no time, so a stage that held only its start would be empty.
+        ahead = (s for _, s in self.listed if not (isinstance(s, steps.Infuse) and s.background))
+        names_its_own = isinstance(next(ahead, None), steps.Stage | steps.Ladder)
         self.catching_up = [*moves.values(), *([] if names_its_own else stages[-1:])]
 
     def _find_baseline(

@@ -122,7 +122,7 @@ class Performer:
         """It takes the place of the one before, with no moment between at which a pause holds."""
         loop, solution = self._loop, order.solution
         kept = loop.maintenance[solution.pump]
-        self._await_guards()
+        self._await_guards(solution.name)
         was_flowing = kept.is_flowing
         loop.end_infusions([kept.doser], "replaced by the next step")
         if was_flowing:
@@ -221,13 +221,13 @@ class Performer:
 
     def _begin(self, order: Order) -> Infusion:
         self.load(order.solution, order.volume_ml)
-        self._await_guards()
+        self._await_guards(order.solution.name)
         self._latest = self._doser_of(order).begin(order)
         return self._latest
 
-    def _await_guards(self) -> None:
+    def _await_guards(self, drug: str) -> None:
         self._loop.describe(detail="waiting for the guards' first look")
-        while self._loop.held or not self._loop.guards.ready:
+        while self._loop.held or not self._loop.guards.ready_for(drug):
             self._loop.turn()
         self._loop.describe(detail="")
 

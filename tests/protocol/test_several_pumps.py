@@ -26,6 +26,7 @@ from hemobench.protocols import (
     Infuse,
     Ladder,
     Protocol,
+    Stage,
     StopInfusion,
     Wait,
 )
@@ -174,6 +175,19 @@ def test_a_guard_that_spares_maintenance_stops_only_the_test_drugs():
     sparing = PRESSURE.model_copy(update={"spares": ("propofol",)})
     done = go([(8, hold_pressure(0)), (20, "abort")], protocol_of(STEPS, sparing))
     assert flowing_at(done, 19) == {"propofol"}
+
+
+@pytest.mark.parametrize(("spares", "flowing"), [(["propofol"], {"propofol"}), ([], set())])
+def test_maintenance_waits_only_for_its_own_guards(spares, flowing):
+    slow = Guard(watch="abp.rmssd_s", max=1, spares=spares)
+    assert flowing_at(go([(12, "abort")], protocol_of(STEPS, PRESSURE, slow)), 11) == flowing
+
+
+def test_the_cautions_of_like_pumps_are_said_once(tmp_path):
+    alike = MORE.replace("propofol = { ", 'propofol = { driver = "harvard", ')
+    said = plan_protocol(protocol_of(), small_rig(tmp_path, alike)).pumps
+    assert str(said).count("no checksum") == 1
+    assert said[-1].endswith("It behaves as the pump 'left' does.")
 
 
 @pytest.mark.parametrize(("guards", "left"), [([PRESSURE], set()), ([], {"propofol"})])
@@ -325,6 +339,22 @@ def test_going_on_gives_each_pump_its_rest_and_starts_the_maintenance_first(benc
         assert bench.run(name, from_step=1).outcome.state == "complete"
         assert 0.298 < bench.delivered_ml[0] <= 0.3 * EXACT
         assert 0.398 < bench.delivered_ml[1] <= 0.4 * EXACT
+
+
+def test_a_background_that_the_stop_key_dropped_is_not_offered_again(bench):
+    script = [(5, "stop_infusion"), (7, "resume_ladder"), (10, "abort")]
+    first = go(script, rig=bench.rig(), clock=bench.clock, out=bench.folder / "a.h5")
+    assert first.outcome.resume_step == "3"
+    for step, is_warned in ((2, True), (3, False)):
+        warnings = plan_protocol(protocol_of(), bench.rig(), from_step=step).warnings
+        assert ("The operator STOPPED saline of step 2" in str(warnings)) == is_warned
+
+
+def test_going_on_from_a_background_before_a_ladder_makes_no_empty_stage(bench):
+    protocol = protocol_of([ANAESTHETIC, Stage("Baseline"), BACKGROUND, LADDER])
+    bench.run("a.h5", "abort", 15, protocol)
+    done = bench.run("b.h5", "abort", 4, protocol, from_step=3)
+    assert [stage.text for stage in done.events("stage")] == [f"{DRUG} 12 ug/kg/min"]
 
 
 def test_going_back_takes_up_the_maintenance_that_was_in_force_and_only_once(bench):

@@ -7,6 +7,8 @@ from hemobench.core.recording import Event, Recording
 # A span that was typed from rounded times reaches less far than this into the stage beside it.
 _OVERLAP_S, _OVERLAP_SHARE = 1.0, 0.1
 _STAGES_NAMED = 6
+# A pump stands still for less than this while it is programmed, as between portions of maintenance.
+PROGRAMMING_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,29 @@ def infusion_events(recording: Recording) -> list[tuple[Event, Event | None]]:
             running.setdefault(drug, event)
     pairs += [(start, None) for start in running.values()]
     return sorted(pairs, key=lambda pair: pair[0].time_s)
+
+
+def paused_s(recording: Recording, start: Event, end_s: float) -> float:
+    """For how long the pump stood still between the start of an infusion and `end_s`."""
+    pump = events_of(recording, "pump")
+    own = [e for e in pump if start.time_s <= e.time_s <= end_s and _same_drug(e, start)]
+    total_s, has_run = 0.0, False
+    since_s = start.time_s if pump else None
+    for event in own:
+        if event.data.get("action") == "stop" and since_s is None:
+            since_s = event.time_s
+        elif event.data.get("action") == "start" and since_s is not None:
+            is_pause = has_run and not start.data.get("maintenance")
+            if is_pause or event.time_s - since_s >= PROGRAMMING_S:
+                total_s += event.time_s - since_s
+            since_s, has_run = None, True
+    if since_s is not None and end_s - since_s >= PROGRAMMING_S:
+        total_s += end_s - since_s
+    return total_s
+
+
+def _same_drug(one: Event, other: Event) -> bool:
+    return one.data.get("drug") == other.data.get("drug")
 
 
 def pooled_stage_notes(recording: Recording) -> list[str]:

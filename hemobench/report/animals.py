@@ -9,7 +9,7 @@ from typing import Any
 
 from hemobench.core.errors import InputError, suggest
 from hemobench.report import quality
-from hemobench.report.conditions import answers_in, doses_in
+from hemobench.report.conditions import answers_in, breaks_before, doses_in
 from hemobench.report.layout import Layout
 from hemobench.report.quantities import row_of
 from hemobench.report.runs import Run
@@ -65,12 +65,13 @@ def animal_rows(runs: Sequence[Run], layout: Layout) -> list[AnimalRow]:
             start_s=stage.start_s,
             details=run.details,
             facts=doses_in(run.recording, stage)
-            | {"covers": stage.covers, "warnings": " ".join(quality.own_warnings(stage))},
+            | {"covers": stage.covers, "warnings": " ".join(warnings)},
             answers=answers_in(run.recording, stage, run.pooled),
             values=row_of(stage, layout.unit),
         )
         for run in runs
         for stage in run.pooled
+        for warnings in [[*quality.own_warnings(stage), *breaks_before(run.recording, stage)]]
     ]
     return by_animal(measured, layout.baseline)
 

@@ -12,6 +12,10 @@ from hemobench.report.stages import Stage
 
 DOSE_KEYS = ("drug", "dose", "dose_unit")
 BOLUS_KEYS = ("last_bolus_drug", "last_bolus_dose", "last_bolus_unit", "since_bolus_s")
+INTERRUPTED = "The infusion was interrupted before this row, so its effect may not have built up."
+REMAINDER = (
+    "The row has only the lesser rest of a dose that was cut short, so it is left out of the curve."
+)
 
 
 def doses_in(recording: Recording, stage: Stage) -> dict[str, Any]:
@@ -31,6 +35,17 @@ def doses_in(recording: Recording, stage: Stage) -> dict[str, Any]:
         dose = last.data.get("drug"), amount, last.data.get("dose_unit")
         found |= zip(BOLUS_KEYS, (*dose, round(stage.start_s - last.time_s, 3)), strict=True)
     return found
+
+
+def breaks_before(recording: Recording, stage: Stage) -> list[str]:
+    """A warning, if the row's steady test drug had not flowed since its dose began."""
+    flows = log.flows_of(recording)
+    tested = log.tested_during(flows, stage.start_s, stage.end_s)
+    middle_s = (stage.start_s + stage.end_s) / 2
+    for flow in flows:
+        if flow.label == tested and flow.is_resumed and flow.start_s <= middle_s <= flow.end_s:
+            return [REMAINDER if flow.share_before > 0.5 else INTERRUPTED]
+    return []
 
 
 def answers_in(recording: Recording, stage: Stage, rows: Sequence[Stage]) -> dict[str, Any]:

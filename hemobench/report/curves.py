@@ -17,6 +17,7 @@ from hemobench.analysis.dose_response import DoseResponseResult, fit_dose_respon
 from hemobench.analysis.dose_response.result import rows_of
 from hemobench.core.quantity import COUNT, NUMBER
 from hemobench.report.animals import AnimalRow
+from hemobench.report.conditions import INTERRUPTED, REMAINDER
 from hemobench.report.layout import Layout
 from hemobench.report.quantities import columns_by_live_name, main_columns
 from hemobench.report.runs import Run, pooled_stages
@@ -217,8 +218,11 @@ def _of_ladders(rows: Sequence[AnimalRow], columns: Sequence[Column]) -> Iterato
         doubts = [] if is_from_rest else ["The baseline row has the drug too. Give --baseline."]
         if row.facts.get("covers") != "span":
             doubts.append("The row covers a whole stage, with the onset of the effect.")
+        warnings = row.facts.get("warnings") or ""
+        doubts += [doubt for doubt in (INTERRUPTED, REMAINDER) if doubt in warnings]
+        is_fit = is_from_rest and REMAINDER not in doubts
         for column in columns:
-            change = _shown(row.changes.get(column.key) if is_from_rest else None, column)
+            change = _shown(row.changes.get(column.key) if is_fit else None, column)
             yield Point(row.subject, row.group, drug, dose, unit, column, change, tuple(doubts))
 
 

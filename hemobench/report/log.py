@@ -1,10 +1,10 @@
 """What was done during a recording: its protocol, its events and its doses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from hemobench.analysis.stages import events_of, infusion_events
+from hemobench.analysis.stages import PROGRAMMING_S, events_of, infusion_events, paused_s
 from hemobench.core.quantity import MILLILITRES, SECONDS
 from hemobench.core.recording import Event, Recording
 from hemobench.report.spans import number_in
@@ -15,8 +15,6 @@ ROUTINE_KINDS = ("stage", "measure", "step", "infusion", "pump", "protocol", "ha
 
 _MOST_EVENTS_SHOWN = 80
 _THROUGHOUT = 0.9
-# Maintenance is given in portions, between which the pump is programmed anew.
-_BETWEEN_PORTIONS_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,10 @@ class Flow:
     rate: str
     background: bool = False
     maintenance: bool = False
+    is_resumed: bool = False
+    """Whether it follows a break in its dose."""
+    share_before: float = 0.0
+    """How much of that dose was given before an abort or the stop key."""
 
     @property
     def label(self) -> str:
@@ -99,11 +101,15 @@ def dose_table(recording: Recording) -> Table:
         "The delivered volume is the pump's own count. Where that was lost, it is the most that "
         "can have been given."
     )
-    pumped, by_hand = [_dose_row(each) for each in _infusions(recording)], _hand_rows(recording)
+    pumped = [_dose_row(recording, each) for each in _infusions(recording)]
+    by_hand = _hand_rows(recording)
     if by_hand:
         columns.append(Column("route", "By"))
         pumped = [row | {"route": "pump"} for row in pumped]
     notes = [note] * bool(pumped) + ["A dose by hand is what the operator said."] * bool(by_hand)
+    if any(row["paused"] for row in pumped):
+        columns.append(Column("paused", "Interrupted for", SECONDS))
+        notes.append("An infusion that was interrupted gave less than its rate times its span.")
     return Table("Doses", columns, sorted(pumped + by_hand, key=lambda row: row["start"]), notes)
 
 
@@ -142,18 +148,21 @@ def _flows(start: Event, end_s: float, pump: Sequence[Event]) -> list[Flow]:
     own = [e for e in pump if start.time_s <= e.time_s <= end_s and e.data.get("drug") == drug]
     background, maintenance = (bool(start.data.get(key)) for key in ("background", "maintenance"))
     flows, since_s = list[Flow](), None if pump else start.time_s
+    share = number_in(start, "share_before") or 0.0
     for event in [*own, Event(end_s, "", {"action": "stop"})]:
         if since_s is not None and event.time_s > since_s:
-            if maintenance and flows and since_s - flows[-1].end_s < _BETWEEN_PORTIONS_S:
+            if maintenance and flows and since_s - flows[-1].end_s < PROGRAMMING_S:
                 since_s = flows.pop().start_s
-            flows.append(Flow(since_s, event.time_s, drug, rate, background, maintenance))
+            is_resumed = share > 0 or bool(flows and since_s > flows[-1].end_s)
+            flow = Flow(since_s, event.time_s, drug, rate, background, maintenance)
+            flows.append(replace(flow, is_resumed=is_resumed, share_before=share))
         action, rate = event.data.get("action"), str(event.data.get("rate") or rate)
         runs_on = action == "start" or (action != "stop" and since_s is not None)
         since_s = event.time_s if runs_on else None
     return flows
 
 
-def _dose_row(infusion: _Infusion) -> dict[str, Any]:
+def _dose_row(recording: Recording, infusion: _Infusion) -> dict[str, Any]:
     start, end = infusion.start, infusion.end
     rates = [flow.rate for flow in infusion.flows] or [str(start.data.get("rate") or "")]
     row = {
@@ -162,6 +171,7 @@ def _dose_row(infusion: _Infusion) -> dict[str, Any]:
         "rate": rates[0] if len(set(rates)) == 1 else f"varied, last {rates[-1]}",
         "commanded": number_in(end or start, "commanded_ml"),
         "outcome": "after the recording; the dose is unknown",
+        "paused": paused_s(recording, start, end.time_s if end else recording.duration_s) or None,
     }
     if end is None:
         return row

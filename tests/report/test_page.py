@@ -80,6 +80,7 @@ def test_doses_show_pauses_lost_counts_and_a_missing_end(tmp_path):
         "1.5000",
         "at most 33 ug/kg",
         "count lost",
+        "3.0",
     ]
     unfinished = rows_of(tmp_path / "r-doses.csv")[1]
     assert unfinished["delivered_ml"] == ""

@@ -11,7 +11,7 @@ from pynwb.epoch import TimeIntervals
 from pynwb.event import EventsTable, TimestampVectorData
 
 from hemobench.acquisition.selections import is_selection, selections_in
-from hemobench.analysis.stages import events_of, extent_s, infusion_events, stage_times
+from hemobench.analysis.stages import events_of, extent_s, infusion_events, paused_s, stage_times
 from hemobench.core.recording import Event, Recording
 
 _Row = dict[str, Any]
@@ -28,6 +28,7 @@ _COLUMNS = {
     "dose_unit": "The unit of the dose.",
     "volume_ml": "The volume given, in ml. NaN if it is not known.",
     "certain": "If false, the dose and the volume are the most that can have been given.",
+    "paused_s": "For how long the infusion was interrupted between its start and its stop, in s.",
     "annotation": "The event's text.",
     "kind": "What sort of event it is.",
 }
@@ -70,7 +71,9 @@ def _doses(recording: Recording, last_s: float) -> Iterator[_Row]:
     for start, end in infusion_events(recording):
         given = {**end.data, "volume_ml": end.data["delivered_ml"]} if end else {"certain": False}
         rate = str(start.data.get("rate") or "")
-        yield _dose(start, end.time_s if end else last_s, "pump", rate, {**start.data, **given})
+        end_s = end.time_s if end else last_s
+        row = _dose(start, end_s, "pump", rate, {**start.data, **given})
+        yield row | {"paused_s": paused_s(recording, start, end_s)}
     for event in events_of(recording, "bolus"):
         if event.data.get("route") == "hand":
             yield _dose(event, event.time_s, "hand", "", event.data)
@@ -93,6 +96,7 @@ def _dose(start: Event, end_s: float, route: str, rate: str, data: Mapping[str, 
         dose_unit=str(data.get("dose_unit", "")),
         volume_ml=number("volume_ml"),
         certain=bool(data.get("certain", True)),
+        paused_s=0.0,
     )
 
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from multiprocessing.connection import Client, answer_challenge, deliver_challenge
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -103,10 +104,10 @@ def test_the_card_of_a_dead_recorder_is_cleared_away_unless_it_is_another_comput
     assert set(posted_cards()) == {desk.card, elsewhere}
 
 
-def test_the_next_recording_starts_while_the_last_is_sealed(desk, tmp_path, monkeypatch):
+def test_the_next_recording_starts_while_the_last_is_sealed(desk, tmp_path):
     may_seal, rebuild = threading.Event(), sealing._rebuild_elsewhere
-    monkeypatch.setattr(sealing, "_rebuild_elsewhere", lambda *a: may_seal.wait() and rebuild(*a))
-    with closing(Attached(desk.card)) as screen:
+    held = patch.object(sealing, "_rebuild_elsewhere", lambda *a: may_seal.wait() and rebuild(*a))
+    with held, closing(Attached(desk.card)) as screen:
         try:
             for seconds in (2, 3):
                 screen.commands.start_recording()

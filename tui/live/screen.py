@@ -50,8 +50,10 @@ _SWEEP_LAG_S = 0.05
 _MOST_LAG_S = 1.0
 _LATE_S, _YIELDING_FRAME_S = 0.4, 0.5
 # However long a round takes, the next follows soon enough for a drug's response and for an alarm.
-_ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S, _LONGEST_ANALYSIS_REST_S = 0.06, 1.0, 2.0
+_ANALYSIS_SHARE, _ANALYSIS_INTERVAL_S, _LONGEST_ANALYSIS_REST_S = 0.045, 1.0, 2.0
 _MARKING_SHARE, _MARKING_INTERVAL_S = 0.025, 0.25
+# So quick a sweep has overwritten a beat by the time that its marks come.
+_UNMARKED_SWEEP_S = 1.0
 # Between two rounds of analysis, only the ages of stale readings change.
 _PANEL_INTERVAL_S = 1.0
 _STATE_INTERVAL_S = 0.18
@@ -218,8 +220,12 @@ class BenchScreen(Arranged):
             span_s = max(self._analysed_span_s, self.monitor.span_s(*self.monitor.wanted))
             recording = self.session.recent(span_s)
             self.analyst.start(lambda: self.monitor.measure(recording, now_s), self._take_live)
-        elif self.is_moving and self.chart.display:
+        elif self.is_moving and self.chart.display and not self._is_quick_sweep:
             self._mark_traces(now_s)
+
+    @property
+    def _is_quick_sweep(self) -> bool:
+        return bool(self.chart.cell) and self.view.sweep_s <= _UNMARKED_SWEEP_S
 
     def hold(self) -> None:
         if self.is_moving:

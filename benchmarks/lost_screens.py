@@ -159,7 +159,9 @@ class Lab:
         def press_if_paused():
             if (protocol := self.state.protocol) and protocol.state in ("paused", "alarm"):
                 screen.type("h" if protocol.state == "paused" else "k")
-                time.sleep(0.3)
+                # A second press would pause it again.
+                pressed_at = time.monotonic()
+                until(lambda: self.is_flowing or time.monotonic() > pressed_at + 2, "the key")
             return self.is_flowing or not protocol
 
         until(press_if_paused, "the pump to go on")

@@ -2,6 +2,7 @@
 
 import os
 import queue
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -42,7 +43,9 @@ def serving(rig, out, *, record=True):
         patch.object(attached, "_EXIT_S", 0),
         ThreadPoolExecutor(1) as pool,
     ):
-        served = pool.submit(process.serve, orders, cards.put, os.getppid())
+        # Wine aborts at this call, and on Windows the recorder does not ask.
+        starter = 0 if sys.platform == "win32" else os.getppid()
+        served = pool.submit(process.serve, orders, cards.put, starter)
         until(lambda: not cards.empty() or (served.done() and served.result()))
         card = cards.get()
         try:

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import sys
 from contextlib import asynccontextmanager
 
 import numpy as np
@@ -21,6 +22,7 @@ _TOKEN = re.compile(
     r"|(?P<narrow>[ -~\u2500-\u259f\u2800-\u28ff]+)|(?P<text>[^\x1b\a\r\n])"
 )
 _SIXEL = re.compile(r"#(\d+)(?:;2;(\d+);(\d+);(\d+))?|([!\d?-~]+)|([$-])")
+_WINDOWS_PIECE = 8192
 _REPEATED = re.compile(r"!(\d+)(.)")
 _BITS = 2 ** np.arange(6, dtype=np.uint8)[:, None]
 _PASSED_THROUGH = re.compile(r"\x1bPtmux;((?:[^\x1b]|\x1b\x1b)*)\x1b\\")
@@ -149,10 +151,14 @@ async def shown_on(emulator, app, desk=None):
     """`user.send` is the terminal's side of the line: keys, mouse reports and answers."""
 
     class Wired(HeadlessDriver):
-        is_headless = False
+        is_headless, pending = False, ""
 
         def write(self, data):
-            emulator.write(data)
+            """On Windows, Textual cuts a frame into pieces, also in the middle of a picture."""
+            self.pending += data
+            if not (sys.platform == "win32" and len(data) == _WINDOWS_PIECE):
+                whole, self.pending = self.pending, ""
+                emulator.write(whole)
 
         def _get_terminal_size(self):
             return emulator.cells.shape[::-1]

@@ -18,12 +18,11 @@ _UNATTENDED = "No screen is in control"
 
 
 class Conductor:
-    """The runner's operator. The screen reads `runner.status`, so nothing need be passed on."""
+    """The runner's operator. The desk reads `runner.status`, so no status need be passed on."""
 
     def __init__(self, opened: OpenBench, engine: Engine) -> None:
         self.runner: Runner | None = None
-        self.outcomes: list[tuple[str, Outcome]] = []
-        self.history: list[str] = []
+        self.outcomes: list[str] = []
         """Each outcome in words, with its recording."""
         self.latest: tuple[str, Outcome] | None = None
         """The last outcome, until another protocol or recording starts."""
@@ -76,8 +75,7 @@ class Conductor:
             except Exception as error:
                 outcome = Outcome("failed", explained(error), {})
             self.latest = runner.protocol.name, outcome
-            self.history.append(where + outcome_text(*self.latest))
-            self.outcomes.append(self.latest)
+            self.outcomes.append(where + outcome_text(*self.latest))
 
         self.protocols.append(runner.protocol)
         self.runner, thread = runner, threading.Thread(target=run, name="protocol")

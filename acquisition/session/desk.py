@@ -94,7 +94,7 @@ class Desk:
             sealed=[*session.sealed],
             faults=[*session.faults],
             protocol=protocol_state(runner) if runner else None,
-            outcomes=[*conductor.history],
+            outcomes=[*conductor.outcomes],
             latest_outcome=outcome_text(*latest) if (latest := conductor.latest) else "",
             selections=self.selections.selections,
             view=self.view,

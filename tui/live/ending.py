@@ -41,7 +41,7 @@ class Ending:
 
     def leave(self) -> None:
         session = self._session
-        if session.is_gone or session.link_fault or not session.is_in_control or self._is_leaving:
+        if session.link_fault or not session.is_in_control or self._is_leaving:
             self._screen.app.exit()
         elif not session.state.recording:
             self._leave_when_sealed()
